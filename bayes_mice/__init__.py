@@ -1,0 +1,1 @@
+"""Bayesian bio-economic fishery models."""

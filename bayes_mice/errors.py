@@ -1,0 +1,33 @@
+"""The one error type that bad input raises."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. Each of `problems` names the place, the cause and the mend."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems: tuple[str, ...] = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+def nearest(name: str, valid: Iterable[str]) -> str | None:
+    """The valid name most like `name`, or None where there are no valid names."""
+    by_folded = {candidate.casefold(): candidate for candidate in valid}
+    matches = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.0)
+    return by_folded[matches[0]] if matches else None
+
+
+def unknown(what: str, name: str, valid: Iterable[str]) -> str:
+    """A sentence that refuses `name` and offers the nearest valid one."""
+    names = list(valid)
+    if not names:
+        return f"unknown {what} '{name}'; there are none to choose from"
+    listed = ", ".join(names[:24]) + (", …" if len(names) > 24 else "")
+    return f"unknown {what} '{name}'; did you mean '{nearest(name, names)}'? Valid: {listed}"
