@@ -1,0 +1,172 @@
+"""Match the names of species and fleets across tables."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from bayes_mice.errors import InputError, nearest
+from bayes_mice.tables.table import DEFAULT_FLEET, DEFAULT_NAMES, DEFAULT_SPECIES, KINDS, Table
+from bayes_mice.tables.wording import listed, quoted
+
+
+def name_key(name: str) -> str:
+    """What two spellings of one name share: case and spacing do not count."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def names_in(table: Table | None, label: str) -> dict[str, str]:
+    """Key → spelling for one label column of a table."""
+    if table is None or label not in table.frame:
+        return {}
+    return {name_key(name): name for name in sorted(table.frame[label].unique())}
+
+
+def settle_wide_columns(
+    tables: Mapping[str, Table], species: Sequence[str], fleets: Sequence[str], notes: list[str]
+) -> dict[str, Table]:
+    """Correct what wide columns were taken for, now that the other tables show what the names are."""
+    tables = dict(tables)
+
+    def known(label: str, declared: Sequence[str], besides: str) -> set[str]:
+        found = {key for kind in tables if kind != besides for key in names_in(tables[kind], label)}
+        return (found | {name_key(name) for name in declared}) - {DEFAULT_NAMES[label]}
+
+    if catch := tables.get("catch"):
+        elsewhere = {"species": known("species", species, "catch"), "fleet": known("fleet", fleets, "catch")}
+        for taken, other in (("species", "fleet"), ("fleet", "species")):
+            names = names_in(catch, taken)
+            unnamed = set(names_in(catch, other)) == {DEFAULT_NAMES[other]}
+            if unnamed and elsewhere[other] & set(names) and not elsewhere[taken] & set(names):
+                frame = catch.frame.assign(**{other: catch.frame[taken], taken: DEFAULT_NAMES[taken]})
+                tables["catch"] = replace(catch, frame=frame)
+                notes.append(f"{catch.source}: {listed(names.values())} are {other} names, as elsewhere")
+                break
+
+    index = tables.get("index")
+    if index and "series" in index.frame and set(names_in(index, "species")) == {DEFAULT_SPECIES}:
+        candidates = known("species", species, "index")
+        owners = {series: _species_named(series, candidates) for series in index.frame["series"].unique()}
+        if any(owners.values()):
+            owner = {series: found or DEFAULT_SPECIES for series, found in owners.items()}
+            rest = {series: "" if name_key(series) == found else series for series, found in owners.items()}
+            column = index.frame["series"]
+            frame = index.frame.assign(species=column.map(owner), series=column.map(rest))
+            tables["index"] = replace(index, frame=frame)
+            named = sorted(series for series, found in owners.items() if found)
+            notes.append(f"{index.source}: {listed(named)} are indices of the species that they name")
+    return tables
+
+
+def _species_named(series: str, species: set[str]) -> str | None:
+    """The one species that a header such as "cod" or "cod_spring" names."""
+    key = name_key(series)
+    if key in species:
+        return key
+    found = [
+        name for name in species if name in key and re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", key)
+    ]
+    longest = max(found, key=len, default=None)
+    return longest if longest and all(name in longest for name in found) else None
+
+
+def unify(
+    tables: Mapping[str, Table],
+    label: str,
+    declared: Sequence[str],
+    notes: list[str],
+    warnings: list[str],
+    total: str | None = None,
+) -> tuple[dict[str, Table], list[str]]:
+    """The tables with one spelling for each species or fleet, and the names in order.
+
+    `total` is the species name that stands for a catch totalled over species; it is not among the names.
+    """
+    default = DEFAULT_NAMES[label]
+    total_key = None if total is None else name_key(total)
+    spelling = {name_key(name): name.strip() for name in declared if name_key(name) != total_key}
+    if len(spelling) < len([name for name in declared if name_key(name) != total_key]):
+        raise InputError(f"the study declares one {label} name twice among {listed(declared)}; remove one")
+    first = list(spelling)
+    held = {kind: names_in(tables[kind], label) for kind in KINDS if kind in tables}
+    held.get("catch", {}).pop(total_key or "", None)
+    # An index may name its species in some series and not in others.
+    unnamed = [
+        kind
+        for kind, names in held.items()
+        if default in names and default not in first and (len(names) == 1 or kind == "index")
+    ]
+    for kind in ("catch", "effort", "biomass", "price", "index"):
+        for key, name in held.get(kind, {}).items():
+            if key != default or kind not in unnamed:
+                spelling.setdefault(key, name)
+    in_tables = sorted({key for names in held.values() for key in names} & set(spelling))
+    candidates = in_tables or first
+
+    tables, problems = dict(tables), []
+    for kind, names in held.items():
+        if label not in tables[kind].frame:
+            continue
+        table, joined = tables[kind], {}
+        if kind in unnamed:
+            # Prices often cover more species than the study does, so they do not get a vote.
+            voters = [
+                key for key in candidates if any(key in held[other] for other in held if other != "price")
+            ]
+            options = voters or candidates
+            if len(options) == 1:
+                joined = {default: spelling[options[0]]}
+                names[options[0]] = names.pop(default)
+                notes.append(f"{table.source} names no {label}, so it is taken as {quoted(joined[default])}")
+            elif kind == "price" and options:
+                tables[kind], held[kind] = replace(table, frame=table.frame.drop(columns=label)), {}
+                notes.append(f"{table.source} names no {label}, so its prices hold for every {label}")
+                continue
+            elif in_tables or (options and kind != "catch" and "catch" not in unnamed):
+                problems.append(
+                    f"{table.source} does not say which {label} it is about, and there are several "
+                    f"({listed(spelling[key] for key in options)}); add a {label} column"
+                    + (
+                        ", or declare its catch as a total over species"
+                        if (kind, label) == ("catch", "species")
+                        else ""
+                    )
+                )
+            else:
+                spelling.setdefault(default, default)
+        tables[kind] = replace(table, frame=_respell(table.frame, label, spelling | joined))
+    if problems:
+        raise InputError(*problems)
+    warnings.extend(_lone_names(tables, held, label, spelling, first))
+    return tables, [spelling[key] for key in first + sorted(set(spelling) - set(first))]
+
+
+def _respell(frame: pd.DataFrame, label: str, spelling: Mapping[str, str]) -> pd.DataFrame:
+    mapping = {name: spelling.get(name_key(name), name) for name in frame[label].unique()}
+    return frame.assign(**{label: frame[label].map(mapping)})
+
+
+def _lone_names(
+    tables: Mapping[str, Table],
+    held: Mapping[str, Mapping[str, str]],
+    label: str,
+    spelling: Mapping[str, str],
+    declared: Sequence[str],
+) -> list[str]:
+    messages = []
+    for kind, names in held.items():
+        others = [other for other in held if other != kind and held[other]]
+        elsewhere = {key for other in others for key in held[other]} | (set() if others else set(declared))
+        for key in sorted(set(names) - elsewhere) if elsewhere else ():
+            if key == DEFAULT_FLEET and key not in spelling:
+                continue
+            match = nearest(key, sorted(elsewhere))
+            messages.append(
+                f"{label} {quoted(spelling.get(key, key))} is in {tables[kind].source} only; "
+                f"the nearest name elsewhere is {quoted(spelling.get(match or '', match))}"
+            )
+    return messages

@@ -1,0 +1,246 @@
+"""Join tidy tables by label into one regular record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.tables import limits
+from bayes_mice.tables.findings import findings
+from bayes_mice.tables.names import name_key, names_in, settle_wide_columns, unify
+from bayes_mice.tables.steps import check_step, natural_step, resample, step_numbers
+from bayes_mice.tables.table import KINDS, SNAPSHOTS, Table
+from bayes_mice.tables.wording import STEP_NAMES, counted, listed, quoted, spans, step_name
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Record:
+    """All the tables of a study on one regular time axis, in the users' units, NaN where missing.
+
+    `data` always holds `catch(time, species, fleet)`, `total_catch(time, fleet)`, `effort(time, fleet)`,
+    `index`, `index_cv` and `index_timing` `(time, series)`, `series_species(series)`, `biomass` and
+    `biomass_cv` `(time, species)`, `price(time, species, fleet)`, `oil(time)`, `patrols(time)` and
+    `temperature(temperature_time)`. Times are decimal years at the start of each step; `index_timing` is the
+    fraction of the step, 0 to 1, at which the index was observed.
+    """
+
+    data: xr.Dataset
+    steps_per_year: int
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def build_record(
+    tables: Mapping[str, Table],
+    *,
+    steps_per_year: int | None = None,
+    species: Sequence[str] = (),
+    fleets: Sequence[str] = (),
+    total_species: str | None = None,
+) -> Record:
+    """Join tables, keyed by kind, over the span of the catch (or else of the index and biomass).
+
+    `species` and `fleets` come first and fix the spelling; other names follow sorted. `total_species` is the
+    name that the catch table uses for a catch totalled over species.
+    """
+    _check_tables(tables)
+    tables = {kind: tables[kind] for kind in KINDS if kind in tables}
+    notes = [note for table in tables.values() for note in table.notes]
+    warnings: list[str] = []
+    spanning = ["catch"] if "catch" in tables else [kind for kind in SNAPSHOTS if kind in tables]
+    if steps_per_year is None:
+        leaders = [kind for kind in ("catch", "effort") if kind in tables][:1] or spanning
+        steps_per_year = max(natural_step(tables[kind]) for kind in leaders)
+        notes.append(f"the time step is a {STEP_NAMES[steps_per_year]}, as in {tables[leaders[0]].source}")
+    check_step(steps_per_year)
+    steps = _span([tables[kind] for kind in spanning], steps_per_year)
+
+    tables = settle_wide_columns(tables, species, fleets, notes)
+    _check_total(tables.get("catch"), total_species, warnings)
+    problems: list[str] = []
+    names: dict[str, list[str]] = {}
+    for label, declared, total in (("species", species, total_species), ("fleet", fleets, None)):
+        try:
+            tables, names[label] = unify(tables, label, declared, notes, warnings, total)
+        except InputError as error:
+            problems.extend(error.problems)
+    frames = {}
+    for kind, table in tables.items():
+        try:
+            frames[kind] = resample(_one_scenario(table), steps_per_year, notes, warnings)
+        except InputError as error:
+            problems.extend(error.problems)
+    if problems:
+        raise InputError(*problems)
+    _check_size(len(steps), len(names["species"]), len(names["fleet"]))
+
+    for kind in [kind for kind in frames if kind != "temperature"]:
+        inside = frames[kind]["step"].between(steps[0], steps[-1])
+        if not inside.all():
+            warnings.append(
+                f"{tables[kind].source}: {counted(int((~inside).sum()), 'value')} outside the record "
+                f"({spans(steps, steps_per_year)}) left out: {spans(frames[kind]['step'][~inside], steps_per_year)}"
+            )
+            frames[kind] = frames[kind][inside]
+    data = _dataset(frames, steps, steps_per_year, names["species"], names["fleet"], total_species)
+    for kind, table in tables.items():
+        if table.unit:
+            data[kind].attrs["units"] = table.unit
+    warnings.extend(findings(data, steps_per_year, {kind: table.source for kind, table in tables.items()}))
+    return Record(data, steps_per_year, tuple(dict.fromkeys(notes)), tuple(warnings))
+
+
+def _check_tables(tables: Mapping[str, Table]) -> None:
+    problems = [unknown("kind of table", kind, KINDS) for kind in tables if kind not in KINDS]
+    problems += [
+        f"{table.source} was read as {table.kind} but is given as {kind}; read it as {kind}"
+        for kind, table in tables.items()
+        if kind in KINDS and table.kind != kind
+    ]
+    if not {"catch", *SNAPSHOTS} & set(tables):
+        problems.append("there is no catch, index or biomass table; a record needs at least one of them")
+    if problems:
+        raise InputError(*problems)
+
+
+def _check_total(catch: Table | None, total_species: str | None, warnings: list[str]) -> None:
+    names = names_in(catch, "species")
+    if total_species is not None and name_key(total_species) not in names:
+        warnings.append(
+            f"no catch is given for {quoted(total_species)}, the name declared for the total over species"
+        )
+    for key in ("all", "total"):
+        if catch and key in names and len(names) > 1 and key != name_key(total_species or ""):
+            warnings.append(
+                f"{catch.source}: {quoted(names[key])} is taken as a species of its own; if it is the total "
+                "over species, declare it so in the study file, or it is counted twice"
+            )
+
+
+def _one_scenario(table: Table) -> Table:
+    scenarios = names_in(table, "scenario")
+    if len(scenarios) > 1:
+        raise InputError(
+            f"{table.source} holds several {table.kind} series ({listed(scenarios.values())}), and the record "
+            f'takes one; keep one, or choose a column with [tables.{table.kind}] columns = {{ value = "…" }}'
+        )
+    return replace(table, frame=table.frame.drop(columns="scenario")) if scenarios else table
+
+
+def _span(tables: Sequence[Table], steps_per_year: int) -> np.ndarray:
+    steps = np.concatenate([step_numbers(table.frame["time"], steps_per_year) for table in tables])
+    first, last = steps.min(), steps.max()
+    if last - first >= limits.MAX_STEPS:
+        raise InputError(
+            f"{tables[0].source}: {step_name(first, steps_per_year)} to {step_name(last, steps_per_year)} is "
+            f"{last - first + 1:,} steps, and the limit is {limits.MAX_STEPS:,}; shorten it or use a longer step"
+        )
+    return np.arange(first, last + 1)
+
+
+def _check_size(steps: int, species: int, fleets: int) -> None:
+    sizes = (
+        (species, limits.MAX_SPECIES, "species"),
+        (fleets, limits.MAX_FLEETS, "fleets"),
+        (steps * species * fleets, limits.MAX_RECORD_CELLS, "steps × species × fleets"),
+    )
+    problems = [
+        f"the record has {size:,} {what}, and the limit is {limit:,}; group or leave out some"
+        for size, limit, what in sizes
+        if size > limit
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _label_series(
+    index: pd.DataFrame | None, species: list[str]
+) -> tuple[pd.DataFrame | None, dict[str, str]]:
+    """The index with the record's series labels, and label → species in the record's order."""
+    if index is None:
+        return None, {}
+    own = index["series"] if "series" in index else [""] * len(index)
+    pairs = list(zip(index["species"], own, strict=True))
+    place = {name: position for position, name in enumerate(species)}
+    ordered = sorted(set(pairs), key=lambda pair: (place[pair[0]], name_key(pair[1])))
+    labels = {pair: ":".join(pair) if pair[1] else pair[0] for pair in ordered}
+    if len(set(labels.values())) < len(labels):
+        raise InputError(
+            "two index series have the same label 'species:series'; take the ':' out of the names"
+        )
+    return index.assign(series=[labels[pair] for pair in pairs]), {labels[pair]: pair[0] for pair in ordered}
+
+
+def _dataset(
+    frames: Mapping[str, pd.DataFrame],
+    steps: np.ndarray,
+    steps_per_year: int,
+    species: list[str],
+    fleets: list[str],
+    total_species: str | None,
+) -> xr.Dataset:
+    import xarray as xr  # slow to import, and reading one table does not need it
+
+    index, series = _label_series(frames.get("index"), species)
+    catch, total = frames.get("catch"), None
+    if catch is not None and total_species is not None:
+        is_total = ~catch["species"].isin(species)
+        catch, total = catch[~is_total], catch[is_total]
+    temperature = frames.get("temperature")
+    own_steps = steps[:0]
+    if temperature is not None:
+        own_steps = np.arange(temperature["step"].min(), temperature["step"].max() + 1)
+    axes = {
+        "time": steps,
+        "temperature_time": own_steps,
+        "species": species,
+        "fleet": fleets,
+        "series": list(series),
+    }
+
+    def spread(
+        frame: pd.DataFrame | None, column: str, *dimensions: str, fill: float = np.nan
+    ) -> tuple[tuple[str, ...], np.ndarray]:
+        """One column as an array; a label that the frame lacks is broadcast over."""
+        array = np.full([len(axes[dimension]) for dimension in dimensions], fill)
+        if frame is not None and column in frame:
+            keys = {name: "step" if name.endswith("time") else name for name in dimensions}
+            given = [name for name in dimensions if keys[name] in frame]
+            view = np.moveaxis(array, [dimensions.index(name) for name in given], range(len(given)))
+            places = tuple(pd.Index(axes[name]).get_indexer(frame[keys[name]]) for name in given)
+            view[places] = frame[column].to_numpy().reshape(-1, *[1] * (array.ndim - len(given)))
+        return dimensions, array
+
+    def years(numbers: np.ndarray) -> np.ndarray:
+        return numbers // steps_per_year + numbers % steps_per_year / steps_per_year
+
+    return xr.Dataset(
+        {
+            "catch": spread(catch, "catch", "time", "species", "fleet"),
+            "total_catch": spread(total, "catch", "time", "fleet"),
+            "effort": spread(frames.get("effort"), "effort", "time", "fleet"),
+            "index": spread(index, "index", "time", "series"),
+            "index_cv": spread(index, "cv", "time", "series"),
+            "index_timing": spread(index, "timing", "time", "series", fill=0.0),
+            "series_species": ("series", np.array(list(series.values()), dtype=str)),
+            "biomass": spread(frames.get("biomass"), "biomass", "time", "species"),
+            "biomass_cv": spread(frames.get("biomass"), "cv", "time", "species"),
+            "price": spread(frames.get("price"), "price", "time", "species", "fleet"),
+            "oil": spread(frames.get("oil"), "oil", "time"),
+            "patrols": spread(frames.get("patrols"), "patrols", "time"),
+            "temperature": spread(temperature, "temperature", "temperature_time"),
+        },
+        coords={
+            "time": years(steps),
+            "temperature_time": years(own_steps),
+            **{name: np.array(axes[name], dtype=str) for name in ("species", "fleet", "series")},
+        },
+    )

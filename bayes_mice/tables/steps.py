@@ -1,0 +1,118 @@
+"""Bring a table to the model's time step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from bayes_mice.errors import InputError
+from bayes_mice.tables.table import SNAPSHOTS, SUMMED, Table
+from bayes_mice.tables.wording import STEP_NAMES, counted, spans
+
+STEPS_PER_YEAR = (1, 4, 12)
+
+
+def step_numbers(time: pd.Series | np.ndarray, steps_per_year: int) -> np.ndarray:
+    """The step that holds each decimal year, counted from year 0."""
+    return np.floor(np.asarray(time, dtype=float) * steps_per_year + 1e-6).astype(np.int64)
+
+
+def periods_per_year(time: pd.Series | np.ndarray) -> int:
+    """How many periods a year the spacing of these times implies: 1, 2, 3, 4, 6 or 12."""
+    months = np.unique(step_numbers(time, 12))
+    return 12 // math.gcd(12, *np.diff(months).tolist())
+
+
+def natural_step(table: Table) -> int:
+    """The steps a year (1, 4 or 12) that suit a table."""
+    if table.kind in SNAPSHOTS:
+        # Survey dates wander, so their spacing says nothing: take the longest step that keeps them apart.
+        for steps_per_year in (1, 4):
+            keys = table.frame[table.labels].assign(step=step_numbers(table.frame["time"], steps_per_year))
+            if keys.duplicated().mean() < 0.25:
+                return steps_per_year
+        return 12
+    periods = periods_per_year(table.frame["time"])
+    return periods if periods in STEPS_PER_YEAR else 1
+
+
+def check_step(steps_per_year: int) -> None:
+    """Refuse a step other than a year, a quarter or a month."""
+    if steps_per_year not in STEPS_PER_YEAR:
+        raise InputError(f"steps_per_year is {steps_per_year}; use 1 (years), 4 (quarters) or 12 (months)")
+
+
+def to_step(table: Table, steps_per_year: int) -> pd.DataFrame:
+    """`table.frame` with `time` at the start of each step. Steps with no value have no row.
+
+    Finer catch, effort and patrols are summed, and other kinds averaged. Coarser temperature, price and oil
+    are held over the steps that they cover.
+    """
+    check_step(steps_per_year)
+    frame = resample(table, steps_per_year, notes=[], warnings=[])
+    frame["time"] = frame["step"] // steps_per_year + frame["step"] % steps_per_year / steps_per_year
+    return frame[list(table.frame.columns)]
+
+
+def resample(table: Table, steps_per_year: int, notes: list[str], warnings: list[str]) -> pd.DataFrame:
+    """The table keyed by `step` (counted from year 0) and its labels; what was done is added to the lists."""
+    if table.kind in SNAPSHOTS:
+        return _average_snapshots(table, steps_per_year, notes)
+    kind, keys, step = table.kind, ["step", *table.labels], STEP_NAMES[steps_per_year]
+    periods = periods_per_year(table.frame["time"])
+    period = STEP_NAMES[periods]
+    summed = kind in SUMMED
+    if summed and periods % steps_per_year:
+        raise InputError(
+            f"{table.source}: {kind} is given by {period}, which cannot be split into {step}s; "
+            f"give it by {step}, or set steps_per_year = 1"
+        )
+    verb = "summed" if summed else "averaged"
+    frame = table.frame.assign(step=step_numbers(table.frame["time"], periods))
+    frame = frame.groupby(keys, as_index=False)[kind].agg("sum" if summed else "mean")
+    if len(frame) < len(table.frame):
+        notes.append(f"{table.source}: dates within one {period} were {verb}")
+    elif summed and periods == 1 and (table.frame["time"] % 1 > 0).any():
+        notes.append(f"{table.source}: each value is taken as the {kind} of the calendar year of its date")
+    if periods == steps_per_year:
+        return frame
+
+    common = math.lcm(periods, steps_per_year)
+    copies, parts = common // periods, common // steps_per_year
+    frame = frame.loc[frame.index.repeat(copies)]
+    frame["step"] = (frame["step"].to_numpy() * copies + np.arange(len(frame)) % copies) // parts
+    if periods < steps_per_year:
+        notes.append(f"{table.source}: the {kind} of each {period} is held over its {step}s")
+    else:
+        notes.append(f"{table.source}: {kind} by {period} was {verb} to {step}s")
+    if parts == 1:
+        return frame.sort_values(keys, ignore_index=True)
+    grouped = frame.groupby(keys)[kind]
+    result = grouped.agg("sum" if summed else "mean").reset_index()
+    partial = grouped.size().to_numpy() < parts
+    if partial.any():
+        outcome = (
+            "is taken as missing (write 0 where there was none)" if summed else "is the mean of the rest"
+        )
+        warnings.append(
+            f"{table.source}: some {period}s are absent in {spans(result['step'][partial], steps_per_year)}, "
+            f"so the {kind} of such a {step} {outcome}"
+        )
+    return result[~partial].reset_index(drop=True) if summed else result
+
+
+def _average_snapshots(table: Table, steps_per_year: int, notes: list[str]) -> pd.DataFrame:
+    """Adds `timing`, the fraction of the step at which the observation was made."""
+    time = table.frame["time"].to_numpy()
+    steps = step_numbers(time, steps_per_year)
+    timing = np.round(time * steps_per_year - steps, 9).clip(0, 1) + 0.0
+    frame = table.frame.drop(columns="time").assign(step=steps, timing=timing)
+    result = frame.groupby(["step", *table.labels], as_index=False).mean()
+    if len(result) < len(frame):
+        notes.append(
+            f"{table.source}: observations within one {STEP_NAMES[steps_per_year]} were averaged, with any CVs "
+            f"({counted(len(frame), 'value')} became {len(result):,})"
+        )
+    return result

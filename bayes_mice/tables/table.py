@@ -1,0 +1,94 @@
+"""A tidy table, and what a study can say about the file that holds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import pydantic
+
+from bayes_mice.errors import unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+KINDS = ("catch", "effort", "index", "biomass", "temperature", "price", "oil", "patrols")
+
+LABELS: dict[str, tuple[str, ...]] = {
+    "catch": ("species", "fleet"),
+    "effort": ("fleet",),
+    "index": ("species", "series"),
+    "biomass": ("species",),
+    "temperature": ("scenario",),
+    "price": ("species", "fleet"),
+    "oil": ("scenario",),
+    "patrols": (),
+}
+"""The label columns that each kind may have, in order."""
+
+SUMMED = ("catch", "effort", "patrols")
+"""Amounts over a period, which add up."""
+SNAPSHOTS = ("index", "biomass")
+"""Observations of one moment, which may come with a CV."""
+
+DEFAULT_SPECIES = "stock"
+DEFAULT_FLEET = "all"
+DEFAULT_NAMES = {"species": DEFAULT_SPECIES, "fleet": DEFAULT_FLEET}
+
+TIME_ROLES = ("time", "year", "quarter", "month", "day")
+LABEL_ROLES = ("species", "fleet", "series", "scenario")
+ROLES = (*TIME_ROLES, *LABEL_ROLES, "value", "cv", "se")
+
+
+class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
+    """What a study file can say about one table. Everything is optional."""
+
+    file: str | None = None
+    sheet: str | None = None
+    columns: dict[str, str] = pydantic.Field(default_factory=dict)
+    """Role → header in the file, such as `{"time": "Saison"}`."""
+    ignore: list[str] = pydantic.Field(default_factory=list)
+    """Headers of columns to leave out."""
+    wide: Literal["species", "fleet", "series", "scenario"] | None = None
+    """What the columns of a wide table are."""
+    decimal: Literal[".", ","] | None = None
+    dayfirst: bool | None = None
+    encoding: str | None = None
+    missing: list[str] = pydantic.Field(default_factory=list)
+    """Further codes for a missing value, such as "-999"."""
+    unit: str | None = None
+    se_file: str | None = None
+    """JABBA's table of standard errors on the log scale, shaped like the index."""
+
+    @pydantic.field_validator("columns")
+    @classmethod
+    def _known_roles(cls, columns: dict[str, str]) -> dict[str, str]:
+        for role in columns:
+            if role not in ROLES + KINDS:
+                raise ValueError(unknown("column role", role, ROLES + KINDS))
+        return columns
+
+    @pydantic.field_validator("missing", mode="before")
+    @classmethod
+    def _codes_as_text(cls, codes: object) -> object:
+        return [str(code) for code in codes] if isinstance(codes, list | tuple) else codes
+
+
+@dataclass(frozen=True)
+class Table:
+    """One tidy table.
+
+    `frame` has the columns `time` (decimal years), the labels, the value (named as `kind`) and perhaps `cv`.
+    It is sorted, with one row for each key that has a value. `notes` lists every guess made in reading it.
+    """
+
+    kind: str
+    frame: pd.DataFrame
+    source: str
+    unit: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def labels(self) -> list[str]:
+        """The label columns that `frame` has."""
+        return [label for label in LABELS[self.kind] if label in self.frame]
