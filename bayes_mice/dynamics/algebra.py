@@ -1,0 +1,45 @@
+"""Small smooth functions that the dynamics share."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+# Past this length an unrolled sum costs more to compile than it saves.
+UNROLL_LIMIT = 16
+
+
+def total(array: Any, axis: int = 0) -> Any:
+    """Sum a NumPy or JAX array over a short axis, unrolled so that the sum fuses with its neighbours."""
+    length = array.shape[axis]
+    if not 0 < length <= UNROLL_LIMIT:
+        return array.sum(axis)
+    before = (slice(None),) * axis
+    return functools.reduce(operator.add, (array[(*before, entry)] for entry in range(length)))
+
+
+def saturation(rate: Array) -> Array:
+    """`(1 − exp(−rate)) / rate`, with its limit and a finite gradient at 0."""
+    small = jnp.abs(rate) < 1e-3
+    safe = jnp.where(small, 1.0, rate)
+    series = 1 - rate * (1 / 2 - rate * (1 / 6 - rate / 24))
+    return jnp.where(small, series, (1 - jnp.exp(-safe)) / safe)
+
+
+def stay_positive(share: Array, knee: float = 0.02) -> Array:
+    """`share` itself above `knee`; below it, a curve of the same slope that tends to 0."""
+    return jnp.where(share >= knee, share, knee / (2 - jnp.minimum(share, knee) / knee))
+
+
+def survivors(biomass: Array, catch: Array) -> Array:
+    """Biomass left after a catch, kept positive where the catch takes everything."""
+    return biomass * stay_positive(1 - catch / biomass, 1e-3)
+
+
+def proportional_catch(share: Array, biomass: Array) -> Array:
+    """Each fleet's `share` (species, fleet, case) of the biomass, scaled down where they exceed it."""
+    return share * (biomass / jnp.maximum(total(share, 1), 1.0))[:, None]

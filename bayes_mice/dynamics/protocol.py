@@ -1,0 +1,94 @@
+"""The protocol that every dynamics follows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol, runtime_checkable
+
+from jax import Array
+
+from .algebra import saturation, total
+from .parameters import Parameter, Prior, Setting, scale_parameter
+
+Values = Mapping[str, Array]
+"""Parameters by name, each with its declared axes and then the axis of cases."""
+
+State = dict[str, Array]
+"""`biomass` (species, case), and any further state (case) such as a shared resource."""
+
+
+class Forcing(NamedTuple):
+    """What acts on the stocks from outside during one step.
+
+    temperature: °C as each species feels it, after its lag (species or 1, case).
+    shocks: a random factor about 1 for each name in `Dynamics.shocks` (case).
+    years: the length of the step.
+    """
+
+    temperature: Array
+    shocks: Mapping[str, Array]
+    years: float
+
+
+@runtime_checkable
+class Dynamics(Protocol):
+    """Subclass this and write `parameters`, `init` and `grow`; the rest has defaults.
+
+    Process noise, known removals, seasons in catchability, illegal effort and observation error are added
+    around these methods, the same for all dynamics.
+
+    name: what a saved result stores to find the dynamics again.
+    shocks: names of random factors; each `x` gets the parameters `x_sd` and `x_range`.
+    needs_temperature: whether `grow` reads the temperature.
+    noise_before_catch: `grow` ignores the catch, which is taken after process noise has acted.
+    """
+
+    name: str
+    shocks: tuple[str, ...] = ()
+    needs_temperature: bool = False
+    noise_before_catch: bool = False
+
+    def parameters(self, setting: Setting) -> Mapping[str, Parameter]:
+        """The parameters of `init` and `grow`, with their default priors."""
+        ...
+
+    def init(self, values: Values) -> State:
+        """The state at the first date."""
+        ...
+
+    def grow(self, values: Values, state: State, catch: Array, forcing: Forcing) -> State:
+        """The state one step later, given the step's catch (species, case)."""
+        ...
+
+    def harvest_parameters(self, setting: Setting) -> Mapping[str, Parameter]:
+        """The parameters of `harvest`."""
+        # On q × scale, so that many fleets' priors do not add up to an opinion on the stock's size.
+        scale = scale_parameter(self.parameters(setting))
+        median = 2 * setting.catch_per_effort / (1 if scale else setting.biomass[:, None])
+        prior = Prior("lognormal", median=median, sigma=1.5, times=scale)
+        return {
+            "q": Parameter(
+                ("species", "fleet"),
+                prior,
+                unit="a unit of effort",
+                meaning="catchability",
+                present=setting.fished,
+                lower=0,
+                sparse=True,
+            )
+        }
+
+    def harvest(self, values: Values, state: State, effort: Array) -> Array:
+        """Catch (species, fleet, case) in a step, from its effort (species or 1, fleet, case)."""
+        mortality = values["q"] * effort
+        return mortality * (state["biomass"] * saturation(total(mortality, 1)))[:, None]
+
+    def derived(self, values: Values) -> Mapping[str, Array]:
+        """Quantities to report beside the parameters, each (species, case) or (case)."""
+        return {}
+
+
+def require_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
+    """Refuse an option of a dynamics that is none of its choices."""
+    if value not in choices:
+        raise ValueError(f"{option} = {value!r} is not one of {', '.join(choices)}")

@@ -1,0 +1,91 @@
+"""Pella–Tomlinson surplus production, which is Schaefer's model at shape 2."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array
+
+from .algebra import saturation, stay_positive
+from .parameters import Parameter, Prior, Setting, positive
+from .protocol import Dynamics, Forcing, State, Values, require_choice
+from .thermal import thermal_efficiency, thermal_parameters
+
+
+def stock_parameters(setting: Setting) -> dict[str, Parameter]:
+    """Growth rate, carrying capacity and initial depletion, with priors scaled from the data."""
+    return {
+        "r": Parameter(
+            ("species",),
+            # Above 2 a yearly logistic map cycles.
+            Prior("lognormal", median=0.4, sigma=0.5, upper=1.9),
+            unit="a year",
+            meaning="intrinsic growth rate",
+            lower=0,
+        ),
+        "K": positive(("species",), setting.biomass, 0.7, "mass", "carrying capacity"),
+        "initial_depletion": Parameter(
+            ("species",),
+            Prior("lognormal", median=0.7, sigma=0.4),
+            value=1.0,
+            meaning="first biomass over K",
+            lower=0,
+        ),
+    }
+
+
+@dataclass(frozen=True)
+class SurplusProduction(Dynamics):
+    """Each species grows by `r/(n−1)·B·(1 − (B/K)^(n−1))` a year; only the fleets link them.
+
+    temperature_effect: `linear` makes ln r linear in temperature; `thermal` scales r by thermal efficiency.
+    shape: n, unless the study gives the parameter `shape` a value or a prior.
+    """
+
+    temperature_effect: str = "none"
+    shape: float = 2.0
+    name = "surplus-production"
+
+    def __post_init__(self) -> None:
+        require_choice("temperature_effect", self.temperature_effect, ("none", "linear", "thermal"))
+        if not isinstance(self.shape, int | float) or self.shape <= 0:
+            raise ValueError(f"shape = {self.shape!r} must be a positive number")
+        vars(self)["needs_temperature"] = self.temperature_effect != "none"
+
+    def parameters(self, setting: Setting) -> dict[str, Parameter]:
+        declared = stock_parameters(setting)
+        if "shape" in setting.stated or self.shape != 2:
+            declared["shape"] = Parameter(("species",), value=self.shape, meaning="shape n", lower=0)
+        if self.temperature_effect == "thermal":
+            declared |= thermal_parameters()
+        if self.temperature_effect == "linear":
+            slope = Prior("normal", mean=0.0, sd=0.5)
+            declared["temperature_slope"] = Parameter(("species",), slope, None, "a °C", "change in ln r")
+            declared["reference_temperature"] = Parameter(
+                (), None, setting.temperature, "°C", "where r holds"
+            )
+        return declared
+
+    def init(self, values: Values) -> State:
+        return {"biomass": values["initial_depletion"] * values["K"]}
+
+    def grow(self, values: Values, state: State, catch: Array, forcing: Forcing) -> State:
+        biomass, rate = state["biomass"], values["r"] * forcing.years
+        if self.temperature_effect == "thermal":
+            rate = rate * thermal_efficiency(values, forcing.temperature)
+        if self.temperature_effect == "linear":
+            anomaly = forcing.temperature - values["reference_temperature"][None]
+            rate = rate * jnp.exp(values["temperature_slope"] * anomaly)
+        if "shape" in values:
+            depth = jnp.log(values["K"] / biomass)
+            room = depth * saturation((values["shape"] - 1) * depth)  # Fox's model at shape 1
+        else:
+            room = 1 - biomass / values["K"]
+        return {"biomass": biomass * stay_positive(1 + rate * room - catch / biomass)}
+
+    def derived(self, values: Values) -> dict[str, Array]:
+        shape = values.get("shape", 2.0)
+        peak = values["K"] * jnp.exp(-1 / saturation(-jnp.log(shape)))
+        rate = values["r"] / shape
+        return {"MSY": rate * peak, "Bmsy": peak, "Fmsy": rate}

@@ -1,0 +1,92 @@
+"""Sets JAX up for this package. Importing this module creates no array and starts no backend."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+CACHE_MEGABYTES = 500
+# Lets XLA compile a small loop as one kernel; without it a short scan is ten times slower on JAX 0.10.
+_SMALL_LOOPS = "xla_cpu_small_while_loop_byte_threshold"
+_EXTRA_OPTIONS = "--xla_backend_extra_options="
+
+
+def _with_small_loops(flags: str) -> str:
+    if _SMALL_LOOPS in flags:
+        return flags
+    option = f"{_EXTRA_OPTIONS}{_SMALL_LOOPS}=65536"
+    if _EXTRA_OPTIONS in flags:
+        return flags.replace(_EXTRA_OPTIONS, f"{option},", 1)
+    return f"{flags} {option}".strip()
+
+
+def cache_folder() -> Path | None:
+    """Where compiled code is kept: `BAYES_MICE_CACHE`, which may be `off`, or the user's cache folder."""
+    chosen = os.environ.get("BAYES_MICE_CACHE", "")
+    if chosen.lower() in ("off", "0", "no", "false"):
+        return None
+    if chosen:
+        return Path(chosen)
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    return Path(home) / "bayes-mice"
+
+
+def _settings() -> dict[str, bool | int | float | str]:
+    # Dispatch in the calling thread, or JAX runs the threads' work one piece after another.
+    settings: dict[str, bool | int | float | str] = {
+        "jax_enable_x64": True,
+        "jax_cpu_enable_async_dispatch": False,
+    }
+    folder = cache_folder()
+    theirs = "JAX_COMPILATION_CACHE_DIR" in os.environ or (
+        "jax" in sys.modules and sys.modules["jax"].config.jax_compilation_cache_dir
+    )
+    if folder is None or theirs:
+        return settings
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except OSError:
+        return settings
+    megabytes = os.environ.get("BAYES_MICE_CACHE_MB", "")
+    return settings | {
+        "jax_compilation_cache_dir": str(folder),
+        "jax_compilation_cache_max_size": (int(megabytes) if megabytes.isdigit() else CACHE_MEGABYTES) << 20,
+        "jax_persistent_cache_min_compile_time_secs": 0.1,
+    }
+
+
+def prepare_flags() -> None:
+    """Add our option to the user's XLA flags. They are read once, at the first array."""
+    os.environ["XLA_FLAGS"] = _with_small_loops(os.environ.get("XLA_FLAGS", ""))
+
+
+def configure() -> None:
+    """Turn on float64, threaded dispatch and the compilation cache."""
+    import jax
+
+    for name, value in _settings().items():
+        jax.config.update(name, value)
+
+
+def cores() -> int:
+    """The processors that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
+    """`work` on each item, in order, over the cores. Compiled JAX code releases the interpreter's lock."""
+    listed = list(items)
+    if len(listed) <= 1 or cores() == 1:
+        return [work(item) for item in listed]
+    pool = ThreadPoolExecutor(min(cores(), len(listed)))
+    try:
+        return list(pool.map(work, listed))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,257 @@
+"""Builds a study from a validated study file and tidy tables. It reads no file."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mice.dynamics import Dynamics
+from bayes_mice.dynamics.step import season_basis
+from bayes_mice.dynamics.thermal import LONGEST_LAG_MONTHS
+from bayes_mice.errors import InputError
+from bayes_mice.tables import KINDS, MAX_FLEETS, MAX_SPECIES, Record, Table, build_record, to_step
+
+from . import plausibility
+from .accounts import population, read_accounts
+from .controls import read_controls
+from .declarations import declare, describe_setting
+from .drivers import Driver, read_driver
+from .goals import DEFAULT_GOALS, read_goal
+from .indicators import Snapshot
+from .parsing import validate_strategy, with_kinds
+from .past import bridged, read_past
+from .priors import resolve_all
+from .rates import STEPS_PER_YEAR, per_step
+from .registry import find_dynamics
+from .schema import MAX_HORIZON_YEARS, StudySpec
+from .strategy_schema import DEFAULT_STRATEGIES, CustomSpec, TableSpec
+from .study import Study
+
+DEFAULT_YEARS = 20
+DRIVER_TABLES = {"climate": "temperature", "oil": "oil"}
+
+
+@contextlib.contextmanager
+def collecting(problems: list[str]) -> Iterator[None]:
+    """Gather the faults of independent parts, so that the user sees them all at once."""
+    try:
+        yield
+    except InputError as error:
+        problems.extend(error.problems)
+
+
+def _record(spec: StudySpec, tables: Mapping[str, Table]) -> Record | None:
+    if not {"catch", "index", "biomass"} & set(tables):
+        if "effort" in tables:
+            raise InputError("there is an effort table but no catch, index or biomass table to fit")
+        if not (spec.species and spec.model.step and spec.horizon.start):
+            raise InputError(
+                "found no catch, index or biomass table. Add one; or, to run on stated parameters alone, "
+                "give [species], [model] step and [horizon] start in the study file"
+            )
+        if len(spec.species) > MAX_SPECIES or len(spec.fleets) > MAX_FLEETS:
+            raise InputError(f"a study may have at most {MAX_SPECIES} species and {MAX_FLEETS} fleets")
+        return None
+    return build_record(
+        {kind: table for kind, table in tables.items() if kind in KINDS},
+        steps_per_year=STEPS_PER_YEAR.get(spec.model.step or ""),
+        species=list(spec.species),
+        fleets=list(spec.fleets),
+        total_species=spec.tables.total_species,
+    )
+
+
+def _horizon(spec: StudySpec, record: Record | None, steps_per_year: int) -> np.ndarray:
+    start = spec.horizon.start or 0.0 if record is None else float(record.data.time[-1]) + 1 / steps_per_year
+    first = round(start * steps_per_year)
+    steps = (spec.horizon.years or DEFAULT_YEARS) * steps_per_year
+    if spec.horizon.last_year is not None:
+        steps = (spec.horizon.last_year + 1) * steps_per_year - first
+    if not steps_per_year <= steps <= MAX_HORIZON_YEARS * steps_per_year:
+        raise InputError(
+            f"horizon.last_year: the projection starts in {start:g}, and may run 1 to {MAX_HORIZON_YEARS} years"
+        )
+    return (first + np.arange(steps)) / steps_per_year
+
+
+def _driver(
+    place: str, spec: StudySpec, tables: Mapping[str, Table], past_steps: int, time: np.ndarray, per_year: int
+) -> tuple[Driver, list[str]]:
+    section, kind = getattr(spec, place), DRIVER_TABLES[place]
+
+    def frame(key: str, averaged: bool = True) -> pd.DataFrame | None:
+        if key not in tables:
+            return None
+        rows = tables[key].frame
+        # Paths given once a year or a decade are interpolated later, not held.
+        finer = averaged or np.diff(np.unique(rows["time"])).min(initial=np.inf) < 0.99 / per_year
+        rows = to_step(tables[key], per_year) if finer else rows
+        return rows.assign(**{kind: rows[kind] * section.scale + section.baseline})
+
+    def series(key: str) -> pd.Series | None:
+        rows = frame(key)
+        if rows is not None and rows["time"].duplicated().any():
+            raise InputError(
+                f"{tables[key].source}: a past series has no scenarios; name it as [{place}] table"
+            )
+        return None if rows is None else rows.set_index("time")[kind]
+
+    reach = past_steps + LONGEST_LAG_MONTHS * per_year // 12 + 2
+    past_time = time[0] - np.arange(reach, 0, -1) / per_year
+    paths = frame(f"{place}.table", averaged=False)
+    return read_driver(
+        place, section, series(kind), series(f"{place}.history"), paths, past_time, time, per_year
+    )
+
+
+def _strategies(
+    spec: StudySpec, tables: Mapping[str, Table], own: Mapping[str, Any], controlled: bool
+) -> dict[str, Any]:
+    defaults = DEFAULT_STRATEGIES if controlled else {"status-quo": {}}
+    strategies = dict(spec.strategies) or {
+        name: validate_strategy(entry) for name, entry in with_kinds(defaults).items()
+    }
+    for name, entry in strategies.items():
+        if isinstance(entry, TableSpec) and entry.file:
+            rows = tables[f"strategies.{name}"].frame.dropna()
+            levels = {
+                str(fleet): dict(zip(part["time"], part["effort"], strict=True))
+                for fleet, part in rows.groupby("fleet")
+            }
+            strategies[name] = TableSpec(kind="table", levels=levels)
+        elif isinstance(entry, CustomSpec) and entry.name in own:
+            strategies[name] = own[entry.name]
+    return strategies
+
+
+def assemble(
+    spec: StudySpec,
+    tables: Mapping[str, Table],
+    dynamics: Dynamics | None = None,
+    own_strategies: Mapping[str, Any] | None = None,
+    notes: tuple[str, ...] = (),
+) -> Study:
+    """The study, or an `InputError` with every fault that could be found."""
+    problems: list[str] = []
+    with collecting(problems):
+        dynamics = dynamics or find_dynamics(spec.model)
+    with collecting(problems):
+        record = _record(spec, tables)
+        per_year = record.steps_per_year if record else STEPS_PER_YEAR[spec.model.step or "year"]
+        species = tuple(map(str, record.data.species.values)) if record else tuple(spec.species)
+        fleets = tuple(map(str, record.data.fleet.values)) if record else tuple(spec.fleets)
+        time = _horizon(spec, record, per_year)
+        past, warnings = read_past(spec, record, species, fleets)
+    if problems or dynamics is None:
+        raise InputError(*problems)
+
+    steps = past.time.size
+    coordinates = {
+        "species": species,
+        "other_species": species,
+        "fleet": fleets,
+        "series": tuple(map(str, record.data.series.values)) if record else (),
+        "harmonic": ("cos1", "sin1", "cos2", "sin2")[: len(season_basis(per_year))],
+        "time": tuple(past.time.tolist()),
+        "state_time": (*past.time.tolist(), float(time[0])),
+    }
+    tabled = {kind: tables[kind].unit if kind in tables else None for kind in ("catch", "biomass", "effort")}
+    units = {
+        "mass": spec.units.mass or tabled["catch"] or tabled["biomass"] or "",
+        "effort": spec.units.effort or tabled["effort"] or "",
+        "money": spec.units.money or "",
+    }
+    if tabled["catch"] and tabled["biomass"] and tabled["catch"].lower() != tabled["biomass"].lower():
+        warnings.append(
+            f"Catch is in {tabled['catch']} and biomass in {tabled['biomass']}: they must be one unit, and nothing is converted."
+        )
+    drivers = {}
+    for place in DRIVER_TABLES:
+        with collecting(problems):
+            drivers[place], more = _driver(place, spec, tables, steps, time, per_year)
+            warnings += more
+    temperature = drivers["climate"].past[-max(steps, 1) :].mean() if "climate" in drivers else 1.0
+    if dynamics.needs_temperature and np.isnan(temperature):
+        problems.append(f"{dynamics.name} needs a temperature table, or a `level` under [climate]")
+        temperature = 1.0
+    with collecting(problems):
+        setting = describe_setting(spec, past, record, species, fleets, per_year, float(temperature))
+        parameters = resolve_all(declare(spec, dynamics, setting, past, record), spec, coordinates)
+    patrols = record.data.patrols.values if record else np.zeros(0)
+    with collecting(problems):
+        controls = read_controls(spec, past, patrols, species, fleets, per_year)
+    stated_patrols = per_step(spec.patrols.level, per_year) if spec.patrols and spec.patrols.level else 0.0
+    patrols = bridged(patrols, stated_patrols)
+
+    goals = {}
+    with collecting(problems):
+        has_oil = "oil" not in drivers or drivers["oil"].given
+        accounts, lacks = read_accounts(spec, past, record, species, fleets, per_year, units["mass"], has_oil)
+        oil = (
+            np.nan_to_num(drivers["oil"].past[::-1][:steps][::-1].mean(axis=1))
+            if "oil" in drivers
+            else np.zeros(steps)
+        )
+        people = population(spec.economics, past.time, float(time[0]))
+        recorded = Snapshot(
+            np.ones((len(species), steps)),
+            past.landed.transpose(1, 2, 0),
+            past.effort.T,
+            patrols,
+            oil,
+            people,
+            None,
+        )
+        for name, goal in (spec.goals or DEFAULT_GOALS).items():
+            # A default goal that the record cannot give a level for is left out; a stated one is refused.
+            with collecting(problems if spec.goals else []):
+                goals[name] = read_goal(
+                    name, goal, accounts, lacks, recorded, coordinates, float(time[0]), per_year
+                )
+    if problems:
+        raise InputError(*problems)
+
+    if not spec.goals:
+        goals = {name: goal for name, goal in goals.items() if goal.threshold.any()}
+        listed = "; ".join(goal.text for goal in goals.values())
+        warnings.append(f"The goals are defaults ({listed}): replace them with your own under [goals].")
+    if spec.simulated and record is not None:
+        warnings.insert(0, "The record is simulated: these results describe no real fishery.")
+    study = Study(
+        name=spec.name or "study",
+        spec=spec,
+        tables=dict(tables),
+        record=record,
+        dynamics=dynamics,
+        coordinates=coordinates,
+        steps_per_year=per_year,
+        time=time,
+        units=units,
+        past=past,
+        past_patrols=patrols,
+        parameters=parameters,
+        controls=controls,
+        accounts=accounts,
+        climate=drivers["climate"],
+        oil=drivers["oil"],
+        goals=goals,
+        strategies=_strategies(spec, tables, own_strategies or {}, bool(controls)),
+        notes=(*notes, *(record.notes if record else ())),
+        warnings=(),
+    )
+    for name, strategy in study.strategies.items():
+        with collecting(problems):
+            plausibility.check_strategy(study, strategy, f"strategies.{name}")
+    with collecting(problems):
+        plausibility.check_catchability(study)
+    with collecting(problems):
+        warnings += plausibility.check_temperature(study)
+    if problems:
+        raise InputError(*problems)
+    return replace(study, warnings=(*warnings, *(record.warnings if record else ()), *spec.caveats))

@@ -1,0 +1,61 @@
+"""Tables of the study file that are keyed by species, fleet or series, aligned by name."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_mice.errors import InputError, unknown
+
+Coordinates = Mapping[str, Sequence[Any]]
+
+
+def position(label: str, names: Sequence[Any], what: str, place: str) -> int:
+    """Where `label` stands among `names`, whatever its case and outer space."""
+    folded = [str(name).strip().casefold() for name in names]
+    if str(label).strip().casefold() not in folded:
+        raise InputError(f"{place}: {unknown(what, str(label), map(str, names))}")
+    return folded.index(str(label).strip().casefold())
+
+
+def leaves(
+    node: Any, dims: Sequence[str], coordinates: Coordinates, place: str, is_leaf: Callable[[Any], bool]
+) -> Iterator[tuple[tuple[int, ...], Any, str]]:
+    """Each leaf of a nested table, with its index on the leading axes and its dotted key."""
+    if is_leaf(node):
+        yield (), node, place
+        return
+    if not dims:
+        raise InputError(f"{place}: takes a single entry here, not a table of names")
+    for label, inner in node.items():
+        index = position(label, coordinates[dims[0]], dims[0].removeprefix("other_"), place)
+        for rest, leaf, key in leaves(inner, dims[1:], coordinates, f"{place}.{label}", is_leaf):
+            yield (index, *rest), leaf, key
+
+
+def number(value: Any, place: str) -> float:
+    """A finite number, or a refusal."""
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not math.isfinite(value):
+        mend = "; key the entries by name, as in { cod = 1.0 }" if isinstance(value, list) else ""
+        raise InputError(f"{place}: expected a number, not {value!r}{mend}")
+    return float(value)
+
+
+def aligned(node: Any, dims: Sequence[str], coordinates: Coordinates, place: str) -> np.ndarray:
+    """A number, or a nested table of numbers, as an array over `dims`; NaN where it is silent."""
+    array = np.full([len(coordinates[dim]) for dim in dims], np.nan)
+    for index, leaf, key in leaves(node, dims, coordinates, place, lambda n: not isinstance(n, Mapping)):
+        array[index] = number(leaf, key)
+    return array
+
+
+def entry_name(name: str, dims: Sequence[str], coordinates: Coordinates, flat_index: int) -> str:
+    """`K[cod]` or `q[cod,trawl]`; the bare name for a single number."""
+    if not dims:
+        return name
+    index = np.unravel_index(flat_index, [len(coordinates[dim]) for dim in dims])
+    labels = [coordinates[dim][at] for dim, at in zip(dims, index, strict=True)]
+    return f"{name}[{','.join(f'{label:g}' if isinstance(label, float) else str(label) for label in labels)}]"

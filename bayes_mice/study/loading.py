@@ -1,0 +1,175 @@
+"""Finds a study's file and tables, and loads them."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bayes_mice.dynamics import BUILT_IN, Dynamics
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_table, unused_files
+
+from .assembly import DRIVER_TABLES, assemble, collecting
+from .bundled import bundled_files
+from .declarations import COMMON
+from .parsing import merged, read_settings, validate, with_kinds
+from .schema import ModelSpec, StudySpec
+from .strategy_schema import DEFAULT_STRATEGIES, TableSpec
+from .study import Study
+
+SIMULATED_MARK = b"# simulated"
+
+
+def _locate(source: str | os.PathLike[str]) -> tuple[Path | None, Path]:
+    """The study file, if there is one, and the folder that its paths start from."""
+    path, bundled = Path(source), bundled_files()
+    is_study = path.is_file() or (path.is_dir() and not (path / "fit.nc").exists())
+    if str(source) in bundled and isinstance(source, str) and not is_study:
+        path = bundled[source]
+    if path.is_dir():
+        return (path / "study.toml" if (path / "study.toml").is_file() else None), path
+    if not path.is_file():
+        raise InputError(
+            f"there is no file or folder '{source}', and {unknown('bundled study', str(source), bundled)}"
+        )
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".nc"):
+        raise InputError(f"{path.name} is not a study file: give the folder that holds your tables")
+    return path, path.parent
+
+
+def _is_simulated(path: Path) -> bool:
+    with path.open("rb") as file:
+        return SIMULATED_MARK in file.read(40).lower()
+
+
+def _read_tables(
+    spec: StudySpec, folder: Path | None, given: Mapping[str, Any]
+) -> tuple[dict[str, Table], bool, list[str]]:
+    """The tables by kind, whether any file calls itself simulated, and notes."""
+    if folder is not None and not folder.is_dir():
+        raise InputError(f"tables.folder: there is no folder {folder}")
+    wanted: dict[str, tuple[str, TableOptions]] = {}
+    found = find_tables(folder) if folder is not None else {}
+    for kind in KINDS:
+        stated: TableOptions | None = getattr(spec.tables, kind)
+        if stated is not None and (stated.file or kind not in found):
+            wanted[kind] = kind, stated
+        elif kind in found:
+            wanted[kind] = (
+                kind,
+                found[kind].model_copy(update=stated.model_dump(exclude_unset=True) if stated else {}),
+            )
+    for place, kind in DRIVER_TABLES.items():
+        for key in ("table", "history"):
+            if file := getattr(getattr(spec, place), key):
+                wanted[f"{place}.{key}"] = kind, TableOptions(file=file)
+    for name, strategy in spec.strategies.items():
+        if isinstance(strategy, TableSpec) and strategy.file:
+            wanted[f"strategies.{name}"] = "effort", TableOptions(file=strategy.file)
+    problems = [f"tables: {unknown('table', key, KINDS)}" for key in given if key not in (*KINDS, *wanted)]
+    wanted |= {kind: (kind, getattr(spec.tables, kind) or TableOptions()) for kind in given if kind in KINDS}
+    # A file that the study names for another use is not also the record's.
+    claimed = {options.file for key, (_, options) in wanted.items() if key not in KINDS}
+    tables, simulated = {}, False
+    for key, (kind, options) in wanted.items():
+        with collecting(problems):
+            if key in given:
+                source = given[key]
+                tables[key] = source if isinstance(source, Table) else read_table(source, kind, options)
+            elif options.file is None:
+                raise InputError(f"tables.{key}: found no {kind} table; name its `file`")
+            else:
+                path = (folder or Path()) / options.file
+                tables[key] = read_table(path, kind, options)
+                simulated |= key in KINDS and _is_simulated(path)
+    if problems:
+        raise InputError(*problems)
+    named = claimed | {options.file for _, options in wanted.values()}
+    unused = [name for name in unused_files(folder) if name not in named] if folder is not None else []
+    return tables, simulated, [f"Not used: {', '.join(unused)}."] if unused else []
+
+
+def _with_dynamics(settings: dict[str, Any], dynamics: str | Dynamics) -> tuple[dict[str, Any], list[str]]:
+    """Name other dynamics. Values and options stated for the former ones mean nothing to them."""
+    if not isinstance(dynamics, str) and not isinstance(getattr(dynamics, "name", None), str):
+        raise InputError("dynamics: pass a name, or an instance of a subclass of Dynamics that has a `name`")
+    name = dynamics if isinstance(dynamics, str) else dynamics.name
+    model, notes = dict(settings.get("model", {})), []
+    if model.get("dynamics", ModelSpec().dynamics if name in BUILT_IN else name) != name:
+        dropped = sorted({*settings.get("parameters", {}), *settings.get("priors", {})} - COMMON)
+        notes = [f"Set aside with the study's own dynamics: {', '.join(dropped)}."] if dropped else []
+        model = {key: value for key, value in model.items() if key in ModelSpec.model_fields}
+        settings = {key: value for key, value in settings.items() if key not in ("variants", "ensemble")}
+        for section in ("parameters", "priors"):
+            settings[section] = {
+                key: value for key, value in settings.get(section, {}).items() if key in COMMON
+            }
+    if type(dynamics) in BUILT_IN.values() and dataclasses.is_dataclass(dynamics):
+        model |= dataclasses.asdict(dynamics)  # type: ignore[arg-type]
+    return {**settings, "model": {**model, "dynamics": name}}, notes
+
+
+def load(
+    source: str | os.PathLike[str] | Study | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    tables: Mapping[str, Any] | None = None,
+    dynamics: str | Dynamics | None = None,
+    strategies: Mapping[str, Any] | None = None,
+) -> Study:
+    """Load and check a study.
+
+    source: a bundled name, a TOML file, a folder, another study to start from, or None.
+    settings: keys of the study file to lay over it, nested as in the file; None removes a key.
+    tables: tables by kind (`catch`, `effort`, …), each a path, a DataFrame or a Dataset.
+    dynamics: other dynamics, by name or as an object.
+    strategies: your own strategy objects by name, added to the study's.
+    """
+    folder, label, given, own = None, "settings", dict(tables or {}), dict(strategies or {})
+    stated: dict[str, Any] = {}
+    if isinstance(source, Study):
+        stated, given = source.settings, {**source.tables, **given}
+        own = {
+            entry.name: source.strategies[name]
+            for name, entry in source.spec.strategies.items()
+            if entry.kind == "custom" and source.strategies[name] is not entry
+        } | own
+        named = (settings or {}).get("model", {}).get("dynamics", source.dynamics.name)
+        if dynamics is None and source.dynamics.name not in BUILT_IN and named == source.dynamics.name:
+            dynamics = source.dynamics
+    elif source is not None:
+        file, folder = _locate(source)
+        stated, label = (read_settings(file), file.name) if file else ({}, label)
+        stated.setdefault("name", file.stem if file and file.name != "study.toml" else folder.resolve().name)
+    notes: list[str] = []
+    if dynamics is not None:
+        validate(stated, label)
+        stated, notes = _with_dynamics(stated, dynamics)
+    stated = merged(stated, settings or {})
+    if own:
+        listed = with_kinds(stated.get("strategies") or DEFAULT_STRATEGIES)
+        known = {entry.get("name") for entry in listed.values()}
+        stated["strategies"] = listed | {
+            name: {"kind": "custom", "name": name} for name in own if name not in known
+        }
+    spec = validate(stated, label)
+    read, simulated, more = _read_tables(spec, folder / spec.tables.folder if folder else None, given)
+    if simulated:
+        spec = validate({**stated, "simulated": True}, label)
+    own_dynamics = None if isinstance(dynamics, str) or type(dynamics) in BUILT_IN.values() else dynamics
+    return assemble(spec, read, own_dynamics, own, (*notes, *more))
+
+
+def variants(study: Study) -> dict[str, Study]:
+    """The rival models that the study's `[variants]` describe, by name."""
+    rivals = {}
+    for name, changes in study.spec.variants.items():
+        dynamics = changes.get("model", {}).get("dynamics")
+        try:
+            rivals[name] = load(study, settings={**changes, "variants": None}, dynamics=dynamics)
+        except InputError as error:
+            raise InputError(*(f"variants.{name}: {problem}" for problem in error.problems)) from None
+    return rivals

@@ -1,0 +1,146 @@
+"""From TOML text to a validated study file, with every fault named by its key."""
+
+from __future__ import annotations
+
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import charset_normalizer
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from bayes_mice.errors import InputError, unknown
+
+from .schema import FORMAT, StudySpec
+from .strategy_schema import KINDS, StrategySpec
+
+MAX_STUDY_BYTES = 5_000_000
+
+
+def _decode(raw: bytes) -> str:
+    # A legacy code page is taken as Windows-1252: too little of a study file is text to guess from.
+    try:
+        if b"\0" not in raw:
+            return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+    wide = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+    return str(charset_normalizer.from_bytes(raw, cp_isolation=wide).best() or "\0").lstrip("\ufeff")
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The keys of a study file. Reading runs no code and fetches nothing."""
+    try:
+        if path.stat().st_size > MAX_STUDY_BYTES:
+            raise InputError(f"{path.name}: a study file may hold at most {MAX_STUDY_BYTES:,} bytes")
+        text = _decode(path.read_bytes())
+        return tomllib.loads(
+            text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+        )
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        mend = 'text goes in straight "quotes", and numbers take a decimal point'
+        raise InputError(f"{path.name}: not valid TOML: {error}; {mend}") from None
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, table by table. None removes a key; a prior is replaced whole."""
+    result = dict(base)
+    for key, change in changes.items():
+        if change is None:
+            result.pop(key, None)
+        elif isinstance(change, Mapping):
+            below = result.get(key)
+            joins = isinstance(below, Mapping) and "dist" not in change and "dist" not in below
+            result[key] = merged(result[key] if joins else {}, change)
+        else:
+            result[key] = change
+    return result
+
+
+def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _sections(argument)
+
+
+def _valid_keys(root: Any, place: tuple[Any, ...]) -> list[str]:
+    sections = list(_sections(root))
+    for key in place:
+        inner = [
+            found
+            for s in sections
+            if key in s.model_fields
+            for found in _sections(s.model_fields[key].annotation)
+        ]
+        tagged = [
+            s
+            for s in sections
+            if "kind" in s.model_fields and key in typing.get_args(s.model_fields["kind"].annotation)
+        ]
+        sections = inner or tagged or sections
+    return list(dict.fromkeys(name for section in sections for name in section.model_fields))
+
+
+def _problems(error: ValidationError, root: Any, settings: Any, source: str) -> list[str]:
+    found: dict[str, str] = {}
+    for fault in error.errors():
+        # Pydantic adds the members of unions to the place; keep the keys that the user wrote.
+        keys, node = [], settings
+        for key in fault["loc"]:
+            if isinstance(node, Mapping) and key in node:
+                keys.append(str(key))
+                node = node[key]
+        message = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "extra_forbidden":
+            message = unknown("key", str(fault["loc"][-1]), _valid_keys(root, fault["loc"][:-1]))
+        elif fault["type"] == "missing":
+            message = f"the key '{fault['loc'][-1]}' is required"
+        elif fault["type"] == "union_tag_invalid":
+            message = unknown("strategy", str(fault["ctx"]["tag"]), KINDS) + ". Any name may state its `kind`"
+        elif fault["type"] == "literal_error":
+            valid = fault["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            message = unknown("value", str(fault["input"]), valid)
+        elif not isinstance(fault["input"], Mapping) and fault["type"] != "value_error":
+            message += f", not {fault['input']!r}"
+        place = ".".join(keys)
+        found.setdefault(place, f"{source}: {place}: {message}" if place else f"{source}: {message}")
+    return list(found.values())
+
+
+def with_kinds(strategies: Any) -> Any:
+    """A strategy that states no `kind` is of the kind that its name says."""
+    if isinstance(strategies, list) and all(isinstance(name, str) for name in strategies):
+        strategies = {name: {} for name in strategies}
+    if not isinstance(strategies, Mapping):
+        return strategies
+    return {
+        name: {"kind": name, **entry} if isinstance(entry, Mapping) else entry
+        for name, entry in strategies.items()
+    }
+
+
+def validate(settings: Mapping[str, Any], source: str) -> StudySpec:
+    """The validated study file. `source` names it in errors."""
+    stated = settings.get("format", FORMAT)
+    if isinstance(stated, int) and stated > FORMAT:
+        raise InputError(
+            f"{source} has format {stated}, and this version reads up to {FORMAT}: upgrade bayes-mice"
+        )
+    settings = {**settings, "strategies": with_kinds(settings.get("strategies", {}))}
+    try:
+        return StudySpec.model_validate(settings)
+    except ValidationError as error:
+        raise InputError(*_problems(error, StudySpec, settings, source)) from None
+
+
+def validate_strategy(settings: Mapping[str, Any], source: str = "strategy") -> Any:
+    """One validated strategy, from the keys of its section."""
+    try:
+        return TypeAdapter(StrategySpec).validate_python(settings)
+    except ValidationError as error:
+        raise InputError(*_problems(error, StrategySpec, settings, source)) from None

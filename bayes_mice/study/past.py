@@ -1,0 +1,131 @@
+"""The record as the model sees it: which catches follow effort, which are known, and what is unobserved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_mice.errors import InputError
+from bayes_mice.tables import Record
+
+from .labels import position
+from .schema import StudySpec
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Arrays over the record; `time` is empty for a study that has none.
+
+    catch: as tabled (time, species, fleet), NaN where missing. total_catch: over species (time, fleet).
+    effort: as tabled (time, fleet); 0 where the fleet did not fish by effort, NaN where it is unobserved.
+    removal: known removals (time, species, fleet); NaN where one is unobserved.
+    fished: pairs whose catch follows effort (species, fleet).
+    removed: pairs whose catch is a known removal throughout (species, fleet).
+    illegal: fleets that no manager controls (fleet).
+    """
+
+    time: np.ndarray
+    catch: np.ndarray
+    total_catch: np.ndarray
+    effort: np.ndarray
+    removal: np.ndarray
+    fished: np.ndarray
+    removed: np.ndarray
+    illegal: np.ndarray
+
+    @property
+    def predicted(self) -> np.ndarray:
+        """Where the catch is predicted from effort (time, species, fleet)."""
+        return self.fished[None] & (self.effort != 0)[:, None, :]
+
+    @property
+    def landed(self) -> np.ndarray:
+        """The tabled catch (time, species, fleet), with 0 where none was taken and NaN where unobserved."""
+        unobserved = self.predicted | np.isnan(self.removal)
+        return np.where(np.isnan(self.catch) & ~unobserved, 0.0, self.catch)
+
+
+def bridged(series: np.ndarray, fallback: float = np.nan) -> np.ndarray:
+    """A series with its gaps interpolated and its ends held."""
+    known = np.flatnonzero(np.isfinite(series))
+    if not known.size:
+        return np.full(series.shape, fallback)
+    return np.interp(np.arange(series.size), known, series[known])
+
+
+def _allowed(spec: StudySpec, species: tuple[str, ...], fleets: tuple[str, ...]) -> np.ndarray:
+    allowed = np.ones((len(species), len(fleets)), dtype=bool)
+    allowed[[species.index(name) for name, entry in spec.species.items() if not entry.fished]] = False
+    for name, fleet in spec.fleets.items():
+        if fleet.catches is not None:
+            listed = [
+                position(label, species, "species", f"fleets.{name}.catches") for label in fleet.catches
+            ]
+            allowed[np.setdiff1d(np.arange(len(species)), listed), fleets.index(name)] = False
+    return allowed
+
+
+def _active(seen: np.ndarray) -> np.ndarray:
+    """Whether each fleet was fishing (time, fleet): from its first entry to its last, or through a silence."""
+    started = np.logical_or.accumulate(seen, axis=0)
+    goes_on = np.logical_or.accumulate(seen[::-1], axis=0)[::-1]
+    active = started & goes_on
+    spoken = np.flatnonzero(seen.any(axis=1))
+    if spoken.size:
+        active[: spoken[0]], active[spoken[-1] :] = active[spoken[0]], active[spoken[-1]]
+    return active
+
+
+def read_past(
+    spec: StudySpec, record: Record | None, species: tuple[str, ...], fleets: tuple[str, ...]
+) -> tuple[Past, list[str]]:
+    """The past, and warnings on what had to be assumed of it."""
+    illegal = np.array([name in spec.fleets and spec.fleets[name].illegal for name in fleets], dtype=bool)
+    allowed = _allowed(spec, species, fleets)
+    if record is None:
+        pairs, by_fleet = np.zeros((0, *allowed.shape)), np.zeros((0, len(fleets)))
+        return Past(np.zeros(0), pairs, by_fleet, by_fleet, pairs, allowed, ~allowed & allowed, illegal), []
+
+    time, catch = record.data.time.values, record.data.catch.values
+    total_catch, effort = record.data.total_catch.values, record.data.effort.values
+    by_effort = (effort > 0).any(axis=0) | illegal
+    caught, reported = (catch > 0).any(axis=0), np.isfinite(catch).any(axis=1)
+    totalled = np.isfinite(total_catch).any(axis=0)
+    problems = [
+        f"catch: {fleets[f]} has a catch of {species[s]}, which the study file says it does not catch"
+        for s, f in np.argwhere(caught & ~allowed)
+    ] + [
+        f"catch: {fleets[f]} has a catch totalled over species but no effort, so it cannot be shared "
+        "among them; give its effort, or its catch by species"
+        for f in np.flatnonzero(totalled & ~by_effort)
+    ]
+    if problems:
+        raise InputError(*problems)
+
+    active = _active(reported | np.isfinite(effort) | np.isfinite(total_catch))
+    unobserved = by_effort & np.isnan(effort) & (illegal | (active & ~reported))
+    modelled = np.where(unobserved, np.nan, np.nan_to_num(effort) * by_effort)
+    following = (modelled != 0)[:, None, :]
+    stated = bool({"q", "harvest_share"} & {*spec.parameters, *spec.priors})
+    by_hearsay = ~reported.any(axis=0) & (totalled | stated)
+    fished = by_effort & (((catch > 0) & following).any(axis=0) | (allowed & by_hearsay))
+    removed = caught & ~by_effort
+    removal = np.where(following & fished, 0.0, np.nan_to_num(catch))
+    removal[np.isnan(catch) & removed & active[:, None, :]] = np.nan
+
+    warnings = []
+    for f, name in enumerate(fleets):
+        known = by_effort[f] & np.isnan(effort[:, f]) & reported[:, f] & ~illegal[f]
+        if known.any():
+            warnings.append(
+                f"{name} has catch but no effort in {known.sum()} steps: taken as known removals."
+            )
+        if not illegal[f] and active[:, f].any() and not active[-1, f]:
+            last = time[active[:, f]][-1]
+            warnings.append(f"{name} has no entry after {last:g}, and is taken to have stopped fishing.")
+        gaps = (unobserved[:, f] & ~illegal[f]) | np.isnan(removal[:, :, f]).any(axis=1)
+        if gaps.any():
+            dates = ", ".join(f"{date:g}" for date in time[gaps][:6]) + (", …" if gaps.sum() > 6 else "")
+            warnings.append(f"The fishing of {name} is unobserved in {dates}: estimated, not taken as zero.")
+    return Past(time, catch, total_catch, modelled, removal, fished, removed, illegal), warnings

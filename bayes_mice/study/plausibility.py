@@ -1,0 +1,118 @@
+"""Checks that need the whole study: temperatures against thermal limits, and strategies against controls."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_mice.dynamics.thermal import LONGEST_LAG_MONTHS
+from bayes_mice.errors import InputError, unknown
+
+from .labels import aligned, position
+from .strategy_schema import FixedSpec, HockeyStickSpec, OptimizedSpec, TableSpec, TransitionSpec
+from .study import Study
+
+# No sea is this warm in °C, and none this cold in kelvin.
+KELVIN_ABOVE = 100.0
+ANOMALY_WITHIN = 4.0
+
+
+def check_temperature(study: Study) -> list[str]:
+    """Refuse a temperature that is missing or not in °C; return warnings on what was filled in."""
+    climate, parameters = study.climate, study.parameters
+    if not study.dynamics.needs_temperature:
+        changing = len(climate.names) > 1 or study.spec.climate.paths
+        mend = "choose dynamics, or a `temperature_effect`, that use it"
+        return (
+            [f"The dynamics ignore temperature, so the climate paths change nothing: {mend}."]
+            if changing
+            else []
+        )
+    optimal = parameters["optimal_temperature"].value if "optimal_temperature" in parameters else np.zeros(0)
+    for what, values in (("temperature", climate.past), ("climate", climate.mean)):
+        mean = float(np.mean(values))
+        if mean > KELVIN_ABOVE:
+            raise InputError(
+                f"{what}: values near {mean:.0f} are kelvin; set `baseline = -273.15` under [climate]"
+            )
+        far = (
+            (np.abs(optimal - mean) > 2 * ANOMALY_WITHIN).all()
+            if optimal.size
+            else study.dynamics.noise_before_catch
+        )
+        if abs(mean) < ANOMALY_WITHIN and far:
+            raise InputError(
+                f"{what}: values near {mean:.2f} look like anomalies, but the dynamics need °C; "
+                "give the temperature that they depart from as `baseline` under [climate]"
+            )
+    if "limit_temperature" in parameters and (parameters["limit_temperature"].value == optimal).any():
+        raise InputError("parameters.limit_temperature: must differ from optimal_temperature")
+    warnings = []
+    if study.record is not None:
+        months = 0.0
+        if "lag_months" in parameters:
+            lag = parameters["lag_months"]
+            months = max(
+                [np.nanmax(lag.fixed), *(min(b.upper.max(), LONGEST_LAG_MONTHS) for b in lag.blocks)]
+            )
+        needed = study.past.time.size + int(np.ceil(months * study.steps_per_year / 12))
+        dates = (study.time[0] - np.arange(needed, 0, -1) / study.steps_per_year)[~climate.observed[-needed:]]
+        rule = "gaps are interpolated and the nearest value is held, with its season"
+        if dates.size:
+            rule = rule if climate.observed.any() else "the study's [climate] level and trend stand in"
+            warnings.append(
+                f"The record and its lags need the temperature of {dates.size} steps in {dates[0]:g}–{dates[-1]:g}, "
+                f"which no table gives: {rule}."
+            )
+        jump = climate.mean[0] @ climate.probabilities - climate.past[-3 * study.steps_per_year :].mean()
+        if abs(jump) > 1:
+            warnings.append(
+                f"The climate paths start {jump:+.1f} °C from the record's last years: check [climate] level."
+            )
+    return warnings
+
+
+def check_strategy(study: Study, spec: object, place: str) -> None:
+    """Refuse a strategy that names a control, species, date or strategy that the study does not have."""
+    names = [control.name for control in study.controls]
+    named: list[str] = []
+    if isinstance(spec, FixedSpec):
+        named = [*spec.multiples, *spec.levels]
+    elif isinstance(spec, TableSpec):
+        named = [*spec.levels]
+    elif isinstance(spec, HockeyStickSpec):
+        for species in spec.species:
+            position(species, study.species, "species", f"{place}.species")
+    elif isinstance(spec, TransitionSpec):
+        targets = [
+            name
+            for name, other in study.strategies.items()
+            if isinstance(other, FixedSpec | TableSpec)
+            or (isinstance(other, OptimizedSpec) and other.rule in ("open-loop", "tree"))
+        ]
+        if spec.toward not in targets:
+            raise InputError(f"{place}.toward: {unknown('plan of levels', spec.toward, targets)}")
+    elif isinstance(spec, OptimizedSpec):
+        named = list(spec.controls or ())
+        if spec.kind == "max-npv" and "profit" not in study.accounts.available:
+            raise InputError(
+                f"{place}: max-npv needs a price for every species landed, and an oil price for any fuel"
+            )
+        if spec.stock_ceiling is not None:
+            aligned(spec.stock_ceiling, ("species",), study.coordinates, f"{place}.stock_ceiling")
+        if any(date > study.time[-1] for date in spec.dates or ()):
+            raise InputError(f"{place}.dates: the projection ends in {study.time[-1]:g}")
+    for name in named:
+        position(name, names, "control", place)
+
+
+def check_catchability(study: Study) -> None:
+    """Refuse a catchability held at 0 for a pair that has catches."""
+    caught = ((study.past.catch > 0) & study.past.predicted).any(axis=0)
+    problems = [
+        f"parameters.{name}: {study.fleets[f]} has catches of {study.species[s]}, so give that pair a positive value"
+        for name, entry in study.parameters.items()
+        if entry.declared.sparse and entry.dims == ("species", "fleet")
+        for s, f in np.argwhere(caught & ~entry.free & (entry.value == 0))
+    ]
+    if problems:
+        raise InputError(*problems)

@@ -1,0 +1,233 @@
+"""Joins each declared parameter with the study file's values and priors, entry by entry."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_mice.dynamics import Parameter, Prior
+from bayes_mice.dynamics.parameters import FAMILIES
+from bayes_mice.errors import InputError, unknown
+
+from .labels import Coordinates, aligned, entry_name, leaves, number
+from .schema import StudySpec
+
+_CENTRES = ("median", "mean")
+_SUPPORT = {"normal": (-np.inf, np.inf), "student-t": (-np.inf, np.inf), "uniform": (-np.inf, np.inf)}
+_SUPPORT["beta"] = (0.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Entries of one parameter that share a family of prior. Every array is over those entries.
+
+    The prior is on a magnitude: the parameter is `sign` × magnitude, over the parameter `times` if any.
+    """
+
+    dist: str
+    entries: np.ndarray
+    arguments: Mapping[str, np.ndarray]
+    lower: np.ndarray
+    upper: np.ndarray
+    sign: np.ndarray
+    times: str | None
+    stated: bool
+
+    def text(self, at: int) -> str:
+        """The prior of one entry, in the study file's words."""
+        shown = {**self.arguments, "lower": self.lower, "upper": self.upper}
+        natural = dict(zip(("lower", "upper"), _SUPPORT.get(self.dist, (0.0, np.inf)), strict=True))
+        words = ", ".join(
+            f"{key} {value[at]:.4g}" for key, value in shown.items() if value[at] != natural.get(key)
+        )
+        return f"{'−' if self.sign[at] < 0 else ''}{self.dist}({words})" + (
+            f" / {self.times}" if self.times else ""
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Resolved:
+    """A parameter with its point `value` (NaN where none is known) and the `blocks` that a fit estimates."""
+
+    dims: tuple[str, ...]
+    value: np.ndarray
+    blocks: tuple[Block, ...]
+    declared: Parameter
+
+    @property
+    def free(self) -> np.ndarray:
+        """Mask of the entries that have a prior."""
+        free = np.zeros(self.value.size, dtype=bool)
+        for block in self.blocks:
+            free[block.entries] = True
+        return free.reshape(self.value.shape)
+
+    @property
+    def fixed(self) -> np.ndarray:
+        """The values that a fit holds, with 0 at the free entries."""
+        return np.where(self.free, 0.0, self.value)
+
+    @property
+    def latent(self) -> bool:
+        """Whether it is a state over time, not a parameter to report."""
+        return any(dim.endswith("time") for dim in self.dims)
+
+
+def _stated_prior(entry: Mapping[str, Any], mask: np.ndarray, value: np.ndarray, place: str) -> Prior:
+    dist = entry["dist"]
+    if not isinstance(dist, str) or dist not in FAMILIES:
+        raise InputError(f"{place}.dist: {unknown('distribution', str(dist), FAMILIES)}")
+    valid = ("dist", *FAMILIES[dist], "lower", "upper", "times")
+    problems = [f"{place}: {unknown('key', key, valid)}" for key in entry if key not in valid]
+    if problems:
+        raise InputError(*problems)
+    given: dict[str, Any] = {
+        k: number(v, f"{place}.{k}") for k, v in entry.items() if k not in ("dist", "times")
+    }
+    for key in FAMILIES[dist] or ("lower", "upper"):
+        if key in _CENTRES and key not in given and np.isfinite(value[mask]).all():
+            given[key] = value
+            # A lognormal about zero is an absent link.
+            mask = mask & ((value != 0) | (dist != "lognormal"))
+        elif key not in given:
+            mend = ", or a value under [parameters] to centre it on" if key in _CENTRES else ""
+            raise InputError(f"{place}: a {dist} prior needs `{key}`{mend}")
+        elif (
+            key in FAMILIES[dist]
+            and key != "mean"
+            and (given[key] == 0 or (given[key] < 0 and key != "median"))
+        ):
+            raise InputError(f"{place}.{key}: must be positive, not {given[key]:g}")
+    if given.get("lower", -np.inf) >= given.get("upper", np.inf):
+        raise InputError(f"{place}: lower {given['lower']:g} must be below upper {given['upper']:g}")
+    if dist == "log-uniform" and given["lower"] <= 0:
+        raise InputError(f"{place}.lower: must be positive for a log-uniform prior")
+    return Prior(dist, times=entry.get("times"), where=mask, **given)
+
+
+def _block(prior: Prior, mask: np.ndarray, declared: Parameter, stated: bool, place: str) -> Block:
+    def chosen(array: Any) -> np.ndarray:
+        return np.broadcast_to(np.asarray(array, dtype=float), mask.shape)[mask]
+
+    arguments = {key: chosen(array) for key, array in prior.arguments.items()}
+    sign = np.sign(arguments["median"]) if prior.dist == "lognormal" else chosen(1.0)
+    if prior.dist == "lognormal":
+        arguments["median"] = np.abs(arguments["median"])
+    lower = np.maximum(chosen(prior.lower), declared.lower)
+    upper = np.minimum(chosen(prior.upper), np.inf if prior.times else declared.upper)
+    lower, upper = np.where(sign < 0, -upper, lower), np.where(sign < 0, -lower, upper)
+    least, most = _SUPPORT.get(prior.dist, (0.0, np.inf))
+    lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+    if (lower >= upper).any():
+        raise InputError(
+            f"{place}: the prior has no weight between {declared.lower:g} and {declared.upper:g}"
+        )
+    return Block(prior.dist, np.flatnonzero(mask), arguments, lower, upper, sign, prior.times, stated)
+
+
+def _joined(blocks: list[Block]) -> tuple[Block, ...]:
+    """One block for each family, so that many species' own priors compile as one."""
+    groups: dict[tuple[Any, ...], list[Block]] = {}
+    for block in blocks:
+        groups.setdefault((block.dist, block.times, block.stated), []).append(block)
+
+    def join(group: list[Block]) -> Block:
+        entries = np.concatenate([block.entries for block in group])
+        order = np.argsort(entries)
+        arguments = {
+            key: np.concatenate([b.arguments[key] for b in group])[order] for key in group[0].arguments
+        }
+        lower, upper, sign = (
+            np.concatenate([getattr(b, key) for b in group])[order] for key in ("lower", "upper", "sign")
+        )
+        return Block(
+            group[0].dist, entries[order], arguments, lower, upper, sign, group[0].times, group[0].stated
+        )
+
+    return tuple(map(join, groups.values()))
+
+
+def resolve(name: str, declared: Parameter, spec: StudySpec, coordinates: Coordinates) -> Resolved:
+    """In order of precedence: the study's prior, the study's value, the default prior, the default value."""
+    dims = declared.dims
+    shape = tuple(len(coordinates[dim]) for dim in dims)
+    present = np.broadcast_to(np.asarray(declared.present, dtype=bool), shape)
+    given = np.full(shape, np.nan)
+    if name in spec.parameters:
+        given = aligned(spec.parameters[name], dims, coordinates, f"parameters.{name}")
+        outside = np.flatnonzero((given < declared.lower) | (given > declared.upper))
+        if outside.size:
+            raise InputError(
+                f"parameters.{entry_name(name, dims, coordinates, outside[0])} = {given.flat[outside[0]]:g} "
+                f"must lie between {declared.lower:g} and {declared.upper:g}"
+            )
+        given = np.nan_to_num(given) if declared.sparse else given
+    default = np.nan if declared.value is None else np.asarray(declared.value, dtype=float)
+    value = np.where(present, np.where(np.isnan(given), default, given), 0.0)
+
+    blocks, open_entries = [], np.array(present)
+    place = f"priors.{name}"
+    stated = spec.priors.get(name, {})
+    for index, entry, key in leaves(stated, dims, coordinates, place, _is_prior) if stated else ():
+        if not isinstance(entry, Mapping) or "dist" not in entry:
+            raise InputError(f'{key}: write a prior as {{ dist = "lognormal", median = 1.0, sigma = 0.5 }}')
+        mask = np.zeros(shape, dtype=bool)
+        mask[index] = True
+        prior = _stated_prior(entry, mask & present, value, key)
+        blocks.append(_block(prior, np.asarray(prior.where), declared, True, key))
+        open_entries &= ~mask
+    open_entries &= np.isnan(given)
+    defaults = (declared.prior,) if isinstance(declared.prior, Prior) else declared.prior or ()
+    for prior in defaults:
+        mask = np.asarray(open_entries & np.asarray(prior.where, dtype=bool))
+        blocks.append(_block(prior, mask, declared, False, place))
+        open_entries &= ~mask
+    return Resolved(dims, value, _joined([block for block in blocks if block.entries.size]), declared)
+
+
+def _is_prior(node: Any) -> bool:
+    return (
+        not isinstance(node, Mapping)
+        or "dist" in node
+        or not any(isinstance(v, Mapping) for v in node.values())
+    )
+
+
+def resolve_all(
+    declared: Mapping[str, Parameter], spec: StudySpec, coordinates: Coordinates
+) -> dict[str, Resolved]:
+    """Every parameter, or every fault at once."""
+    valid = [name for name, parameter in declared.items() if "time" not in parameter.dims]
+    problems = [
+        f"{section}: {unknown('parameter', name, valid)}"
+        for section, names in (("parameters", spec.parameters), ("priors", spec.priors))
+        for name in names
+        if name not in valid
+    ]
+    resolved = {}
+    for name, parameter in declared.items():
+        try:
+            resolved[name] = resolve(name, parameter, spec, coordinates)
+        except InputError as error:
+            problems += error.problems
+    scales = [n for n, r in resolved.items() if r.dims == ("species",) and not any(b.times for b in r.blocks)]
+    for name, entry in resolved.items():
+        lacking = np.flatnonzero(np.isnan(entry.fixed))
+        if lacking.size:
+            label = entry_name(name, entry.dims, coordinates, lacking[0])
+            problems.append(f"parameters: {label} ({entry.declared.meaning}) needs a value or a prior")
+        for block in entry.blocks:
+            if (
+                block.times
+                and block.stated
+                and (block.times not in scales or entry.dims[:1] not in (("species",), ("series",)))
+            ):
+                problems.append(
+                    f"priors.{name}.times: {unknown('parameter by species', str(block.times), scales)}"
+                )
+    if problems:
+        raise InputError(*problems)
+    return resolved

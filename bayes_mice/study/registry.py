@@ -1,0 +1,59 @@
+"""Finds dynamics and strategies by name: built in, or installed through an entry point."""
+
+from __future__ import annotations
+
+import inspect
+from importlib.metadata import entry_points
+from typing import Any
+
+from bayes_mice.dynamics import BUILT_IN, Dynamics
+from bayes_mice.errors import InputError, nearest, unknown
+
+from .schema import ModelSpec
+
+
+def _installed(group: str) -> dict[str, Any]:
+    return {point.name: point for point in entry_points(group=f"bayes_mice.{group}")}
+
+
+def _construct(factory: Any, options: dict[str, Any], place: str, other_keys: tuple[str, ...] = ()) -> Any:
+    accepted = inspect.signature(factory).parameters
+    named = [
+        name
+        for name, entry in accepted.items()
+        if entry.kind not in (entry.VAR_KEYWORD, entry.VAR_POSITIONAL)
+    ]
+    try:
+        return factory(**options)
+    except TypeError as error:
+        stray = [
+            f"{place}: {unknown('key', key, [*other_keys, *named])}" for key in options if key not in named
+        ]
+        raise InputError(*(stray or [f"{place}: {error}"])) from None
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def find_dynamics(model: ModelSpec) -> Dynamics:
+    """The dynamics that `[model]` names, with its options."""
+    installed = {} if model.dynamics in BUILT_IN else _installed("dynamics")
+    if model.dynamics not in BUILT_IN and model.dynamics not in installed:
+        raise InputError(
+            f"model.dynamics: {unknown('dynamics', model.dynamics, [*BUILT_IN, *installed])}. For your own, "
+            "pass the object as `dynamics=`, or install the package that registers it under the entry point "
+            "group `bayes_mice.dynamics`"
+        )
+    factory = BUILT_IN.get(model.dynamics) or installed[model.dynamics].load()
+    return _construct(factory, dict(model.model_extra or {}), "model", tuple(ModelSpec.model_fields))
+
+
+def find_strategy(name: str, options: dict[str, Any]) -> Any:
+    """An installed strategy, with its options."""
+    installed = _installed("strategies")
+    if name not in installed:
+        hint = f" (the nearest is '{nearest(name, installed)}')" if installed else ""
+        raise InputError(
+            f"the strategy '{name}' is not installed{hint}: pass the object as `strategies={{'{name}': …}}`, or "
+            "install the package that registers it under the entry point group `bayes_mice.strategies`"
+        )
+    return _construct(installed[name].load(), options, f"strategy {name}")

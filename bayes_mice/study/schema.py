@@ -1,0 +1,267 @@
+"""The study file, key by key."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from bayes_mice.tables import TableOptions
+
+from .rates import Amount, Growth, Rate
+from .section import NonNegative, Positive, Section, Share, Year
+from .strategy_schema import StrategySpec
+
+FORMAT = 1
+MAX_FUTURES = 100_000_000
+MAX_HORIZON_YEARS = 500
+
+Indicator = Literal[
+    "biomass",
+    "catch",
+    "profit",
+    "welfare",
+    "protein",
+    "effort",
+    "illegal-effort",
+    "species-alive",
+    "groups-alive",
+    "simpson",
+    "trophic-level",
+]
+
+
+def _fraction(value: object) -> object:
+    try:
+        return float(Fraction(value)) if isinstance(value, str) else value
+    except (ValueError, ZeroDivisionError):
+        raise ValueError('write a probability as 0.25 or "1/4"') from None
+
+
+class ModelSpec(Section):
+    """`[model]`. Further keys are options of the dynamics, such as `form`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    dynamics: str = "surplus-production"
+    step: Literal["year", "quarter", "month"] | None = None
+    catch_errors: Literal["student-t", "normal"] = "student-t"
+    index_errors: Literal["student-t", "normal"] = "normal"
+    seasonal_catchability: bool = True
+    process_noise: Literal["always", "on-real-data", "never"] = "always"
+    links: dict[str, dict[str, Literal["+", "-", "?", "0"]]] | None = None
+
+
+class UnitsSpec(Section):
+    """`[units]`: labels only, but for `mass`, which prices per kg and protein need."""
+
+    mass: str | None = None
+    effort: str | None = None
+    money: str | None = None
+
+
+class TablesSpec(Section):
+    """`[tables]`."""
+
+    folder: str = "."
+    total_species: str | None = None
+    catch: TableOptions | None = None
+    effort: TableOptions | None = None
+    index: TableOptions | None = None
+    biomass: TableOptions | None = None
+    temperature: TableOptions | None = None
+    price: TableOptions | None = None
+    oil: TableOptions | None = None
+    patrols: TableOptions | None = None
+
+
+class SpeciesSpec(Section):
+    """`[species.NAME]`."""
+
+    label: str | None = None
+    group: str | None = None
+    fished: bool = True
+    price: NonNegative | dict[str, NonNegative] | None = None
+    protein_share: Share | None = None
+    weight_kg: Positive | None = None
+    trophic_level: Positive | None = None
+    lost_below: Positive | None = None
+
+
+class ControlSpec(Section):
+    """What fleets and patrols share. `lower` and `upper` are in the control's own unit, for one step."""
+
+    trend: Growth | None = None
+    lower: NonNegative = 0.0
+    upper: Positive | None = None
+    upper_multiple: Positive | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.upper is not None and self.upper_multiple is not None:
+            raise ValueError("give upper or upper_multiple, not both")
+        if self.upper is not None and self.lower > self.upper:
+            raise ValueError(f"lower {self.lower} is above upper {self.upper}")
+        return self
+
+
+class FleetSpec(ControlSpec):
+    """`[fleets.NAME]`. With `boats` the control is the number of boats."""
+
+    label: str | None = None
+    illegal: bool = False
+    catches: tuple[str, ...] | None = None
+    effort: Amount | None = None
+    boats: NonNegative | None = None
+    effort_per_boat: Amount | None = None
+    crew_share: Share = 0.0
+    income_multiplier: Positive = 1.0
+    variable_cost: NonNegative = 0.0
+    boat_cost: Amount | None = None
+    boat_fuel: Amount | None = None
+    overhead: Amount | None = None
+
+    @model_validator(mode="after")
+    def _boats_convert(self) -> Self:
+        if self.boats is not None and self.effort is not None:
+            raise ValueError("give effort or boats, not both")
+        if (self.boats is not None or self.boat_cost or self.boat_fuel) and self.effort_per_boat is None:
+            raise ValueError('boats and their costs need effort_per_boat, such as "150/year"')
+        return self
+
+
+class PatrolsSpec(ControlSpec):
+    """`[patrols]`."""
+
+    level: Amount | None = None
+    cost: NonNegative = 0.0
+
+
+class EconomicsSpec(Section):
+    """`[economics]`. `population_growth` maps the year from which a rate holds to that rate."""
+
+    discount_rate: Growth = "3%/year"
+    price_per: Literal["mass", "kg"] = "mass"
+    population: Positive | None = None
+    population_year: Year | None = None
+    population_growth: Growth | dict[Year, Growth] = "0%/year"
+
+
+class HorizonSpec(Section):
+    """`[horizon]`. `start` counts only where there is no record; a record's end is the start."""
+
+    start: Year | None = None
+    last_year: Annotated[int, Field(ge=1000, le=3000)] | None = None
+    years: Annotated[int, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
+
+    @model_validator(mode="after")
+    def _one_end(self) -> Self:
+        if self.last_year is not None and self.years is not None:
+            raise ValueError("give last_year or years, not both")
+        return self
+
+
+class PathSpec(Section):
+    """`[climate.paths.NAME]` or `[oil.paths.NAME]`: one trend for all stages, or one for each."""
+
+    trend: Rate | tuple[Rate, ...] | None = None
+    probability: Annotated[Share, BeforeValidator(_fraction)] | None = None
+
+
+class DriverSpec(Section):
+    """`[climate]` or `[oil]`. What is left out is estimated from the past series, where there is one."""
+
+    level: float | None = None
+    year: Year | None = None
+    stages: tuple[Year, ...] = ()
+    paths: dict[str, PathSpec] = Field(default_factory=dict)
+    past_trend: Rate | None = None
+    seasons: tuple[float, ...] | None = None
+    noise_sd: NonNegative | None = None
+    noise_autocorrelation: Annotated[float, Field(gt=-1, lt=1)] | None = None
+    table: str | None = None
+    history: str | None = None
+    baseline: float = 0.0
+    scale: Positive = 1.0
+    known_from_start: bool = False
+
+
+class MonitoringSpec(Section):
+    """`[monitoring]`: what a manager sees of the future as it comes."""
+
+    stocks: Literal["index", "biomass"] = "index"
+    noise_sd: NonNegative = 0.2
+    delay_steps: Annotated[int, Field(ge=0, le=120)] = 1
+    branch_delay_years: NonNegative = 0.0
+
+
+class GoalSpec(Section):
+    """`[goals.NAME]`."""
+
+    indicator: Indicator
+    by: Literal["total", "species", "group", "fleet"] | None = None
+    at_least: float | dict[str, float] | None = None
+    at_most: float | dict[str, float] | None = None
+    relative_to: Literal["lowest", "mean", "first", "last", "status-quo", "K", "Bmsy"] | None = None
+    window_years: Annotated[int, Field(ge=1)] | None = None
+    growth: Growth | None = None
+    per: Literal["step", "year"] | None = None
+
+    @model_validator(mode="after")
+    def _one_side(self) -> Self:
+        if (self.at_least is None) == (self.at_most is None):
+            raise ValueError("give either at_least or at_most")
+        return self
+
+
+class CalibrationSpec(Section):
+    """`[calibration]`. `budget` scales the most work that the sampler may spend on converging."""
+
+    chains: Annotated[int, Field(ge=2, le=64)] = 4
+    draws: Annotated[int, Field(ge=50, le=100_000)] = 500
+    budget: Annotated[float, Field(gt=0, le=1000)] = 1.0
+
+
+class EnsembleSpec(Section):
+    """`[ensemble]`: the uniform spread of the parameters in a study with no record."""
+
+    spread: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    parameters: tuple[str, ...] | None = None
+
+
+class RunSpec(Section):
+    """`[run]`. `analyses` maps each further analysis that a run makes to its options."""
+
+    futures: Annotated[int, Field(ge=1, le=MAX_FUTURES)] = 4000
+    analyses: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+class StudySpec(Section):
+    """The whole file. Each of `variants` overrides keys of it, to make a rival model."""
+
+    format: int = FORMAT
+    name: str | None = None
+    description: str | None = None
+    source: str | None = None
+    simulated: bool = False
+    caveats: tuple[str, ...] = ()
+    model: ModelSpec = ModelSpec()
+    units: UnitsSpec = UnitsSpec()
+    tables: TablesSpec = TablesSpec()
+    species: dict[str, SpeciesSpec] = Field(default_factory=dict)
+    fleets: dict[str, FleetSpec] = Field(default_factory=dict)
+    patrols: PatrolsSpec | None = None
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    priors: dict[str, Any] = Field(default_factory=dict)
+    economics: EconomicsSpec = EconomicsSpec()
+    horizon: HorizonSpec = HorizonSpec()
+    climate: DriverSpec = DriverSpec()
+    oil: DriverSpec = DriverSpec()
+    monitoring: MonitoringSpec = MonitoringSpec()
+    goals: dict[str, GoalSpec] = Field(default_factory=dict)
+    strategies: dict[str, StrategySpec] = Field(default_factory=dict)
+    calibration: CalibrationSpec = CalibrationSpec()
+    ensemble: EnsembleSpec = EnsembleSpec()
+    run: RunSpec = RunSpec()
+    variants: dict[str, dict[str, Any]] = Field(default_factory=dict)

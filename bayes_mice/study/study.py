@@ -1,0 +1,93 @@
+"""The study: everything that is known before any sampling."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_mice.dynamics import Dynamics
+from bayes_mice.tables import Record, Table, table_to_csv
+
+from .accounts import Accounts
+from .controls import Control
+from .drivers import Driver
+from .goals import Goal
+from .past import Past
+from .priors import Resolved
+from .rates import STEP_NAMES
+from .schema import StudySpec
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A study file joined with its tables and dynamics. Make one with `load`.
+
+    Public: `name`, `species`, `fleets`, `steps_per_year`, `time` (the start of each projected step, in decimal
+    years), `goals`, `strategies`, `controls`, `simulated`, `notes` (guesses made) and `warnings`.
+    """
+
+    name: str
+    spec: StudySpec
+    tables: Mapping[str, Table]
+    record: Record | None
+    dynamics: Dynamics
+    coordinates: Mapping[str, Any]
+    steps_per_year: int
+    time: np.ndarray
+    units: Mapping[str, str]
+    past: Past
+    past_patrols: np.ndarray
+    parameters: Mapping[str, Resolved]
+    controls: tuple[Control, ...]
+    accounts: Accounts
+    climate: Driver
+    oil: Driver
+    goals: Mapping[str, Goal]
+    strategies: Mapping[str, Any]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self.coordinates["species"]
+
+    @property
+    def fleets(self) -> tuple[str, ...]:
+        return self.coordinates["fleet"]
+
+    @property
+    def simulated(self) -> bool:
+        return self.spec.simulated
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keys that the study file states, as plain data."""
+        return self.spec.model_dump(mode="json", exclude_unset=True)
+
+    @property
+    def data_hash(self) -> str:
+        """SHA-256 of the tidy tables, the same whatever layout they were read from."""
+        texts = {kind: table_to_csv(table.frame) for kind, table in self.tables.items()}
+        return hashlib.sha256(json.dumps(texts, sort_keys=True).encode()).hexdigest()
+
+    def __repr__(self) -> str:
+        past = self.past.time
+        record = (
+            f"{past[0]:g}–{past[-1]:g}" + (" (simulated)" if self.simulated else "") if past.size else "none"
+        )
+        return "\n".join(
+            [
+                f"Study {self.name}: {self.dynamics.name}, by {STEP_NAMES[self.steps_per_year]}",
+                f"  species     {', '.join(self.species)}",
+                f"  fleets      {', '.join(self.fleets) or 'none'}",
+                f"  record      {record}",
+                f"  projection  {self.time[0]:g}–{self.time[-1]:g}",
+                f"  goals       {', '.join(self.goals)}",
+                f"  strategies  {', '.join(self.strategies)}",
+            ]
+        )
