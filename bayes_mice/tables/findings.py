@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_mice.tables.steps import step_numbers
-from bayes_mice.tables.wording import counted, listed, spans
+from bayes_mice.tables.wording import STEP_NAMES, counted, listed, spans
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,6 +51,17 @@ def findings(data: xr.Dataset, steps_per_year: int, sources: Mapping[str, str]) 
         if missing.any():
             yield f"{sources[kind]}: no {name.replace('_', ' ')} for {where(name, missing)}"
 
+        if kind in ("catch", "effort") and steps_per_year > 1:
+            opening = steps % steps_per_year == 0
+            yearly = present & _alone_in_year(present, steps // steps_per_year)
+            yearly[~opening] = False
+            yearly &= yearly.sum(axis=0) > 1
+            if yearly.any():
+                yield (
+                    f"{sources[kind]}: some years have a value in their first {STEP_NAMES[steps_per_year]} only: "
+                    f"{where(name, yearly)}; if these are yearly totals, sum the whole table to years"
+                )
+
     effort = values["effort"]
     for name, fished in (("catch", effort[:, None, :]), ("total_catch", effort)):
         catch = values[name]
@@ -80,6 +91,12 @@ def findings(data: xr.Dataset, steps_per_year: int, sources: Mapping[str, str]) 
         absent = np.setdiff1d(np.union1d(own, steps), own[~np.isnan(data["temperature"].to_numpy())])
         if absent.size:
             yield f"{sources['temperature']}: no temperature for {spans(absent, steps_per_year)}"
+
+
+def _alone_in_year(present: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """Steps of the years that hold exactly one value. Time is the first axis."""
+    starts = np.flatnonzero(np.diff(years, prepend=-1))
+    return (np.add.reduceat(present.astype(int), starts, axis=0) == 1)[years - years[0]]
 
 
 def _skipped_years(present: np.ndarray, years: np.ndarray) -> np.ndarray:

@@ -1,17 +1,121 @@
-"""Find the tables that a folder holds."""
+"""Find the tables that a folder holds, by the names of its files and sheets."""
 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import NamedTuple
 
+from bayes_mice.errors import InputError
+from bayes_mice.tables.files import file_grid, file_start
+from bayes_mice.tables.header import find_body
+from bayes_mice.tables.log import Log
+from bayes_mice.tables.reshaping import is_spict, spict_kinds
 from bayes_mice.tables.table import KINDS, TableOptions
+from bayes_mice.tables.vocabulary import KIND_WORDS, kinds_in_name, name_words
+from bayes_mice.tables.wording import listed
+from bayes_mice.tables.workbook import SIGNATURES, sheet_names
+
+_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_PROSE = {"readme", "license", "licence", "notes", "sources", "requirements", "changelog"}
+
+
+class _Candidate(NamedTuple):
+    kind: str
+    """One of `KINDS`, or "se" for JABBA's standard errors."""
+    exact: bool
+    file: str
+    sheet: str | None = None
+
+    def __str__(self) -> str:
+        return self.file if self.sheet is None else f"{self.file} (sheet {self.sheet})"
 
 
 def find_tables(folder: Path) -> dict[str, TableOptions]:
-    """Kind → where its table is, with `file` relative to `folder`."""
-    return {kind: TableOptions(file=f"{kind}.csv") for kind in KINDS if (folder / f"{kind}.csv").is_file()}
+    """Kind → where its table is, with `file` relative to `folder`. Two candidates for one kind are refused."""
+    candidates = _candidates(Path(folder))
+    problems = [
+        f"{Path(folder).name}: {listed(found)} could each be the {kind} table; move all but one away, or choose "
+        f"with {Log('', 'index').option('se_file', found[0].file) if kind == 'se' else Log('', kind).option('file', found[0].file)}"
+        for kind, found in candidates.items()
+        if len(found) > 1
+    ]
+    if problems:
+        raise InputError(*problems)
+    chosen = {kind: found[0] for kind, found in candidates.items()}
+    tables = {
+        kind: TableOptions(file=chosen[kind].file, sheet=chosen[kind].sheet)
+        for kind in KINDS
+        if kind in chosen
+    }
+    if errors := chosen.get("se"):
+        tables["index"] = tables["index"].model_copy(
+            update={"se_file": errors.file, "se_sheet": errors.sheet}
+        )
+    return tables
 
 
 def unused_files(folder: Path) -> list[str]:
-    """Table-like files that `find_tables` does not use."""
-    return sorted(path.name for path in folder.glob("*.csv") if path.stem not in KINDS)
+    """The names of the table-like files in `folder` that hold none of its tables."""
+    used = {candidate.file for found in _candidates(Path(folder)).values() for candidate in found}
+    return [path.name for path in _table_files(Path(folder)) if path.name not in used]
+
+
+def _table_files(folder: Path) -> list[Path]:
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: the folder cannot be read ({error.strerror}); check the path") from None
+    return [
+        path
+        for path in paths
+        if path.suffix.lower() in _SUFFIXES
+        and not path.name.startswith((".", "~"))
+        and path.stem.lower() not in _PROSE
+        and path.is_file()
+    ]
+
+
+def _candidates(folder: Path) -> dict[str, list[_Candidate]]:
+    """For each kind, those named exactly, such as catch.csv, or else those such as catch_2020.csv."""
+    by_kind: dict[str, list[_Candidate]] = {}
+    for path in _table_files(folder):
+        for candidate in _in_file(path):
+            by_kind.setdefault(candidate.kind, []).append(candidate)
+    if "index" not in by_kind:
+        by_kind.pop("se", None)
+    return {kind: [one for one in found if one.exact] or found for kind, found in by_kind.items()}
+
+
+def _in_file(path: Path) -> list[_Candidate]:
+    by_name = _named(path.stem, path.name)
+    log = Log(path.name, "catch")
+    try:
+        start = file_start(path, 20_000, log)
+        if start.startswith(SIGNATURES):
+            sheets = sheet_names(path, log)
+            by_sheet = [found for sheet in sheets for found in _named(sheet, path.name, sheet)]
+            if by_name and len(sheets) == 1:
+                return by_name
+            # The sheets of catch_old.xlsx must not rival catch.csv.
+            if not by_name and {"old", "backup", "copy", "copie"} & set(name_words(path.stem)):
+                return []
+            return by_sheet + [found for found in by_name if found.kind not in {one.kind for one in by_sheet}]
+        if b"time_start" in start.replace(b"\0", b"").lower():
+            body = find_body(file_grid(path, TableOptions(), log), TableOptions(), log)
+            if is_spict(body):
+                return [_Candidate(kind, True, path.name) for kind in spict_kinds(body)]
+    except InputError:
+        pass  # its name still counts, and reading it will say what is wrong
+    return by_name
+
+
+def _named(name: str, file: str, sheet: str | None = None) -> list[_Candidate]:
+    words = name_words(name)
+    if (
+        words[:1] == ("se",)
+        or words == ("cv",)
+        or ({"se", "cv"} & set(words) and KIND_WORDS["index"] & set(words))
+    ):
+        return [_Candidate("se", len(words) == 1, file, sheet)]
+    kinds, exact = kinds_in_name(name)
+    return [_Candidate(kind, exact, file, sheet) for kind in kinds]

@@ -59,6 +59,7 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
     unit: str | None = None
     se_file: str | None = None
     """JABBA's table of standard errors on the log scale, shaped like the index."""
+    se_sheet: str | None = None
 
     @pydantic.field_validator("columns")
     @classmethod

@@ -1,0 +1,243 @@
+"""Find the header among title rows, and part it from the data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from bayes_mice.tables.dates import is_serial, is_time, parse_time, period_named
+from bayes_mice.tables.grid import Cell, Grid, Row, as_text
+from bayes_mice.tables.log import Log
+from bayes_mice.tables.numbers import is_missing, is_number
+from bayes_mice.tables.table import TableOptions
+from bayes_mice.tables.vocabulary import fold, is_unit, kind_named, role_named, split_brackets
+from bayes_mice.tables.wording import counted, quoted
+
+SEARCHED_ROWS = 100
+
+
+class Location(NamedTuple):
+    """Places in a list of rows. `position` equals `start` where the data have no header."""
+
+    position: int
+    start: int
+    known: bool
+
+
+@dataclass(frozen=True)
+class Body:
+    """The data rows. Each column has one header, or two where a group name stands above it."""
+
+    headers: list[tuple[str, ...]]
+    units: list[str | None]
+    header_row: int
+    rows: list[Row]
+
+
+def locate_header(rows: Sequence[Row], options: TableOptions) -> Location | None:
+    """The row with the most known names above the first row of data."""
+    mapped = {fold(header) for header in options.columns.values()}
+    best: tuple[int, int] | None = None
+    for position, row in enumerate(rows[:SEARCHED_ROWS]):
+        if best and _is_data(row, rows[best[1]], best[0] > 0, mapped):
+            if best[0] > 0 or not any(_score(later, mapped) > 1 for later in rows[position : position + 10]):
+                return Location(best[1], position, best[0] > 0)
+        elif not best and _is_data(row, None, False, mapped) and _score(row, mapped) <= 0:
+            if not any(_score(later, mapped) > 0 for later in rows[position : position + 10]):
+                return Location(position, position, False)
+        score = _score(row, mapped)
+        if score >= 0 and (
+            best is None or score > best[0] or score == best[0] == 0 or _repeats(row, rows[best[1]])
+        ):
+            best = (score, position)
+    return None
+
+
+def _repeats(row: Row, above: Row) -> bool:
+    """A row of group names or details may score as well as the header below it, which is the fuller."""
+    return _filled(row) > _filled(above) and any(role_named(as_text(cell)) for cell in row.cells)
+
+
+def _filled(row: Row) -> int:
+    return len(row.cells) - row.cells.count("")
+
+
+def times_across(cells: Sequence[Cell]) -> list[int]:
+    """The columns headed by times, where a header is a run of years, quarters or dates."""
+    columns = [place for place, cell in enumerate(cells) if is_time(cell) or is_number(cell)]
+    moments = [parse_time(cells[place]) or parse_time(cells[place], False) for place in columns]
+    times = [moment.time for moment in moments if moment]
+    if len(times) < 2 or len(times) < 0.7 * len(columns) or columns[0] == 0:
+        return []
+    if any(
+        moment and moment.form == "decimal" and abs(moment.time * 12 - round(moment.time * 12)) > 0.1
+        for moment in moments
+    ):
+        return []
+    gaps = sorted(abs(later - earlier) for earlier, later in pairwise(times))
+    return columns if gaps[0] > 0 and gaps[len(gaps) // 2] <= 5 else []
+
+
+def _numbered_periods(cells: Sequence[Cell]) -> bool:
+    numbers = [as_text(cell) for cell in cells if is_number(cell)]
+    return len(numbers) in (4, 12) and numbers == [str(number + 1) for number in range(len(numbers))]
+
+
+def _score(row: Row, mapped: set[str]) -> int:
+    """How many known names a row holds; -1 where it cannot be a header."""
+    if len(row.cells) < 2 or (_filled(row) < 2 and row.cells[0] != ""):
+        return -1
+    texts = [as_text(cell) for cell in row.cells]
+    roles = [role_named(text) for text in texts]
+    known = sum(
+        bool(role or kind_named(text) or period_named(text) or (text and fold(text) in mapped))
+        for text, role in zip(texts, roles, strict=True)
+    )
+    figures = [cell for cell in row.cells if is_number(cell) or is_time(cell)]
+    if not figures:
+        return known
+    if times_across(row.cells) or _numbered_periods(row.cells):
+        return known + 1
+    # Fleets may be known by number, but "Year, 2015" is a detail above the table.
+    coded = {"time", "year"} & set(roles) and _filled(row) > 2 and not any(map(is_time, figures))
+    return known if coded or known > 2 else -1
+
+
+def _is_data(row: Row, header: Row | None, known: bool, mapped: set[str]) -> bool:
+    if len(row.cells) < 2:
+        return False
+    if header and (across := times_across(header.cells)):
+        return any(is_number(row.at(column)) for column in across)
+    figures = [cell for cell in row.cells if is_number(cell) or is_time(cell)]
+    if known and header and _score(row, mapped) < _score(header, mapped) and not _numbered_periods(row.cells):
+        # A faulty first row is still data, so that it is named rather than skipped.
+        timed = [
+            place for place, cell in enumerate(header.cells) if role_named(as_text(cell)) in ("time", "year")
+        ]
+        if any(is_time(row.at(place)) or is_number(row.at(place)) for place in timed):
+            return True
+        if any(is_number(cell) for cell in figures) and (
+            _score(header, mapped) > 1 or any(map(is_time, figures))
+        ):
+            return True
+    return (
+        len(figures) > 1
+        and any(is_time(cell) or is_serial(cell) for cell in figures)
+        and _score(row, mapped) <= 0
+    )
+
+
+def find_body(grid: Grid, options: TableOptions, log: Log) -> Body:
+    """The headers and data rows of a grid."""
+    rows = grid.rows
+    found = locate_header(rows, options)
+    if found is None:
+        if not rows:
+            raise log.refusal("it is empty; export the table again")
+        raise log.refusal(
+            f"found no header with rows of data below it (it starts {quoted(', '.join(map(as_text, rows[0].cells)))}); "
+            f"it needs a header such as `year,{log.kind}`, then one row for each time"
+        )
+    position, start = found.position, found.start
+    data = rows[start:]
+    if position == start:
+        if max(map(_filled, data)) != 2:
+            raise log.refusal(
+                f"there is no header; add a row of column names, such as year and {log.kind}", data[0].number
+            )
+        log.note(f"there is no header, so the two columns are read as time and {log.kind}")
+        columns = [place for place, cell in enumerate(data[0].cells) if cell != ""]
+        names = dict(zip(columns, ("time", log.kind), strict=True))
+        width = columns[-1] + 1
+        return Body([(names.get(place, ""),) for place in range(width)], [None] * width, data[0].number, data)
+
+    header = rows[position]
+    cells = [as_text(cell) for cell in header.cells]
+    if _has_row_names(header, data):
+        cells.insert(0, "")
+    headers: list[tuple[str, ...]] = [(cell,) for cell in cells]
+    units: list[str | None] = [None] * len(cells)
+    skipped = rows[:position]
+    named = [cell for cell in cells if cell]
+    if position and len(set(named)) < len(named) and 1 < _filled(rows[position - 1]) <= len(cells):
+        headers = _stack(_texts(skipped.pop(), cells), cells)
+    for below in rows[position + 1 : start]:
+        texts = _texts(below, cells)
+        under = [text for text, cell in zip(texts, cells, strict=True) if role_named(cell) is None and text]
+        plain = any(map(kind_named, cells)) and all(
+            cell or not text for cell, text in zip(cells, texts, strict=True)
+        )
+        if not under or all(map(is_missing, under)):
+            skipped.append(below)
+        elif (plain and len(set(named)) == len(named)) or all(map(_is_unit_cell, under)):
+            units = [split_brackets(text)[1] or text or None for text in texts]
+            log.note(f"row {below.number} is read as units")
+        else:
+            headers = _stack(cells, texts)
+    if skipped:
+        log.note(f"skipped {counted(len(skipped), 'row')} above the data, from row {skipped[0].number}")
+    data = [row for row in data if row.cells != header.cells]
+    _check_widths(data, len(cells), grid.separator, log)
+    return Body(headers, units, header.number, data)
+
+
+def _texts(row: Row, cells: Sequence[str]) -> list[str]:
+    return [as_text(row.at(place)) for place in range(len(cells))]
+
+
+def _is_unit_cell(text: str) -> bool:
+    return is_unit(text) or text[0] in "(["
+
+
+def _stack(upper: Sequence[str], lower: Sequence[str]) -> list[tuple[str, ...]]:
+    """Two rows of headers. A group name holds for the columns to its right, as in a merged cell."""
+    headers: list[tuple[str, ...]] = []
+    group = ""
+    for above, below in zip(upper, lower, strict=True):
+        if role_named(below) or role_named(above) or not below:
+            headers.append((below if role_named(below) else above or below,))
+            group = ""
+        else:
+            group = above or group
+            headers.append((group, below) if group else (below,))
+    return headers
+
+
+def _has_row_names(header: Row, data: Sequence[Row]) -> bool:
+    """R writes row names under no header, so each row is one cell longer than the header."""
+    if any(len(row.cells) != len(header.cells) + 1 for row in data) or all(
+        row.cells[-1] == "" for row in data
+    ):
+        return False
+    names = [as_text(row.cells[0]) for row in data]
+    if not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
+        return False
+    timed = [
+        place for place, cell in enumerate(header.cells) if role_named(as_text(cell)) in ("time", "year")
+    ]
+    return (
+        not is_time(data[0].cells[0]) and all(is_time(data[0].cells[place + 1]) for place in timed)
+        if timed
+        else True
+    )
+
+
+def _check_widths(rows: Sequence[Row], width: int, separator: str | None, log: Log) -> None:
+    for row in rows if separator else ():
+        extra = any(cell != "" for cell in row.cells[width:])
+        # With spaces between columns, a short row cannot say which cell it lacks.
+        if (extra or (separator == " " and 1 < len(row.cells) < width)) and any(map(is_number, row.cells)):
+            mend = "write NA in empty cells, and put quotes round names with spaces"
+            log.problem(
+                "the wrong number of cells",
+                row.number,
+                f"it has {len(row.cells)} cells, but the header has {width}; "
+                + (
+                    mend
+                    if separator == " "
+                    else f"put quotes round any number or name that holds {quoted(separator)}"
+                ),
+            )
+    log.raise_problems()

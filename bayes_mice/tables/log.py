@@ -1,0 +1,56 @@
+"""Collects the guesses made and the problems met while one table is read."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from dataclasses import dataclass, field
+
+from bayes_mice.errors import InputError
+
+_MOST_OF_ONE_CAUSE = 10
+
+
+@dataclass
+class Log:
+    """`source` starts every message; `kind` names the table in the study file."""
+
+    source: str
+    kind: str
+    notes: list[str] = field(default_factory=list)
+    _problems: list[str] = field(default_factory=list)
+    _causes: Counter[str] = field(default_factory=Counter)
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.source}: {text}")
+
+    def problem(self, cause: str, row: int, text: str) -> None:
+        """Record a fault of one row. Past the first few, faults with the same `cause` are only counted."""
+        self._causes[cause] += 1
+        if self._causes[cause] <= _MOST_OF_ONE_CAUSE:
+            self._problems.append(f"{self.source}, row {row}: {text}")
+
+    def refusal(self, text: str | None = None, row: int | None = None) -> InputError:
+        """The error that holds every problem so far, and `text`."""
+        problems = self._problems + [
+            f"{self.source}: {count - _MOST_OF_ONE_CAUSE:,} more with {cause}"
+            for cause, count in self._causes.items()
+            if count > _MOST_OF_ONE_CAUSE
+        ]
+        if text:
+            problems.append(f"{self.source}{'' if row is None else f', row {row}'}: {text}")
+        return InputError(*dict.fromkeys(problems))
+
+    def raise_problems(self) -> None:
+        if self._problems:
+            raise self.refusal()
+
+    def option(self, name: str, value: object, flag: str | None = None) -> str:
+        """How to set an option, in the study file and with the flag of `bayes-mice read`."""
+        written = json.dumps(value, ensure_ascii=False)
+        if isinstance(value, dict):
+            pairs = (f"{role} = {json.dumps(header, ensure_ascii=False)}" for role, header in value.items())
+            written = "{ " + ", ".join(pairs) + " }"
+        return f"`[tables.{self.kind}] {name} = {written}` in the study file" + (
+            f" (or `{flag}`)" if flag else ""
+        )

@@ -1,0 +1,70 @@
+"""pandas and xarray objects as grids. Their rows are numbered from 1."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from bayes_mice.errors import unknown
+from bayes_mice.tables.grid import Grid, check_shape, filled_rows, to_cell
+from bayes_mice.tables.log import Log
+from bayes_mice.tables.table import TableOptions
+from bayes_mice.tables.vocabulary import kind_named
+
+
+def memory_grid(source: object, options: TableOptions, log: Log) -> Grid:
+    """The cells of a DataFrame, Series, Dataset or DataArray, with its index as columns."""
+    if isinstance(source, pd.Series):
+        source = source.to_frame(log.kind if source.name is None else source.name)
+    frame = source if isinstance(source, pd.DataFrame) else _from_xarray(source, options, log)
+    check_shape(*frame.shape, log)
+    columns = [frame.iloc[:, position] for position in range(frame.shape[1])]
+    headers = [frame.columns.get_level_values(level).tolist() for level in range(frame.columns.nlevels)]
+    if frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame))):
+        levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+        levels = [level for level in levels if level.name is None or level.name not in headers[0]]
+        columns = levels + columns
+        headers = [
+            [None if depth else level.name for level in levels] + row for depth, row in enumerate(headers)
+        ]
+    rows = [(0, [to_cell(name) for name in header]) for header in headers]
+    cells = zip(*([to_cell(value) for value in column.tolist()] for column in columns), strict=True)
+    rows += [(number, list(row)) for number, row in enumerate(cells, start=1)]
+    return Grid(filled_rows(rows), in_memory=True)
+
+
+def _from_xarray(source: Any, options: TableOptions, log: Log) -> pd.DataFrame:
+    import xarray as xr  # slow to import, and files do not need it
+
+    kind = log.kind
+    if isinstance(source, xr.DataArray):
+        source = source.to_dataset(name=kind)
+    if not isinstance(source, xr.Dataset):
+        raise log.refusal(f"a {type(source).__name__} is not a table; give a path, a DataFrame or a Dataset")
+    variables = [str(name) for name in source.data_vars]
+    chosen = options.columns.get(kind) or options.columns.get("value")
+    if chosen and chosen not in variables:
+        raise log.refusal(unknown("variable", chosen, variables))
+    named = [name for name in variables if name == (chosen or kind)]
+    named = named or [name for name in variables if kind_named(name) == kind]
+    if len(named) == 1:
+        # Other variables may have other dimensions, which would repeat every value.
+        dimensions = set(source[named[0]].dims)
+        beside = {"cv", "se", f"{kind}_cv", f"{kind}_se", "series_species", *options.columns.values()}
+        named += [
+            name for name in variables if name in beside - {*named} and set(source[name].dims) <= dimensions
+        ]
+        source = source[named]
+    if not source.sizes:
+        raise log.refusal("it has no time dimension; add one")
+    check_shape(math.prod(source.sizes.values()), len(source.variables), log)
+    frame = source.to_dataframe().reset_index()
+    if "series_species" in frame:
+        frame = frame.rename(columns={"series_species": "species"})
+        frame["series"] = [
+            "" if series == species else series.removeprefix(f"{species}:")
+            for series, species in zip(frame["series"], frame["species"], strict=True)
+        ]
+    return frame

@@ -1,0 +1,153 @@
+"""Cells as numbers, with one decimal mark for the whole table."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from bayes_mice.tables.grid import Cell, as_text
+from bayes_mice.tables.log import Log
+from bayes_mice.tables.wording import quoted
+
+MISSING = frozenset(
+    {
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "<na>",
+        "nan",
+        "null",
+        "none",
+        "nd",
+        "n.d.",
+        "-",
+        "--",
+        "–",
+        "—",
+        ".",
+        "..",
+        "...",
+    }
+)
+
+
+def _pattern(mark: str, other: str) -> re.Pattern[str]:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?P<gap>[{other} '’])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+_SUPERSCRIPT = re.compile("[¹²³⁰-⁹]")
+
+
+def to_number(cell: Cell, mark: str) -> float | None:
+    """The number in a cell when `mark` is the decimal mark, or None."""
+    if not isinstance(cell, str):
+        return cell
+    # A raised digit marks a footnote, and must not become part of the number.
+    if not cell.isascii() and not _SUPERSCRIPT.search(cell):
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    return float(cell.translate(_TO_PLAIN[mark])) if _PATTERNS[mark].fullmatch(cell) else None
+
+
+def is_number(cell: Cell) -> bool:
+    return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in MISSING
+
+
+class Numbers:
+    """Reads the cells of one table."""
+
+    def __init__(self, missing: Sequence[str], log: Log) -> None:
+        self._log = log
+        self._codes = MISSING | {code.strip().casefold() for code in missing}
+        self._numeric_codes = {to_number(code.strip(), ".") for code in missing} - {None}
+        self.mark = "."
+
+    def choose_mark(
+        self, cells: Iterable[tuple[int, Cell]], times: Iterable[Cell], separator: str | None
+    ) -> None:
+        """Find the decimal mark from the (row, cell) pairs that only one mark can read."""
+        proof: dict[str, tuple[int, str]] = {}
+        doubt: dict[str, tuple[int, str]] = {}
+        for row, cell in cells:
+            if isinstance(cell, str) and ("," in cell or "." in cell) and cell.casefold() not in self._codes:
+                point, comma = (to_number(cell.removesuffix("%").strip(), mark) for mark in ".,")
+                if (point is None) != (comma is None):
+                    proof.setdefault("," if point is None else ".", (row, cell))
+                elif point != comma:
+                    doubt.setdefault("," if "," in cell else ".", (row, cell))
+        if len(proof) == 2:
+            raise self._log.refusal(
+                f"{quoted(proof[','][1])} has a decimal comma, but {quoted(proof['.'][1])} in row {proof['.'][0]} "
+                "has a decimal point; use one mark throughout",
+                proof[","][0],
+            )
+        marks = set(proof)
+        if doubt and not marks:
+            marks = {
+                cell[4] for cell in times if isinstance(cell, str) and re.fullmatch(r"\d{4}[.,]\d+", cell)
+            }
+        if len(marks) == 1:
+            self.mark = marks.pop()
+            if self.mark == ",":
+                self._log.note("the comma is read as the decimal mark")
+            if grouped := doubt.get("." if self.mark == "," else ","):
+                self._log.note(
+                    f"{quoted(grouped[1])} (row {grouped[0]}) is read as {self._shown(grouped[1], self.mark)}"
+                )
+        elif doubt:
+            self._settle(doubt, separator)
+
+    def _settle(self, doubt: dict[str, tuple[int, str]], separator: str | None) -> None:
+        """Every number with a mark, such as 1,234, could be read both ways."""
+        row, cell = doubt.get(",") or doubt["."]
+        either = (
+            f"{quoted(cell)} is ambiguous: it could be {self._shown(cell, '.')} or {self._shown(cell, ',')}"
+        )
+        with_comma = self._log.option("decimal", ",", "--decimal ,")
+        if separator == ";" or ("," in doubt and separator != ","):
+            raise self._log.refusal(f'{either}; give the decimal mark, "." or ",", as in {with_comma}', row)
+        if "," in doubt or separator != ",":
+            self._log.note(
+                f"in row {row}, {either}. It is read as the first; for the second, set {with_comma}"
+            )
+
+    @staticmethod
+    def _shown(cell: str, mark: str) -> str:
+        return as_text(to_number(cell.removesuffix("%").strip(), mark) or 0.0)
+
+    def read(self, cell: Cell, row: int, header: str, lowest: float = 0.0) -> float:
+        """The value of a cell: NaN where it is missing, or faulty and logged."""
+        if isinstance(cell, str) and cell.casefold() in self._codes:
+            return math.nan
+        value = to_number(cell, self.mark)
+        if value in self._numeric_codes:
+            return math.nan
+        if value is not None and lowest <= value < math.inf:
+            return value + 0.0  # -0.0 becomes 0.0
+        text = as_text(cell)
+        if value is None:
+            cause, fault = "text in a number", "is not a number"
+            fault += f" with the decimal mark {quoted(self.mark)}" if is_number(cell) else ""
+        elif math.isinf(value):
+            cause, fault = "an infinite value", "is infinite"
+        else:
+            cause, fault = "a negative value", "is negative" if lowest == 0 else "is impossibly low"
+        code = self._log.option(
+            "missing", [text[:30]], f"--missing={text[:30]}" if text.isprintable() else None
+        )
+        self._log.problem(
+            cause,
+            row,
+            f"{quoted(text)} under {quoted(header)} {fault}; correct it, or if it means missing, set {code}",
+        )
+        return math.nan
