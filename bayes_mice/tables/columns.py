@@ -126,10 +126,14 @@ def _assign_time(columns: Columns, named: dict[str, list[int]], log: Log) -> Non
         cells = set(columns.filled(place))
         quarters = {period_number(cell, "quarter") for cell in cells}
         # Seasons 1 and 2 could be halves of the year.
-        if cells and not {"quarter", "month"} & set(roles) and None not in quarters:
-            if 4 in quarters or not any(map(is_number, cells)):
-                log.note(f"column {quoted(columns.title(place))} is read as the quarter")
-                columns.take("quarter", place)
+        if (
+            cells
+            and not {"quarter", "month"} & set(roles)
+            and None not in quarters
+            and (4 in quarters or not any(map(is_number, cells)))
+        ):
+            log.note(f"column {quoted(columns.title(place))} is read as the quarter")
+            columns.take("quarter", place)
 
 
 def _same_years(columns: Columns, time: int, year: int) -> bool:

@@ -33,7 +33,7 @@ _MISPLACED_DATA = re.compile(r"\b\d{4}\b.*[,;\t]\s*[\d.]+$|^\d{4}\s.*\d$")
 def extract(
     grid: Grid, columns: Columns, values: Sequence[ValueColumn], options: TableOptions, log: Log
 ) -> pd.DataFrame:
-    """Columns `row`, `time`, the labels, `value` and perhaps `cv`. Faults are logged, and their rows left out."""
+    """Columns `row`, `time`, the labels, `value` and perhaps `cv`. Rows with a logged fault are left out."""
     rows = _data_rows(columns, values, log)
     time_columns = {role: place for role, place in columns.roles.items() if role in TIME_ROLES}
     numbers = Numbers(options.missing, log)
@@ -114,7 +114,9 @@ def _data_rows(columns: Columns, values: Sequence[ValueColumn], log: Log) -> lis
                 row.number,
                 "it has fewer cells than the header; fill in the one that it lacks",
             )
-        elif is_time(time) or is_number(time) or any(is_number(cell) for cell in amounts):
+        elif (
+            is_time(time) or is_number(time) or any(map(is_number, amounts)) or _is_marked_year(time, amounts)
+        ):
             rows.append(row)
         elif _MISPLACED_DATA.search(as_text(row.cells[0])[:300]):
             log.problem(
@@ -133,6 +135,11 @@ def _data_rows(columns: Columns, values: Sequence[ValueColumn], log: Log) -> lis
     return rows
 
 
+def _is_marked_year(time: Cell, amounts: Sequence[Cell]) -> bool:
+    """A row such as "2015*, n.c." is faulty data rather than a remark."""
+    return bool(re.fullmatch(r"\d{4}\W{1,3}", as_text(time))) and not all(map(is_missing, amounts))
+
+
 def _is_summary(cell: Cell) -> bool:
     return isinstance(cell, str) and (is_total(cell) or fold(cell) in SUMMARIES)
 
@@ -148,7 +155,8 @@ def _check_spill(
                 log.problem(
                     "a number under no header",
                     row.number,
-                    f"{quoted(row.at(after))} is under no header; name its column, or put quotes round a number with a comma",
+                    f"{quoted(row.at(after))} is under no header; name its column, "
+                    "or put quotes round a number with a comma",
                 )
 
 
@@ -200,7 +208,8 @@ def _variation(
     if error.measure == "cv" or error.unit == "%":
         if (given > 3).sum() > np.isfinite(given).sum() / 2:
             log.note(
-                f"most of {quoted(error.title)} is above 3; if these are percentages, head the column `cv (%)`"
+                f"most of {quoted(error.title)} is above 3; if these are percentages, "
+                "head the column `cv (%)`"
             )
         return given
     log.note(
@@ -218,5 +227,6 @@ def _report_yearly_total(title: str, totals: np.ndarray, parts: Sequence[pd.Data
         sums = np.nansum([part["value"] for part in parts], axis=0)
         if rows := parts[0]["row"][np.abs(sums - totals) > 0.01 * totals].tolist():
             log.note(
-                f"{quoted(title)} differs by more than 1% from the sum of the others in rows {listed(rows, 5)}"
+                f"{quoted(title)} differs by more than 1% from the sum of the others in rows "
+                f"{listed(rows, 5)}"
             )

@@ -58,7 +58,8 @@ def findings(data: xr.Dataset, steps_per_year: int, sources: Mapping[str, str]) 
             yearly &= yearly.sum(axis=0) > 1
             if yearly.any():
                 yield (
-                    f"{sources[kind]}: some years have a value in their first {STEP_NAMES[steps_per_year]} only: "
+                    f"{sources[kind]}: "
+                    f"some years have a value in their first {STEP_NAMES[steps_per_year]} only: "
                     f"{where(name, yearly)}; if these are yearly totals, sum the whole table to years"
                 )
 
@@ -73,7 +74,9 @@ def findings(data: xr.Dataset, steps_per_year: int, sources: Mapping[str, str]) 
             yield f"{sources['catch']}: catch with zero effort: {where(name, unexplained)}"
         alone = (catch == 0) & np.isnan(fished) & (catch > 0).any(axis=0)
         if alone.any():
-            yield f"{sources['catch']}: {counted(int(alone.sum()), 'zero')} in the catch: {where(name, alone)}"
+            yield (
+                f"{sources['catch']}: {counted(int(alone.sum()), 'zero')} in the catch: {where(name, alone)}"
+            )
         never = (catch == 0) & ~(catch > 0).any(axis=0)
         if never.any():
             yield f"{sources['catch']}: the catch is always zero for {where(name, never)}"
@@ -100,7 +103,7 @@ def _alone_in_year(present: np.ndarray, years: np.ndarray) -> np.ndarray:
 
 
 def _skipped_years(present: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """Steps of whole years that a series (time, series) skips. It may start late, end early or be yearly."""
+    """Steps of whole years that a series skips. It may start late, end early or be yearly."""
     years = years - years[0]
     by_year = np.zeros((years[-1] + 1, present.shape[1]), dtype=bool)
     np.logical_or.at(by_year, years, present)

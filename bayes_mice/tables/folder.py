@@ -31,14 +31,9 @@ class _Candidate(NamedTuple):
 
 
 def find_tables(folder: Path) -> dict[str, TableOptions]:
-    """Kind → where its table is, with `file` relative to `folder`. Two candidates for one kind are refused."""
+    """Kind → where its table is, with `file` relative to `folder`. Two for one kind are refused."""
     candidates = _candidates(Path(folder))
-    problems = [
-        f"{Path(folder).name}: {listed(found)} could each be the {kind} table; move all but one away, or choose "
-        f"with {Log('', 'index').option('se_file', found[0].file) if kind == 'se' else Log('', kind).option('file', found[0].file)}"
-        for kind, found in candidates.items()
-        if len(found) > 1
-    ]
+    problems = [_rivalry(Path(folder), found) for found in candidates.values() if len(found) > 1]
     if problems:
         raise InputError(*problems)
     chosen = {kind: found[0] for kind, found in candidates.items()}
@@ -52,6 +47,13 @@ def find_tables(folder: Path) -> dict[str, TableOptions]:
             update={"se_file": errors.file, "se_sheet": errors.sheet}
         )
     return tables
+
+
+def _rivalry(folder: Path, found: list[_Candidate]) -> str:
+    kind = found[0].kind
+    table, key = ("index", "se_file") if kind == "se" else (kind, "file")
+    option = Log(folder.name, table).option(key, found[0].file)
+    return f"{folder.name}: {listed(found)} could each be the {kind} table; keep one, or choose with {option}"
 
 
 def unused_files(folder: Path) -> list[str]:

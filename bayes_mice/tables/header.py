@@ -44,9 +44,13 @@ def locate_header(rows: Sequence[Row], options: TableOptions) -> Location | None
         if best and _is_data(row, rows[best[1]], best[0] > 0, mapped):
             if best[0] > 0 or not any(_score(later, mapped) > 1 for later in rows[position : position + 10]):
                 return Location(best[1], position, best[0] > 0)
-        elif not best and _is_data(row, None, False, mapped) and _score(row, mapped) <= 0:
-            if not any(_score(later, mapped) > 0 for later in rows[position : position + 10]):
-                return Location(position, position, False)
+        elif (
+            not best
+            and _is_data(row, None, False, mapped)
+            and _score(row, mapped) <= 0
+            and not any(_score(later, mapped) > 0 for later in rows[position : position + 10])
+        ):
+            return Location(position, position, False)
         score = _score(row, mapped)
         if score >= 0 and (
             best is None or score > best[0] or score == best[0] == 0 or _repeats(row, rows[best[1]])
@@ -137,7 +141,8 @@ def find_body(grid: Grid, options: TableOptions, log: Log) -> Body:
         if not rows:
             raise log.refusal("it is empty; export the table again")
         raise log.refusal(
-            f"found no header with rows of data below it (it starts {quoted(', '.join(map(as_text, rows[0].cells)))}); "
+            "found no header with rows of data below it (it starts "
+            f"{quoted(', '.join(map(as_text, rows[0].cells)))}); "
             f"it needs a header such as `year,{log.kind}`, then one row for each time"
         )
     position, start = found.position, found.start
@@ -178,9 +183,29 @@ def find_body(grid: Grid, options: TableOptions, log: Log) -> Body:
             headers = _stack(cells, texts)
     if skipped:
         log.note(f"skipped {counted(len(skipped), 'row')} above the data, from row {skipped[0].number}")
+    _check_one_table(header, data, log)
     data = [row for row in data if row.cells != header.cells]
     _check_widths(data, len(cells), grid.separator, log)
     return Body(headers, units, header.number, data)
+
+
+def _check_one_table(header: Row, data: Sequence[Row], log: Log) -> None:
+    """A header may recur where files were joined. One that differs, or has a title, starts a new table."""
+    opening = next(place for place, cell in enumerate(header.cells) if cell != "")
+    across = times_across(header.cells)
+    for above, row, below in zip(data, data[1:], data[2:], strict=False):
+        if row.cells == header.cells:
+            another = _filled(above) == 1 and not any(map(is_time, above.cells))
+        elif across:
+            another = row.at(opening) == header.cells[opening] and bool(times_across(row.cells))
+        else:
+            another = (
+                _filled(row) > 1
+                and not any(isinstance(cell, float) or cell[:1].isdigit() for cell in row.cells)
+                and any(role_named(as_text(cell)) in ("time", "year") for cell in row.cells)
+            )
+        if another and any(map(is_number, below.cells)):
+            raise log.refusal("a second table starts here; give each its own file or sheet", row.number)
 
 
 def _texts(row: Row, cells: Sequence[str]) -> list[str]:

@@ -90,7 +90,7 @@ def _absorb(heading: Heading, text: str, kind: str) -> None:
         return
     cuts = [(text[: gap.start()], text[gap.end() :]) for gap in re.finditer(r"[ _.:(-]+", text[:200])]
     for word, rest in [*reversed(cuts), *((last, first) for first, last in cuts)]:
-        meaning = _meaning(word, kind)
+        meaning = None if fold(word) == "oil" != kind else _meaning(word, kind)  # the oil sardine is a fish
         if rest and (meaning in ("cv", "se", "other", 2, 3) or (period_named(word) and word[-1].isdigit())):
             # Surveys are often told apart by such words alone, as in CPUE_1 and CPUE_2.
             if kind == "index" and meaning in (2, 3) and not _is_more_than_a_code(rest, kind):
@@ -104,7 +104,7 @@ def _absorb(heading: Heading, text: str, kind: str) -> None:
         if name and fold(unit) in ("t", "kg", "tonnes", "tons"):
             text, heading.unit = name, unit
             break
-    if kind == "index" and any(word in KIND_WORDS[kind] for word in tokens(text)):
+    if kind == "index" and any(word in KIND_WORDS[kind] or word == "survey" for word in tokens(text)):
         heading.strength = 2
     heading.names.append(text)
 

@@ -41,6 +41,7 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
     headings = [
         heading(place) for place in columns.free if columns.title(place) and not _counts_rows(columns, place)
     ]
+    _keep_lookalikes(headings, kind)
     errors = [found for found in headings if found.measure in ("cv", "se")]
     if "value" in columns.roles:
         values = [heading(columns.roles["value"])]
@@ -61,6 +62,17 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
     return chosen
 
 
+def _keep_lookalikes(headings: list[Heading], kind: str) -> None:
+    """In a wide table, "SE" or "SE_trawl" is a name unless it can be the error of another column."""
+    names = {fold("".join(heading.names)) for heading in headings if heading.measure == "value"}
+    if not names or "" in names:
+        return
+    for heading in headings:
+        owned = fold("".join(heading.names)) in names if heading.names else kind in SNAPSHOTS
+        if heading.measure in ("cv", "se") and not owned and heading.title[:2] in ("SE", "CV", "SD"):
+            heading.measure, heading.names = "value", [heading.title]
+
+
 def _counts_rows(columns: Columns, place: int) -> bool:
     """A first column that runs 1, 2, 3 or 0, 1, 2, whatever its header."""
     if place > 0 or len(columns.free) < 2:
@@ -74,6 +86,8 @@ def _counts_rows(columns: Columns, place: int) -> bool:
 def _choose(columns: Columns, headings: list[Heading], options: TableOptions, log: Log) -> list[Heading]:
     def has_figures(heading: Heading) -> bool:
         cells = columns.filled(heading.place)
+        if heading.names and sounds_like_species(heading.names[-1]):
+            return True
         return not cells or any(is_number(cell) or as_text(cell)[0].isdigit() for cell in cells)
 
     numeric = [heading for heading in headings if has_figures(heading)]
@@ -81,13 +95,16 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
     titles = [heading.title for heading in numeric]
     for role, count in (("quarter", 4), ("month", 12)):
         numbered = [heading for heading in numeric if heading.title.isdecimal()]
-        if [int(found.title) for found in numbered] == list(range(1, count + 1)) and not options.wide:
-            if not {"quarter", "month"} & set(columns.roles):
-                log.note(
-                    f"columns 1 to {count} are read as {role}s; if they are not, set {log.option('wide', '…')}"
-                )
-                for found in numbered:
-                    found.names, found.period = [], (role, int(found.title))
+        if (
+            [int(found.title) for found in numbered] == list(range(1, count + 1))
+            and not options.wide
+            and not {"quarter", "month"} & set(columns.roles)
+        ):
+            log.note(
+                f"columns 1 to {count} are read as {role}s; if they are not, set {log.option('wide', '…')}"
+            )
+            for found in numbered:
+                found.names, found.period = [], (role, int(found.title))
     periods = [heading for heading in numeric if heading.period]
     if len(periods) > 1:
         return (
@@ -138,7 +155,7 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
 
 
 def _attach_errors(chosen: list[ValueColumn], errors: list[Heading], log: Log) -> None:
-    """An error column belongs to the value that it names, or else to the one on its left. A CV beats an SE."""
+    """An error column belongs to the value that it names, or else to the one on its left. A CV wins."""
     by_name = {fold("".join(column.heading.names)): column for column in chosen}
     for error in sorted(errors, key=lambda found: found.measure == "cv"):
         if len(chosen) == 1 and not error.names:
@@ -170,12 +187,14 @@ def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, l
             "fleet" in free and sounds_like_fleet(names[0])
         )
         if not fits:
-            log.note(f"column {titles} is read as the {kind}")
+            hint = f"; if it names a {free[0]}, set {log.option('wide', free[0])}" if free else ""
+            log.note(f"column {titles} is read as the {kind}{hint}")
             return
     depth = max(len(column.heading.names) for column in named)
     if depth > len(free) or (options.wide and options.wide not in free):
         raise log.refusal(
-            f"columns {titles} cannot be {options.wide or 'named'} columns of this {kind} table; name the one that "
+            f"columns {titles} cannot be {options.wide or 'named'} columns of this {kind} table; "
+            "name the one that "
             f"holds the {kind} with {log.option('columns', {kind: '…'})}",
             columns.body.header_row,
         )

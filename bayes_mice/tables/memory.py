@@ -19,7 +19,7 @@ def memory_grid(source: object, options: TableOptions, log: Log) -> Grid:
     if isinstance(source, pd.Series):
         source = source.to_frame(log.kind if source.name is None else source.name)
     frame = source if isinstance(source, pd.DataFrame) else _from_xarray(source, options, log)
-    check_shape(*frame.shape, log)
+    check_shape(len(frame), len(frame.columns), log)
     columns = [frame.iloc[:, position] for position in range(frame.shape[1])]
     headers = [frame.columns.get_level_values(level).tolist() for level in range(frame.columns.nlevels)]
     if frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame))):

@@ -129,7 +129,8 @@ def unify(
             elif in_tables or (options and kind != "catch" and "catch" not in unnamed):
                 problems.append(
                     f"{table.source} does not say which {label} it is about, and there are several "
-                    f"({listed(spelling[key] for key in options)}); add a {label} column, or where a wide table was "
+                    f"({listed(spelling[key] for key in options)}); add a {label} column, "
+                    "or where a wide table was "
                     "misread, say what its columns are with the option `wide`"
                     + (
                         ", or declare its catch as a total over species"

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 
 from bayes_mice.tables.grid import Cell, as_text
 from bayes_mice.tables.log import Log
+from bayes_mice.tables.table import SUMMED
 from bayes_mice.tables.wording import quoted
 
 MISSING = frozenset(
@@ -87,7 +88,8 @@ class Numbers:
                     doubt.setdefault("," if "," in cell else ".", (row, cell))
         if len(proof) == 2:
             raise self._log.refusal(
-                f"{quoted(proof[','][1])} has a decimal comma, but {quoted(proof['.'][1])} in row {proof['.'][0]} "
+                f"{quoted(proof[','][1])} has a decimal comma, "
+                f"but {quoted(proof['.'][1])} in row {proof['.'][0]} "
                 "has a decimal point; use one mark throughout",
                 proof[","][0],
             )
@@ -114,7 +116,9 @@ class Numbers:
             f"{quoted(cell)} is ambiguous: it could be {self._shown(cell, '.')} or {self._shown(cell, ',')}"
         )
         with_comma = self._log.option("decimal", ",", "--decimal ,")
-        if separator == ";" or ("," in doubt and separator != ","):
+        # Spreadsheets save tabs in any locale, and it is amounts that run to thousands.
+        local = separator in (";", None) or (separator == "\t" and self._log.kind in (*SUMMED, "biomass"))
+        if local or ("," in doubt and separator != ","):
             raise self._log.refusal(f'{either}; give the decimal mark, "." or ",", as in {with_comma}', row)
         if "," in doubt or separator != ",":
             self._log.note(

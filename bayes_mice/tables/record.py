@@ -87,7 +87,8 @@ def build_record(
         if not inside.all():
             warnings.append(
                 f"{tables[kind].source}: {counted(int((~inside).sum()), 'value')} outside the record "
-                f"({spans(steps, steps_per_year)}) left out: {spans(frames[kind]['step'][~inside], steps_per_year)}"
+                f"({spans(steps, steps_per_year)}) left out: "
+                f"{spans(frames[kind]['step'][~inside], steps_per_year)}"
             )
             frames[kind] = frames[kind][inside]
     data = _dataset(frames, steps, steps_per_year, names["species"], names["fleet"], total_species)
@@ -129,7 +130,8 @@ def _one_scenario(table: Table) -> Table:
     scenarios = names_in(table, "scenario")
     if len(scenarios) > 1:
         raise InputError(
-            f"{table.source} holds several {table.kind} series ({listed(scenarios.values())}), and the record "
+            f"{table.source} holds several {table.kind} series ({listed(scenarios.values())}), "
+            "and the record "
             f'takes one; keep one, or choose a column with [tables.{table.kind}] columns = {{ value = "…" }}'
         )
     return replace(table, frame=table.frame.drop(columns="scenario")) if scenarios else table
@@ -141,7 +143,8 @@ def _span(tables: Sequence[Table], steps_per_year: int) -> np.ndarray:
     if last - first >= limits.MAX_STEPS:
         raise InputError(
             f"{tables[0].source}: {step_name(first, steps_per_year)} to {step_name(last, steps_per_year)} is "
-            f"{last - first + 1:,} steps, and the limit is {limits.MAX_STEPS:,}; shorten it or use a longer step"
+            f"{last - first + 1:,} steps, and the limit is {limits.MAX_STEPS:,}; "
+            "shorten it or use a longer step"
         )
     return np.arange(first, last + 1)
 
@@ -198,7 +201,7 @@ def _dataset(
     own_steps = steps[:0]
     if temperature is not None:
         own_steps = np.arange(temperature["step"].min(), temperature["step"].max() + 1)
-    axes = {
+    axes: dict[str, np.ndarray | list[str]] = {
         "time": steps,
         "temperature_time": own_steps,
         "species": species,

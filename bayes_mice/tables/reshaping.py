@@ -46,7 +46,10 @@ def from_spict(body: Body, options: TableOptions, log: Log) -> Body:
     for row in body.rows:
         start, end, fleet, value = (to_number(row.at(place), mark) for place in places)
         if start is None or end is None or not 0 <= end - start <= 1.001 or not _spict_kind(fleet):
-            mend = "time_start and time_end must be decimal years at most one apart, and fleet 1 to 999; correct them"
+            mend = (
+                "time_start and time_end must be decimal years at most one apart, and fleet 1 to 999; "
+                "correct them"
+            )
             log.problem("a faulty time or fleet", row.number, mend)
         elif _spict_kind(fleet) != log.kind:
             continue
@@ -72,7 +75,7 @@ def from_spict(body: Body, options: TableOptions, log: Log) -> Body:
         log.note(f"left out {counted(unused, 'value')} of zero or less, as SPiCT does")
     if any(fold(headers[-1]) == "stdevfac" for headers in body.headers) and log.kind == "index":
         log.note("stdevfac is a relative weight, not a CV, and is not used")
-    headers: list[tuple[str, ...]] = [("time",), (log.kind,), ("series",)][: len(rows[0].cells)]
+    headers: list[tuple[str, ...]] = [(name,) for name in ("time", log.kind, "series")[: len(rows[0].cells)]]
     return Body(headers, [None] * len(headers), body.header_row, rows)
 
 

@@ -112,7 +112,8 @@ def _average_snapshots(table: Table, steps_per_year: int, notes: list[str]) -> p
     result = frame.groupby(["step", *table.labels], as_index=False).mean()
     if len(result) < len(frame):
         notes.append(
-            f"{table.source}: observations within one {STEP_NAMES[steps_per_year]} were averaged, with any CVs "
+            f"{table.source}: observations within one {STEP_NAMES[steps_per_year]} were averaged, "
+            "with any CVs "
             f"({counted(len(frame), 'value')} became {len(result):,})"
         )
     return result

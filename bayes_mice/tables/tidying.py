@@ -31,7 +31,8 @@ def tidy(frame: pd.DataFrame, columns: Columns, log: Log) -> pd.DataFrame:
     for label in labels:
         if (count := frame[label].nunique()) > _MOST_NAMES[label]:
             raise log.refusal(
-                f"it has {count:,} {label} names, and the limit is {_MOST_NAMES[label]:,}; group or leave out some"
+                f"it has {count:,} {label} names, and the limit is {_MOST_NAMES[label]:,}; "
+                "group or leave out some"
             )
     for label in labels:
         frame = _without_totals(frame, label, labels, log)
@@ -102,6 +103,7 @@ def _without_repeats(frame: pd.DataFrame, labels: list[str], columns: Columns, l
             f"({key}) is given twice, as {shown[0]} here and {shown[1]} in row {earlier.number}; {mend}",
         )
     log.note(
-        f"{counted(int(repeated.sum()), 'value')} repeated exactly, and counted once: rows {listed(frame['row'][repeated], 5)}"
+        f"{counted(int(repeated.sum()), 'value')} repeated exactly, and counted once: "
+        f"rows {listed(frame['row'][repeated], 5)}"
     )
     return frame[~repeated]

@@ -48,7 +48,8 @@ def read_times(
             log.problem(
                 "a whole year among shorter periods",
                 row.number,
-                f"{as_text(row.at(main))} is a whole year, but other rows are shorter periods; use one step throughout",
+                f"{as_text(row.at(main))} is a whole year, but other rows are shorter periods; "
+                "use one step throughout",
             )
         times[position] = moment.time if moment else np.nan
     if ("day" in forms or "day" in parts) and log.kind not in SNAPSHOTS:
@@ -93,7 +94,8 @@ def _day_comes_first(cells: Mapping[Cell, int], log: Log) -> bool:
     proof = {pair[1] is None: cell for cell, pair in differing.items() if None in pair}
     if len(proof) == 2:
         raise log.refusal(
-            f"{quoted(proof[True])} has the day first, but {quoted(proof[False])} in row {cells[proof[False]]} has "
+            f"{quoted(proof[True])} has the day first, "
+            f"but {quoted(proof[False])} in row {cells[proof[False]]} has "
             "the month first; write dates as 2015-04-30",
             cells[proof[True]],
         )
@@ -135,7 +137,7 @@ def _unreadable(cell: Cell) -> str:
     if cell == "":
         return "the time is empty; fill it in, or delete the row"
     if is_number(cell):
-        return f"{as_text(cell)[:30]} is not a year from {FIRST_YEAR} to {LAST_YEAR}; correct it if it is mistyped"
+        return f"{as_text(cell)[:30]} is not a year from {FIRST_YEAR} to {LAST_YEAR}; correct it"
     return f"{quoted(cell)} is not a time; write it as 2015, 2015.25, 2015Q2, 2015-04 or 2015-04-30"
 
 

@@ -57,7 +57,8 @@ ROLE_WORDS = {
     "month": _words("month months mon mm mois mes"),
     "day": _words("day dd jour"),
     "species": _words(
-        "species spp sp speciesname speciescode commonname scientificname stock stocks taxon espece especes especie"
+        "species spp sp speciesname speciescode commonname scientificname stock stocks taxon espece "
+        "especes especie"
     ),
     "fleet": _words(
         "fleet fleets fleetname gear gears geartype metier metiers fishery flottille flottilles flotille "
@@ -72,7 +73,8 @@ SE_WORDS = _words("se sd stderr stdev stderror standarderror standarddeviation e
 ASIDES = _words(
     "x id row rowid rownumber no n num unnamed0 area zone region division subdivision strate stratum country "
     "pays lat latitude lon long longitude depth age sex comment comments commentaire commentaires note notes "
-    "remark remarks source flag status lower upper lci uci lwr upr min max variance discards rejets tac quota "
+    "remark remarks source flag status lower upper lci uci lwr upr min max variance discards rejets "
+    "tac quota "
     "revenue season saison period periode semester semestre week semaine timeend stdevfac"
 )
 """Columns that are never a species, fleet or series."""
@@ -91,8 +93,10 @@ _FLEET_WORDS = re.compile(
 _SPECIES_WORDS = _words(
     "albacore anchovy anchois bass bigeye bluefin bream capelin catfish cod crab crevette croaker dogfish "
     "eglefin flounder goosefish grouper haddock hake halibut hare hareng herring langoustine lobster lynx "
-    "mackerel maquereau merlan merlu monkfish morue cabillaud mullet nephrops octopus plaice plie pollock prawn "
-    "redfish saithe salmon sardine scallop shark shrimp skate skipjack snapper sole sprat squid swordfish thon "
+    "mackerel maquereau merlan merlu monkfish morue cabillaud mullet nephrops octopus plaice plie "
+    "pollock prawn "
+    "redfish saithe salmon sardine scallop shark shrimp skate skipjack snapper sole sprat squid "
+    "swordfish thon "
     "tuna turbot weakfish whiting yellowfin"
 )
 _UNIT = re.compile(

@@ -61,7 +61,8 @@ def _check_unpacked(archive: zipfile.ZipFile, log: Log) -> None:
     size = sum(part.file_size for part in archive.infolist())
     if size > limits.MAX_UNPACKED_BYTES:
         raise log.refusal(
-            f"it unpacks to {size / 1e6:,.0f} MB, and the limit is {limits.MAX_UNPACKED_BYTES / 1e6:,.0f} MB; "
+            f"it unpacks to {size / 1e6:,.0f} MB, "
+            f"and the limit is {limits.MAX_UNPACKED_BYTES / 1e6:,.0f} MB; "
             "save the table alone as CSV"
         )
     for part in archive.infolist():

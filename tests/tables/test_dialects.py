@@ -25,7 +25,7 @@ DIALECTS = {
     "row numbers": ",year,species,catch\n0,2001,églefin,1234.5\n1,2002,églefin,15682\n",
     "row numbers under #": "#,year,species,catch\n1,2001,églefin,1234.5\n2,2002,églefin,15682\n",
     "R row names": '"year" "species" "catch"\n"1" 2001 "églefin" 1234.5\n"2" 2002 "églefin" 15682\n',
-    "aligned": "Year  Species  Catch (t)\n----  -------  ------\n2001  églefin  1234.5\n2002  églefin   15682\n",
+    "aligned": "Year  Species  Catch (t)\n----\n2001  églefin  1234.5\n2002  églefin   15682\n",
     "commented header": "# year species catch\n2001 églefin 1.2345e3\n2002 églefin 15682\n",
     "Markdown": "| year | species | catch |\n|---|---|---|\n|2001|églefin|1234.5|\n|2002|églefin|15682|\n",
     "row of units": PLAIN.replace("catch\n", "catch\n,,tonnes\n"),

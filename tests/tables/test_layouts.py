@@ -86,6 +86,33 @@ def test_the_meaning_of_wide_columns_is_guessed_said_and_can_be_set(read, rows):
     assert rows("year,Spain,Japan\n2001,1,2", wide="fleet")[0] == (2001, "stock", "Japan", 2)
 
 
+def test_names_that_resemble_other_headers_are_not_lost(rows):
+    assert [row[1] for row in rows("year,mackerel,oil sardine\n2001,1,2")] == ["mackerel", "oil sardine"]
+    assert [row[1] for row in rows("year,DK_nets,SE,SE_trawl\n2001,1,2,3", "effort")] == [
+        "DK_nets",
+        "SE",
+        "SE_trawl",
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,cod,hake\n2001,1,2\nyear,hake,cod\n2002,3,4",
+        "year,catch\n2001,1\n\nyear,effort\n2003,50",
+        "Cod\nyear,catch\n2001,3\nHake\nyear,catch\n2002,4",
+        "species,2001,2002\ncod,1,2\nspecies,2003,2004\nhake,3,4",
+    ],
+)
+def test_a_second_table_below_the_first_is_refused(refusal, text):
+    assert "a second table starts here" in refusal(text)
+
+
+def test_faulty_rows_and_columns_are_not_taken_for_remarks(refusal):
+    assert "row 3" in refusal("year,catch\n2001,5\n2002*,n.c.")
+    assert "under 'Cod'" in refusal("year,Cod,Hake\n2001,x,3")
+
+
 def test_one_file_may_hold_several_kinds(rows):
     text = "year,species,gear,catch,effort\n2001,cod,trawl,1,50\n2001,hake,trawl,2,50"
     assert rows(text, "effort") == [(2001, "trawl", 50)]

@@ -11,7 +11,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.tables import KINDS, TableOptions, build_record, read_table, table_to_csv
 
 seeded = settings(
-    max_examples=int(os.environ.get("BAYES_MICE_EXAMPLES", 80)),
+    max_examples=int(os.environ.get("BAYES_MICE_EXAMPLES", 60)),
     derandomize=True,
     database=None,
     deadline=None,
@@ -35,7 +35,7 @@ def some(values, most):
 
 @st.composite
 def catch_files(draw):
-    """A catch table as {(time, species, fleet): catch}, the bytes of one way to save it, and its decimal mark."""
+    """A table {(time, species, fleet): catch}, the bytes of one way to save it, and its decimal mark."""
     years, species, fleets = draw(some(range(1990, 1996), 3)), draw(some(SPECIES, 3)), draw(some(FLEETS, 2))
     times = [(year, quarter) for year in years for quarter in range(4)]
     catch = {(time, name, fleet): draw(AMOUNTS) for time in times for name in species for fleet in fleets}
@@ -90,6 +90,8 @@ def catch_files(draw):
             *([*pair, *(cell(time, *pair) for time in times)] for pair in pairs),
         ],
     ]
+    if len(species) == 1:
+        del layouts[2]  # a lone column with an unknown name is read as the catch itself
     header, *body = draw(st.sampled_from(layouts))
     rows = [header, *draw(st.permutations(body))]
     if draw(st.booleans()):

@@ -52,6 +52,11 @@ def test_a_workbook_keeps_dates_numbers_and_merged_names(workbook):
     pd.testing.assert_frame_equal(read_table(path, "catch").frame, TIDY)
 
 
+def test_text_in_a_sheet_that_could_be_thousands_is_refused(workbook):
+    with pytest.raises(InputError, match="--decimal"):
+        read_table(workbook(catch=[*CATCH, [2002, "15.682"]]), "catch")
+
+
 def test_the_sheet_is_found_by_name_or_content_or_else_asked_for(workbook):
     assert (
         len(read_table(workbook(Effort=[["year", "effort"], [2001, 1]], Landings=CATCH), "catch").frame) == 1
