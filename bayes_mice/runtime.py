@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import sys
 from collections.abc import Callable, Iterable
@@ -67,6 +68,7 @@ def prepare_flags() -> None:
     os.environ["XLA_FLAGS"] = _with_small_loops(os.environ.get("XLA_FLAGS", ""))
 
 
+@functools.cache
 def configure() -> None:
     """Turn on float64, threaded dispatch and the compilation cache."""
     import jax

@@ -6,6 +6,7 @@ import functools
 import operator
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,11 +16,21 @@ UNROLL_LIMIT = 16
 
 def total(array: Any, axis: int = 0) -> Any:
     """Sum a NumPy or JAX array over a short axis, unrolled so that the sum fuses with its neighbours."""
-    length = array.shape[axis]
-    if not 0 < length <= UNROLL_LIMIT:
+    if not isinstance(array, Array) or not 0 < array.shape[axis] <= UNROLL_LIMIT:
         return array.sum(axis)
+    return _unrolled(array, axis)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _unrolled(array: Array, axis: int) -> Array:
     before = (slice(None),) * axis
-    return functools.reduce(operator.add, (array[(*before, entry)] for entry in range(length)))
+    return functools.reduce(operator.add, (array[(*before, entry)] for entry in range(array.shape[axis])))
+
+
+@_unrolled.defjvp
+def _unrolled_tangent(axis: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # The gradient of a plain sum is one broadcast; that of slices is a padded copy for each.
+    return _unrolled(primals[0], axis), tangents[0].sum(axis)
 
 
 def saturation(rate: Array) -> Array:

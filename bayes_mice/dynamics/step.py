@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -47,3 +48,14 @@ def advance(
         catch = catch * (biomass / jnp.maximum(taken, biomass))[:, None]
         biomass = biomass - taken
     return {**grown, "biomass": jnp.maximum(biomass, SMALLEST_BIOMASS)}, catch
+
+
+def shock_factor(values: Any, shock: str, draw: Callable[[bool], np.ndarray]) -> np.ndarray:
+    """A shock's factor (time, case): uniform where it has a range, else lognormal.
+
+    draw: gives uniform numbers when passed True, and standard normal ones otherwise.
+    """
+    spread = values[f"{shock}_range"]
+    if np.all(spread > 0):
+        return 1 + spread * (2 * draw(True) - 1)
+    return np.exp(values[f"{shock}_sd"] * draw(False))

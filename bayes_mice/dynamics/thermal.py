@@ -53,6 +53,8 @@ def lagged(temperature: Any, lag_steps: Any, steps: int, arrays: Any = np) -> An
         return arrays.take_along_axis(temperature[:, None, :], position, axis=0)
 
     if arrays is np and not part.any():
+        if lag_steps.shape[1] == 1:
+            return temperature[np.clip(now - whole.astype(int), 0, now)[..., 0]]
         return back(0)
     newer, at, older, oldest = back(-1), back(0), back(1), back(2)
     bend = 2 * newer - 5 * at + 4 * older - oldest + part * (3 * (at - older) + oldest - newer)

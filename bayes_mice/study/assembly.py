@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,7 @@ from .priors import resolve_all
 from .rates import STEPS_PER_YEAR, per_step
 from .registry import find_dynamics
 from .schema import MAX_HORIZON_YEARS, StudySpec
-from .strategy_schema import DEFAULT_STRATEGIES, CustomSpec, TableSpec
+from .strategy_schema import DEFAULT_STRATEGIES, CustomSpec, TableSpec, table_spec
 from .study import Study
 
 DEFAULT_YEARS = 20
@@ -119,12 +118,7 @@ def _strategies(
     }
     for name, entry in strategies.items():
         if isinstance(entry, TableSpec) and entry.file:
-            rows = tables[f"strategies.{name}"].frame.dropna()
-            levels = {
-                str(fleet): dict(zip(part["time"], part["effort"], strict=True))
-                for fleet, part in rows.groupby("fleet")
-            }
-            strategies[name] = TableSpec(kind="table", levels=levels)
+            strategies[name] = table_spec(tables[f"strategies.{name}"].frame)
         elif isinstance(entry, CustomSpec) and entry.name in own:
             strategies[name] = own[entry.name]
     return strategies

@@ -122,31 +122,27 @@ class Goal:
         return f"Goal({self.name}: {self.text})"
 
 
-def reference_level(spec: GoalSpec, series: np.ndarray, per_year: int) -> np.ndarray:
-    """The level that `relative_to` names in a past `series` (time, ...) of `per_year` entries a year."""
-    if spec.window_years:
-        series = series[-spec.window_years * per_year :]
-    series = (
-        series[np.isfinite(series).all(axis=tuple(range(1, series.ndim)))]
-        if spec.indicator not in OF_STOCKS
-        else series
-    )
-    if not len(series):
-        raise InputError(f"relative_to = '{spec.relative_to}' needs a whole period of the record to refer to")
-    if spec.relative_to in ("first", "last"):
-        return series[0 if spec.relative_to == "first" else -1]
-    return series.min(axis=0) if spec.relative_to == "lowest" else series.mean(axis=0)
+def reference_level(relative_to: str | None, window_years: int | None, series: Any, per_year: int) -> Any:
+    """The lowest, mean, first or last level of a past `series` (time, ...) of `per_year` entries a year."""
+    series = series[-window_years * per_year :] if window_years else series
+    if relative_to in ("first", "last"):
+        return series[0 if relative_to == "first" else -1]
+    return series.min(axis=0) if relative_to == "lowest" else series.mean(axis=0)
 
 
 def _recorded_level(
     spec: GoalSpec, measure: Measure, accounts: Accounts, record: Snapshot, per_year: int
 ) -> np.ndarray:
+    """The same, for a flow, from the periods that the tables give whole (member)."""
     gains, losses = measure.sides(accounts, record)
     series = np.array([gain - loss for gain, loss in zip(gains, losses, strict=True)]).T
     if measure.yearly:
-        whole = series[len(series) % per_year :]
-        return reference_level(spec, whole.reshape(-1, per_year, series.shape[1]).sum(axis=1), 1)
-    return reference_level(spec, series, per_year)
+        series, per_year = series[len(series) % per_year :].reshape(-1, per_year, len(gains)).sum(axis=1), 1
+    series = series[-spec.window_years * per_year :] if spec.window_years else series
+    whole = [column[np.isfinite(column)] for column in series.T]
+    if not all(column.size for column in whole):
+        raise InputError(f"relative_to = '{spec.relative_to}' needs a whole period of the record to refer to")
+    return np.array([reference_level(spec.relative_to, None, column, per_year) for column in whole])
 
 
 def read_goal(

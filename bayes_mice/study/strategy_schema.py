@@ -107,3 +107,10 @@ DEFAULT_STRATEGIES: dict[str, Any] = {
     "max-yield": {"lookahead_years": 10},
     "max-robustness": {},
 }
+
+
+def table_spec(efforts: Any) -> TableSpec:
+    """The strategy that a tidy effort table describes."""
+    by_fleet = efforts.dropna().groupby("fleet")
+    levels = {str(fleet): dict(zip(rows["time"], rows["effort"], strict=True)) for fleet, rows in by_fleet}
+    return TableSpec(kind="table", levels=levels)

@@ -1,0 +1,77 @@
+"""Every strategy of a study, built and scored on the same futures. Analyses start from this."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from bayes_mice.futures.futures import Futures
+from bayes_mice.progress import Progress, silent
+from bayes_mice.projection.paths import project
+from bayes_mice.projection.strategy import Strategy
+from bayes_mice.scoring.examiner import Examiner
+from bayes_mice.scoring.result import Viability
+from bayes_mice.strategies.optimum import Optimum
+from bayes_mice.strategies.resolve import Resolver
+from bayes_mice.strategies.search import QUICK, Effort
+from bayes_mice.study.strategy_schema import OptimizedSpec
+
+# Whole paths, for fans and indicators, are kept for no more futures than this.
+PATH_FUTURES = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Strategies by name with their scores. `optima` holds those that were optimised."""
+
+    futures: Futures
+    strategies: Mapping[str, Strategy]
+    scores: Mapping[str, Viability]
+    optima: Mapping[str, Optimum]
+    quick: bool = False
+    progress: Progress = silent
+    client: Any = None
+
+    @property
+    def effort(self) -> Effort:
+        """How hard any further optimisation should search."""
+        return QUICK if self.quick else Effort()
+
+    @property
+    def best(self) -> str:
+        """The most robust strategy; among equals, the one viable for longest, and then the largest catch."""
+        ranks = {
+            name: (score.robustness, float(score.over_time.mean()), score.mean_catch)
+            for name, score in self.scores.items()
+        }
+        return max(ranks, key=ranks.__getitem__)
+
+    def paths(self, name: str) -> xr.Dataset:
+        """A strategy's paths in the first futures."""
+        return project(replace(self.futures, n=min(self.futures.n, PATH_FUTURES)), self.strategies[name])
+
+
+def compare_strategies(
+    futures: Futures,
+    strategies: Mapping[str, Any] | None = None,
+    quick: bool = False,
+    progress: Progress = silent,
+    client: Any = None,
+) -> Comparison:
+    """Build, optimise and score `strategies`; the study's by default."""
+    resolver, examiner = Resolver(futures, QUICK if quick else Effort(), progress, client), Examiner(futures)
+    built, scores, optima = {}, {}, {}
+    for name, named in (futures.study.strategies if strategies is None else strategies).items():
+        resolver.progress = lambda label, done, total, name=name: progress(
+            f"{name}: {label.lower()}", done, total
+        )  # type: ignore[misc]
+        spec = resolver.spec(named)
+        if isinstance(spec, OptimizedSpec | Optimum):
+            optima[name] = spec if isinstance(spec, Optimum) else resolver.optimum(spec)
+        built[name] = resolver.strategy(spec)
+        resolver.progress("Scoring", 0, None)
+        scores[name] = examiner.score(built[name], client, warned=True)
+    return Comparison(futures, built, scores, optima, quick, progress, client)

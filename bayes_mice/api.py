@@ -1,0 +1,118 @@
+"""The verbs of the Python API that join several subpackages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from bayes_mice.calibration.bayes import calibrate_numpyro
+from bayes_mice.calibration.ensemble import ensemble
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.futures.futures import Futures, whole_number
+from bayes_mice.progress import Progress, shown
+from bayes_mice.projection import paths
+from bayes_mice.scoring.examiner import Examiner
+from bayes_mice.scoring.result import Viability
+from bayes_mice.strategies.optimum import Optimum, find_optimum
+from bayes_mice.strategies.resolve import Resolver
+from bayes_mice.strategies.search import QUICK, Effort
+from bayes_mice.study.goals import Goal
+from bayes_mice.study.parsing import validate_strategy
+from bayes_mice.study.strategy_schema import OptimizedSpec
+from bayes_mice.study.study import Study
+
+Goals = Goal | Iterable[Goal] | Mapping[str, Goal]
+_OBJECTIVES = {
+    "robustness": "max-robustness",
+    "yield": "max-yield",
+    "npv": "max-npv",
+    "eco-viability": "eco-viability",
+}
+
+
+def _require(value: object, kind: type, source: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"expected the {kind.__name__} that `{source}` returns, not {type(value).__name__}")
+
+
+def calibrate(
+    study: Study,
+    seed: int = 0,
+    *,
+    sampler: str = "numpyro",
+    quick: bool = False,
+    progress: bool | Progress = True,
+) -> Fit:
+    """The posterior of a study's parameters and past states.
+
+    A study with no record gives its values spread as its `[ensemble]` says.
+    sampler: `numpyro` or `pymc`. quick: few draws, for a first look.
+    progress: whether to show it, or a function of (label, done, total) to tell.
+    """
+    _require(study, Study, "load")
+    seed = whole_number("seed", seed, 0)
+    if sampler not in ("numpyro", "pymc"):
+        raise InputError(unknown("sampler", str(sampler), ("numpyro", "pymc")))
+    if study.record is None:
+        return ensemble(study, study.spec.ensemble.spread, seed)
+    with shown(progress) as report:
+        return calibrate_numpyro(study, seed, quick, report)
+
+
+def assume(study: Study, seed: int = 0, *, spread: float = 0.0) -> Fit:
+    """A fit with no calibration: the study's `[parameters]`, as they stand or spread uniformly by ±`spread`."""
+    _require(study, Study, "load")
+    return ensemble(study, spread, whole_number("seed", seed, 0))
+
+
+def project(futures: Futures, strategy: Any) -> xr.Dataset:
+    """The path of every future under a strategy, over `future`, `time`, `species` and `fleet`.
+
+    strategy: one of `study.strategies` or its name; the keys of a strategy section; a DataFrame of efforts;
+    what `optimize` returned; or your own `Strategy`. One that must be optimised is optimised first.
+    `biomass` is at the start of each step, and `catch`, `effort` and `profit` are those of the step.
+    """
+    _require(futures, Futures, "sample_futures")
+    return paths.project(futures, Resolver(futures).strategy(strategy))
+
+
+def evaluate(futures: Futures, strategy: Any, goals: Goals | None = None, *, client: Any = None) -> Viability:
+    """`viability(project(futures, strategy), goals)`, many times faster and with no path kept in memory.
+
+    goals: the study's by default. client: a `dask.distributed.Client` to spread the futures over.
+    """
+    _require(futures, Futures, "sample_futures")
+    return Examiner(futures, goals).score(
+        Resolver(futures, client=client).strategy(strategy), client, warned=True
+    )
+
+
+def optimize(
+    futures: Futures,
+    objective: Any = "robustness",
+    *,
+    goals: Goals | None = None,
+    quick: bool = False,
+    progress: bool | Progress = True,
+    client: Any = None,
+    **options: Any,
+) -> Optimum:
+    """The best strategy for an objective. It is found on other futures, and scored on these.
+
+    objective: `robustness`, `eco-viability`, `yield` or `npv`; or an optimised strategy of the study, or its name.
+    options: the keys of its section in the study file, such as `rule`, `block_years` or `robustness_floor`.
+    """
+    _require(futures, Futures, "sample_futures")
+    stated = futures.study.strategies.get(objective, objective) if isinstance(objective, str) else objective
+    if isinstance(stated, OptimizedSpec):
+        keys = stated.model_dump(exclude_unset=True)
+    elif isinstance(objective, str) and objective in (*_OBJECTIVES, *_OBJECTIVES.values()):
+        keys = {"kind": _OBJECTIVES.get(objective, objective)}
+    else:
+        raise InputError(unknown("objective", str(objective), _OBJECTIVES))
+    spec = validate_strategy(keys | options, "optimize")
+    with shown(progress) as report:
+        return find_optimum(futures, spec, goals, QUICK if quick else Effort(), report, client)

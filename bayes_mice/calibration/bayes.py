@@ -1,0 +1,73 @@
+"""Calibration by NUTS, from a study to a fit."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.errors import InputError
+from bayes_mice.progress import Progress, silent
+from bayes_mice.study.study import Study
+
+from .convergence import Verdict
+from .fit import Fit, make_fit
+from .guide import Guide
+from .kernel import Move
+from .posterior import labelled, posterior_groups, verdict_on
+from .problem import Problem, build_problem
+from .sampler import QUICK, Plan, Sample, sample
+
+QUICK_WARNING = "This is a quick look, from few draws, futures and optimiser steps: do not advise on it."
+_COUNTS = {"diverging": bool, "n_steps": np.int32, "tree_depth": np.int32}
+
+
+def plan_of(study: Study, quick: bool) -> Plan:
+    """The sampling plan that the study asks for."""
+    stated = study.spec.calibration
+    return QUICK if quick else Plan(stated.chains, stated.draws, stated.budget)
+
+
+def draw_posterior(
+    study: Study, problem: Problem, plan: Plan, seed: int, progress: Progress = silent
+) -> Sample:
+    """Sample a problem of this study; its observations may be peeled or simulated."""
+    if not problem.space.size:
+        raise InputError(
+            "every parameter is held fixed, so there is nothing to calibrate: give [priors], or use --no-calibration"
+        )
+
+    def judge(guide: Guide | None, coordinates: np.ndarray, diverging: np.ndarray) -> Verdict:
+        return verdict_on(study, problem, guide, coordinates.reshape(diverging.size, -1), diverging)
+
+    return sample(problem, plan, seed, judge, progress)
+
+
+def sample_stats(study: Study, moves: np.ndarray) -> xr.Dataset:
+    """Moves (chain, draw, field) as ArviZ's group."""
+    fields = {
+        name: ((), moves[..., at].ravel().astype(_COUNTS.get(name, float)))
+        for at, name in enumerate(Move._fields)
+    }
+    return labelled(study, fields, len(moves))  # type: ignore[arg-type]
+
+
+def calibrate_numpyro(study: Study, seed: int, quick: bool, progress: Progress) -> Fit:
+    """The posterior, by NumPyro's NUTS."""
+    started, problem = time.perf_counter(), build_problem(study)
+    drawn = draw_posterior(study, problem, plan_of(study, quick), seed, progress)
+    progress("Summarising the draws", 0, None)
+    groups = posterior_groups(
+        study, problem, drawn.guide, drawn.coordinates.reshape(-1, problem.space.size), len(drawn.moves)
+    )
+    return make_fit(
+        study,
+        groups | {"sample_stats": sample_stats(study, drawn.moves)},
+        sampler="numpyro",
+        seed=seed,
+        seconds=time.perf_counter() - started,
+        verdict=drawn.verdict,
+        warnings=(QUICK_WARNING,) * quick + drawn.notes,
+        quick=quick,
+    )

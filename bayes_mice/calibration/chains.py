@@ -1,0 +1,70 @@
+"""Chains of NUTS transitions, run side by side in threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mice.runtime import in_threads
+
+from .kernel import DEEPEST_TREE, Move, Point, Target
+
+# Short enough that progress shows and an interrupt is heard.
+_TURN = 25
+
+
+class Stretch(NamedTuple):
+    """Whitened positions and gradients (chain, draw, coordinate), and moves (chain, draw, field of `Move`)."""
+
+    positions: np.ndarray
+    gradients: np.ndarray
+    moves: np.ndarray
+
+    def field(self, name: str) -> np.ndarray:
+        """One field of the moves (chain, draw)."""
+        return self.moves[..., Move._fields.index(name)]
+
+
+@dataclass
+class Chain:
+    """Where a chain stands, and its own stream of random numbers."""
+
+    point: Point
+    step_size: float
+    random: np.random.Generator
+
+
+def run_chains(
+    target: Target,
+    chains: list[Chain],
+    draws: int,
+    report: Callable[[int], None],
+    acceptance: float | None = None,
+    depth: int = DEEPEST_TREE,
+) -> Stretch:
+    """Advance every chain. With an `acceptance` rate to aim for, each tunes its step size as it goes."""
+    rows: list[list[tuple[Point, Move]]] = [[] for _ in chains]
+
+    def turn(number: int) -> None:
+        chain, made = chains[number], rows[number]
+        for _ in range(min(_TURN, draws - len(made))):
+            chain.point, move = target.move(chain.point, chain.step_size, depth, chain.random)
+            made.append((chain.point, move))
+            if acceptance is not None:
+                # Robbins–Monro: unlike dual averaging it settles on the rate asked for within a short window.
+                gain = 3 / (len(made) + 3) ** 0.7 / np.sqrt(5 * (1 - acceptance))
+                chain.step_size = float(
+                    np.clip(chain.step_size * np.exp(gain * (move.acceptance_rate - acceptance)), 1e-8, 2)
+                )
+
+    while len(rows[0]) < draws:
+        in_threads(turn, range(len(chains)))
+        report(len(rows[0]))
+    return Stretch(
+        np.array([[point.position for point, _ in made] for made in rows]),
+        np.array([[point.gradient for point, _ in made] for made in rows]),
+        np.array([[move for _, move in made] for made in rows], dtype=float),
+    )

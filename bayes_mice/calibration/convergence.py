@@ -1,0 +1,134 @@
+"""Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), and the verdict on them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpyro.diagnostics import effective_sample_size, gelman_rubin
+from scipy import special
+
+from bayes_mice.runtime import in_threads
+
+LARGEST_RHAT = 1.01
+LEAST_ESS = 400
+LARGEST_DIVERGENT_SHARE = 0.002
+
+
+class Mixing(NamedTuple):
+    """One figure for each quantity."""
+
+    rhat: np.ndarray
+    ess_bulk: np.ndarray
+    ess_tail: np.ndarray
+
+
+def _normal_scores(split: np.ndarray) -> np.ndarray:
+    rows = np.ascontiguousarray(split.reshape(-1, split.shape[-1]).T)
+    scores = special.ndtri((np.arange(1, rows.shape[1] + 1) - 3 / 8) / (rows.shape[1] + 1 / 4))
+    np.put_along_axis(rows, np.argsort(rows, axis=1), scores[None], axis=1)
+    return rows.T.reshape(split.shape)
+
+
+def _mixing(draws: np.ndarray) -> np.ndarray:
+    half = draws.shape[1] // 2
+    split = np.concatenate([draws[:, :half], draws[:, -half:]])
+    low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=(0, 1))
+    scores = _normal_scores(split.copy())
+    with np.errstate(all="ignore"):
+        rhat = np.maximum(gelman_rubin(scores), gelman_rubin(_normal_scores(np.abs(split - median))))
+        bulk, *tails = (
+            effective_sample_size(part) for part in (scores, 1.0 * (split <= low), 1.0 * (split <= high))
+        )
+    # Strongly antithetic draws can make the estimate negative or huge; it is capped, as in Stan.
+    most = split.shape[0] * half * np.log10(split.shape[0] * half)
+    sizes = [np.nan_to_num(np.where((size < 0) | (size > most), most, size)) for size in (bulk, *tails)]
+    return np.stack([np.nan_to_num(rhat, nan=np.inf), sizes[0], np.minimum(sizes[1], sizes[2])])
+
+
+def mixing(draws: np.ndarray) -> Mixing:
+    """The diagnostics of draws (chain, draw, quantity)."""
+    parts = in_threads(lambda first: _mixing(draws[..., first : first + 64]), range(0, draws.shape[-1], 64))
+    return Mixing(*np.concatenate(parts, axis=1))
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a fit converged. `faults` names what did not, and what to try."""
+
+    converged: bool
+    max_rhat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    divergences: int
+    draws: int
+    faults: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        figures = (
+            f"R-hat ≤ {self.max_rhat:.3f}, ESS ≥ {min(self.min_ess_bulk, self.min_ess_tail):.0f}, "
+            f"{self.divergences} divergences in {self.draws} draws"
+        )
+        return (
+            f"converged: {figures}"
+            if self.converged
+            else " ".join([f"NOT converged: {figures}.", *self.faults])
+        )
+
+
+def _worst(names: Sequence[str], badness: np.ndarray, bad: np.ndarray, shown: np.ndarray, form: str) -> str:
+    order = [at for at in np.argsort(-badness) if bad[at]]
+    more = f" and {len(order) - 4} more" if len(order) > 4 else ""
+    return ", ".join(f"{names[at]} ({shown[at]:{form}})" for at in order[:4]) + more
+
+
+def _odd_chain(draws: np.ndarray) -> int | None:
+    """The one chain without which these quantities agree, if there is one."""
+    if len(draws) < 3:
+        return None
+    without = [mixing(np.delete(draws, chain, axis=0)).rhat.max() - 1 for chain in range(len(draws))]
+    best, second = np.sort(without)[:2]
+    return int(np.argmin(without)) if best < second / 4 else None
+
+
+def judge(draws: np.ndarray, names: Sequence[str], diverging: np.ndarray) -> Verdict:
+    """The verdict on draws (chain, draw, quantity) and their divergences (chain, draw)."""
+    rhat, bulk, tail = mixing(draws)
+    ess, faults = np.minimum(bulk, tail), []
+    if (rhat > LARGEST_RHAT).any():
+        odd = _odd_chain(draws[..., np.argsort(-rhat)[:8]]) if rhat.max() > 1.05 else None
+        faults.append(
+            f"The chains disagree (R-hat) on {_worst(names, rhat, rhat > LARGEST_RHAT, rhat, '.3f')}."
+            + (
+                ""
+                if odd is None
+                else f" Chain {odd} stands apart from the others: it is stuck, or has found a second explanation of the data."
+            )
+        )
+    if (ess < LEAST_ESS).any():
+        faults.append(f"Too few effective draws for {_worst(names, -ess, ess < LEAST_ESS, ess, '.0f')}.")
+    if faults:
+        faults.append(
+            "Raise `budget` under [calibration], or give those parameters tighter priors or fixed values."
+        )
+    if diverging.mean() > LARGEST_DIVERGENT_SHARE:
+        flat = draws.reshape(diverging.size, -1)
+        shift = np.abs(np.median(flat[diverging.ravel()], axis=0) - np.median(flat, axis=0)) / (
+            flat.std(axis=0) + 1e-300
+        )
+        where = ", ".join(names[at] for at in np.argsort(-shift)[:3])
+        faults.append(
+            f"{diverging.mean():.1%} of draws diverged, most in chain {diverging.sum(axis=1).argmax()}, and at "
+            f"extreme values of {where}: try priors that rule those out, or a simpler model."
+        )
+    return Verdict(
+        not faults,
+        float(rhat.max()),
+        float(bulk.min()),
+        float(tail.min()),
+        int(diverging.sum()),
+        diverging.size,
+        tuple(faults),
+    )

@@ -1,0 +1,146 @@
+"""Draws with no calibration: the study's own values, as they stand or spread, run through the record."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+import jax
+import numpy as np
+from jax import Array
+
+from bayes_mice.dynamics import State
+from bayes_mice.dynamics.step import shock_factor
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.study.declarations import COMMON
+from bayes_mice.study.labels import entry_name
+from bayes_mice.study.study import Study
+
+from .density import unguided_states
+from .fit import Fit, make_fit
+from .inputs import past_inputs
+from .posterior import labelled, parameter_variables, state_variables
+from .problem import Problem, build_problem, model_parameters
+
+SIZE = 4000
+# Conventions and temperatures on an interval scale, which no one means by "±10%".
+_UNSPREAD = ("reference_", "optimal_temperature", "limit_temperature", "lag_months", "shape")
+
+
+def spreadable(study: Study) -> list[str]:
+    """The parameters that an ensemble spreads: those that `[ensemble]` lists, or all of the dynamics' rates and stocks."""
+    valid = [name for name, entry in study.parameters.items() if not entry.latent]
+    listed = study.spec.ensemble.parameters
+    if listed is None:
+        return [
+            name
+            for name in valid
+            if name not in COMMON and not name.startswith(_UNSPREAD) and not name.endswith(("_sd", "_range"))
+        ]
+    problems = [
+        f"ensemble.parameters: {unknown('parameter', name, valid)}" for name in listed if name not in valid
+    ]
+    if problems:
+        raise InputError(*problems)
+    return list(listed)
+
+
+def stated_values(study: Study) -> dict[str, np.ndarray]:
+    """The study's values (their axes, 1), or a refusal that names those that it lacks."""
+    parameters = model_parameters(study)
+    lacking = [
+        entry_name(name, entry.dims, study.coordinates, int(np.flatnonzero(np.isnan(entry.value))[0]))
+        for name, entry in parameters.items()
+        if np.isnan(entry.value).any()
+    ]
+    if lacking:
+        raise InputError(f"with no calibration, [parameters] must give a value for {', '.join(lacking)}")
+    return {name: entry.value[..., None] for name, entry in parameters.items()}
+
+
+@jax.jit
+def _through_record(
+    problem: Problem, shared: dict[str, Array], own: dict[str, Array], shocks: dict[str, Array]
+) -> tuple[State, Array | None]:
+    def one(own: dict[str, Array], shocks: dict[str, Array]) -> tuple[State, Array | None]:
+        values = shared | {name: value[..., None] for name, value in own.items()}
+        inputs = past_inputs(problem, values)
+        drive = inputs.drive._replace(shocks={name: factor[:, None] for name, factor in shocks.items()})
+        return unguided_states(
+            problem, values, problem.structure.dynamics.init(values), drive
+        ), inputs.illegal_level
+
+    return jax.vmap(one, in_axes=-1)(own, shocks)
+
+
+def fit_at(study: Study, changed: Mapping[str, np.ndarray], seed: int, size: int, warning: str) -> Fit:
+    """A fit whose draws are the study's values, but for those `changed` (their axes, draw or 1).
+
+    Where there is a record, each draw is run through its efforts with fresh noise.
+    """
+    started, values = time.perf_counter(), stated_values(study) | dict(changed)
+    random = np.random.default_rng([seed, 1])
+    own = {name: np.broadcast_to(values[name], (*values[name].shape[:-1], size)) for name in changed}
+    if study.record is None:
+        first = study.dynamics.init(values)  # type: ignore[arg-type]
+        states = {
+            name: np.moveaxis(np.broadcast_to(state, (*state.shape[:-1], size)), -1, 0)[..., None]
+            for name, state in first.items()
+        }
+        level = values.get("initial_illegal_effort")
+        level = None if level is None else np.broadcast_to(level.T[:, None], (size, 1, len(level)))
+    else:
+        problem = build_problem(study, fitted=False)
+        if "lag_months" in changed:
+            problem = replace(
+                problem, temperature=(study.climate.past @ study.climate.probabilities)[:, None]
+            )
+        noises = {
+            name: random.standard_normal((*values[name].shape[:-1], size))
+            for name in values
+            if name in ("innovation", "illegal_effort_deviation")
+        }
+        shape = (study.past.time.size, size)
+        shocks = {
+            shock: shock_factor(
+                values,
+                shock,
+                lambda uniform: random.random(shape) if uniform else random.standard_normal(shape),
+            )
+            for shock in study.dynamics.shocks
+        }
+        states, level = jax.device_get(
+            _through_record(problem, values, own | noises | {"": np.zeros(size)}, shocks)
+        )
+    derived = {
+        name: np.broadcast_to(value, (*value.shape[:-1], size))
+        for name, value in study.dynamics.derived(values).items()
+    }  # type: ignore[arg-type]
+    drawn = {name: np.moveaxis(value, -1, 0) for name, value in (own | derived).items()}
+    posterior = labelled(study, parameter_variables(study, drawn) | state_variables(study, states, level), 1)
+    return make_fit(
+        study,
+        {"posterior": posterior},
+        sampler="none",
+        seed=seed,
+        seconds=time.perf_counter() - started,
+        warnings=(warning,),
+    )
+
+
+def ensemble(study: Study, spread: float, seed: int, size: int = SIZE) -> Fit:
+    """The study's values, each entry moved by its own uniform share of up to ±`spread`."""
+    if not 0 <= spread < 1:
+        raise InputError(f"spread must lie from 0 to below 1, not {spread}")
+    values, random, changed = stated_values(study), np.random.default_rng([seed, 0]), {}
+    for name in (name for name in spreadable(study) if name in values):
+        factor = 1 + random.uniform(-spread, spread, (*values[name].shape[:-1], size))
+        declared = study.parameters[name].declared
+        changed[name] = np.clip(values[name] * factor, declared.lower, declared.upper)
+    how = (
+        f"spread uniformly by ±{spread:.0%}, an assumed uncertainty"
+        if spread
+        else "taken as exact, which overstates robustness"
+    )
+    return fit_at(study, changed, seed, size, f"Not calibrated: the study's parameter values are {how}.")

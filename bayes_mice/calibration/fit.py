@@ -1,0 +1,207 @@
+"""A fit: a study with draws of its parameters and states."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_mice.study.labels import entry_name
+from bayes_mice.study.study import Study
+
+from .convergence import Verdict
+
+
+def parameter_table(posterior: xr.Dataset, estimated: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """Mean, sd and quantiles by name, such as `K[cod]`. `estimated` masks the entries to list."""
+    rows = {}
+    for name, mask in estimated.items():
+        dims = [str(dim) for dim in posterior[name].dims[2:]]
+        labels = {dim: posterior[dim].values.tolist() for dim in dims}
+        flat = posterior[name].values.reshape(posterior.sizes["chain"] * posterior.sizes["draw"], -1)
+        for at in np.flatnonzero(mask):
+            draws = flat[:, at]
+            rows[entry_name(name, dims, labels, at)] = [
+                draws.mean(),
+                draws.std(),
+                *np.quantile(draws, [0.05, 0.5, 0.95]),
+            ]
+    return pd.DataFrame.from_dict(
+        rows, orient="index", columns=["mean", "sd", "q05", "q50", "q95"]
+    ).rename_axis("parameter")
+
+
+def relative_errors(study: Study, fitted: np.ndarray) -> dict[str, Any]:
+    """Mean of |observed − fitted| / fitted for catches summed by species, by fleet and in all.
+
+    fitted: catch (time, species, fleet). Only catches that are observed and predicted from effort count,
+    since a known removal is fitted by definition. None where there are none.
+    """
+    past = study.past
+    seen = np.isfinite(past.catch) & past.predicted
+    totalled = np.isfinite(past.total_catch) & (past.effort != 0) & ~seen.any(axis=1)
+    observed, expected = np.where(seen, past.catch, 0.0), np.where(seen, fitted, 0.0)
+    observed_by_fleet = np.where(totalled, past.total_catch, observed.sum(axis=1))
+    expected_by_fleet = np.where(totalled, fitted.sum(axis=1), expected.sum(axis=1))
+
+    def error(tabled: np.ndarray, modelled: np.ndarray) -> float | None:
+        usable = modelled > 0
+        return float(np.mean(np.abs(tabled[usable] / modelled[usable] - 1))) if usable.any() else None
+
+    return {
+        "total": error(observed_by_fleet.sum(axis=1), expected_by_fleet.sum(axis=1)),
+        "species": {
+            name: error(observed[:, s].sum(axis=1), expected[:, s].sum(axis=1))
+            for s, name in enumerate(study.species)
+        },
+        "fleet": {
+            name: error(observed_by_fleet[:, f], expected_by_fleet[:, f])
+            for f, name in enumerate(study.fleets)
+        },
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Draws of a study's parameters and past states.
+
+    tree: an `xarray.DataTree` with ArviZ's groups `posterior`, `sample_stats`, `log_likelihood`,
+    `observed_data` and `constant_data` (the parameters held fixed), and `fitted` (quantiles of the fitted
+    series). States lie on `state_time`, whose last entry is the record's end.
+    """
+
+    study: Study
+    tree: xr.DataTree
+
+    @property
+    def sampler(self) -> str:
+        """`numpyro` or `pymc` for a posterior; `least-squares`, or `none` for the study's own values."""
+        return str(self.tree.attrs["sampler"])
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        """Whether the chains converged; None where nothing was sampled."""
+        stored = json.loads(self.tree.attrs["verdict"])
+        return None if stored is None else Verdict(**{**stored, "faults": tuple(stored["faults"])})
+
+    @property
+    def converged(self) -> bool | None:
+        return None if self.verdict is None else self.verdict.converged
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The study's warnings and the fit's own."""
+        failed = [f"The fit has {self.verdict}".replace("NOT", "not")] if self.converged is False else []
+        return (*failed, *json.loads(self.tree.attrs["warnings"]), *self.study.warnings)
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        return self.tree["posterior"].to_dataset()
+
+    @property
+    def size(self) -> int:
+        """The number of draws in all chains."""
+        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+
+    def draws(self, name: str) -> np.ndarray:
+        """A parameter, state or derived quantity as (its axes, draw); one draw long where it is fixed."""
+        if name not in self.posterior:
+            return self.tree["constant_data"][name].values[..., None]
+        values = self.posterior[name].values
+        return np.moveaxis(values.reshape(self.size, *values.shape[2:]), 0, -1)
+
+    @cached_property
+    def biomass_range(self) -> np.ndarray:
+        """Each draw's smallest and largest past biomass (2, species, draw)."""
+        return np.stack([self.draws("biomass").min(axis=0), self.draws("biomass").max(axis=0)])
+
+    def values(self) -> dict[str, np.ndarray]:
+        """The parameters as dynamics take them, with the draws as cases."""
+        known = {*self.posterior, *self.tree["constant_data"].data_vars}
+        return {
+            name: self.draws(name)
+            for name, entry in self.study.parameters.items()
+            if name in known and not entry.latent
+        }
+
+    def summary(self) -> pd.DataFrame:
+        """Mean, sd and 5, 50 and 95% quantiles of every estimated parameter and derived quantity."""
+        estimated = {}
+        for name, variable in self.posterior.items():
+            if name != "illegal_level" and not any(str(dim).endswith("time") for dim in variable.dims):
+                draws = self.draws(str(name))
+                estimated[str(name)] = (
+                    (draws != 0).any(axis=-1) & (draws != draws[..., :1]).any(axis=-1)
+                    if self.size > 1 and self.verdict
+                    else (draws != 0).any(axis=-1)
+                )
+        order = {name: at for at, name in enumerate(self.study.parameters)}
+        return parameter_table(
+            self.posterior, dict(sorted(estimated.items(), key=lambda item: order.get(item[0], len(order))))
+        )
+
+    def relative_errors(self) -> dict[str, Any] | None:
+        """Mean relative error of the catch, in `total`, by `species` and by `fleet`; None with no fit."""
+        if "fitted" not in self.tree.children:
+            return None
+        return relative_errors(self.study, self.tree["fitted"]["catch"].sel(quantile=0.5).values)
+
+    def __repr__(self) -> str:
+        state = str(self.verdict or f"{self.size} draws, not sampled")
+        table = self.summary().to_string(float_format="{:.4g}".format, max_rows=40)
+        return "\n".join(
+            [
+                f"Fit of {self.study.name} ({self.sampler}): {state}",
+                table,
+                *(f"! {text}" for text in self.warnings),
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        notes = "".join(f"<li>{escape(text)}</li>" for text in self.warnings)
+        table = self.summary().to_html(float_format="{:.4g}".format, max_rows=40)
+        return f"<p>{escape(repr(self).splitlines()[0])}</p>{table}<ul>{notes}</ul>"
+
+
+def make_fit(
+    study: Study,
+    groups: Mapping[str, xr.Dataset],
+    *,
+    sampler: str,
+    seed: int,
+    seconds: float,
+    verdict: Verdict | None = None,
+    warnings: tuple[str, ...] = (),
+    quick: bool = False,
+) -> Fit:
+    """A fit from its groups. Parameters absent from `posterior` are recorded at the study's values."""
+    held = {
+        name: xr.DataArray(
+            np.nan_to_num(entry.value), {dim: list(study.coordinates[dim]) for dim in entry.dims}, entry.dims
+        )
+        for name, entry in study.parameters.items()
+        if name not in groups["posterior"]
+        and not entry.latent
+        and (entry.value.size or name in ("q", "harvest_share"))
+        and (name != "q_season" or entry.value.any())
+    }
+    tree = xr.DataTree.from_dict({**groups, "constant_data": xr.Dataset(held)})
+    tree.attrs = {
+        "study": study.name,
+        "sampler": sampler,
+        "seed": seed,
+        "seconds": seconds,
+        "quick": int(quick),
+        "simulated_data": int(study.simulated),
+        "verdict": json.dumps(verdict and asdict(verdict)),
+        "warnings": json.dumps(list(warnings)),
+    }
+    return Fit(study, tree)

@@ -1,0 +1,115 @@
+"""NumPyro's NUTS, compiled once for a model and reused for every record, frame and chain."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.infer.hmc_util import IntegratorState, build_tree, velocity_verlet
+
+from .density import potential
+from .frame import Frame
+from .guide import Guide
+from .problem import Problem
+
+DEEPEST_TREE = 10
+_UNREACHABLE = 1e200
+_DIVERGENCE = 1000.0
+
+
+class Point(NamedTuple):
+    """A whitened position, with the potential and its gradient there."""
+
+    position: Any
+    potential: Any
+    gradient: Any
+
+
+class Move(NamedTuple):
+    """How one transition went, under ArviZ's names."""
+
+    acceptance_rate: float
+    diverging: bool
+    n_steps: int
+    tree_depth: int
+    energy: float
+    lp: float
+    step_size: float
+
+
+def _kinetic(_: Array, momentum: Array) -> Array:
+    return momentum @ momentum / 2
+
+
+@jax.jit
+def _transition(problem: Problem, guide: Guide | None, frame: Frame, packed: Array, key: Array) -> Array:
+    # One array in and one out, because each costs microseconds to pass.
+    position, gradient, momentum = packed[3:].reshape(3, -1)
+    level, step_size, depth = packed[:3]
+    _, update = velocity_verlet(lambda whitened: potential(problem, guide, frame.place(whitened)), _kinetic)
+    tree = build_tree(
+        update,
+        _kinetic,
+        IntegratorState(position, momentum, level, gradient),
+        jnp.ones(position.size),
+        step_size,
+        jax.random.wrap_key_data(key, impl="rbg"),
+        _DIVERGENCE,
+        (depth.astype(int), DEEPEST_TREE),
+    )
+    summary = [
+        tree.z_proposal_pe,
+        tree.sum_accept_probs,
+        tree.diverging,
+        tree.num_proposals,
+        tree.depth,
+        tree.z_proposal_energy,
+    ]
+    return jnp.concatenate([jnp.array(summary, dtype=float), tree.z_proposal, tree.z_proposal_grad])
+
+
+class Target:
+    """A posterior in a frame, with its arrays on the device."""
+
+    def __init__(self, problem: Problem, guide: Guide | None, frame: Frame) -> None:
+        self.problem, self.guide, self.frame = problem, guide, frame
+        self._arguments = jax.device_put((problem, guide, frame))
+
+    def _run(
+        self, point: Point, momentum: np.ndarray, step_size: float, depth: int, key: np.ndarray
+    ) -> tuple[Point, np.ndarray]:
+        packed = np.concatenate(
+            [[point.potential, step_size, depth], point.position, point.gradient, momentum]
+        )
+        result = np.asarray(_transition(*self._arguments, packed, key))
+        position, gradient = result[6:].reshape(2, -1)
+        return Point(position, result[0], gradient), result[1:6]
+
+    def at(self, position: np.ndarray) -> Point:
+        """The potential and its gradient; infinite where either is not finite.
+
+        A step of length 0 from an impossibly high potential is always taken, so the sampler's compiled code
+        serves here too, and the gradient is compiled once.
+        """
+        still = np.zeros(position.size)
+        point, _ = self._run(
+            Point(position, _UNREACHABLE, still), still, 0.0, 1, np.zeros(4, dtype=np.uint32)
+        )
+        if point.potential < _UNREACHABLE and np.isfinite(point.gradient).all():
+            return point
+        return Point(position, np.inf, still)
+
+    def move(
+        self, point: Point, step_size: float, depth: int, random: np.random.Generator
+    ) -> tuple[Point, Move]:
+        """One NUTS transition."""
+        key = random.integers(2**32, size=4, dtype=np.uint32)
+        after, (accepted, diverging, steps, reached, energy) = self._run(
+            point, random.standard_normal(point.position.size), step_size, depth, key
+        )
+        return after, Move(
+            accepted / steps, bool(diverging), int(steps), int(reached), energy, -after.potential, step_size
+        )

@@ -1,0 +1,115 @@
+"""Finds the posterior's high ground from several starts, and its curvature there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from bayes_mice.errors import InputError
+from bayes_mice.runtime import in_threads
+
+from .frame import LARGEST_DENSE, Frame, curvature_frame, identity_frame
+from .guide import Guide, first_guide
+from .kernel import Target
+from .problem import Problem
+from .replay import learn_guide
+
+STARTS = 6
+_CANDIDATES = 40
+
+
+def descend(
+    value_and_gradient: Callable[[np.ndarray], tuple[float, np.ndarray]], start: np.ndarray, steps: int
+) -> tuple[float, np.ndarray]:
+    """The lowest value that L-BFGS reaches, and where."""
+
+    def compressed(position: np.ndarray) -> tuple[float, np.ndarray]:
+        # Far from the data the value spans many orders of magnitude, which would stall the line search.
+        value, gradient = value_and_gradient(position)
+        if not np.isfinite(value):
+            return 1e7, np.zeros(position.size)
+        return 1e4 * float(np.arcsinh(value / 1e4)), gradient / np.hypot(1, value / 1e4)
+
+    options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 20, "ftol": 1e-7}
+    found = optimize.minimize(compressed, start, jac=True, method="L-BFGS-B", options=options)
+    return value_and_gradient(found.x)[0], found.x
+
+
+def _descend(target: Target, start: np.ndarray, steps: int) -> tuple[float, np.ndarray]:
+    return descend(lambda position: target.at(position)[1:], start, steps)
+
+
+def dense_size(problem: Problem) -> int:
+    """How many leading coordinates are whitened together. The guide sees to the innovations, which are last."""
+    size = problem.space.size
+    innovations = problem.space.fixed["innovation"].size if problem.noisy else 0
+    return size if size <= 300 else min(size - innovations, LARGEST_DENSE)
+
+
+def hessian(target: Target, position: np.ndarray) -> np.ndarray:
+    """The Hessian of the dense coordinates, by differences of the gradient."""
+    size, nudge = target.frame.dense.shape[0], 1e-5
+    centre = target.at(position).gradient[:size]
+    rows = []
+    for at in range(size):
+        moved = position.copy()
+        moved[at] += nudge
+        point = target.at(moved)
+        rows.append(
+            (point.gradient[:size] - centre) / nudge if np.isfinite(point.potential) else np.eye(size)[at]
+        )
+    return np.array(rows)
+
+
+def _starts(target: Target, random: np.random.Generator) -> list[np.ndarray]:
+    """The priors' centre and the best of some draws about it, with no latent noise."""
+    space = target.problem.space
+    scattered = (
+        random.standard_normal((_CANDIDATES, space.size)) * np.linspace(0.2, 1.2, _CANDIDATES)[:, None]
+    )
+    for name, at in space.slices().items():
+        if name.startswith("innovation") or "_deviation" in name or name.startswith("q_season"):
+            scattered[:, at] = 0
+    scattered[0] = 0
+    levels = np.array([target.at(position).potential for position in scattered])
+    if not np.isfinite(levels).any():
+        raise InputError(
+            "the model gives no finite fit at any of the values tried from the priors: check that [parameters] "
+            "and [priors] are in the units of the tables, and that the dynamics keep biomass finite and positive"
+        )
+    order = [at for at in dict.fromkeys([0, *np.argsort(levels)]) if np.isfinite(levels[at])]
+    return list(scattered[order[:STARTS]])
+
+
+def find_modes(
+    problem: Problem, random: np.random.Generator
+) -> tuple[Guide | None, Frame, list[tuple[float, np.ndarray]]]:
+    """A guide and a frame at the best mode, and where each start ended, as (potential, coordinates), best first."""
+    plain = identity_frame(problem.space.size, dense_size(problem))
+    target = Target(problem, first_guide(problem), plain)
+
+    def climb(start: np.ndarray) -> tuple[float, np.ndarray, Guide | None]:
+        own, level = target, np.inf
+        for steps in (60, 60, 150):
+            level, start = _descend(own, start, steps)
+            if steps < 100:
+                own = Target(problem, learn_guide(problem, own.guide, start[None]), plain)
+        return level, start, own.guide
+
+    ends = sorted(in_threads(climb, _starts(target, random)), key=lambda end: end[0])
+    _, best, guide = ends[0]
+    for _ in range(2):
+        guide = learn_guide(problem, guide, best[None])
+        frame = curvature_frame(best, hessian(Target(problem, guide, plain), best))
+        best = frame.spread(_descend(Target(problem, guide, frame), np.zeros(best.size), 100)[1])
+    frame = curvature_frame(best, hessian(Target(problem, guide, plain), best))
+    target = Target(problem, guide, frame)
+    others = in_threads(lambda end: _descend(target, frame.whiten(end[1]), 100), ends[1:])
+    found = [(float(target.at(np.zeros(best.size)).potential), best)]
+    return (
+        guide,
+        frame,
+        sorted(found + [(level, frame.spread(at)) for level, at in others], key=lambda end: end[0]),
+    )

@@ -1,0 +1,190 @@
+"""The sampling plan: find the modes, precondition, then draw until converged or out of budget."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayes_mice.progress import Progress
+
+from .chains import Chain, Stretch, run_chains
+from .convergence import LARGEST_DIVERGENT_SHARE, Verdict
+from .frame import Frame, refined
+from .guide import Guide
+from .kernel import Point, Target
+from .modes import find_modes
+from .problem import Problem
+from .replay import learn_guide
+
+ACCEPTANCE_RATES = (0.85, 0.95, 0.985, 0.995)
+# The budget is counted in work, not seconds, so that a seed gives the same draws on a slow machine.
+GRADIENT_BUDGET = 1_500_000
+DRAW_BUDGET = 8000
+MOST_KEPT = 2000
+# A start whose mode is this much less dense than the best holds no weight worth a chain.
+_NEGLIGIBLE = 8.0
+
+
+class Plan(NamedTuple):
+    """How much to sample. `draws` is a chain's first round; with `budget` 0 there is no other."""
+
+    chains: int = 4
+    draws: int = 500
+    budget: float = 1.0
+    windows: tuple[int, ...] = (40, 60, 100)
+
+
+QUICK = Plan(chains=2, draws=150, budget=0.0, windows=(40, 60))
+
+
+class Sample(NamedTuple):
+    """Coordinates (chain, draw, coordinate) under `guide`, their moves, the verdict, and notes on the run."""
+
+    coordinates: np.ndarray
+    moves: np.ndarray
+    guide: Guide | None
+    frame: Frame
+    verdict: Verdict
+    notes: tuple[str, ...]
+
+
+Judge = Callable[[Guide | None, np.ndarray, np.ndarray], Verdict]
+"""From the guide, coordinates (chain, draw, coordinate) and divergences (chain, draw) to a verdict."""
+
+
+class _Run:
+    """The chains of one fit, and the work that they have cost."""
+
+    def __init__(self, problem: Problem, plan: Plan, seed: int, progress: Progress) -> None:
+        self.progress, self.gradients = progress, 0
+        self.notes: list[str] = []
+        self.random, *streams = np.random.default_rng(seed).spawn(plan.chains + 1)
+        progress("Compiling, and finding the modes", 0, None)
+        guide, frame, modes = find_modes(problem, self.random)
+        self.target = Target(problem, guide, frame)
+        rivals = [at for level, at in modes if level < modes[0][0] + _NEGLIGIBLE]
+        size = problem.space.size
+        self.chains = [
+            Chain(self._apart(frame.whiten(rivals[number % len(rivals)])), 0.5 / size**0.25, stream)
+            for number, stream in enumerate(streams)
+        ]
+
+    def _apart(self, mode: np.ndarray) -> Point:
+        """A start 1.5 sds from a mode in every direction, or as far as the density stays within reach."""
+        offset, level = self.random.standard_normal(mode.size), self.target.at(mode).potential
+        for distance in (1.5, 1.0, 0.5, 0.2):
+            point = self.target.at(mode + distance * offset)
+            if point.potential < level + 10 * mode.size:
+                return point
+        return self.target.at(mode)
+
+    def advance(self, label: str, draws: int, acceptance: float | None = None, depth: int = 10) -> Stretch:
+        stretch = run_chains(
+            self.target, self.chains, draws, lambda done: self.progress(label, done, draws), acceptance, depth
+        )
+        self.gradients += int(stretch.field("n_steps").sum())
+        if acceptance is not None:
+            settled = np.log(stretch.field("step_size")[:, draws // 2 :]).mean(axis=1)
+            for chain in self.chains:
+                chain.step_size = float(np.exp(np.median(settled)))
+        return stretch
+
+    def rescue(self, stretch: Stretch) -> np.ndarray:
+        """Restart chains that lag far below the others. Returns the mask of those that did not."""
+        levels = stretch.field("lp")[:, stretch.moves.shape[1] // 2 :]
+        best = int(levels.mean(axis=1).argmax())
+        margin = _NEGLIGIBLE + 4 * np.sqrt(stretch.positions.shape[-1] / 2)
+        sound = levels.mean(axis=1) > levels[best].mean() - margin
+        for number in np.flatnonzero(~sound):
+            self.chains[number].point = self.target.at(
+                stretch.positions[best, -1 - self.random.integers(levels.shape[1])]
+            )
+            self.notes.append(f"Chain {number} was stuck far below the others in warm-up, and was restarted.")
+        return sound
+
+    def reframe(self, positions: np.ndarray, gradients: np.ndarray, new_guide: bool) -> None:
+        """Learn the frame, and perhaps the guide, from whitened draws (draw, coordinate)."""
+        old = self.target
+        guide = old.guide
+        if new_guide:
+            guide = learn_guide(
+                old.problem, guide, old.frame.spread(positions[:: max(1, len(positions) // 96)])
+            )
+        self.target = Target(old.problem, guide, refined(old.frame, positions, gradients))
+        standing = self.target.frame.whiten(
+            old.frame.spread(np.array([chain.point.position for chain in self.chains]))
+        )
+        for chain, position in zip(self.chains, standing, strict=True):
+            point = self.target.at(position)
+            chain.point = point if np.isfinite(point.potential) else self.target.at(np.zeros(position.size))
+
+
+def _flat(array: np.ndarray) -> np.ndarray:
+    return array.reshape(-1, array.shape[-1])
+
+
+def _comfortable(verdict: Verdict) -> bool:
+    """Converged by enough that another implementation of the diagnostics would agree."""
+    return (
+        verdict.converged
+        and verdict.max_rhat <= 1.0095
+        and min(verdict.min_ess_bulk, verdict.min_ess_tail) >= 440
+    )
+
+
+def sample(problem: Problem, plan: Plan, seed: int, judge: Judge, progress: Progress) -> Sample:
+    """Draw from the posterior."""
+    # BLAS threads would fight the chains for the cores, and make sums depend on how many there are.
+    with threadpool_limits(1):
+        run = _Run(problem, plan, seed, progress)
+        for window, draws in enumerate(plan.windows):
+            stretch = run.advance("Warming up", draws, 0.8, depth=6 + window)
+            sound, settled = run.rescue(stretch), slice(draws // 2 if window == 0 else 0, None)
+            run.reframe(
+                _flat(stretch.positions[sound, settled]), _flat(stretch.gradients[sound, settled]), window < 2
+            )
+        level = 1 if stretch.field("diverging").mean() > 0.03 else 0
+        return _draw(run, plan, judge, level)
+
+
+def _draw(run: _Run, plan: Plan, judge: Judge, level: int) -> Sample:
+    retunes = 0
+    while True:
+        run.advance("Tuning the step", 40 * (level + 1), ACCEPTANCE_RATES[level])
+        drawn = run.advance("Sampling", plan.draws)
+        while True:
+            count = drawn.moves.shape[1]
+            kept = slice(None, None, -(-count // max(MOST_KEPT, plan.draws)))
+            coordinates, diverging = (
+                run.target.frame.spread(drawn.positions[:, kept]),
+                drawn.field("diverging") > 0,
+            )
+            verdict = judge(run.target.guide, coordinates, diverging[:, kept])
+            cost = drawn.field("n_steps").sum() / count
+            left = min(
+                (GRADIENT_BUDGET * plan.budget - run.gradients) / cost, DRAW_BUDGET * plan.budget - count
+            )
+            if _comfortable(verdict) or left < plan.draws / 2:
+                return Sample(
+                    coordinates,
+                    drawn.moves[:, kept],
+                    run.target.guide,
+                    run.target.frame,
+                    verdict,
+                    tuple(run.notes),
+                )
+            ess = min(verdict.min_ess_bulk, verdict.min_ess_tail)
+            rough = diverging.mean() > LARGEST_DIVERGENT_SHARE * (1 + 500 / count) and level + 1 < len(
+                ACCEPTANCE_RATES
+            )
+            slow = retunes == 0 and count == plan.draws and ess < 100
+            if (rough or slow) and left > 3 * plan.draws:
+                break
+            needed = count * (max(500 / max(ess, 1), (verdict.max_rhat - 1) / 0.008) - 1)
+            more = run.advance("Sampling further", int(min(np.clip(needed, count / 2, 2 * count), left)))
+            drawn = Stretch(*(np.concatenate(pair, axis=1) for pair in zip(drawn, more, strict=True)))
+        level, retunes = level + int(rough), retunes + 1
+        run.reframe(_flat(drawn.positions), _flat(drawn.gradients), new_guide=False)

@@ -1,0 +1,1 @@
+"""Futures: posterior draws crossed with climate, oil and fresh noise."""

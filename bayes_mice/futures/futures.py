@@ -1,0 +1,314 @@
+"""A set of futures: a recipe that draws any of them on demand, always the same."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import xarray as xr
+
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.errors import InputError
+from bayes_mice.study.controls import RECENT_YEARS, Control
+from bayes_mice.study.schema import MAX_FUTURES, FleetSpec
+from bayes_mice.study.study import Study
+
+from .batch import SOURCES, Batch, Source, harvest_rates, recent_biomass
+from .noise import derived_seed, keyed, pick
+
+CHUNK = 1024
+# Drawn futures are kept for the next strategy while they fit in this many bytes; past it they stream.
+KEPT_BYTES = 600e6
+LARGEST_DATASET_BYTES = 4e9
+
+
+class Chunk(NamedTuple):
+    """Some futures of one member fit: `numbers` padded with repeats to a fixed size, of which `count` are real."""
+
+    member: int
+    numbers: np.ndarray
+    count: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Futures:
+    """Futures, each a posterior draw with its end-of-record state, a climate path, an oil path and fresh noise.
+
+    Public: `study`, `fits`, `weights`, `n`, `seed`, `time` and `data`.
+    """
+
+    study: Study
+    fits: tuple[Fit, ...]
+    weights: np.ndarray
+    n: int
+    seed: int
+    steps: int
+    chunk_size: int = CHUNK
+    seeds: Mapping[str, int] = field(default_factory=dict)
+    """Other seeds for some of the sources of uncertainty."""
+
+    @property
+    def time(self) -> np.ndarray:
+        """The start of each step, in decimal years."""
+        per_year = self.study.steps_per_year
+        return (round(self.study.time[0] * per_year) + np.arange(self.steps)) / per_year
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(text for fit in self.fits for text in fit.warnings))
+
+    @cached_property
+    def controls(self) -> tuple[Control, ...]:
+        """The study's controls, with harvest rates at their posterior medians."""
+        study, controls = self.study, []
+        for control in study.controls:
+            if control.kind == "harvest-rate":
+                series = sum(
+                    weight * np.median(harvest_rates(fit, control.species, control.fleet), axis=1)
+                    for fit, weight in zip(self.fits, self.weights, strict=True)
+                )
+                control = control.with_history(
+                    np.asarray(series),
+                    study.steps_per_year,
+                    study.spec.fleets.get(study.fleets[control.fleet], FleetSpec()),
+                )
+            controls.append(control)
+        return tuple(controls)
+
+    @cached_property
+    def recent_biomass(self) -> np.ndarray:
+        """The best estimate of biomass in the record's last years (species)."""
+        return self.weights @ np.array([np.median(recent_biomass(fit), axis=1) for fit in self.fits])
+
+    @cached_property
+    def _sources(self) -> list[Source]:
+        def rate_factor(fit: Fit) -> np.ndarray:
+            factor = np.ones((len(self.controls), fit.size if self.study.past.removed.any() else 1))
+            for row, control in enumerate(self.controls):
+                if control.kind == "harvest-rate" and control.level > 0:
+                    rates = harvest_rates(fit, control.species, control.fleet)
+                    factor[row] = (
+                        np.nanmean(rates[-RECENT_YEARS * self.study.steps_per_year :], axis=0) / control.level
+                    )
+            return factor
+
+        return [Source(fit, rate_factor(fit)) for fit in self.fits]
+
+    def _seed(self, source: str) -> int:
+        return self.seeds.get(source, self.seed)
+
+    def chunks(self) -> list[Chunk]:
+        """All futures, in pieces of one size so that one compilation serves them all."""
+        numbers = np.arange(self.n)
+        members = self.origins()[0] if len(self.fits) > 1 else None
+        chunks = []
+        for member in range(len(self.fits)):
+            own = numbers if members is None else numbers[members == member]
+            for first in range(0, own.size, self.chunk_size):
+                part = own[first : first + self.chunk_size]
+                padding = self.chunk_size - part.size
+                chunks.append(
+                    Chunk(member, np.pad(part, (0, padding), mode="edge") if padding else part, part.size)
+                )
+        return chunks
+
+    @cached_property
+    def _kept(self) -> dict[Any, Any]:
+        return {}
+
+    def _keeping(self, key: Any, draw: Any) -> Any:
+        if key in self._kept:
+            return self._kept[key]
+        drawn = jax.device_put(draw())
+        size = sum(leaf.nbytes for leaf in jax.tree.leaves(drawn))
+        if size * self.n / self.chunk_size < KEPT_BYTES:
+            self._kept[key] = drawn
+        return drawn
+
+    def batch(self, chunk: Chunk) -> Batch:
+        """A chunk's arrays."""
+        seeds = {source: self._seed(source) for source in SOURCES}
+        return self._keeping(
+            ("batch", int(chunk.numbers[0])),
+            lambda: self._sources[chunk.member].batch(self.study, seeds, chunk.numbers, self.steps),
+        )
+
+    def survey_errors(self, chunk: Chunk) -> Any:
+        """The factors by which a manager misreads the stocks (time, species, future)."""
+        shape, sd = (self.steps, len(self.study.species)), self.study.spec.monitoring.noise_sd
+        return self._keeping(
+            ("survey", int(chunk.numbers[0])),
+            lambda: np.exp(sd * keyed(self._seed("noise"), "survey", chunk.numbers, shape)),
+        )
+
+    def others(self, purpose: str, n: int, **changes: Any) -> Futures:
+        """Fresh futures of the same kind, which share no random number with these."""
+        return replace(self, n=n, seed=derived_seed(self.seed, purpose), seeds={}, **changes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_kept", "_sources", "data")
+        }
+
+    def check_size(self, numbers_a_step: int, instead: str) -> None:
+        """Refuse to hold so many numbers for every step of every future, before any memory is taken."""
+        size = 8.0 * numbers_a_step * self.steps * self.n
+        if size > LARGEST_DATASET_BYTES:
+            raise InputError(
+                f"the paths of {self.n:,} futures would take {size / 1e9:.0f} GB: take fewer, or {instead}"
+            )
+
+    def gather(self, chunks: Sequence[Chunk], parts: Sequence[Any]) -> Any:
+        """Each chunk's arrays (..., future or 1) joined into arrays (..., future), in the futures' order."""
+        order = (
+            np.argsort(np.concatenate([chunk.numbers[: chunk.count] for chunk in chunks]))
+            if len(self.fits) > 1
+            else slice(None)
+        )
+
+        def join(*arrays: Any) -> np.ndarray:
+            whole = (
+                np.broadcast_to(array, (*array.shape[:-1], chunk.numbers.size))[..., : chunk.count]
+                for array, chunk in zip(map(np.asarray, arrays), chunks, strict=True)
+            )
+            return np.concatenate(list(whole), axis=-1)[..., order]
+
+        return jax.tree.map(join, *parts)
+
+    def origins(self) -> tuple[np.ndarray, np.ndarray]:
+        """The position of each future's fit among `fits`, and of its draw within that fit."""
+        if "origins" not in self._kept:
+            numbers, seed = np.arange(self.n), self._seed("parameters")
+            member = pick(seed, "member", numbers, self.weights).astype(np.int16)
+            sizes = np.array([fit.size for fit in self.fits])[member]
+            self._kept["origins"] = (
+                member,
+                (keyed(seed, "draw", numbers, (), uniform=True) * sizes).astype(np.int32),
+            )
+        return self._kept["origins"]
+
+    def paths(self, driver: str) -> np.ndarray:
+        """The position of each future's path among those of `climate` or `oil`."""
+        if driver not in self._kept:
+            stream, probabilities = (
+                "temperature path" if driver == "climate" else "oil path",
+                getattr(self.study, driver).probabilities,
+            )
+            self._kept[driver] = pick(self._seed(driver), stream, np.arange(self.n), probabilities).astype(
+                np.int16
+            )
+        return self._kept[driver]
+
+    def labels(self) -> dict[str, Any]:
+        """Coordinates over `future`: its number, member fit, draw, climate path and oil path."""
+        member, draw = self.origins()
+        return {
+            "future": np.arange(self.n),
+            "member": ("future", member),
+            "draw": ("future", draw),
+            "climate": ("future", np.array(self.study.climate.names)[self.paths("climate")]),
+            "oil_path": ("future", np.array(self.study.oil.names)[self.paths("oil")]),
+        }
+
+    @cached_property
+    def data(self) -> xr.Dataset:
+        """The futures as a Dataset: parameters, starting biomass, temperature, oil and noise, by `future`."""
+        self.check_size(2 * len(self.study.species) + 3, "use `evaluate`, which streams them")
+        study, chunks = self.study, self.chunks()
+        batches = [self.batch(chunk) for chunk in chunks]
+        shared = set.intersection(*(set(batch.values) for batch in batches))
+        dims = {name: study.parameters[name].dims for name in shared}
+        dims |= {
+            "biomass": ("species",),
+            "temperature": ("time",),
+            "oil": ("time",),
+            "process_noise": ("time", "species"),
+        }
+        shocks = set.intersection(*(set(batch.weather.shocks) for batch in batches))
+        dims |= {f"{name}_factor": ("time",) for name in shocks}
+
+        def arrays(batch: Batch) -> dict[str, Any]:
+            weather = batch.weather
+            found = {name: batch.values[name] for name in shared} | {"biomass": batch.state["biomass"]}
+            found |= {
+                name: getattr(weather, name)
+                for name, driver in (("temperature", study.climate), ("oil", study.oil))
+                if driver.given
+            }
+            noise = np.ones((self.steps, len(study.species), 1)) if weather.noise is None else weather.noise
+            return (
+                found | {"process_noise": noise} | {f"{name}_factor": weather.shocks[name] for name in shocks}
+            )
+
+        joined = self.gather(chunks, [arrays(batch) for batch in batches])
+        dataset = xr.Dataset(
+            {name: (("future", *dims[name]), np.moveaxis(array, -1, 0)) for name, array in joined.items()}
+        )
+        axes = {
+            dim: list(study.coordinates[str(dim)]) for dim in dataset.dims if dim not in ("future", "time")
+        }
+        return dataset.assign_coords(time=self.time, **axes, **self.labels())
+
+    def __repr__(self) -> str:
+        study = self.study
+        return "\n".join(
+            [
+                f"{self.n:,} futures of {study.name}, {self.time[0]:g}–{self.time[-1]:g}, seed {self.seed}",
+                f"  draws    {' + '.join(f'{fit.size} ({fit.sampler})' for fit in self.fits)}",
+                f"  climate  {', '.join(study.climate.names)}",
+                f"  oil      {', '.join(study.oil.names)}",
+                *(f"! {text}" for text in self.warnings),
+            ]
+        )
+
+
+def whole_number(name: str, value: Any, least: int, most: float = 2**63 - 1) -> int:
+    """An argument that must be a whole number in a range."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)
+
+
+def sample_futures(
+    fit: Fit | Sequence[Fit],
+    n: int = 4000,
+    seed: int = 0,
+    *,
+    weights: Sequence[float] | None = None,
+    years: int | None = None,
+    study: Study | None = None,
+) -> Futures:
+    """Draw `n` futures.
+
+    fit: one fit, or rival fits of the same fishery, which futures are drawn from by `weights`.
+    years: the horizon, if not the study's; past the study's, climate and oil are held.
+    study: a study with other scenarios, economics or goals, but the fit's model and record.
+    """
+    fits = (fit,) if isinstance(fit, Fit) else tuple(fit) if isinstance(fit, Sequence) else ()
+    if not fits or not all(isinstance(entry, Fit) for entry in fits):
+        raise InputError(
+            "futures are drawn from a fit, or a list of fits: call `calibrate` on the study first"
+        )
+    study = study or fits[0].study
+    for other in (entry.study for entry in fits):
+        if (other.species, other.fleets, other.steps_per_year, other.time[0]) != (
+            study.species,
+            study.fleets,
+            study.steps_per_year,
+            study.time[0],
+        ):
+            raise InputError(
+                f"{other.name} and {study.name} differ in species, fleets, step or the record's end"
+            )
+    shares = np.ones(len(fits)) if weights is None else np.asarray(weights, dtype=float)
+    if shares.shape != (len(fits),) or not (shares >= 0).all() or not 0 < shares.sum() < np.inf:
+        raise InputError(f"weights: give {len(fits)} numbers, none negative and not all 0")
+    n = whole_number("the number of futures", n, 1, MAX_FUTURES)
+    steps = study.time.size if years is None else whole_number("years", years, 1, 1000) * study.steps_per_year
+    return Futures(
+        study, fits, shares / shares.sum(), n, whole_number("seed", seed, 0), steps, CHUNK if n > 256 else 256
+    )

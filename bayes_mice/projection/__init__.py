@@ -1,0 +1,1 @@
+"""Projection: futures run forward under a strategy."""

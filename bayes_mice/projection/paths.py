@@ -1,0 +1,209 @@
+"""Whole paths of every future, as a labelled Dataset."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from bayes_mice.dynamics.step import season_factors
+from bayes_mice.futures.batch import Batch
+from bayes_mice.futures.futures import Chunk, Futures
+from bayes_mice.runtime import in_threads
+from bayes_mice.study import indicators
+from bayes_mice.study.indicators import Snapshot
+from bayes_mice.study.rates import STEP_NAMES
+
+from .engine import Moment, Stage, build_stage, compiled_simulate, discount_weights, fish, traceable
+from .extrapolation import stock_warnings, temperature_warnings
+from .strategy import Strategy
+
+_DIMS = {
+    "biomass": ("time", "species"),
+    "catch": ("time", "species", "fleet"),
+    "effort": ("time", "fleet"),
+    "profit": ("time", "fleet"),
+    "control": ("time", "control_name"),
+    "final_biomass": ("species",),
+    "past_biomass": ("state_time", "species"),
+    "lost_below": ("species",),
+    "K": ("species",),
+    "Bmsy": ("species",),
+    "status_quo_catch": ("species", "fleet"),
+    "status_quo_effort": ("fleet",),
+    "status_quo_patrols": (),
+}
+
+
+@jax.tree_util.register_static
+class _Everything:
+    def init(self, stage: Stage, batch: Batch) -> Any:
+        return batch.state["biomass"]
+
+    def update(self, tally: Any, stage: Stage, moment: Moment) -> tuple[Any, Any]:
+        now = moment.snapshot
+        return now.biomass, {
+            **moment.state,
+            "catch": now.catch,
+            "effort": now.effort,
+            "patrols": now.patrols,
+            "control": moment.controls,
+        }
+
+
+_EVERYTHING = _Everything()
+
+
+def baseline(stage: Stage, batch: Batch) -> dict[str, Any]:
+    """Each future's own levels that a goal may be relative to, by their names in the paths."""
+    seasons = (
+        season_factors(batch.values, stage.wiring.steps_per_year)[stage.season[0]]
+        if "q_season" in batch.values
+        else None
+    )
+    controls = stage.levels[0] * batch.rate_factor
+    catch, effort, patrols = fish(stage, batch, batch.state, batch.illegal, controls, seasons)
+    known = {**batch.values, **stage.wiring.dynamics.derived(batch.values)}
+    return {
+        "past_biomass": batch.past_biomass,
+        "lost_below": batch.lost_below,
+        "status_quo_catch": catch,
+        "status_quo_effort": effort,
+        "status_quo_patrols": patrols,
+        **{name: known.get(name, jnp.full((len(batch.recent), 1), jnp.nan)) for name in ("K", "Bmsy")},
+    }
+
+
+_baseline = jax.jit(baseline)
+
+
+def survey_for(futures: Futures, chunk: Chunk, strategy: Strategy) -> Any:
+    """The monitoring noise, where the strategy looks at the stocks."""
+    return futures.survey_errors(chunk) if getattr(strategy, "watches_stocks", True) else None
+
+
+def snapshot_of(paths: xr.Dataset) -> Snapshot:
+    """Every step of every future as one snapshot, whose cases are (time × future)."""
+    shape = (paths.sizes["time"], paths.sizes["future"])
+
+    def cases(name: str) -> np.ndarray:
+        if name not in paths:
+            return np.zeros(shape[0] * shape[1])
+        array = paths[name].broadcast_like(paths["patrols"]).transpose(..., "time", "future").values
+        return array.reshape(*array.shape[:-2], shape[0] * shape[1])
+
+    final = paths["final_biomass"].transpose("species", "future").values
+    after = np.concatenate([cases("biomass")[:, shape[1] :], final], axis=1)
+    return Snapshot(after, *map(cases, ("catch", "effort", "patrols", "oil", "population", "lost_below")))
+
+
+def _indicators(futures: Futures, paths: xr.Dataset) -> dict[str, Any]:
+    accounts, shape = futures.study.accounts, (futures.steps, futures.n)
+    # Indicators of the stocks are dated like `biomass`, at the start of the step.
+    now = snapshot_of(paths)._replace(
+        biomass=paths["biomass"]
+        .transpose("species", "time", "future")
+        .values.reshape(-1, shape[0] * shape[1])
+    )
+    found = {"landings": indicators.landings(accounts, now).sum(axis=0)}
+    found |= {name: getattr(indicators, name)(accounts, now) for name in ("species_alive", "groups_alive")}
+    for name in {"protein", "simpson", "trophic-level", "illegal-effort"} & set(accounts.available):
+        found[name.replace("-", "_")] = getattr(indicators, name.replace("-", "_"))(accounts, now)
+    if "profit" in accounts.available:
+        found["profit"] = np.where(
+            futures.study.past.illegal[:, None],
+            0.0,
+            indicators.income(accounts, now) - indicators.costs(accounts, now),
+        )
+        found["welfare"] = found["profit"].sum(axis=0) - indicators.patrol_costs(accounts, now)
+    return {
+        name: (("future", *_DIMS.get(name, ("time",))), array.reshape(*array.shape[:-1], *shape).T)
+        for name, array in sorted(found.items())
+    }
+
+
+def _units(futures: Futures) -> dict[str, str]:
+    units, step = futures.study.units, STEP_NAMES[futures.study.steps_per_year]
+    mass, money, effort = (units[kind] or kind for kind in ("mass", "money", "effort"))
+    return {
+        **dict.fromkeys(("biomass", "final_biomass", "past_biomass", "resource", "lost_below"), mass),
+        **dict.fromkeys(("catch", "landings"), f"{mass} a {step}"),
+        **dict.fromkeys(("profit", "welfare"), f"{money} a {step}"),
+        **dict.fromkeys(("effort", "illegal_effort"), f"{effort} a {step}"),
+        "patrols": f"patrols a {step}",
+        "protein": "g a person a day",
+        "temperature": "°C",
+    }
+
+
+def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
+    """The paths of every future under a strategy."""
+    study = futures.study
+    futures.check_size(
+        2 * (len(study.species) + 3) * (len(study.fleets) + 3), "use `evaluate`, which streams them"
+    )
+    stages, argument = (
+        [build_stage(futures, member) for member in range(len(futures.fits))],
+        traceable(strategy),
+    )
+
+    def run(chunk: Chunk) -> dict[str, Any]:
+        stage, batch = stages[chunk.member], futures.batch(chunk)
+        final, kept = compiled_simulate(
+            stage, batch, survey_for(futures, chunk, strategy), argument, _EVERYTHING
+        )
+        given = {
+            name: getattr(batch.weather, name)
+            for name, driver in (("temperature", study.climate), ("oil", study.oil))
+            if driver.given
+        }
+        return jax.device_get(kept | given | _baseline(stage, batch) | {"final_biomass": final})
+
+    chunks = futures.chunks()
+    parts = [run(chunks[0]), *in_threads(run, chunks[1:])]
+    shared = set.intersection(*map(set, parts))
+    arrays = futures.gather(chunks, [{name: part[name] for name in shared} for part in parts])
+    paths = xr.Dataset(
+        {
+            name: (
+                ("future", *_DIMS.get(name, ("time", "species")[: array.ndim - 1])),
+                np.moveaxis(array, -1, 0),
+            )
+            for name, array in arrays.items()
+            if name not in ("K", "Bmsy") or np.isfinite(array).all()
+        },
+        {
+            "time": futures.time,
+            "state_time": list(study.coordinates["state_time"]),
+            "species": list(study.species),
+            "fleet": list(study.fleets),
+            "control_name": [control.name for control in futures.controls],
+            **futures.labels(),
+        },
+    )
+    if study.spec.economics.population:
+        paths["population"] = ("time", stages[0].population[:, 0])
+    with np.errstate(all="ignore"):
+        paths = paths.assign(_indicators(futures, paths))
+    for name, unit in _units(futures).items():
+        if name in paths:
+            paths[name].attrs["units"] = unit
+    paths["discount"] = ("time", discount_weights(futures))
+    peak = np.maximum(arrays["biomass"].max(axis=0), arrays["final_biomass"])
+    warnings = [
+        *stock_warnings(futures, peak, arrays["final_biomass"]),
+        *temperature_warnings(futures),
+        *futures.warnings,
+    ]
+    paths.attrs = {
+        "study": study.name,
+        "seed": futures.seed,
+        "steps": futures.steps,
+        "steps_per_year": study.steps_per_year,
+        "warnings": json.dumps(warnings),
+    }
+    return paths

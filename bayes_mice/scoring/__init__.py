@@ -1,0 +1,1 @@
+"""Viability: whether, and for how long, each future keeps to the goals."""

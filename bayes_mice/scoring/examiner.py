@@ -1,0 +1,144 @@
+"""Viability straight from futures: they stream through in chunks, and no path is kept."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bayes_mice.futures.batch import Batch
+from bayes_mice.futures.futures import Chunk, Futures
+from bayes_mice.projection.engine import Stage, build_stage, discount_weights, simulate, traceable
+from bayes_mice.projection.extrapolation import stock_warnings, temperature_warnings
+from bayes_mice.projection.paths import survey_for
+from bayes_mice.projection.strategy import Strategy
+from bayes_mice.runtime import cores
+from bayes_mice.study.goals import Goal
+from bayes_mice.workers import spread
+
+from .criteria import Criteria, as_goals, build_criteria
+from .from_paths import non_finite_warning
+from .recorders import Outcome, Scorer
+from .result import Viability
+
+_CHUNKS_A_TASK = 16
+# Results are gathered this many tasks at a time, so that they are never all held twice.
+_TASKS_A_ROUND = 64
+
+
+def criteria_for(futures: Futures, goals: Mapping[str, Goal]) -> Criteria:
+    """The criteria over the futures' steps."""
+    known = set.intersection(*({*map(str, fit.posterior), *fit.study.parameters} for fit in futures.fits))
+    return build_criteria(goals, futures.time, known)
+
+
+@jax.jit
+def _outcome(stage: Stage, batch: Batch, survey_errors: Any, strategy: Strategy, scorer: Scorer) -> Outcome:
+    outcome = scorer.finish(simulate(stage, batch, survey_errors, strategy, scorer)[0])
+    # Ten million outcomes must fit in memory.
+    counts = {
+        name: getattr(outcome, name).astype(np.int16) for name in ("held", "met", "viable_steps", "alive")
+    }
+    return outcome._replace(
+        **counts, peak=outcome.peak.astype(np.float32), final_biomass=outcome.final_biomass.astype(np.float32)
+    )
+
+
+class _Job(NamedTuple):
+    futures: Futures
+    stages: Sequence[Stage]
+    scorer: Scorer
+    strategy: Any
+
+
+def _run(job: _Job, chunks: Sequence[Chunk]) -> list[Outcome]:
+    futures, strategy = job.futures, job.strategy
+    return [
+        jax.device_get(
+            _outcome(
+                job.stages[chunk.member],
+                futures.batch(chunk),
+                survey_for(futures, chunk, strategy),
+                strategy,
+                job.scorer,
+            )
+        )
+        for chunk in chunks
+    ]
+
+
+class Examiner:
+    """Scores any number of strategies on the same futures and goals.
+
+    discount_rate: if not the study's. ceiling: a cap on biomass (species, 1).
+    """
+
+    def __init__(
+        self,
+        futures: Futures,
+        goals: Goal | Iterable[Goal] | Mapping[str, Goal] | None = None,
+        discount_rate: str | None = None,
+        ceiling: np.ndarray | None = None,
+    ) -> None:
+        self.futures, self.goals = futures, as_goals(futures.study.goals if goals is None else goals)
+        self.stages = [build_stage(futures, member, ceiling) for member in range(len(futures.fits))]
+        self.scorer = Scorer(criteria_for(futures, self.goals), discount_weights(futures, discount_rate))
+        self.chunks = futures.chunks()
+        self.paths = {
+            driver: (getattr(futures.study, driver).names, futures.paths(driver))
+            for driver in ("climate", "oil")
+        }
+
+    def _outcomes(self, strategy: Strategy, client: Any) -> Outcome:
+        job, chunks = (
+            _Job(self.futures, *jax.device_put((self.stages, self.scorer)), traceable(strategy)),
+            self.chunks,
+        )
+        # The first chunk runs alone, so that the threads do not each compile.
+        first = _run(job, chunks[:1])
+        whole = jax.tree.map(lambda part: np.empty((*part.shape[:-1], self.futures.n), part.dtype), first[0])
+
+        def store(task: Sequence[Chunk], outcomes: list[Outcome]) -> None:
+            for chunk, outcome in zip(task, outcomes, strict=True):
+                numbers = chunk.numbers[: chunk.count]
+                at = (
+                    slice(numbers[0], numbers[-1] + 1)
+                    if numbers[-1] - numbers[0] == chunk.count - 1
+                    else numbers
+                )
+                for target, part in zip(whole, outcome, strict=True):
+                    target[..., at] = part[..., : chunk.count]
+
+        store(chunks[:1], first)
+        size = max(1, min(_CHUNKS_A_TASK, -(-(len(chunks) - 1) // cores())))
+        tasks = [chunks[at : at + size] for at in range(1, len(chunks), size)]
+        for at in range(0, len(tasks), _TASKS_A_ROUND):
+            some = tasks[at : at + _TASKS_A_ROUND]
+            for task, outcomes in zip(some, spread(_run, job, some, client), strict=True):
+                store(task, outcomes)
+        return whole
+
+    def score(self, strategy: Strategy, client: Any = None, warned: bool = False) -> Viability:
+        """The viability of a strategy; with the fit's warnings and the projection's where it is to be `warned`."""
+        futures, outcome = self.futures, self._outcomes(strategy, client)
+        study, warnings = futures.study, []
+        if warned:
+            warnings = [
+                *non_finite_warning(outcome),
+                *stock_warnings(futures, outcome.peak, outcome.final_biomass),
+                *temperature_warnings(futures),
+                *futures.warnings,
+            ]
+        priced = "profit" in study.accounts.available
+        return Viability(
+            outcome,
+            futures.time,
+            study.steps_per_year,
+            tuple(self.goals),
+            study.species,
+            self.paths,
+            priced,
+            tuple(warnings),
+        )

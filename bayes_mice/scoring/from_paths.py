@@ -1,0 +1,125 @@
+"""Viability of paths that have already been projected."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.errors import InputError
+from bayes_mice.projection.paths import snapshot_of
+from bayes_mice.study.goals import Goal
+
+from .criteria import as_goals, build_criteria, holds
+from .recorders import Outcome
+from .result import Viability
+
+_BASELINE = ("past_biomass", "K", "Bmsy", "status_quo_catch", "status_quo_effort", "status_quo_patrols")
+
+
+def goal_limits(paths: xr.Dataset, goals: Mapping[str, Goal]) -> dict[str, list[np.ndarray]]:
+    """Each goal's limit for each of its members (time, future or 1)."""
+    criteria = build_criteria(goals, paths.time.values, map(str, paths))
+    baseline = {name: paths[name].transpose(..., "future").values for name in _BASELINE if name in paths}
+    people = paths["population"].values[:1] if "population" in paths else np.ones(1)
+    oil = paths["oil"].isel(time=0).values if "oil" in paths else np.zeros(1)
+    limits = criteria.limits(next(iter(goals.values())).accounts, baseline, people, oil)
+    return {
+        name: [criteria.growth[:, at, None] * limit for limit in limits[at]] for at, name in enumerate(goals)
+    }
+
+
+def _verdicts(goal: Goal, paths: xr.Dataset, now: Any, limits: list[np.ndarray]) -> np.ndarray:
+    """Whether a goal holds (time, future)."""
+    shape, per_year = (paths.sizes["time"], paths.sizes["future"]), goal.steps_per_year
+    sides = [
+        [np.broadcast_to(side, shape[0] * shape[1]).reshape(shape) for side in half]
+        for half in goal.measure.sides(goal.accounts, now)
+    ]
+    if not goal.measure.yearly:
+        return holds(goal.measure, goal.accounts, (sides[0], sides[1]), limits)
+    whole = shape[0] - shape[0] % per_year
+    gains, losses = (
+        [side[:whole].reshape(-1, per_year, shape[1]).sum(axis=1) for side in half] for half in sides
+    )
+    yearly = holds(
+        goal.measure,
+        goal.accounts,
+        (gains, losses),
+        [limit[per_year - 1 : whole : per_year] for limit in limits],
+    )
+    return np.concatenate(
+        [np.ones((per_year - 1, shape[1]), dtype=bool), np.repeat(yearly, per_year, axis=0)]
+    )[: shape[0]]
+
+
+def _streak(flags: np.ndarray) -> np.ndarray:
+    """How many steps, on the last axis but one, pass before the first False."""
+    return np.logical_and.accumulate(flags, axis=-2).sum(axis=-2)
+
+
+def viability(paths: xr.Dataset, goals: Goal | Iterable[Goal] | Mapping[str, Goal]) -> Viability:
+    """Judge the paths from `project`, or a selection of their futures, against goals."""
+    if (
+        not isinstance(paths, xr.Dataset)
+        or "final_biomass" not in paths
+        or not {"future", "time"} <= set(paths.dims)
+    ):
+        raise InputError("viability takes the Dataset that `project` returns, with its future and time axes")
+    named = as_goals(goals)
+    if paths.sizes["time"] != paths.attrs["steps"]:
+        raise InputError(
+            "viability needs the whole of the paths in time: read earlier dates from `over_time`, or draw futures with fewer `years`"
+        )
+    now, limits = snapshot_of(paths), goal_limits(paths, named)
+    with np.errstate(all="ignore"):
+        verdicts = np.array([_verdicts(goal, paths, now, limits[name]) for name, goal in named.items()])
+        biomass = now.biomass.reshape(-1, *verdicts.shape[1:])
+        catch = paths["landings"].sum("time", skipna=False).values
+        npv = (
+            (paths["profit"].sum("fleet", skipna=False) * paths["discount"]).sum("time", skipna=False).values
+            if "profit" in paths
+            else np.zeros(catch.size)
+        )
+        alive = _streak(~(biomass < now.lost_below.reshape(biomass.shape)))
+        finite = np.isfinite(biomass.sum(axis=(0, 1)) + catch + npv)
+    outcome = Outcome(
+        _streak(verdicts),
+        verdicts.sum(axis=1),
+        verdicts.all(axis=0).sum(axis=0),
+        catch,
+        npv,
+        alive,
+        biomass.max(axis=1),
+        biomass[:, -1],
+        finite,
+    )
+    scenario = {}
+    for driver, key in (("climate", "climate"), ("oil", "oil_path")):
+        names, position = np.unique(paths[key].values, return_inverse=True)
+        scenario[driver] = tuple(names.tolist()), position
+    warnings = (*non_finite_warning(outcome), *json.loads(paths.attrs["warnings"]))
+    species = tuple(paths.species.values.tolist())
+    return Viability(
+        outcome,
+        paths.time.values,
+        paths.attrs["steps_per_year"],
+        tuple(named),
+        species,
+        scenario,
+        "profit" in paths,
+        warnings,
+    )
+
+
+def non_finite_warning(outcome: Outcome) -> list[str]:
+    """Says how many futures were not finite, if any."""
+    count = int(outcome.finite.size - outcome.finite.sum())
+    return (
+        [f"{count:,} of {outcome.finite.size:,} futures are not finite, and count as not viable."]
+        if count
+        else []
+    )

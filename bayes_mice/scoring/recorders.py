@@ -1,0 +1,141 @@
+"""Recorders that judge the goals inside the projection's scan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bayes_mice.dynamics.algebra import total
+from bayes_mice.futures.batch import Batch
+from bayes_mice.projection.engine import Moment, Stage
+from bayes_mice.projection.paths import baseline
+from bayes_mice.study import indicators
+
+from .criteria import LARGEST_RATIO, Criteria, holds, ratio
+
+
+class Outcome(NamedTuple):
+    """What became of each future; the last axis is the futures.
+
+    held: how many steps each goal held before it first failed (goal). met: in how many steps it held (goal).
+    viable_steps: in how many all held. catch: the legal catch of all steps. npv: discounted legal profit.
+    alive: how many steps each species lasted before it was lost (species). peak: its largest biomass.
+    finite: whether every number stayed finite.
+    """
+
+    held: Any
+    met: Any
+    viable_steps: Any
+    catch: Any
+    npv: Any
+    alive: Any
+    peak: Any
+    final_biomass: Any
+    finite: Any
+
+
+def _start(criteria: Criteria, stage: Stage, batch: Batch, verdict: Any) -> tuple[Any, Any]:
+    """The limits; and for each yearly goal, its sums so far and its standing verdict."""
+    limits = criteria.limits(
+        stage.accounts, baseline(stage, batch), stage.population[0], batch.weather.oil[0]
+    )
+    zero = jnp.zeros(batch.number.size)
+    years = [
+        (([zero] * len(limit),) * 2, jnp.full(zero.shape, verdict)) if measure.yearly else None
+        for measure, limit in zip(criteria.measures, limits, strict=True)
+    ]
+    return limits, years
+
+
+def _judge(
+    criteria: Criteria, carried: Any, stage: Stage, moment: Moment, judge: Callable[..., Any]
+) -> tuple[Any, list[Array]]:
+    """Each goal's verdict on this step. A yearly goal is judged at each year's end, and that verdict stands."""
+    (limits, years), verdicts, later = carried, [], []
+    year_ends = (moment.step + 1) % criteria.steps_per_year == 0
+    for goal, (measure, limit, year) in enumerate(zip(criteria.measures, limits, years, strict=True)):
+        sides = measure.sides(stage.accounts, moment.snapshot)
+        if year is not None:
+            sides = jax.tree.map(jnp.add, year[0], sides)
+        verdict = judge(
+            measure, stage.accounts, sides, [one * criteria.growth[moment.step, goal] for one in limit]
+        )
+        if year is not None:
+            verdict = jnp.where(year_ends, verdict, year[1])
+            year = jax.tree.map(lambda summed: jnp.where(year_ends, 0.0, summed), sides), verdict
+        verdicts.append(jnp.broadcast_to(verdict, moment.snapshot.biomass.shape[1:]))
+        later.append(year)
+    return (limits, later), verdicts
+
+
+def _flows(stage: Stage, moment: Moment) -> tuple[Array, Array]:
+    """The step's legal catch and profit (future)."""
+    accounts, now = stage.accounts, moment.snapshot
+    catch = total(indicators.landings(accounts, now))
+    if "profit" not in accounts.available:
+        return catch, jnp.zeros(catch.shape)
+    return catch, indicators.legal_total(
+        accounts, indicators.income(accounts, now) - indicators.costs(accounts, now)
+    )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Tallies an `Outcome` with hard indicators. discount: the weight of each step's profit (time)."""
+
+    criteria: Criteria
+    discount: Any
+
+    def init(self, stage: Stage, batch: Batch) -> Any:
+        biomass, goals = batch.state["biomass"], len(self.criteria.measures)
+        zero, count = jnp.zeros(batch.number.size), jnp.zeros(batch.number.size, dtype=jnp.int32)
+        alive = jnp.zeros(biomass.shape, dtype=jnp.int32)
+        outcome = Outcome([count] * goals, [count] * goals, count, zero, zero, alive, biomass, biomass, None)
+        return _start(self.criteria, stage, batch, True), outcome
+
+    def update(self, tally: Any, stage: Stage, moment: Moment) -> tuple[Any, None]:
+        carried, verdicts = _judge(self.criteria, tally[0], stage, moment, holds)
+        so_far, step, biomass = tally[1], moment.step.astype(jnp.int32), moment.snapshot.biomass
+        catch, profit = _flows(stage, moment)
+        outcome = Outcome(
+            [held + ((held == step) & verdict) for held, verdict in zip(so_far.held, verdicts, strict=True)],
+            [met + verdict for met, verdict in zip(so_far.met, verdicts, strict=True)],
+            so_far.viable_steps + (sum(verdict.astype(jnp.int32) for verdict in verdicts) == len(verdicts)),
+            so_far.catch + catch,
+            so_far.npv + self.discount[step] * profit,
+            so_far.alive + ((so_far.alive == step) & ~(biomass < moment.snapshot.lost_below)),
+            jnp.maximum(so_far.peak, biomass),
+            biomass,
+            None,
+        )
+        return (carried, outcome), None
+
+    @staticmethod
+    def finish(tally: Any) -> Outcome:
+        """The outcome, from the last tally."""
+        outcome = tally[1]
+        finite = jnp.isfinite(
+            outcome.peak.sum(axis=0) + outcome.final_biomass.sum(axis=0) + outcome.catch + outcome.npv
+        )
+        return outcome._replace(held=jnp.stack(outcome.held), met=jnp.stack(outcome.met), finite=finite)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """Keeps each step's ratios (goal, future), legal catch and profit, for a smooth objective."""
+
+    criteria: Criteria
+
+    def init(self, stage: Stage, batch: Batch) -> Any:
+        return _start(self.criteria, stage, batch, LARGEST_RATIO)
+
+    def update(self, tally: Any, stage: Stage, moment: Moment) -> tuple[Any, Any]:
+        tally, ratios = _judge(self.criteria, tally, stage, moment, ratio)
+        return tally, (ratios, *_flows(stage, moment))

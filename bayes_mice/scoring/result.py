@@ -1,0 +1,226 @@
+"""The viability of one strategy: probabilities over futures, each with hard indicators."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from .recorders import Outcome
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Viability:
+    """How a strategy fares over a set of futures. A future that is not finite is never viable.
+
+    Public: every property and method, and `warnings`.
+    """
+
+    outcome: Outcome
+    time: np.ndarray
+    steps_per_year: int
+    goal_names: tuple[str, ...]
+    species: tuple[str, ...]
+    paths: Mapping[str, tuple[tuple[str, ...], np.ndarray]]
+    """For `climate` and `oil`: the names of the paths, and each future's position among them."""
+    priced: bool
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def n(self) -> int:
+        """The number of futures."""
+        return self.outcome.finite.size
+
+    @cached_property
+    def _held(self) -> np.ndarray:
+        return self.outcome.held * self.outcome.finite
+
+    @cached_property
+    def viable(self) -> np.ndarray:
+        """Whether every goal holds at every step (future)."""
+        return self._held.min(axis=0) == self.time.size
+
+    @property
+    def robustness(self) -> float:
+        """The probability that every goal holds at every step."""
+        return float(self.viable.mean())
+
+    @property
+    def robustness_se(self) -> float:
+        """The Monte Carlo standard error of `robustness`, given the fit's draws."""
+        return float(np.sqrt(self.robustness * (1 - self.robustness) / self.n))
+
+    @property
+    def goals(self) -> dict[str, float]:
+        """The probability that each goal, on its own, holds at every step."""
+        return dict(zip(self.goal_names, (self._held == self.time.size).mean(axis=1).tolist(), strict=True))
+
+    @property
+    def viable_share(self) -> float:
+        """The expected share of steps in which all goals hold."""
+        return float((self.outcome.viable_steps * self.outcome.finite).mean() / self.time.size)
+
+    @property
+    def goal_shares(self) -> dict[str, float]:
+        """The expected share of steps in which each goal holds."""
+        shares = (self.outcome.met * self.outcome.finite).mean(axis=1) / self.time.size
+        return dict(zip(self.goal_names, shares.tolist(), strict=True))
+
+    @property
+    def fails_first(self) -> dict[str, float]:
+        """The probability that each goal is the first to fail; goals that fail together share it."""
+        first = (self._held == self._held.min(axis=0)) & ~self.viable
+        ties = np.maximum(first.sum(axis=0, dtype=np.int16), 1)
+        return {
+            name: float((1 / ties[row]).sum() / self.n)
+            for name, row in zip(self.goal_names, first, strict=True)
+        }
+
+    def _lasting(self, held: np.ndarray) -> np.ndarray:
+        return 1 - np.cumsum(np.bincount(held, minlength=self.time.size + 1))[:-1] / self.n
+
+    @property
+    def over_time(self) -> xr.DataArray:
+        """The probability of having stayed viable through each step (time)."""
+        return xr.DataArray(self._lasting(self._held.min(axis=0)), {"time": self.time}, name="viable")
+
+    @property
+    def goals_over_time(self) -> xr.DataArray:
+        """The probability that each goal has held through each step (goal, time)."""
+        return xr.DataArray(
+            [self._lasting(held) for held in self._held],
+            {"goal": list(self.goal_names), "time": self.time},
+            name="held",
+        )
+
+    @property
+    def non_finite(self) -> int:
+        """The number of futures in which some number was not finite."""
+        return int(self.n - self.outcome.finite.sum())
+
+    def _average(self, values: np.ndarray, how: Any = np.mean) -> float:
+        return float(how(values[self.outcome.finite])) if self.outcome.finite.any() else np.nan
+
+    @property
+    def mean_catch(self) -> float:
+        """The legal catch a year, averaged over time and the finite futures."""
+        return self._average(self.outcome.catch) * self.steps_per_year / self.time.size
+
+    @property
+    def npv(self) -> float | None:
+        """The mean net present value of the legal fleets' profit; None with no prices."""
+        return self._average(self.outcome.npv) if self.priced else None
+
+    @property
+    def extinction_year(self) -> dict[str, float | None]:
+        """The median year in which each species is lost; None where most futures keep it."""
+        steps = np.quantile(self.outcome.alive, 0.5, axis=1, method="higher")
+        years = np.floor(self.time[0] + (steps + 1) / self.steps_per_year + 1e-9)
+        return {
+            name: int(year) if step < self.time.size else None
+            for name, step, year in zip(self.species, steps, years, strict=True)
+        }
+
+    def where(self, chosen: np.ndarray) -> Viability:
+        """The same, over the futures that a mask (future) picks."""
+        paths = {driver: (names, path[chosen]) for driver, (names, path) in self.paths.items()}
+        return replace(
+            self, outcome=jax.tree.map(lambda array: array[..., chosen], self.outcome), paths=paths
+        )
+
+    def _by(self, driver: str) -> dict[str, Viability]:
+        names, path = self.paths[driver]
+        return {name: self.where(path == at) for at, name in enumerate(names) if (path == at).any()}
+
+    @property
+    def by_climate(self) -> dict[str, Viability]:
+        """The same, for each climate path that some future follows."""
+        return self._by("climate")
+
+    @property
+    def by_oil(self) -> dict[str, Viability]:
+        """The same, for each oil path that some future follows."""
+        return self._by("oil")
+
+    @property
+    def outcomes(self) -> xr.Dataset:
+        """What became of each future."""
+        outcome, per_year = self.outcome, self.steps_per_year
+        data = {
+            "viable": ("future", self.viable),
+            "finite": ("future", outcome.finite),
+            "viable_share": ("future", outcome.viable_steps * outcome.finite / self.time.size),
+            "years_held": (("future", "goal"), self._held.T / per_year),
+            "mean_catch": ("future", outcome.catch * per_year / self.time.size),
+            "lost_at": (
+                ("future", "species"),
+                np.where(
+                    outcome.alive < self.time.size, self.time[0] + (outcome.alive + 1) / per_year, np.nan
+                ).T,
+            ),
+            "final_biomass": (("future", "species"), outcome.final_biomass.T),
+            **({"npv": ("future", outcome.npv)} if self.priced else {}),
+        }
+        labels = {
+            key: ("future", np.array(self.paths[driver][0])[self.paths[driver][1]])
+            for key, driver in (("climate", "climate"), ("oil_path", "oil"))
+        }
+        return xr.Dataset(
+            data,
+            {
+                "future": np.arange(self.n),
+                "goal": list(self.goal_names),
+                "species": list(self.species),
+                **labels,
+            },
+        )
+
+    def summary(self, by_scenario: bool = True) -> dict[str, Any]:
+        """The figures of `summary.json`, as plain data."""
+        figures = {
+            "robustness": self.robustness,
+            "robustness_se": self.robustness_se,
+            "goals": self.goals,
+            "mean_catch": _finite(self.mean_catch),
+            "npv": None if self.npv is None else _finite(self.npv),
+            "extinction_year": self.extinction_year,
+            "median_catch": _finite(
+                self._average(self.outcome.catch, np.median) * self.steps_per_year / self.time.size
+            ),
+            "median_npv": _finite(self._average(self.outcome.npv, np.median)) if self.priced else None,
+            "viable_share": self.viable_share,
+            "goal_shares": self.goal_shares,
+            "fails_first": self.fails_first,
+            "species_kept": dict(
+                zip(self.species, (self.outcome.alive == self.time.size).mean(axis=1).tolist(), strict=True)
+            ),
+            "futures": self.n,
+            "non_finite": self.non_finite,
+        }
+        for driver, (names, path) in self.paths.items() if by_scenario else ():
+            present = [(at, name) for at, name in enumerate(names) if (path == at).any()]
+            figures[f"by_{driver}"] = {name: self.where(path == at).summary(False) for at, name in present}
+        return figures
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.goal_names))
+        lines = [f"Robustness {self.robustness:.3f} ± {self.robustness_se:.3f} over {self.n:,} futures"]
+        lines += [f"  {name:{width}}  holds throughout in {share:.1%}" for name, share in self.goals.items()]
+        lines += [
+            f"  mean catch {self.mean_catch:,.4g} a year"
+            + ("" if self.npv is None else f", net present value {self.npv:,.4g}")
+        ]
+        return "\n".join([*lines, *(f"! {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"

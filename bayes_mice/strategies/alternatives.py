@@ -1,0 +1,65 @@
+"""Many distinct plans that do about as well as the best: viable plans are seldom unique."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from bayes_mice.scoring.examiner import Examiner
+
+from .family import Candidate, build
+from .search import Search, objective_value
+
+# A plan counts if it scores within this much of the best: in probability, or as a share of yield or value.
+TOLERANCE = 0.01
+# Two plans are distinct if some control differs by this log ratio in some block.
+DISTINCT = 0.1
+_TRIES = 25
+
+
+def alternatives(search: Search, best: Candidate, count: int) -> list[Any]:
+    """Up to `count` strategies, the best first, from a random walk among the plans that score as well."""
+    family, spec, random = search.family, search.spec, search.random
+    futures = search.choosing.futures
+    examiner = Examiner(
+        replace(futures, n=min(futures.n, 1024)),
+        search.choosing.goals,
+        spec.discount_rate,
+        search.choosing.stages[0].ceiling,
+    )
+
+    def figures(candidate: Candidate) -> tuple[float, float]:
+        score = examiner.score(build(family, candidate))
+        return objective_value(spec.kind, score), score.robustness
+
+    top, robustness = figures(best)
+    least = top - TOLERANCE * (abs(top) if spec.kind in ("max-yield", "max-npv") else min(1.0, 5 * top))
+    floor = min(spec.robustness_floor or 0.0, robustness)
+    lower, upper = family.log_bounds
+
+    def multiples(candidate: Candidate) -> np.ndarray:
+        # Levels too small to matter are all alike.
+        return np.log(np.exp(candidate.free["level"]) * candidate.open + 0.05)
+
+    kept, current, stride = [best], best, 0.5
+    for attempt in range(_TRIES * count):
+        if len(kept) == count:
+            break
+        level = current.free["level"]
+        moved = random.standard_normal(level.shape) * (random.random(level.shape) < max(0.25, 1 / level.size))
+        trial = current._replace(
+            free={**current.free, "level": np.clip(level + stride * moved, lower, np.maximum(upper, level))}
+        )
+        value, robust = figures(trial)
+        accepted = value >= least and robust >= floor
+        stride = float(np.clip(stride * (1.15 if accepted else 0.93), 0.02, 2.0))
+        current = trial if accepted else current
+        if attempt % 8 == 7 and all(
+            np.abs(multiples(current) - multiples(other)).max() >= DISTINCT for other in kept
+        ):
+            kept.append(current)
+        search.progress("Finding distinct plans", len(kept), count)
+    return [jax.device_get(build(family, candidate)) for candidate in kept]

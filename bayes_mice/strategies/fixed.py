@@ -1,0 +1,101 @@
+"""Strategies that need no search, built from their sections of the study file."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_mice.futures.futures import Futures
+from bayes_mice.study.labels import position
+from bayes_mice.study.rates import per_step
+from bayes_mice.study.strategy_schema import FixedSpec, HockeyStickSpec, TableSpec
+
+from .rules import HockeyStick, Schedule
+
+
+def control_row(futures: Futures, name: str) -> int:
+    """Where a control stands among the futures' controls."""
+    return position(name, [control.name for control in futures.controls], "control", "strategy")
+
+
+def status_quo(futures: Futures) -> np.ndarray:
+    """The status quo at every step (time, control, 1)."""
+    return np.tile(
+        np.array([control.level for control in futures.controls], dtype=float)[:, None], (futures.steps, 1, 1)
+    )
+
+
+def fishing_controls(futures: Futures) -> np.ndarray:
+    """Mask of the controls that fish, which is all but patrols."""
+    return np.array([control.kind != "patrols" for control in futures.controls], dtype=bool)
+
+
+def _is_relative(futures: Futures, stated: list[str]) -> bool:
+    """A harvest rate that the user states is meant as it stands."""
+    return not any(futures.controls[control_row(futures, name)].kind == "harvest-rate" for name in stated)
+
+
+def baseline_schedule(futures: Futures, spec: FixedSpec) -> Schedule:
+    """`status-quo`, `closure` or `trend`, with the controls that the spec holds elsewhere."""
+    levels = status_quo(futures)
+    if spec.kind == "closure":
+        levels[:, fishing_controls(futures)] = 0.0
+    if spec.kind == "trend":
+        trends = np.array([control.trend for control in futures.controls])
+        levels *= trends[None, :, None] ** np.arange(futures.steps)[:, None, None]
+    for name, multiple in spec.multiples.items():
+        levels[:, control_row(futures, name)] = multiple * futures.controls[control_row(futures, name)].level
+    for name, level in spec.levels.items():
+        levels[:, control_row(futures, name)] = level
+    return Schedule(levels, _is_relative(futures, list(spec.levels)))
+
+
+def table_schedule(futures: Futures, spec: TableSpec) -> Schedule:
+    """Each tabled level from its date to the next; the status quo before the first, and for other controls."""
+    levels = status_quo(futures)
+    for name, by_date in spec.levels.items():
+        for date, level in sorted(by_date.items()):
+            levels[futures.time >= date - 1e-3, control_row(futures, name)] = level
+    return Schedule(levels, _is_relative(futures, list(spec.levels)))
+
+
+def watched_stocks(futures: Futures, species: tuple[str, ...] = ()) -> np.ndarray:
+    """The stocks that each control takes (control, species), or those of them that are named."""
+    study = futures.study
+    watched = np.zeros((len(futures.controls), len(study.species)), dtype=bool)
+    for row, control in enumerate(futures.controls):
+        if control.kind == "harvest-rate":
+            watched[row, control.species] = True
+        elif control.kind != "patrols":
+            watched[row] = study.past.fished[:, control.fleet]
+    if species:
+        watched &= np.isin(
+            np.arange(len(study.species)),
+            [position(name, study.species, "species", "strategy") for name in species],
+        )
+    return watched
+
+
+def hockey_stick(futures: Futures, spec: HockeyStickSpec) -> HockeyStick:
+    """The usual harvest rule, on the stocks that each fleet takes."""
+    levels, each = status_quo(futures), np.ones((len(futures.controls), 1))
+    levels[:, fishing_controls(futures)] *= spec.multiple
+    return HockeyStick(
+        Schedule(levels), spec.limit * each, spec.trigger * each, watched_stocks(futures, spec.species)
+    )
+
+
+def transition(futures: Futures, targets: np.ndarray, max_change: str) -> Schedule:
+    """Approach `targets` (time, control, scenario) from the status quo.
+
+    A stage lasts while the targets stay the same. In it each control moves by equal amounts that would reach
+    its target at the stage's end, but never by more than `max_change` of its level.
+    """
+    most = per_step(max_change, futures.study.steps_per_year)
+    starts = [0, *(np.flatnonzero((np.diff(targets, axis=0) != 0).any(axis=(1, 2))) + 1)]
+    levels = np.empty((futures.steps + 1, *targets.shape[1:]))
+    levels[0] = status_quo(futures)[0]
+    for start, end in zip(starts, [*starts[1:], futures.steps], strict=True):
+        move = (targets[start] - levels[start]) / (end - start)
+        for step in range(start, end):
+            levels[step + 1] = levels[step] + np.clip(move, -most * levels[step], most * levels[step])
+    return Schedule(np.maximum(levels[:-1], 0.0))

@@ -1,0 +1,128 @@
+"""The built-in kinds of strategy. Each is a pytree, so that new numbers compile nothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bayes_mice.dynamics.algebra import total
+from bayes_mice.projection.strategy import Levers, Observation
+
+# A rule reads an index as no less than this share of its recent level, and no more than its inverse.
+INDEX_FLOOR = 0.01
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Controls fixed in advance (time, control, scenario); one scenario long where they ignore the tree.
+
+    The last levels hold past the end.
+    """
+
+    levels: Any
+    relative_rates: bool = field(default=True, metadata={"static": True})
+    watches_stocks = False
+
+    def init(self, levers: Levers) -> None:
+        return None
+
+    def step(self, memory: None, observation: Observation, levers: Levers) -> tuple[None, Array]:
+        now = jnp.asarray(self.levels)[jnp.minimum(observation.step, len(self.levels) - 1)]
+        return None, now if now.shape[1] == 1 else jnp.take(now, observation.node, axis=1, mode="clip")
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """`control = base × exp(Σ gain × signal)`, kept within bounds.
+
+    The signals are the log of each stock's index, the temperature above `temperature` in °C, and the log of
+    the oil price over `oil`. Each is a moving average that gives the newest reading the weight `newest`.
+    gains: (control, signal). newest: (signal, 1).
+    """
+
+    base: Schedule
+    gains: Any
+    newest: Any
+    temperature: Any
+    oil: Any
+    bounds: Any
+    relative_rates = True
+
+    def init(self, levers: Levers) -> Array:
+        return jnp.zeros((self.gains.shape[1], levers.cases))
+
+    def step(self, memory: Array, observation: Observation, levers: Levers) -> tuple[Array, Array]:
+        stocks = jnp.log(jnp.clip(observation.index, INDEX_FLOOR, 1 / INDEX_FLOOR))
+        oil = jnp.log(jnp.maximum(observation.oil / self.oil, INDEX_FLOOR))
+        drivers = [
+            jnp.broadcast_to(signal, (1, levers.cases))
+            for signal in (observation.temperature - self.temperature, oil)
+        ]
+        reading = jnp.concatenate([stocks, *drivers])
+        # The average starts from the first reading, not from 0.
+        signals = memory + jnp.maximum(self.newest, 1 / (observation.step + 1)) * (reading - memory)
+        base = self.base.step(None, observation, levers)[1]
+        response = jnp.exp(jnp.clip(total(self.gains[..., None] * signals[None], 1), -30, 30))
+        return signals, jnp.clip(base * response, *self.bounds)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class HockeyStick:
+    """Each control is at its base above `trigger`, at its lower bound below `limit`, and linear between.
+
+    limit, trigger: shares of the recent level (control, 1). watched: the stocks whose lowest index each control
+    answers to (control, species); a control that watches none stays at its base.
+    """
+
+    base: Schedule
+    limit: Any
+    trigger: Any
+    watched: Any
+    relative_rates = True
+
+    def init(self, levers: Levers) -> None:
+        return None
+
+    def step(self, memory: None, observation: Observation, levers: Levers) -> tuple[None, Array]:
+        lowest = jnp.where(self.watched[..., None], observation.index[None], 1e6).min(axis=1)
+        share = jnp.clip((lowest - self.limit) / (self.trigger - self.limit), 0.0, 1.0)
+        base = self.base.step(None, observation, levers)[1]
+        floor = jnp.minimum(levers.lower, base)
+        return None, floor + (base - floor) * share
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Limited:
+    """Follows another strategy from the status quo, changing no control by more than `max_change` a step.
+
+    The limit is approached smoothly, so that the optimiser keeps a gradient when it binds.
+    """
+
+    inner: Any
+    max_change: Any
+
+    @property
+    def relative_rates(self) -> bool:
+        return getattr(self.inner, "relative_rates", False)
+
+    @property
+    def watches_stocks(self) -> bool:
+        return getattr(self.inner, "watches_stocks", True)
+
+    def init(self, levers: Levers) -> tuple[Any, Array]:
+        return self.inner.init(levers), jnp.broadcast_to(levers.status_quo, (len(levers.names), levers.cases))
+
+    def step(self, memory: tuple[Any, Array], observation: Observation, levers: Levers) -> tuple[Any, Array]:
+        inner, wanted = self.inner.step(memory[0], observation, levers)
+        last = memory[1]
+        gap = (wanted - last) / jnp.maximum(last * self.max_change, 1e-30)
+        level = last * (1 + self.max_change * gap / jnp.sqrt(1 + gap**2))
+        return (inner, level), level

@@ -1,0 +1,276 @@
+"""The search for a family's best member: several starts, closures tried, and a choice on fresh futures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bayes_mice.futures.futures import Futures
+from bayes_mice.progress import Progress
+from bayes_mice.scoring.examiner import Examiner
+from bayes_mice.scoring.result import Viability
+from bayes_mice.study.goals import Goal
+from bayes_mice.study.labels import aligned
+from bayes_mice.study.strategy_schema import FixedSpec, OptimizedSpec, TableSpec
+from bayes_mice.workers import spread
+
+from .ascent import Climber, Leg
+from .family import Candidate, build_family
+from .fixed import baseline_schedule, fishing_controls, table_schedule
+from .objective import Aim
+
+
+class Effort(NamedTuple):
+    """How hard to search: starts, gradient steps for each finalist, and futures to train and to choose on."""
+
+    starts: int = 6
+    steps: int = 250
+    training: int = 4096
+    choosing: int = 4096
+
+
+QUICK = Effort(starts=2, steps=40, training=512, choosing=1024)
+_FINALISTS = 2
+
+
+def objective_value(kind: str, score: Viability) -> float:
+    """What an objective maximises, with hard indicators."""
+    if kind == "max-robustness":
+        return score.robustness
+    value = {"eco-viability": score.viable_share, "max-yield": score.mean_catch, "max-npv": score.npv}[kind]
+    return float(value) if value is not None and np.isfinite(value) else -np.inf
+
+
+def _ascend(shared: tuple[Climber, Leg], candidate: Candidate) -> tuple[float, Candidate]:
+    climber, leg = shared
+    candidate = climber.ascend(candidate, leg)
+    return climber.value(candidate, leg), candidate
+
+
+def _blend(first: Candidate, second: Candidate, share: float) -> Candidate:
+    free = jax.tree.map(lambda a, b: a + share * (b - a), first.free, second.free)
+    return Candidate(free, first.open if share < 0.5 else second.open)
+
+
+class Search:
+    """One optimisation. It trains on one set of fresh futures and chooses on another."""
+
+    def __init__(
+        self,
+        futures: Futures,
+        spec: OptimizedSpec,
+        goals: Mapping[str, Goal],
+        effort: Effort,
+        progress: Progress,
+        client: Any = None,
+    ) -> None:
+        study = futures.study
+        self.spec, self.effort, self.progress, self.client = spec, effort, progress, client
+        self.random = np.random.default_rng(futures.seed)
+        steps = futures.steps + spec.lookahead_years * study.steps_per_year
+        ceiling = None
+        if spec.stock_ceiling is not None:
+            ceiling = np.nan_to_num(
+                aligned(spec.stock_ceiling, ("species",), study.coordinates, "stock_ceiling"), nan=np.inf
+            )[:, None]
+        # A large model takes smaller batches, since the cost of a step, not its noise, is what limits it.
+        batch = 256 if steps * len(study.species) * (len(study.fleets) + 2) < 10_000 else 64
+        self.training = Examiner(
+            futures.others("training", effort.training * batch // 256, steps=steps, chunk_size=batch),
+            goals,
+            spec.discount_rate,
+            ceiling,
+        )
+        self.choosing = Examiner(
+            futures.others("choosing", effort.choosing * batch // 256, steps=steps),
+            goals,
+            spec.discount_rate,
+            ceiling,
+        )
+        # A floor on robustness is promised over the horizon, not over the years looked ahead.
+        self.promising = (
+            self.choosing
+            if steps == futures.steps
+            else Examiner(replace(self.choosing.futures, steps=futures.steps), goals)
+        )
+        self.family = build_family(self.training.futures, spec, futures.steps)
+        self.plain = replace(self.family, rule="open-loop")
+        self.finalists: list[Candidate] = []
+
+    def rank(
+        self, candidate: Candidate, climber: Climber, kind: str, floor: float | None = None
+    ) -> tuple[float, ...]:
+        """How good a candidate is on the futures for choosing; larger is better."""
+        strategy = climber.strategy(candidate)
+        score = self.choosing.score(strategy)
+        if kind == "max-robustness":
+            # Where robustness ties, as at 0 or 1, the longer viable time decides, and then the catch.
+            return score.robustness, float(score.over_time.mean()), objective_value("max-yield", score)
+        if floor is None:
+            return (objective_value(kind, score), score.robustness)
+        robustness = (score if self.promising is self.choosing else self.promising.score(strategy)).robustness
+        return min(robustness, floor), objective_value(kind, score)
+
+    def copies(self) -> list[np.ndarray]:
+        """The status quo, closure and the study's own fixed plans, as levels by block (block, control, 1)."""
+        futures = self.training.futures
+        specs = [FixedSpec(kind="status-quo"), FixedSpec(kind="closure")]
+        specs += [
+            spec
+            for spec in futures.study.strategies.values()
+            if isinstance(spec, FixedSpec) and spec not in specs
+        ]
+        plans = [baseline_schedule(futures, spec).levels for spec in specs]
+        plans += [
+            table_schedule(futures, spec).levels
+            for spec in futures.study.strategies.values()
+            if isinstance(spec, TableSpec)
+        ]
+        return [
+            np.array(
+                [plan[self.family.block == block].mean(axis=0) for block in range(len(self.family.node))]
+            )
+            for plan in plans
+        ]
+
+    def _starts(self) -> list[Candidate]:
+        """Typical levels; light fishing with full patrols; heavy fishing; and random mixes."""
+        typical, upper = self.plain.typical, self.plain.bounds[1]
+        fishing = fishing_controls(self.training.futures)[:, None]
+        levels = [
+            typical,
+            np.where(fishing, 0.3 * typical, upper),
+            np.where(fishing, np.sqrt(typical * upper), upper),
+        ]
+        levels += [
+            np.exp(self.random.uniform(np.log(0.1 * typical), np.log(np.maximum(upper, typical))))
+            for _ in range(self.effort.starts - 3)
+        ]
+        return [self.plain.start(level[None]) for level in levels[: self.effort.starts]]
+
+    def _closures(self, candidate: Candidate, by_block: bool) -> Iterator[np.ndarray]:
+        """Masks that close one control: throughout, and from each of some blocks on."""
+        blocks = len(candidate.open)
+        firsts = np.unique(np.linspace(0, blocks, 5, dtype=int)[:-1]) if by_block else [0]
+        for row in np.flatnonzero(self.family.closable):
+            for first in firsts:
+                mask = np.ones(candidate.open.shape)
+                mask[first:, row] = 0
+                yield mask
+
+    def _with_closures(self, candidate: Candidate, measure: Any, by_block: bool) -> Candidate:
+        """Close whatever it pays to close. No gradient leads there: a fleet's profit ratio ignores its size."""
+        best = measure(candidate)
+        for mask in self._closures(candidate, by_block):
+            trial = candidate._replace(open=candidate.open * mask)
+            if (trial.open != candidate.open).any() and (value := measure(trial)) > best:
+                best, candidate = value, trial
+        return candidate
+
+    def _snapped(self, candidate: Candidate) -> Candidate:
+        """Close exactly the controls that the ascent has all but closed."""
+        level = candidate.free["level"] + candidate.free.get("branch", np.zeros((1, 1, 1))).max(
+            axis=2, keepdims=True
+        )
+        idle = (level < self.family.log_bounds[0] + 2.0) & self.family.closable[:, None]
+        return candidate._replace(open=candidate.open * ~idle)
+
+    def _aim(self, kind: str) -> Aim:
+        if kind in ("max-robustness", "eco-viability"):
+            return Aim(robustness=1.0) if kind == "max-robustness" else Aim(viable_share=1.0)
+        probe = Climber(self.plain, self.training, Aim())
+        readings = [probe.measure(probe.strategy(start), 0, Aim())[0][1] for start in self._starts()[:2]]
+        term = "catch" if kind == "max-yield" else "npv"
+        return Aim(
+            **{
+                term: 1
+                / (max(abs(float(np.nan_to_num(getattr(reading, term)))) for reading in readings) or 1.0)
+            }
+        )
+
+    def _run(
+        self, label: str, climber: Climber, leg: Leg, candidates: Sequence[Candidate]
+    ) -> list[Candidate]:
+        self.progress(label, 0, None)
+        # One short step first, so that the threads find everything compiled.
+        climber.ascend(candidates[0], leg._replace(steps=1))
+        ends = spread(_ascend, (climber, leg), candidates, self.client)
+        return [candidate for _, candidate in sorted(ends, key=lambda end: -end[0])]
+
+    def _lifted(self, candidate: Candidate) -> list[Candidate]:
+        """A plan as a member of the full family, and other starts near it."""
+        same = Candidate(
+            {**self.family.start(self.family.typical[None]).free, **candidate.free}, candidate.open
+        )
+        free = dict(same.free)
+        if self.family.rule == "feedback":
+            watched = self.family.watched / np.maximum(self.family.watched.sum(axis=1, keepdims=True), 1)
+            free["gains"] = np.pad(0.5 * watched, ((0, 0), (0, 2)))
+            return [same, Candidate(free, np.ones(same.open.shape) * (self.family.bounds[1] > 0))]
+        if self.family.rule == "hockey-stick":
+            each = np.ones(free["limit"].shape)
+            return [
+                same._replace(free=free | {"limit": limit * each, "width": np.log(width) * each})
+                for limit, width in ((0.3, 0.9), (0.05, 0.5))
+            ]
+        return [same]
+
+    def best(self, kind: str, floor: float | None = None, anchor: Candidate | None = None) -> Candidate:
+        """The best candidate for an objective. `anchor` is the most robust one, where there is a floor."""
+        steps, aim = self.effort.steps, self._aim(kind)
+        explore = Leg(max(steps // 5, 10), (0.3, 0.1), (0.3, 0.1), (0.05, 0.2))
+        refine = Leg(steps, (0.12, 0.002), (0.1, 0.006), (0.2, 1.0))
+        climber = Climber(self.family, self.training, aim)
+
+        def ranked(candidate: Candidate) -> tuple[float, ...]:
+            return self.rank(candidate, climber, kind, floor)
+
+        plain = climber if self.family.rule == "open-loop" else Climber(self.plain, self.training, aim)
+        ends = self._run("Exploring from several starts", plain, explore, self._starts())[:_FINALISTS]
+        closed = self._with_closures(
+            ends[0], lambda candidate: plain.value(candidate, explore), by_block=False
+        )
+        ends = ends if closed is ends[0] else [closed, ends[0]]
+        ends = self._run("Refining the best starts", plain, refine, ends)
+        rivals = [self.family.start(levels) for levels in self.copies()]
+        if plain is not climber:
+            lifted = [Candidate({**rivals[0].free, **end.free}, end.open) for end in ends]
+            rivals += lifted
+            starts = self._lifted(max(lifted, key=ranked))
+            ends = self._run(
+                f"Fitting the {self.family.rule} rule",
+                climber,
+                refine._replace(steps=steps * 3 // 2, rate=(0.08, 0.002), temperature=(0.06, 0.006)),
+                starts,
+            )
+        if floor is not None and anchor is not None:
+            bound = Climber(self.family, self.training, aim._replace(robustness=1.0), floor)
+            held = self._run(
+                "Trading against robustness",
+                bound,
+                refine._replace(temperature=(0.05, 0.01), focus=(0.5, 1.0)),
+                [anchor, _blend(anchor, ends[0], 0.3)],
+            )
+            rivals += [
+                anchor,
+                *(
+                    _blend(end, side, share)
+                    for end in held
+                    for side in (anchor, ends[0])
+                    for share in (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7)
+                ),
+            ]
+            ends += held
+        self.progress("Choosing on fresh futures", 0, None)
+        self.finalists = [*map(self._snapped, ends), *ends]
+        winner = max([*self.finalists, *rivals], key=ranked)
+        return self._with_closures(winner, ranked, by_block=len(self.family.typical) <= 5)
+
+    def run(self) -> Candidate:
+        """The best candidate for the spec."""
+        floor = self.spec.robustness_floor
+        return self.best(self.spec.kind, floor, None if floor is None else self.best("max-robustness"))
