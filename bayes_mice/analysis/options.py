@@ -1,0 +1,73 @@
+"""The options of an analysis are its keyword arguments, checked against their annotations."""
+
+from __future__ import annotations
+
+import inspect
+import typing
+from collections.abc import Callable, Collection, Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError, ValidationInfo
+
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.study.study import Study
+
+
+def _known(what: str) -> AfterValidator:
+    def check(name: str, info: ValidationInfo) -> str:
+        valid = (info.context or {})[what]
+        if name not in valid:
+            raise ValueError(unknown(what, name, valid))
+        return name
+
+    return AfterValidator(check)
+
+
+StrategyName = Annotated[str, _known("strategy")]
+GoalName = Annotated[str, _known("goal")]
+ParameterName = Annotated[str, _known("parameter")]
+Probability = Annotated[float, Field(gt=0, le=1)]
+Spread = Annotated[float, Field(gt=0, lt=1)]
+Count = Annotated[int, Field(ge=1)]
+
+_CONFIG = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+
+
+def checked_options(
+    analysis: Callable[..., Any],
+    options: Mapping[str, Any],
+    study: Study,
+    strategies: Collection[str],
+    place: str,
+) -> dict[str, Any]:
+    """The options as the analysis takes them, or a refusal that lists every problem."""
+    _, *taken = inspect.signature(analysis).parameters.values()
+    valid = [option.name for option in taken]
+    hints = typing.get_type_hints(analysis, localns={"Comparison": object}, include_extras=True)
+    names = {
+        "strategy": strategies,
+        "goal": study.goals,
+        "parameter": [name for name, entry in study.parameters.items() if not entry.latent],
+    }
+    checked = {}
+    problems = [
+        f"{place}: give `{option.name}`"
+        for option in taken
+        if option.default is option.empty and option.name not in options
+    ]
+    for name, value in options.items():
+        if name not in valid:
+            problems.append(f"{place}: {unknown('option', name, valid)}")
+            continue
+        try:
+            adapter = TypeAdapter(hints.get(name, Any), config=_CONFIG)
+            checked[name] = adapter.validate_python(value, context=names)
+        except ValidationError as error:
+            # Of a union's complaints, ours says most.
+            fault = max(error.errors(), key=lambda fault: fault["type"] == "value_error")
+            ours = fault["type"] == "value_error"
+            cause = fault["msg"].removeprefix("Value error, ") if ours else f"{fault['msg']}, not {value!r}"
+            problems.append(f"{place}.{name}: {cause}")
+    if problems:
+        raise InputError(*problems)
+    return checked
