@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -92,3 +93,43 @@ def in_threads(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[An
         return list(pool.map(work, listed))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+# Vectors as wide as the processor has; no library kernels or threads for arrays this small; and optimisation
+# barriers kept until loops have been fused.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+}
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """Those of our options that this JAX knows."""
+    import jax
+
+    known = {}
+    for name, value in _CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(jax.lax.optimization_barrier).lower(1.0).compile({name: value})
+            known[name] = value
+    return known
+
+
+def compiled(function: Callable[..., Answer], **keywords: Any) -> Callable[..., Answer]:
+    """`jax.jit` with our compiler options. They depend on the backend, so it is applied at the first call."""
+
+    @functools.cache
+    def jitted() -> Callable[..., Answer]:
+        import jax
+
+        return jax.jit(function, compiler_options=_compiler_options(), **keywords)
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **named: Any) -> Answer:
+        return jitted()(*arguments, **named)
+
+    vars(call)["jitted"] = jitted
+    return call

@@ -12,13 +12,28 @@ from jax import Array
 
 # Past this length an unrolled sum costs more to compile than it saves.
 UNROLL_LIMIT = 16
+_WIDE = 64
+
+
+def settled(tree: Any) -> Any:
+    """The same arrays, computed once and stored.
+
+    Left alone, XLA repeats a cheap array's arithmetic inside every user of it, until the loops are too tangled
+    to vectorise. NumPy arrays, and those of few cases, pass through.
+    """
+
+    def one(array: Any) -> Any:
+        wide = isinstance(array, Array) and array.ndim and array.shape[-1] >= _WIDE
+        return jax.lax.optimization_barrier(array) if wide else array
+
+    return jax.tree.map(one, tree)
 
 
 def total(array: Any, axis: int = 0) -> Any:
     """Sum a NumPy or JAX array over a short axis, unrolled so that the sum fuses with its neighbours."""
     if not isinstance(array, Array) or not 0 < array.shape[axis] <= UNROLL_LIMIT:
         return array.sum(axis)
-    return _unrolled(array, axis)
+    return settled(_unrolled(array, axis))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))

@@ -11,12 +11,13 @@ import numpy as np
 from jax import Array
 
 from bayes_mice.dynamics import Dynamics, Forcing, State
-from bayes_mice.dynamics.algebra import total
+from bayes_mice.dynamics.algebra import settled, total
 from bayes_mice.dynamics.enforcement import next_illegal_effort
 from bayes_mice.dynamics.step import advance, season_factors
 from bayes_mice.errors import InputError
 from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Futures
+from bayes_mice.runtime import compiled
 from bayes_mice.study.accounts import Accounts, population
 from bayes_mice.study.controls import LARGEST_HARVEST_RATE
 from bayes_mice.study.drivers import season_of
@@ -152,7 +153,7 @@ def fish(
     # A fleet with no control reads the first one, and has no effort for a unit of it.
     rows = np.maximum(wiring.fleet_controls, 0).astype(int)
     effort = controls[rows] * stage.effort_per_unit if wiring.names else jnp.zeros((len(rows), 1))
-    effort = effort if illegal is None else effort + illegal
+    effort = settled(effort if illegal is None else effort + illegal)
     catch = wiring.dynamics.harvest(
         batch.values, state, effort[None] if season is None else effort[None] * season
     )
@@ -165,7 +166,7 @@ def fish(
         )
         left = jnp.maximum(LARGEST_HARVEST_RATE - total(catch, 1) / state["biomass"], 1e-12)
         catch = catch + rates * (state["biomass"] * left / jnp.maximum(total(rates, 1), left))[:, None]
-    return catch, effort, controls[wiring.patrols] if wiring.patrols >= 0 else jnp.zeros(1)
+    return settled(catch), effort, controls[wiring.patrols] if wiring.patrols >= 0 else jnp.zeros(1)
 
 
 def _controls(strategy: Strategy, decided: Array, levers: Levers, batch: Batch, wiring: Wiring) -> Array:
@@ -204,17 +205,19 @@ def simulate(
     def step(carry: Any, now: Any) -> tuple[Any, Any]:
         state, illegal, unreported, memory, tally = carry
         number, time, season, people, nodes, outside, errors, temperature, oil = now
+        outside = settled(outside)
         unreported = (*unreported, state["biomass"])
         index = unreported[0] / usual * errors if errors is not None else jnp.full(usual.shape, jnp.nan)
         memory, decided = strategy.step(
             memory, Observation(number, time, index, temperature, oil, nodes[scenario]), levers
         )
-        controls = _controls(strategy, decided, levers, batch, wiring)
+        controls = settled(_controls(strategy, decided, levers, batch, wiring))
         catch, effort, patrols = fish(
             stage, batch, state, illegal, controls, None if seasons is None else seasons[season]
         )
         forcing = Forcing(outside.felt, outside.shocks, 1 / wiring.steps_per_year)
         after, catch = advance(wiring.dynamics, values, state, catch, forcing, outside.noise)
+        after = settled(after)
         if stage.ceiling is not None:
             after["biomass"] = jnp.minimum(after["biomass"], stage.ceiling)
         if illegal is not None:
@@ -236,7 +239,8 @@ def simulate(
         survey_errors,
     )
     seen = (measured(batch.past_temperature, weather.temperature), measured(batch.past_oil, weather.oil))
-    (*_, tally), kept = jax.lax.scan(step, start, (*timeline, *seen))
+    # A gradient recomputes each step from its state, which is faster than storing all that the step made.
+    (*_, tally), kept = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, (*timeline, *seen))
     return tally, kept
 
 
@@ -264,4 +268,4 @@ def traceable(strategy: Strategy) -> Any:
     return strategy if arrays else _Opaque(strategy)
 
 
-compiled_simulate = jax.jit(simulate)
+compiled_simulate = compiled(simulate)

@@ -14,7 +14,7 @@ from bayes_mice.projection.engine import Stage, build_stage, discount_weights, s
 from bayes_mice.projection.extrapolation import stock_warnings, temperature_warnings
 from bayes_mice.projection.paths import survey_for
 from bayes_mice.projection.strategy import Strategy
-from bayes_mice.runtime import cores
+from bayes_mice.runtime import compiled, cores
 from bayes_mice.study.goals import Goal
 from bayes_mice.workers import spread
 
@@ -34,7 +34,7 @@ def criteria_for(futures: Futures, goals: Mapping[str, Goal]) -> Criteria:
     return build_criteria(goals, futures.time, known)
 
 
-@jax.jit
+@compiled
 def _outcome(stage: Stage, batch: Batch, survey_errors: Any, strategy: Strategy, scorer: Scorer) -> Outcome:
     outcome = scorer.finish(simulate(stage, batch, survey_errors, strategy, scorer)[0])
     # Ten million outcomes must fit in memory.

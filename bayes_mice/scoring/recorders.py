@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayes_mice.dynamics.algebra import total
+from bayes_mice.dynamics.algebra import settled, total
 from bayes_mice.futures.batch import Batch
 from bayes_mice.projection.engine import Moment, Stage
 from bayes_mice.projection.paths import baseline
@@ -68,7 +69,7 @@ def _judge(
         if year is not None:
             verdict = jnp.where(year_ends, verdict, year[1])
             year = jax.tree.map(lambda summed: jnp.where(year_ends, 0.0, summed), sides), verdict
-        verdicts.append(jnp.broadcast_to(verdict, moment.snapshot.biomass.shape[1:]))
+        verdicts.append(settled(jnp.broadcast_to(1.0 * verdict, moment.snapshot.biomass.shape[1:])))
         later.append(year)
     return (limits, later), verdicts
 
@@ -93,25 +94,30 @@ class Scorer:
     discount: Any
 
     def init(self, stage: Stage, batch: Batch) -> Any:
-        biomass, goals = batch.state["biomass"], len(self.criteria.measures)
-        zero, count = jnp.zeros(batch.number.size), jnp.zeros(batch.number.size, dtype=jnp.int32)
-        alive = jnp.zeros(biomass.shape, dtype=jnp.int32)
-        outcome = Outcome([count] * goals, [count] * goals, count, zero, zero, alive, biomass, biomass, None)
+        # Counts are floats here: a loop of one type vectorises best.
+        biomass, zero = batch.state["biomass"], jnp.zeros(batch.number.size)
+        by_goal = [zero] * len(self.criteria.measures)
+        outcome = Outcome(
+            by_goal, by_goal, zero, zero, zero, jnp.zeros(biomass.shape), biomass, biomass, None
+        )
         return _start(self.criteria, stage, batch, True), outcome
 
     def update(self, tally: Any, stage: Stage, moment: Moment) -> tuple[Any, None]:
         carried, verdicts = _judge(self.criteria, tally[0], stage, moment, holds)
-        so_far, step, biomass = tally[1], moment.step.astype(jnp.int32), moment.snapshot.biomass
+        so_far, step, now = tally[1], 1.0 * moment.step, moment.snapshot
         catch, profit = _flows(stage, moment)
         outcome = Outcome(
-            [held + ((held == step) & verdict) for held, verdict in zip(so_far.held, verdicts, strict=True)],
+            [
+                jnp.where(held == step, held + verdict, held)
+                for held, verdict in zip(so_far.held, verdicts, strict=True)
+            ],
             [met + verdict for met, verdict in zip(so_far.met, verdicts, strict=True)],
-            so_far.viable_steps + (sum(verdict.astype(jnp.int32) for verdict in verdicts) == len(verdicts)),
+            so_far.viable_steps + math.prod(verdicts),
             so_far.catch + catch,
-            so_far.npv + self.discount[step] * profit,
-            so_far.alive + ((so_far.alive == step) & ~(biomass < moment.snapshot.lost_below)),
-            jnp.maximum(so_far.peak, biomass),
-            biomass,
+            so_far.npv + self.discount[moment.step] * profit,
+            jnp.where((so_far.alive != step) | (now.biomass < now.lost_below), so_far.alive, step + 1),
+            jnp.maximum(so_far.peak, now.biomass),
+            now.biomass,
             None,
         )
         return (carried, outcome), None
@@ -120,9 +126,7 @@ class Scorer:
     def finish(tally: Any) -> Outcome:
         """The outcome, from the last tally."""
         outcome = tally[1]
-        finite = jnp.isfinite(
-            outcome.peak.sum(axis=0) + outcome.final_biomass.sum(axis=0) + outcome.catch + outcome.npv
-        )
+        finite = jnp.isfinite(total(outcome.peak + outcome.final_biomass) + outcome.catch + outcome.npv)
         return outcome._replace(held=jnp.stack(outcome.held), met=jnp.stack(outcome.met), finite=finite)
 
 

@@ -11,6 +11,7 @@ from jax import Array
 
 from bayes_mice.futures.batch import Batch
 from bayes_mice.projection.engine import Stage, simulate
+from bayes_mice.runtime import compiled
 from bayes_mice.scoring.recorders import Ratios
 
 
@@ -65,6 +66,6 @@ def smooth_objective(
     return (value + aim.viable_share * _pooled(margins, aim) if by_time else value), reading
 
 
-value_and_slope = jax.jit(
+value_and_slope = compiled(
     jax.value_and_grad(smooth_objective, has_aux=True, allow_int=True), static_argnames="by_time"
 )

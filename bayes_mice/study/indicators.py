@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from bayes_mice.dynamics.algebra import total
+from bayes_mice.dynamics.algebra import settled, total
 
 from .accounts import Accounts
 
@@ -32,7 +32,7 @@ def landings(accounts: Accounts, now: Snapshot) -> Any:
     """The legal catch (species, case)."""
     if len(accounts.legal) == now.catch.shape[1]:
         return total(now.catch, 1)
-    return _sum([now.catch[:, fleet] for fleet in accounts.legal], now.biomass)
+    return settled(_sum([now.catch[:, fleet] for fleet in accounts.legal], now.biomass))
 
 
 def income(accounts: Accounts, now: Snapshot) -> Any:
@@ -42,12 +42,14 @@ def income(accounts: Accounts, now: Snapshot) -> Any:
 
 def costs(accounts: Accounts, now: Snapshot) -> Any:
     """The owners' costs (fleet, case). A closed fleet has none but its overhead."""
-    return (accounts.effort_cost + accounts.effort_fuel * now.oil[None]) * now.effort + accounts.overhead
+    return settled(
+        (accounts.effort_cost + accounts.effort_fuel * now.oil[None]) * now.effort + accounts.overhead
+    )
 
 
 def legal_total(accounts: Accounts, by_fleet: Any) -> Any:
     """A quantity (fleet, case) summed over the legal fleets."""
-    return _sum([by_fleet[fleet] for fleet in accounts.legal], total(by_fleet))
+    return _sum([by_fleet[fleet] for fleet in accounts.legal], by_fleet.sum(0))
 
 
 def patrol_costs(accounts: Accounts, now: Snapshot) -> Any:
