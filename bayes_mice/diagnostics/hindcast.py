@@ -1,0 +1,93 @@
+"""Whether the model forecasts a year ahead better than the last observed value does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.calibration.problem import Problem
+from bayes_mice.study.study import Study
+
+from .peels import Peel, steps_kept
+from .series import mean_over_time, observed_series
+from .wording import described, listed
+
+TITLE = "Hindcast"
+
+
+def _last_seen(logs: np.ndarray) -> np.ndarray:
+    """The last finite entry of each row (series, 1); NaN where there is none."""
+    latest = np.where(np.isfinite(logs), np.arange(logs.shape[1]), 0).max(axis=1, keepdims=True)
+    return np.take_along_axis(logs, latest, axis=1)
+
+
+def _log_effort(study: Study, problem: Problem) -> dict[str, np.ndarray]:
+    """The effort behind each observation, by kind (1, its axes, time); NaN for all but catches."""
+    effort = np.log(np.where(study.past.effort > 0, study.past.effort, np.nan)).T
+    return {
+        kind: np.broadcast_to(effort if kind.endswith("catch") else np.nan, observed.seen.shape)[None]
+        for kind, observed in problem.observed.items()
+    }
+
+
+def _scaled_error(observed: np.ndarray, predicted: np.ndarray, naive: np.ndarray) -> np.ndarray:
+    scored = np.isfinite(observed + predicted + naive)
+    error, baseline = (mean_over_time(np.abs(observed - guess), scored) for guess in (predicted, naive))
+    return error / np.where(baseline > 0, baseline, np.nan)
+
+
+def hindcast(study: Study, problem: Problem, peels: Sequence[Peel], notes: Sequence[str] = ()) -> xr.Dataset:
+    """Each peel's forecast of the year after its cut, given that year's fishing, and its MASE on the log scale."""
+    series = observed_series(study, problem)
+    observed, effort = series.log_value, series.stack(_log_effort(study, problem))[0]
+    predicted, naive, by_effort = np.full((3, *observed.shape), np.nan)
+    for peel in peels:
+        kept = steps_kept(study, peel.years)
+        year = slice(kept, kept + study.steps_per_year)
+        predicted[:, year], naive[:, year] = peel.expected[:, year], _last_seen(observed[:, :kept])
+        by_effort[:, year] = _last_seen((observed - effort)[:, :kept]) + effort[:, year]
+    scored = np.isfinite(observed + predicted + naive)
+    mase, fair = (_scaled_error(observed, predicted, guess) for guess in (naive, by_effort))
+
+    names, count = np.array(series.names), scored.sum(axis=1)
+    judged, findings, warnings = np.isfinite(mase), [], []
+    if judged.any():
+        findings.append(
+            f"A year ahead, the model beats the last observed value (MASE below 1) for {(mase < 1).sum()} of "
+            f"{judged.sum()} series; the median MASE is {np.median(mase[judged]):.2f}, "
+            f"from at most {count.max()} forecasts a series."
+        )
+        if np.median(mase[judged]) >= 1:
+            warnings.append(
+                "In hindcasts the model forecasts no better than the last observed value: "
+                "give its short-term projections little weight."
+            )
+    if (mase >= 1).any():
+        poor = (f"{name} ({value:.2f})" for name, value in zip(names, mase, strict=True) if value >= 1)
+        findings.append(f"No better than the last value: {listed(poor)}.")
+    if np.isfinite(fair).any():
+        findings.append(
+            "The model is told each year's effort. Against the last catch per effort times that effort, "
+            f"the median MASE of catches is {np.nanmedian(fair):.2f}."
+        )
+    if not judged.all():
+        findings.append(
+            f"Not scored, for want of observations that change in those years: {listed(names[~judged])}."
+        )
+    each, table = ("series",), ("series", "time")
+    return described(
+        TITLE,
+        [*findings, *notes],
+        {
+            "mase": (each, mase, "mean absolute log error over that of the last observed value", ""),
+            "mase_per_effort": (each, fair, "the same, over that of the last catch per effort", ""),
+            "count": (each, count, "forecasts scored", ""),
+            "observed": (table, np.exp(observed), "observed", "as tabled"),
+            "predicted": (table, np.exp(np.where(scored, predicted, np.nan)), "forecast", "as tabled"),
+            "naive": (table, np.exp(np.where(scored, naive, np.nan)), "last observed value", "as tabled"),
+        },
+        {"series": names, "time": study.past.time},
+        warnings,
+    )

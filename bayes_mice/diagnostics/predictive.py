@@ -1,0 +1,108 @@
+"""Prior and posterior predictive checks: do records made by the model look like the real one?"""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.calibration.posterior import QUANTILES
+from bayes_mice.calibration.problem import Problem
+from bayes_mice.study.study import Study
+
+from .series import Series, autocorrelation, mean_over_time, observed_series
+from .simulation import error_scales, observe_anew, run_forwards, standard_errors
+from .wording import described, listed
+from .worlds import Steps, Worlds
+
+TITLE = "Predictive checks"
+EXTREME = 0.01
+FEWEST_BORNE = 0.05
+
+
+def _band(series: Series, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Quantiles (quantile, series, time) of replicates, and the share of observations between the outer ones."""
+    band, seen = np.quantile(logs, QUANTILES, axis=0), np.isfinite(series.log_value)
+    inside = (series.log_value >= band[0]) & (series.log_value <= band[-1])
+    return np.exp(np.where(seen, np.minimum(band, 700.0), np.nan)), mean_over_time(inside, seen)
+
+
+def tail_chances(real: np.ndarray, replicated: np.ndarray) -> tuple[float, float]:
+    """The chances that replicated errors (draw, observation) are larger, and more autocorrelated, than real ones."""
+    if real.shape[1] < 3:
+        return np.nan, np.nan
+    larger = np.abs(replicated).sum(axis=1) > np.abs(real).sum(axis=1)
+    return larger.mean(), (autocorrelation(replicated) > autocorrelation(real)).mean()
+
+
+def _replicates(
+    series: Series, problem: Problem, worlds: Worlds, steps: Steps, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Log replicates, their standardised errors, and those of the real record (draw, series, time)."""
+    centres = dict(worlds.expected)
+    scales = {kind: error_scales(problem, worlds, kind) for kind in centres}
+    if problem.structure.exact_biomass:
+        centres["biomass"] = np.where(problem.exact, steps.mean[..., :-1], centres["biomass"])
+        scales["biomass"] = np.where(problem.exact, steps.spread[..., :-1], scales["biomass"])
+    errors = series.stack(
+        {kind: standard_errors(problem, kind, centres[kind].shape, random) for kind in series.rows}
+    )
+    centre, scale = series.stack(centres), series.stack(scales)
+    return centre + scale * errors, errors, (series.log_value - centre) / np.where(scale > 0, scale, np.nan)
+
+
+def predictive_check(
+    study: Study, problem: Problem, fitted: tuple[Worlds, Steps], count: int, seed: int
+) -> xr.Dataset:
+    """Bands of replicated observations under `count` draws of the priors, and under the `fitted` posterior."""
+    random = np.random.default_rng([seed, 6])
+    worlds, chance = run_forwards(study, problem, count, random)
+    findings = [
+        f"{chance.mean():.0%} of draws from the priors give stocks that could have borne the record's fishing."
+    ]
+    if chance.mean() < FEWEST_BORNE:
+        findings.append("So the catches themselves push the fit toward larger or more productive stocks.")
+    variables = {
+        "prior_borne": ((), chance.mean(), "share of prior draws that bear the record's fishing", "")
+    }
+    finite = np.isfinite(worlds.biomass).all(axis=(1, 2))
+    if not problem.observed or not finite.any():
+        return described(TITLE, findings, variables)
+
+    series, warnings = observed_series(study, problem), []
+    names, each, bands = np.array(series.names), ("series",), ("quantile", "series", "time")
+    band, coverage = _band(series, series.stack(observe_anew(problem, worlds.take(finite), random)))
+    if (coverage < 0.5).any():
+        findings.append(
+            f"Most of {listed(names[coverage < 0.5])} lies outside what the priors expect: check them and their units."
+        )
+    more = {
+        "observed": (("series", "time"), np.exp(series.log_value), "observed", "as tabled"),
+        "prior": (bands, band, "prior predictive", "as tabled"),
+        "prior_coverage": (each, coverage, "share of observations in the prior's 90% band", ""),
+    }
+    logs, replicated, real = _replicates(series, problem, *fitted, random)
+    band, coverage = _band(series, logs)
+    seen = np.isfinite(series.log_value)
+    spread, lagged = np.array(
+        [tail_chances(real[:, s, at], replicated[:, s, at]) for s, at in enumerate(seen)]
+    ).T
+    findings.append(
+        f"{np.nansum(coverage * seen.sum(axis=1)) / seen.sum():.0%} of observations lie in the posterior's 90% "
+        "band. More than 90% is usual, since the states were fitted to them."
+    )
+    faults = (
+        ("scatter more than the model allows", spread < EXTREME),
+        ("scatter less than the model expects", spread > 1 - EXTREME),
+        ("stray from the fit for longer spells than the model allows", lagged < EXTREME),
+    )
+    findings += [f"These series {fault}: {listed(names[bad])}." for fault, bad in faults if bad.any()]
+    if (worst := np.fmin(spread, lagged) < EXTREME / len(names)).any():
+        warnings.append(f"Records simulated from the fit do not look like the real {listed(names[worst])}.")
+    more |= {
+        "posterior": (bands, band, "posterior predictive", "as tabled"),
+        "posterior_coverage": (each, coverage, "share of observations in the posterior's 90% band", ""),
+        "spread_p": (each, spread, "chance that a replicate has larger errors", ""),
+        "autocorrelation_p": (each, lagged, "chance that a replicate's errors are more autocorrelated", ""),
+    }
+    coords = {"series": names, "time": study.past.time, "quantile": list(QUANTILES)}
+    return described(TITLE, findings, {**variables, **more}, coords, warnings)

@@ -1,0 +1,169 @@
+"""How far the data moved each prior, and which answers rest on the priors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import jax
+import numpy as np
+import xarray as xr
+from jax import Array
+from scipy import special
+
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.calibration.posterior import QUANTILES
+from bayes_mice.calibration.problem import Problem
+from bayes_mice.calibration.space import Space, prior_quantile
+from bayes_mice.dynamics import Dynamics
+from bayes_mice.study.priors import Block
+
+from .simulation import draw_blocks, magnitudes_of, prior_blocks
+from .wording import described, listed
+from .worlds import named_columns, posterior_draws, varying
+
+DRAWS = 4000
+BINS = 40
+LARGEST_PRIOR_SHARE = 0.5
+CONFLICT = 0.005
+TIED = 0.9
+_SCORES = np.linspace(-5, 5, 101)
+
+
+def _values(dynamics: Dynamics, space: Space, magnitudes: dict[str, Array]) -> dict[str, Array]:
+    def one(magnitudes: dict[str, Array]) -> dict[str, Array]:
+        values = space.values(magnitudes)
+        free = {site.parameter: values[site.parameter] for site in space.sites}
+        return {name: value[..., 0] for name, value in (free | dict(dynamics.derived(values))).items()}
+
+    return jax.vmap(one)(magnitudes)
+
+
+_values_of = jax.jit(_values, static_argnums=0)
+
+
+def normal_scores(blocks: Mapping[str, Block], magnitudes: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Draws (draw, entry of any block) on the scale where each prior is a standard normal."""
+    columns = []
+    for site, block in blocks.items():
+        grid = prior_quantile(block, special.ndtr(_SCORES)[:, None])
+        columns += [np.interp(draws, grid[:, at], _SCORES) for at, draws in enumerate(magnitudes[site].T)]
+    return np.array(columns).T
+
+
+def prior_share(draws: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The share of each quantity's posterior variance that is owed to the priors, all of them together.
+
+    draws: (draw, quantity). scores: as from `normal_scores`. For a normal posterior with covariance Σ and prior
+    precision Λ this is diag(ΣΛΣ) / diag(Σ): the % by which a variance grows when every prior's does by 1%.
+    So a catchability that is narrow only because the prior on biomass is narrow counts as resting on priors.
+    """
+    count, centred = len(draws), scores - scores.mean(axis=0)
+    covariance = ((draws - draws.mean(axis=0)) / draws.std(axis=0)).T @ centred / count
+    chance = centred.var(axis=0).sum() / count
+    return np.clip((covariance**2).sum(axis=1) - chance, 0, 1)
+
+
+def _histograms(prior: np.ndarray, posterior: np.ndarray) -> np.ndarray:
+    """Bin centres and the two densities (3, bin)."""
+    ends = np.quantile(np.stack([prior[: len(posterior)], posterior]), [0.005, 0.995], axis=1)
+    edges = np.linspace(ends.min(), ends.max(), BINS + 1)
+    densities = (np.histogram(draws, edges)[0] / len(draws) / np.diff(edges) for draws in (prior, posterior))
+    return np.stack([(edges[1:] + edges[:-1]) / 2, *densities])
+
+
+def _tied(names: np.ndarray, draws: np.ndarray) -> list[str]:
+    correlation = np.triu(np.atleast_2d(np.corrcoef(draws.T)), 1)
+    pairs = sorted(np.argwhere(np.abs(correlation) > TIED).tolist(), key=lambda at: -abs(correlation[*at]))
+    words = [
+        f"{names[first]} with {names[second]} ({correlation[first, second]:+.2f})" for first, second in pairs
+    ]
+    return [f"Known better in combination than apart (correlation): {listed(words, 4)}."] * bool(words)
+
+
+def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:
+    """Prior and posterior of every estimated parameter and derived quantity, as they are reported."""
+    study, title = fit.study, "What the data say, and what the priors do"
+    blocks, drawn = prior_blocks(study, False), posterior_draws(fit, DRAWS)[0]
+    posterior = named_columns(study, drawn)
+    if not blocks or not varying(posterior):
+        return described(title, ["Every parameter is held at a stated value: none was learnt from the data."])
+    space = Space(
+        tuple(site for site in problem.space.sites if site.name in blocks),
+        problem.space.fixed,
+        problem.space.owners,
+    )
+    magnitudes = draw_blocks(blocks, DRAWS, np.random.default_rng(0))
+    prior = named_columns(study, jax.device_get(_values_of(study.dynamics, space, magnitudes)))
+    spread = set(varying(prior))
+    names = np.array([name for name in varying(posterior) if name in spread])
+    raw = [np.array([columns[name] for name in names]).T for columns in (prior, posterior)]
+    positive = (raw[0] > 0).all(axis=0) & (raw[1] > 0).all(axis=0)
+    before, after = (np.where(positive, np.log(np.where(positive, draws, 1.0)), draws) for draws in raw)
+
+    share = prior_share(after, normal_scores(blocks, magnitudes_of(space, drawn)))
+    (low, centre, high), moved = (np.quantile(draws, [0.16, 0.5, 0.84], axis=0) for draws in (before, after))
+    conflict = np.abs((before < moved[1]).mean(axis=0) - 0.5) > 0.5 - CONFLICT
+    identified = (share < LARGEST_PRIOR_SHARE) & bool(problem.observed)
+    bins, *densities = np.stack([_histograms(*pair) for pair in zip(before.T, after.T, strict=True)], axis=1)
+    bins[positive] = np.exp(bins[positive])
+
+    bases = np.array([name.partition("[")[0] for name in names])
+    estimated = np.isin(bases, list(study.parameters))
+    # The size of a noise, or a season's wave, is seldom what advice turns on.
+    central = np.array([not base.endswith(("_sd", "_variance", "_season")) for base in bases])
+    warnings = []
+    if not problem.observed:
+        warnings.append(
+            "Catch alone says nothing of abundance, except that the stock was large enough to give it. Stock "
+            f"size, stock status, {listed(dict.fromkeys(bases[central]), 12)} all come from the priors, and so "
+            "does any advice. Add effort, an index or a biomass estimate."
+        )
+    elif (weak := central & ~identified).any():
+        warnings.append(
+            f"These answers come more from the priors than from the data: {_by_parameter(names, bases, weak)}. "
+            "Check that those priors hold what is known, and try others."
+        )
+    clash = (
+        "The data pull these beyond the central 99% of their priors: {}. Check those priors and their units."
+    )
+    if (conflict & central).any():
+        warnings.append(clash.format(listed(names[conflict & central])))
+    findings = [f"The data outweigh the priors for {identified.sum()} of {len(names)} quantities."]
+    if not identified.all():
+        findings.append(f"Not identified: {_by_parameter(names, bases, ~identified)}.")
+    if (conflict & ~central).any():
+        findings.append(clash.format(listed(names[conflict & ~central])))
+    if estimated.any():
+        findings += _tied(names[estimated], after[:, estimated])
+    each, by_quantile, by_bin = ("parameter",), ("parameter", "quantile"), ("parameter", "bin")
+    contraction = 1 - ((moved[2] - moved[0]) / (high - low)) ** 2
+    return described(
+        title,
+        findings,
+        {
+            "prior": (by_quantile, np.quantile(raw[0], QUANTILES, axis=0).T, "prior", ""),
+            "posterior": (by_quantile, np.quantile(raw[1], QUANTILES, axis=0).T, "posterior", ""),
+            "prior_share": (each, share, "share of the posterior variance owed to the priors", ""),
+            "contraction": (each, contraction, "share of the prior variance that is gone", ""),
+            "shift": (each, 2 * (moved[1] - centre) / (high - low), "move of the median", "prior sds"),
+            "identified": (each, identified, "the data outweigh the priors", ""),
+            "conflict": (each, conflict, "the median is outside the prior's central 99%", ""),
+            "logarithmic": (each, positive, "measured, and binned, on the log scale", ""),
+            "bin_centre": (by_bin, bins, "centre of the bin", ""),
+            "prior_density": (by_bin, densities[0], "prior density", ""),
+            "posterior_density": (by_bin, densities[1], "posterior density", ""),
+        },
+        {"parameter": names, "quantile": list(QUANTILES)},
+        warnings,
+    )
+
+
+def _by_parameter(names: np.ndarray, bases: np.ndarray, chosen: np.ndarray) -> str:
+    """Every chosen parameter: its entries where they are few, else how many."""
+    words = []
+    for base in dict.fromkeys(bases[chosen]):
+        own, count = names[chosen & (bases == base)].tolist(), (bases == base).sum()
+        words += (
+            own if len(own) <= 2 else [f"{base} ({'all' if len(own) == count else f'{len(own)} of'} {count})"]
+        )
+    return listed(words, len(words))

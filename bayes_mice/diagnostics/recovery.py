@@ -1,0 +1,107 @@
+"""The self-test: simulate records from the fit, refit each, and count how often the truth is recovered."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from bayes_mice.study.study import Study
+
+from .refits import Refitter, refit, troubles
+from .simulation import magnitudes_of, observe_anew, prior_blocks, run_forwards, with_record
+from .status import trajectories
+from .wording import described, listed
+from .worlds import Worlds, named_columns, varying
+
+TITLE = "Self-test on simulated records"
+LEVEL = 0.99
+_CANDIDATES_EACH = 20
+
+
+class Recovery(NamedTuple):
+    """By quantity: the share of draws below the truth, and the median's error in posterior sds."""
+
+    quantities: dict[str, tuple[float, float]]
+    sound: bool
+
+
+def _quantities(study: Study, worlds: Worlds) -> dict[str, np.ndarray]:
+    columns = named_columns(study, worlds.values)
+    for name, path in trajectories(study, worlds).items():
+        columns |= {f"last {name}[{species}]": path[:, s, -1] for s, species in enumerate(study.species)}
+    return columns
+
+
+def _recover(refitter: Refitter, numbered: tuple[int, Worlds]) -> Recovery:
+    (number, truth), study = numbered, refitter.study
+    logs = observe_anew(refitter.problem, truth, np.random.default_rng([refitter.seed, 4, number]))
+    worlds, sound = refit(
+        study, with_record(refitter.problem, logs, 0), (refitter.seed, 5, number), refitter.quick
+    )
+    if worlds is None:
+        return Recovery({}, False)
+    drawn, true = _quantities(study, worlds), _quantities(study, truth)
+    errors = {name: drawn[name] - true[name][0] for name in varying(drawn) if name in true}
+    return Recovery(
+        {name: ((gap < 0).mean(), np.median(gap) / gap.std()) for name, gap in errors.items()}, sound
+    )
+
+
+def _truths(refitter: Refitter, fitted: Worlds, count: int) -> tuple[Worlds, str]:
+    study, problem, random = refitter.study, refitter.problem, np.random.default_rng([refitter.seed, 3])
+    # Fresh noise under the same known catches would mostly empty the stock, or leave it unfished.
+    if problem.removal is None:
+        candidates = fitted.take(random.integers(len(fitted.biomass), size=_CANDIDATES_EACH * count))
+        magnitudes = magnitudes_of(problem.space, candidates.values)
+        given = {site: magnitudes[site] for site in prior_blocks(study, False)}
+        worlds, chance = run_forwards(study, problem, len(candidates.biomass), random, given)
+        if chance.sum() >= count:
+            return worlds.take(np.flatnonzero(chance)[:count]), "fresh process noise and observation error"
+    chosen = random.integers(len(fitted.biomass), size=count)
+    return fitted.take(chosen), "its own past biomass and fresh observation error"
+
+
+def self_test(refitter: Refitter, fitted: Worlds, refits: int) -> xr.Dataset:
+    """Coverage of 90% intervals, and bias, over `refits` records simulated from posterior draws."""
+    truths, how = _truths(refitter, fitted, refits)
+    numbers = range(1, refits + 1)
+    results = refitter.each(
+        "Self-test", _recover, [(number, truths.take([number - 1])) for number in numbers]
+    )
+    notes = troubles("refit", numbers, [not r.quantities for r in results], [r.sound for r in results])
+    found = [result.quantities for result in results if result.quantities]
+    if not found:
+        return described(TITLE, notes, warnings=["The self-test could fit none of its simulated records."])
+    names, count = np.array([name for name in found[0] if all(name in one for one in found)]), len(found)
+    below, error = np.array([[one[name] for name in names] for one in found]).T
+    covered = ((below >= 0.05) & (below <= 0.95)).sum(axis=1)
+    least = stats.binom.ppf((1 - LEVEL) / len(names), count, 0.9)
+    warnings = []
+    if (poor := covered < least).any():
+        misses = (
+            f"{name} ({hits} of {count})" for name, hits in zip(names[poor], covered[poor], strict=True)
+        )
+        warnings.append(
+            f"In records simulated from the fit, 90% intervals held the truth too seldom for {listed(misses)}: "
+            "the priors pull against these, or the sampler fails them."
+        )
+    findings = [
+        f"Each of {count} records was simulated from a posterior draw, with {how}. Refitted 90% intervals held "
+        f"the truth {covered.mean() / count:.0%} of the time; a quantity fails with fewer than {least:.0f} of {count}.",
+        "This shows whether the model can recover itself, not whether it is the right model.",
+    ]
+    each = ("parameter",)
+    return described(
+        TITLE,
+        [*findings, *notes],
+        {
+            "coverage": (each, covered / count, "share of 90% intervals that held the truth", ""),
+            "bias": (each, error.mean(axis=1), "mean error of the median", "posterior sds"),
+            "refits": ((), count, "records refitted", ""),
+        },
+        {"parameter": names},
+        warnings,
+    )

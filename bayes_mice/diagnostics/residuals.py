@@ -1,0 +1,124 @@
+"""Residuals of every observed series, and whether their signs come in runs."""
+
+from __future__ import annotations
+
+from math import comb
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from bayes_mice.calibration.posterior import QUANTILES
+from bayes_mice.calibration.problem import Problem
+from bayes_mice.study.study import Study
+
+from .series import autocorrelation, observed_series
+from .wording import described, listed
+from .worlds import Steps, Worlds
+
+LEVEL = 0.05
+# With fewer observations no order of signs is rare enough to fail.
+FEWEST = 8
+
+
+def runs_test(residuals: np.ndarray) -> tuple[int, float]:
+    """The runs of one sign, and the exact chance of as few if order were random (Wald and Wolfowitz).
+
+    Where all signs are alike, the chance of that by tosses of a coin.
+    """
+    signs = residuals[residuals != 0] > 0
+    runs, above, below = (
+        int(signs.size > 0) + int(np.diff(signs).sum()),
+        int(signs.sum()),
+        int((~signs).sum()),
+    )
+    if not above or not below:
+        return runs, min(2.0 ** (1 - signs.size), 1.0)
+
+    def orders(count: int) -> int:
+        more, fewer = (count + 1) // 2 - 1, count // 2 - 1
+        return comb(above - 1, more) * comb(below - 1, fewer) + comb(above - 1, fewer) * comb(below - 1, more)
+
+    return runs, sum(map(orders, range(2, runs + 1))) / comb(signs.size, above)
+
+
+def _statistics(residuals: np.ndarray) -> tuple[float, ...]:
+    runs, chance = runs_test(residuals)
+    rmse = np.sqrt(np.mean(residuals**2)) if residuals.size else np.nan
+    if residuals.size < FEWEST or np.ptp(residuals) < 1e-9:
+        return residuals.size, runs, np.nan, rmse, np.nan, np.nan
+    return (
+        residuals.size,
+        runs,
+        chance,
+        rmse,
+        float(autocorrelation(residuals)),
+        stats.shapiro(residuals).pvalue,
+    )
+
+
+def residual_check(study: Study, problem: Problem, worlds: Worlds, steps: Steps) -> xr.Dataset:
+    """Median log residuals over (series, time). Those of exactly observed biomass are its process noise."""
+    title = "Residuals"
+    if not problem.observed:
+        return described(
+            title, ["Every catch is a known removal and nothing else is observed: no residuals."]
+        )
+    series = observed_series(study, problem)
+    expected = series.stack(worlds.expected)
+    errors = series.log_value[None] - expected
+    if series.exact.any():
+        forecasts = series.stack(worlds.expected | {"biomass": steps.mean[..., :-1]})
+        noise = series.stack(worlds.expected | {"biomass": steps.noise[..., :-1]})
+        expected, errors = np.where(series.exact, forecasts, expected), np.where(series.exact, noise, errors)
+    residual = np.median(errors, axis=0)
+    count, runs, chance, rmse, lagged, normality = np.array(
+        [_statistics(row[np.isfinite(row)]) for row in residual]
+    ).T
+    names, tested, failed = np.array(series.names), np.isfinite(chance), chance < LEVEL
+
+    findings, warnings = [], []
+    if failed.any():
+        text = (
+            f"{failed.sum()} of {tested.sum()} series fail the runs test: {listed(names[failed])}. They stay above "
+            "or below the fit for long spells, so the model misses something and its intervals may be too narrow."
+        )
+        if stats.binom.sf(failed.sum() - 1, tested.sum(), LEVEL) <= 2 * LEVEL:
+            warnings.append(text)
+        else:
+            findings += [text, f"Among {tested.sum()} series, chance alone could fail that many."]
+    elif tested.any():
+        findings.append(f"The runs test finds no pattern in the residuals of {listed(names[tested], 3)}.")
+    if not tested.all():
+        findings.append(f"Too short or too even to test: {listed(names[~tested])}.")
+    skewed = (normality < LEVEL / len(names)) & ~np.isin(series.kinds, problem.structure.heavy_tailed)
+    if skewed.any():
+        findings.append(
+            f"Errors taken as normal do not look it in {listed(names[skewed])}: look for outliers."
+        )
+
+    each, table = ("series",), ("series", "time")
+    fitted = np.exp(np.quantile(expected, QUANTILES, axis=0))
+    variables = {
+        "count": (each, count.astype(int), "observations above detection", ""),
+        "runs": (each, runs.astype(int), "runs of one sign", ""),
+        "runs_p": (each, chance, "chance of as few runs", ""),
+        "random": (each, ~failed, "does not fail the runs test", ""),
+        "rmse": (each, rmse, "root mean square log residual", ""),
+        "autocorrelation": (each, lagged, "autocorrelation at lag 1", ""),
+        "normality_p": (each, normality, "Shapiro–Wilk p-value", ""),
+        "residual": (table, residual, "log of observed over expected", ""),
+        "observed": (table, np.exp(series.log_value), "observed", "as tabled"),
+        "expected": (
+            ("quantile", *table),
+            np.where(fitted > 1e-100, fitted, np.nan),
+            "expected",
+            "as tabled",
+        ),
+    }
+    coords = {"series": names, "time": study.past.time, "quantile": list(QUANTILES)}
+    if problem.noisy:
+        noise = np.quantile(steps.noise, QUANTILES, axis=0)
+        variables["process_noise"] = (("quantile", "species", "state_time"), noise, "log process noise", "")
+        coords |= {dim: list(study.coordinates[dim]) for dim in ("species", "state_time")}
+    return described(title, findings, variables, coords, warnings)

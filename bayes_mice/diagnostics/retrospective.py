@@ -1,0 +1,69 @@
+"""Whether estimates are revised in one direction as years are added: Mohn's rho."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.study.study import Study
+
+from .peels import Peel, steps_kept
+from .wording import described, listed
+
+TITLE = "Retrospective analysis"
+# Hurtado-Ferro et al. (2015), for biomass of long-lived species; for short-lived ones, −0.22 to 0.30.
+ACCEPTED = (-0.15, 0.20)
+
+
+def retrospective(study: Study, full: Peel, peels: Sequence[Peel], notes: Sequence[str] = ()) -> xr.Dataset:
+    """Each peel's medians up to its cut, and the mean relative gap between its last one and the full fit's."""
+    quantities, fits = list(full.paths), [full, *peels]
+    estimate = np.array([[peel.paths[name] for peel in fits] for name in quantities])
+    gaps = []
+    for number, peel in enumerate(peels, 1):
+        kept = steps_kept(study, peel.years)
+        estimate[:, number, :, kept:] = np.nan
+        last, settled = estimate[:, number, :, kept - 1], estimate[:, 0, :, kept - 1]
+        gaps.append(last / np.where(settled > 0, settled, np.nan) - 1)
+    counts = np.isfinite(gaps).sum(axis=0)
+    rho = np.nansum(gaps, axis=0) / np.where(counts > 0, counts, np.nan)
+
+    biomass = dict(zip(study.species, rho[quantities.index("biomass")], strict=True))
+    warnings = [
+        f"Past assessments would have {verb} the biomass of {listed(names)}, by Mohn's rho: the latest may too."
+        for verb, names in (
+            (
+                "overestimated",
+                [f"{name} ({value:+.2f})" for name, value in biomass.items() if value > ACCEPTED[1]],
+            ),
+            (
+                "underestimated",
+                [f"{name} ({value:+.2f})" for name, value in biomass.items() if value < ACCEPTED[0]],
+            ),
+        )
+        if names
+    ]
+    steady = [
+        f"{name} ({value:+.2f})" for name, value in biomass.items() if ACCEPTED[0] <= value <= ACCEPTED[1]
+    ]
+    findings = [
+        f"Over {len(peels)} yearly peels, Mohn's rho of biomass is within the usual {ACCEPTED[0]:+.2f} to "
+        f"{ACCEPTED[1]:+.2f} for {listed(steady, 12) or 'no species'}."
+    ]
+    return described(
+        TITLE,
+        [*findings, *notes],
+        {
+            "mohn_rho": (("quantity", "species"), rho, "Mohn's rho", ""),
+            "estimate": (("quantity", "peel", "species", "time"), estimate, "posterior median", ""),
+        },
+        {
+            "quantity": quantities,
+            "peel": [peel.years for peel in fits],
+            "species": list(study.species),
+            "time": study.past.time,
+        },
+        warnings,
+    )

@@ -1,0 +1,61 @@
+"""Observations of every kind as rows of one table (series, time)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_mice.calibration.problem import SERIES_DIMS, Problem
+from bayes_mice.study.labels import entry_name
+from bayes_mice.study.study import Study
+
+
+class Series(NamedTuple):
+    """The series that have any observation.
+
+    log_value: (series, time), NaN where missing or below detection. exact: observed with no error.
+    rows: by kind, the flat positions of its series on its own axes.
+    """
+
+    names: list[str]
+    kinds: np.ndarray
+    log_value: np.ndarray
+    exact: np.ndarray
+    rows: dict[str, np.ndarray]
+
+    def stack(self, by_kind: Mapping[str, Any]) -> np.ndarray:
+        """Arrays by kind (draw, its axes, time) as (draw, series, time)."""
+        parts = [
+            by_kind[kind].reshape(len(by_kind[kind]), -1, by_kind[kind].shape[-1])[:, at]
+            for kind, at in self.rows.items()
+        ]
+        return np.concatenate(parts, axis=1)
+
+
+def observed_series(study: Study, problem: Problem) -> Series:
+    """The series of a problem that has observations, named as in `catch[cod,trawl]`."""
+    rows = {
+        kind: np.flatnonzero(problem.observed[kind].seen.any(axis=-1)) for kind in sorted(problem.observed)
+    }
+    names = [entry_name(kind, SERIES_DIMS[kind], study.coordinates, at) for kind in rows for at in rows[kind]]
+    kinds = np.array([kind for kind in rows for _ in rows[kind]])
+    layout = Series(names, kinds, np.zeros(0), np.zeros(0), rows)
+    logs, exact = {}, {}
+    for kind, observed in problem.observed.items():
+        logs[kind] = np.where(observed.seen & ~observed.censored, observed.log_value, np.nan)[None]
+        exact[kind] = (problem.exact if kind == "biomass" else np.zeros_like(observed.seen))[None]
+    return layout._replace(log_value=layout.stack(logs)[0], exact=layout.stack(exact)[0])
+
+
+def mean_over_time(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """The mean over the last axis of the entries that are `counted`; NaN where none is."""
+    count = counted.sum(axis=-1)
+    return np.where(counted, values, 0.0).sum(axis=-1) / np.where(count > 0, count, np.nan)
+
+
+def autocorrelation(residuals: np.ndarray) -> np.ndarray:
+    """About zero, between neighbouring observations of a series (..., observation)."""
+    squares = (residuals**2).sum(axis=-1)
+    return (residuals[..., 1:] * residuals[..., :-1]).sum(axis=-1) / np.where(squares > 0, squares, np.nan)

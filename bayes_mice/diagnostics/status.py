@@ -1,0 +1,103 @@
+"""Stock status: biomass and harvest rate over time, against those of maximum sustainable yield."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.calibration.posterior import QUANTILES
+from bayes_mice.study.study import Study
+
+from .wording import Variable, described, listed
+from .worlds import Worlds
+
+QUADRANTS = ("healthy", "overfishing", "overfished", "overfished and overfishing")
+LONG_NAMES = {
+    "biomass": "biomass",
+    "depletion": "biomass over the first biomass",
+    "harvest_rate": "catch over biomass, in the year to the step's end",
+    "relative_biomass": "B/Bmsy",
+    "relative_fishing": "F/Fmsy",
+}
+
+
+def _trailing_mean(values: np.ndarray, steps: int) -> np.ndarray:
+    """Over the last axis; the first entries use the steps that there are."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(steps - 1, 0)])
+    sums = np.lib.stride_tricks.sliding_window_view(padded, steps, axis=-1).sum(axis=-1)
+    return sums / np.minimum(np.arange(1, values.shape[-1] + 1), steps)
+
+
+def trajectories(study: Study, worlds: Worlds) -> dict[str, np.ndarray]:
+    """Biomass (draw, species, time + 1) and harvest rate (draw, species, time); also over Bmsy and Fmsy, if any."""
+    per_year = study.steps_per_year
+    rate = per_year * _trailing_mean(worlds.catch / worlds.biomass[..., :-1], per_year)
+    paths = {"biomass": worlds.biomass, "harvest_rate": rate}
+    if {"Bmsy", "Fmsy"} <= worlds.values.keys():
+        stock, fishing = (worlds.values[name].reshape(len(rate), -1, 1) for name in ("Bmsy", "Fmsy"))
+        paths |= {"relative_biomass": worlds.biomass / stock, "relative_fishing": rate / fishing}
+    return paths
+
+
+def _estimate(draws: np.ndarray) -> str:
+    low, median, high = np.quantile(draws, QUANTILES)
+    return f"{median:.2f}" + (f" (90% interval {low:.2f} to {high:.2f})" if high > low else "")
+
+
+def stock_status(study: Study, worlds: Worlds, unidentified: Collection[str] = ()) -> xr.Dataset:
+    """Quantiles over time, and draws of the last year for a Kobe plot.
+
+    unidentified: names, such as `Bmsy[cod]`, of what comes from the priors.
+    """
+    paths = trajectories(study, worlds) | {"depletion": worlds.biomass / worlds.biomass[..., :1]}
+    units = {"biomass": study.units.get("mass", ""), "harvest_rate": "a year"}
+    variables: dict[str, Variable] = {
+        name: (
+            ("quantile", "species", "time" if path.shape[-1] == study.past.time.size else "state_time"),
+            np.quantile(path, QUANTILES, axis=0),
+            LONG_NAMES[name],
+            units.get(name, ""),
+        )
+        for name, path in paths.items()
+    }
+    coords = {dim: list(study.coordinates[dim]) for dim in ("species", "time", "state_time")}
+    coords["quantile"] = list(QUANTILES)
+    if "relative_biomass" not in paths:
+        findings = [
+            f"At the record's end {name} is at {_estimate(paths['depletion'][:, s, -1])} times its first biomass."
+            for s, name in enumerate(study.species)
+        ]
+        findings.append(
+            f"The {study.dynamics.name} dynamics define no Bmsy or Fmsy, so there is no Kobe plot."
+        )
+        return described("Stock status", findings, variables, coords)
+
+    stock = _trailing_mean(paths["relative_biomass"][..., :-1], study.steps_per_year)[..., -1]
+    fishing = paths["relative_fishing"][..., -1]
+    low, hard, findings = stock < 1, fishing > 1, []
+    for s, name in enumerate(study.species):
+        chances = f" The chance that it is overfished is {low[:, s].mean():.0%}, and of overfishing {hard[:, s].mean():.0%}."
+        findings.append(
+            f"In the record's last year {name} had B/Bmsy {_estimate(stock[:, s])} and F/Fmsy "
+            f"{_estimate(fishing[:, s])}." + chances * (len(stock) > 1)
+        )
+    doubtful = [name for name in study.species if {f"Bmsy[{name}]", f"Fmsy[{name}]"} & set(unidentified)]
+    if doubtful:
+        findings.append(
+            f"The reference points of {listed(doubtful)} come more from the priors than from the data."
+        )
+    if study.dynamics.needs_temperature:
+        findings.append(
+            "Bmsy and Fmsy are those of the reference or optimal temperature, not of each year's."
+        )
+    quadrants = ((2 * low + hard)[..., None] == np.arange(len(QUADRANTS))).mean(axis=0)
+    variables |= {
+        "overfished": (("species",), low.mean(axis=0), "chance that B < Bmsy in the last year", ""),
+        "overfishing": (("species",), hard.mean(axis=0), "chance that F > Fmsy in the last year", ""),
+        "kobe_probability": (("species", "quadrant"), quadrants, "chance of each quadrant", ""),
+        "kobe_biomass": (("draw", "species"), stock, "B/Bmsy in the last year", ""),
+        "kobe_fishing": (("draw", "species"), fishing, "F/Fmsy in the last year", ""),
+    }
+    return described("Stock status", findings, variables, coords | {"quadrant": list(QUADRANTS)})

@@ -1,0 +1,158 @@
+"""The two sets of checks: those that every run makes, and those that refit."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import xarray as xr
+
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.calibration.problem import build_problem
+from bayes_mice.errors import InputError
+from bayes_mice.progress import Progress, shown
+
+from . import hindcast, predictive, recovery, retrospective
+from .loo import loo_check
+from .peels import FEWEST_YEARS, fit_peel, summarised
+from .predictive import predictive_check
+from .priors import prior_check
+from .refits import Refitter, troubles
+from .residuals import residual_check
+from .status import stock_status
+from .wording import described
+from .worlds import MOST_DRAWS, Worlds, fitted_worlds
+
+MOST_REFITS = 1000
+QUICK_PEELS, QUICK_REFITS = 3, 5
+_TITLES = {
+    "retrospective": retrospective.TITLE,
+    "hindcast": hindcast.TITLE,
+    "self_test": recovery.TITLE,
+    "predictive": predictive.TITLE,
+}
+
+
+def _require_fit(fit: object) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"expected the Fit that `calibrate` returns, not {type(fit).__name__}")
+
+
+def _marked(fit: Fit, checks: dict[str, xr.Dataset], quick: bool = False) -> dict[str, xr.Dataset]:
+    """Say in each title what its figures rest on."""
+    marks = {
+        "simulated record": fit.study.simulated,
+        "quick look": quick or fit.tree.attrs.get("quick"),
+        "point fit": fit.sampler == "least-squares",
+        "not calibrated": fit.sampler == "none",
+        "fit not converged": fit.converged is False,
+    }
+    if words := ", ".join(mark for mark, holds in marks.items() if holds):
+        for check in checks.values():
+            check.attrs["title"] += f" ({words})"
+    return checks
+
+
+def fit_checks(fit: Fit) -> dict[str, xr.Dataset]:
+    """The checks that need no refit: `priors`, `residuals`, `status` and `loo`.
+
+    A point fit has `residuals` and `status`, an uncalibrated one `status`, and a study with no record none.
+    Each Dataset's attrs hold its `title`, and its `findings` and `warnings` as JSON lists.
+    """
+    _require_fit(fit)
+    study, checks, unidentified = fit.study, {}, []
+    if study.record is None:
+        return {}
+    problem = build_problem(study, fitted=fit.sampler != "none")
+    worlds, steps = fitted_worlds(fit, problem)
+    if fit.verdict is not None:
+        checks["priors"] = priors = prior_check(fit, problem)
+        if "identified" in priors:
+            unidentified = priors.parameter.values[~priors.identified.values].tolist()
+    if fit.sampler != "none":
+        checks["residuals"] = residual_check(study, problem, worlds, steps)
+    checks["status"] = stock_status(study, worlds, unidentified)
+    if fit.verdict is not None and "log_likelihood" in fit.tree.children:
+        checks["loo"] = loo_check(fit)
+    return _marked(fit, checks)
+
+
+def _not_run(reason: str, *keys: str) -> dict[str, xr.Dataset]:
+    return {key: described(_TITLES[key], [f"Not run: {reason}."]) for key in keys}
+
+
+def _peel_checks(fit: Fit, refitter: Refitter, fitted: Worlds, asked: int) -> dict[str, xr.Dataset]:
+    study, problem, keys = fit.study, refitter.problem, ("retrospective", "hindcast")
+    count = min(asked, study.past.time.size // study.steps_per_year - FEWEST_YEARS)
+    if count < 1:
+        return _not_run(
+            f"a peel must leave {FEWEST_YEARS} years" if asked else "no peels were asked for", *keys
+        )
+    # A fit from PyMC may hold terms of the user's own, which the peels lack: compare like with like.
+    years = range(int(fit.sampler == "numpyro"), count + 1)
+    peels = refitter.each("Peeling", fit_peel, years)
+    notes = troubles("peel", years, [not peel.paths for peel in peels], [peel.sound for peel in peels])
+    if count < asked:
+        notes.append(f"Only {count} of {asked} peels were made, so that each keeps {FEWEST_YEARS} years.")
+    full = summarised(study, problem, 0, fitted, True) if peels[0].years or not peels[0].paths else peels[0]
+    peels = [peel for peel in peels if peel.years and peel.paths]
+    if not peels:
+        return _not_run("no peel could be fitted", *keys)
+    ends = [series.seen.reshape(-1, study.past.time.size).any(axis=0) for series in problem.observed.values()]
+    silent = min(int(seen[::-1].argmax()) for seen in ends) // study.steps_per_year
+    if silent:
+        notes.append(
+            f"Nothing is observed in the last {silent} years, so peeling those withholds only catches."
+        )
+    return {
+        "retrospective": retrospective.retrospective(study, full, peels, notes),
+        "hindcast": hindcast.hindcast(study, problem, peels, notes),
+    }
+
+
+def diagnose(
+    fit: Fit,
+    *,
+    peels: int = 5,
+    refits: int = 20,
+    seed: int = 0,
+    quick: bool = False,
+    progress: bool | Progress = True,
+    client: Any = None,
+) -> dict[str, xr.Dataset]:
+    """The checks that simulate or refit: `retrospective`, `hindcast`, `self_test` and `predictive`.
+
+    peels: years to withhold, one more each time. refits: simulated records for the self-test. 0 skips either.
+    quick: at most 3 peels and 5 refits, with few draws. client: a `dask.distributed.Client` to refit on.
+    A check that cannot be made comes back empty, with the reason in its `findings`.
+    """
+    _require_fit(fit)
+    for name, value, most in (
+        ("peels", peels, MOST_REFITS),
+        ("refits", refits, MOST_REFITS),
+        ("seed", seed, 2**63),
+    ):
+        if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= value <= most:
+            raise InputError(f"{name} must be a whole number from 0 to {most}, not {value!r}")
+    study = fit.study
+    if study.record is None:
+        return _not_run("the study has no record", *_TITLES)
+    if fit.verdict is None:
+        return _not_run("these checks need a posterior, so calibrate the study first", *_TITLES)
+    if quick:
+        peels, refits = min(peels, QUICK_PEELS), min(refits, QUICK_REFITS)
+    problem = build_problem(study)
+    with shown(progress) as report:
+        report("Simulating records", 0, None)
+        worlds, steps = fitted_worlds(fit, problem)
+        predicted = predictive_check(study, problem, (worlds, steps), 200 if quick else MOST_DRAWS, seed)
+        refitter = Refitter(study, problem, seed, quick, report, client)
+        checks = _not_run("no refits were asked for", *_TITLES) | {"predictive": predicted}
+        if not problem.observed:
+            reason = "with catch alone there is no observation to withhold or to simulate"
+            checks |= _not_run(reason, "retrospective", "hindcast", "self_test")
+        else:
+            checks |= _peel_checks(fit, refitter, worlds, peels)
+            if refits:
+                checks["self_test"] = recovery.self_test(refitter, worlds, refits)
+    return _marked(fit, checks, quick)
