@@ -93,7 +93,9 @@ def illegal(seed: int = 2024) -> Simulation:
                 for name, mass in seen.items()
             ]
     truth |= _named("final_biomass", biomass, species)
-    truth |= _named("catch_sd", np.full((3, 3), catch_sd), species, fleets) | {"total_catch_sd[ILL]": catch_sd}
+    truth |= _named("catch_sd", np.full((3, 3), catch_sd), species, fleets) | {
+        "total_catch_sd[ILL]": catch_sd
+    }
     tables = {
         "catch": pd.DataFrame(catch_rows, columns=CATCH),
         "effort": pd.DataFrame(effort_rows, columns=EFFORT),

@@ -1,0 +1,112 @@
+"""What the most valuable strategy gains over a baseline, as the discount rate varies."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from bayes_mice.analysis.dataset import analysis_dataset, described
+from bayes_mice.analysis.options import StrategyName
+from bayes_mice.errors import InputError
+from bayes_mice.projection.engine import discount_weights
+from bayes_mice.projection.paths import project
+from bayes_mice.projection.strategy import Strategy
+from bayes_mice.strategies.optimum import find_optimum
+from bayes_mice.strategies.resolve import Resolver
+from bayes_mice.study.rates import Growth
+from bayes_mice.study.strategy_schema import OptimizedSpec
+
+from .shared import MEDIAN, QUANTILES, climate_masks, first_futures, not_applicable, quantiles
+
+if TYPE_CHECKING:
+    from bayes_mice.advice.comparison import Comparison
+
+TITLE = "Gains by discount rate"
+
+
+def _optimised(comparison: Comparison, strategy: str | None, rate: str) -> Strategy:
+    study, spec = comparison.futures.study, OptimizedSpec(kind="max-npv")
+    if strategy is not None:
+        if strategy not in comparison.optima or comparison.optima[strategy].spec.kind != "max-npv":
+            raise InputError(
+                f"discount-gains.strategy: {strategy} is not of the kind max-npv; name one that is"
+            )
+        spec = comparison.optima[strategy].spec
+        if rate == (spec.discount_rate or study.spec.economics.discount_rate):
+            return comparison.strategies[strategy]
+    return find_optimum(
+        comparison.futures,
+        spec.model_copy(update={"discount_rate": rate, "distinct": 1}),
+        None,
+        comparison.effort,
+        lambda label, done, total: comparison.progress(f"at {rate}, {label}", done, total),
+        comparison.client,
+    ).strategy
+
+
+def _figures(paths: xr.Dataset, discount: np.ndarray, counted: tuple[int, ...]) -> np.ndarray:
+    """The fished stock at the start of the last year, that year's legal catch, and the present value (future, 3)."""
+    year = paths.attrs["steps_per_year"]
+    stock = paths.biomass.isel(time=-year, species=list(counted)).values.sum(axis=1)
+    catch = paths.landings.values[:, -year:].sum(axis=1)
+    return np.column_stack([stock, catch, paths.profit.values.sum(axis=2) @ discount])
+
+
+def discount_gains(
+    comparison: Comparison,
+    *,
+    strategy: StrategyName | None = None,
+    baseline: StrategyName | None = None,
+    rates: Annotated[tuple[Growth, ...], Field(min_length=1)] = ("0%/year", "3%/year", "6%/year"),
+) -> xr.Dataset:
+    """Optimises net present value anew at each rate, and takes its gains future by future.
+
+    strategy: one of the kind `max-npv`, whose options are used; by default a plan in five-year blocks.
+    baseline: the status quo by default.
+    """
+    futures = first_futures(comparison.futures)
+    study, climates, rates = futures.study, climate_masks(futures), tuple(dict.fromkeys(rates))
+    if "profit" not in study.accounts.available or not futures.controls:
+        return not_applicable(TITLE, "prices, and a fleet that a manager controls")
+    usual = (
+        comparison.strategies[baseline] if baseline else Resolver(futures).strategy({"kind": "status-quo"})
+    )
+    base, gains, better = project(futures, usual), [], []
+    for rate in rates:
+        paths, discount = (
+            project(futures, _optimised(comparison, strategy, rate)),
+            discount_weights(futures, rate),
+        )
+        gain = _figures(paths, discount, study.accounts.counted) - _figures(
+            base, discount, study.accounts.counted
+        )
+        gains.append([quantiles(gain[mask]) for mask in climates.values()])
+        better.append([(gain[mask, 2] > 0).mean() for mask in climates.values()])
+    stock, catch, value = np.moveaxis(np.array(gains), 2, 0)
+
+    mass, money, year = study.units["mass"], study.units["money"], int(futures.time[-1])
+    findings = [
+        f"Under {climate}, the median gain in net present value over {baseline or 'the status quo'} is "
+        + ", ".join(
+            f"{value[r, c, MEDIAN]:,.0f} {money}".rstrip() + f" at {rate}" for r, rate in enumerate(rates)
+        )
+        + "."
+        for c, climate in enumerate(climates)
+    ]
+    dims = ("rate", "climate", "quantile")
+    return analysis_dataset(
+        TITLE,
+        findings,
+        {
+            "npv": described(dims, value, "gain in net present value", money),
+            "stock": described(dims, stock, f"gain in stock in {year}", mass),
+            "catch": described(dims, catch, f"gain in catch in {year}", mass),
+            "better": described(dims[:2], better, "probability of a gain in net present value"),
+        },
+        rate=rates,
+        climate=climates,
+        quantile=QUANTILES,
+    )

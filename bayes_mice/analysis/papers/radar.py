@@ -1,0 +1,64 @@
+"""Ranks strategies by the area of a radar chart: species kept, and time in which each goal holds."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.analysis.dataset import analysis_dataset, described
+from bayes_mice.analysis.options import GoalName
+from bayes_mice.scoring.result import Viability
+from bayes_mice.study.goals import COUNTS
+
+from .shared import climate_masks, not_applicable
+
+if TYPE_CHECKING:
+    from bayes_mice.advice.comparison import Comparison
+
+TITLE = "Strategies ranked by the area of their radar chart"
+
+
+def polygon_area(spokes: np.ndarray) -> np.ndarray:
+    """The area within evenly spaced spokes (..., axis), as a share of the area when all are 1."""
+    return (spokes * np.roll(spokes, 1, axis=-1)).mean(axis=-1)
+
+
+def radar(comparison: Comparison, *, goals: tuple[GoalName, ...] = ()) -> xr.Dataset:
+    """One axis for the share of fished species never lost, and one for each goal's share of steps met.
+
+    goals: by default all that do not count species or groups. With more than two, the area depends on their order.
+    """
+    study, climates = comparison.futures.study, climate_masks(comparison.futures)
+    goals = goals or tuple(name for name, goal in study.goals.items() if goal.spec.indicator not in COUNTS)
+    if len(goals) < 2:
+        return not_applicable(TITLE, "at least two goals besides the count of species")
+
+    def spokes(score: Viability) -> list[float]:
+        outcomes = score.outcomes.isel(species=list(study.accounts.counted))
+        kept = outcomes.lost_at.isnull() & outcomes.finite
+        return [float(kept.mean()), *(score.goal_shares[goal] for goal in goals)]
+
+    scores = comparison.scores
+    whole = np.array([spokes(score) for score in scores.values()])
+    split = np.array([[spokes(score.where(mask)) for mask in climates.values()] for score in scores.values()])
+    ranked = sorted(zip(polygon_area(whole), scores, strict=True), reverse=True)
+    return analysis_dataset(
+        TITLE,
+        [
+            f"By area, from the best: {', '.join(f'{name} ({area:.2f})' for area, name in ranked)}.",
+            "The area weighs its axes alike, and lets one make up for another; robustness does not.",
+        ],
+        {
+            "area": described("strategy", polygon_area(whole), "area, as a share of the whole chart"),
+            "score": described(("strategy", "axis"), whole, "expected share of species or of steps"),
+            "area_by_climate": described(("strategy", "climate"), polygon_area(split), "area, by climate"),
+            "score_by_climate": described(
+                ("strategy", "climate", "axis"), split, "expected share, by climate"
+            ),
+        },
+        strategy=scores,
+        climate=climates,
+        axis=["species alive at the end", *(f"steps meeting {goal}" for goal in goals)],
+    )
