@@ -1,0 +1,32 @@
+"""The `bayes-mice` command. It imports nothing heavy until a command needs it."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Sequence
+
+from bayes_mice.errors import InputError
+from bayes_mice.interruption import stopping_on_signals
+
+FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    with stopping_on_signals():
+        from .commands import app
+        from .terminal import complain
+
+        try:
+            app(args=arguments, prog_name="bayes-mice")
+        except InputError as error:
+            complain(*error.problems)
+            sys.exit(BAD_INPUT)
+        except OSError as error:
+            place = f" ({error.filename})" if error.filename else ""
+            complain(f"{error.strerror or error}{place}. Earlier results are whole: mend this, and run again")
+            sys.exit(FAILED)

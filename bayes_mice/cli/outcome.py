@@ -1,0 +1,95 @@
+"""What a run found, for the terminal."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from bayes_mice.storage.contents import caveats
+from bayes_mice.study.study import Study
+
+from .terminal import figure, say, show_list, show_pairs, show_table
+
+Summary = Mapping[str, Any]
+_MOST_PARAMETERS = 40
+
+
+def _verdict(calibration: Summary) -> str:
+    if calibration["converged"] is None:
+        return "not sampled"
+    error = (calibration["mean_relative_error"] or {}).get("total")
+    return (
+        f"{'converged' if calibration['converged'] else 'NOT converged'} ({calibration['sampler']}): "
+        f"R-hat {figure(calibration['max_rhat'])}, ESS {figure(calibration['min_ess_bulk'])}, "
+        f"{calibration['divergences']} divergences in {calibration['draws']:,} draws"
+    ) + ("" if error is None else f"; mean relative error of the catch {error:.1%}")
+
+
+def _heading(summary: Summary) -> None:
+    labels = "".join(f" [{label.upper()}]" for label in caveats(summary))
+    say(f"\n{summary['study']}{labels}", style="bold")
+    weights = summary.get("weights", {})
+    fits = {"base": summary["calibration"], **summary.get("variants", {})}
+    show_pairs(
+        (
+            f"fit {name}" if len(fits) > 1 else "fit",
+            _verdict(fit) + (f"; weight {weights[name]:.2f}" if name in weights else ""),
+        )
+        for name, fit in fits.items()
+    )
+
+
+def _warnings(summary: Summary) -> None:
+    show_list("Warnings", summary["warnings"], "bold yellow")
+
+
+def show_fit(summary: Summary) -> None:
+    """The verdict, the first parameters, and the warnings."""
+    _heading(summary)
+    parameters = list(summary["calibration"]["parameters"].items())
+    rows = ([name, *map(figure, entry.values())] for name, entry in parameters[:_MOST_PARAMETERS])
+    show_table(["parameter", "mean", "sd", "5%", "50%", "95%"], rows)
+    if len(parameters) > _MOST_PARAMETERS:
+        say(f" and {len(parameters) - _MOST_PARAMETERS} more in parameters.csv")
+    _warnings(summary)
+
+
+def show_results(summary: Summary, study: Study) -> None:
+    """The verdict, the table of strategies, and the warnings."""
+    _heading(summary)
+    futures, strategies = summary["futures"], summary["strategies"]
+    span = f"{int(futures['first'])}–{int(futures['last'])}"
+    say(f"\nProbability that the goals hold throughout {span}, in {futures['n']:,} futures", style="bold")
+    show_pairs(summary["goals"].items())
+    amounts = {"mean_catch": ("catch a year", study.units["mass"])}
+    if any(entry["npv"] is not None for entry in strategies.values()):
+        amounts["npv"] = "NPV", study.units["money"]
+    headers = [f"{name} ({unit})" if unit else name for name, unit in amounts.values()]
+    rows = (
+        [
+            name,
+            f"{entry['robustness']:.3f} ± {entry['robustness_se']:.3f}",
+            *(f"{entry['goals'][goal]:.2f}" for goal in summary["goals"]),
+            *(figure(entry[key]) for key in amounts),
+        ]
+        for name, entry in strategies.items()
+    )
+    show_table(["strategy", "all goals", *summary["goals"], *headers], rows, bold=summary["best"])
+    best = strategies[summary["best"]]["robustness"]
+    say(
+        f"\nMost robust: {summary['best']}, which keeps every goal in {best:.1%} of futures."
+        if best
+        else "\nNo strategy keeps every goal in any future."
+    )
+    _warnings(summary)
+
+
+def show_checks(summary: Summary, checks: Mapping[str, xr.Dataset]) -> None:
+    """The findings of each check."""
+    _heading(summary)
+    for name, check in checks.items():
+        show_list(check.attrs.get("title", name), json.loads(check.attrs.get("findings", "[]")))
+    _warnings(summary)

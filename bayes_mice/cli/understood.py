@@ -1,0 +1,155 @@
+"""What was understood of a study, for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_mice.study.controls import Control
+from bayes_mice.study.labels import entry_name
+from bayes_mice.study.rates import STEP_NAMES
+from bayes_mice.study.section import Section
+from bayes_mice.study.study import Study
+from bayes_mice.tables.steps import step_numbers
+from bayes_mice.tables.wording import counted, spans
+
+from .terminal import figure, say, show_list, show_pairs
+
+Pairs = Iterator[tuple[str, str]]
+_OBSERVED = ("catch", "total_catch", "effort", "index", "biomass")
+_MOST_ENTRIES = 12
+ZERO_RULE = (
+    "a zero catch with effort, or a zero index or biomass, is taken as below half the smallest positive "
+    "value of its series; zero effort with no catch is a closure"
+)
+
+
+def _dates(study: Study, time: np.ndarray) -> str:
+    return spans(step_numbers(time, study.steps_per_year), study.steps_per_year)
+
+
+def _keys(keys: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in keys.items())
+
+
+def _record(study: Study) -> Pairs:
+    if study.record is None:
+        yield "span", "no record: the study runs on its stated parameters"
+        return
+    time, values = study.past.time, {name: study.record.data[name].values for name in _OBSERVED}
+    seen = np.any([np.isfinite(array).any(axis=tuple(range(1, array.ndim))) for array in values.values()], 0)
+    yield "span", f"{_dates(study, time)} ({counted(time.size, 'step')})"
+    yield (
+        "gaps",
+        "no step lacks all data" if seen.all() else f"{_dates(study, time[~seen])}, kept as unobserved",
+    )
+    zeros = [f"{(array == 0).sum()} in {name}" for name, array in values.items() if (array == 0).any()]
+    yield "zeros", f"{', '.join(zeros) or 'none'}. The rule: {ZERO_RULE}"
+
+
+def _overview(study: Study) -> Pairs:
+    yield (
+        "dynamics",
+        study.dynamics.name
+        + "".join(f", {key} = {value}" for key, value in (study.spec.model.model_extra or {}).items()),
+    )
+    yield "species", ", ".join(study.species)
+    fleets = (
+        name + " (illegal)" * bool(illegal)
+        for name, illegal in zip(study.fleets, study.past.illegal, strict=True)
+    )
+    yield "fleets", ", ".join(fleets) or "none"
+    if study.coordinates["series"]:
+        yield "indices", ", ".join(study.coordinates["series"])
+    yield "step", STEP_NAMES[study.steps_per_year]
+    yield from _record(study)
+    yield "units", ", ".join(f"{name} {unit or 'not given'}" for name, unit in study.units.items())
+    yield "projection", f"{_dates(study, study.time)}, in {study.spec.run.futures:,} futures"
+
+
+def _tables(study: Study) -> Pairs:
+    for key, table in study.tables.items():
+        time, unit = table.frame["time"], f", in {table.unit}" if table.unit else ""
+        yield (
+            key,
+            f"{table.source}: {counted(len(time), 'value')}, {time.min():.6g} to {time.max():.6g}{unit}",
+        )
+
+
+def _control(control: Control, step: str) -> str:
+    if np.isnan(control.level):
+        return "harvest rate; the fit gives its status quo. The past catch is a known removal"
+    kind = control.kind if control.kind == "boats" else f"{control.kind} a {step}"
+    return (
+        f"{kind}: status quo {figure(control.level)}, from {figure(control.lower)} to {figure(control.upper)}"
+    )
+
+
+def _parameters(study: Study) -> Pairs:
+    for name, parameter in study.parameters.items():
+        if parameter.latent:
+            continue
+        present = np.broadcast_to(parameter.declared.present, parameter.value.shape)
+        source = "stated" if name in study.spec.parameters else "default"
+        texts = {
+            at: f"= {parameter.value.flat[at]:.6g} ({source}, held fixed)" for at in np.flatnonzero(present)
+        }
+        for block in parameter.blocks:
+            for position, at in enumerate(block.entries):
+                texts[at] = f"~ {block.text(position)} ({'stated' if block.stated else 'default'} prior)"
+                if name in study.spec.parameters and np.isfinite(parameter.value.flat[at]):
+                    texts[at] += f"; {parameter.value.flat[at]:.6g} with --no-calibration"
+        if len(texts) > 1 and len(set(texts.values())) == 1:
+            yield f"{name}[all {len(texts)}]", next(iter(texts.values()))
+            continue
+        # What the user stated is shown in full, since that is what may be mistyped.
+        most = len(texts) if name in (*study.spec.parameters, *study.spec.priors) else _MOST_ENTRIES
+        for at in list(texts)[:most]:
+            yield entry_name(name, parameter.dims, study.coordinates, int(at)), texts[at]
+        if len(texts) > most:
+            yield f"{name}[…]", f"and {len(texts) - most} more defaults"
+
+
+def _strategies(study: Study) -> Pairs:
+    for name, strategy in study.strategies.items():
+        keys = (
+            strategy.model_dump(exclude_defaults=True) if isinstance(strategy, Section) else {"kind": "own"}
+        )
+        yield name, ": ".join(filter(None, (keys.pop("kind"), _keys(keys))))
+
+
+def _scenarios(study: Study) -> Pairs:
+    for place, driver in (("climate", study.climate), ("oil", study.oil)):
+        for at, name in enumerate(driver.names if driver.given else ()):
+            first, last = driver.mean[[0, -1], at]
+            yield (
+                f"{place} {name}",
+                f"probability {driver.probabilities[at]:.3g}; from {figure(first)} to {figure(last)}, "
+                f"noise sd {driver.noise_sd:.3g}",
+            )
+
+
+def show_study(study: Study) -> None:
+    """The record, the model, the question, and every guess that was made."""
+    say(study.name + " [SIMULATED DATA]" * study.simulated, style="bold")
+    show_pairs(_overview(study))
+    step, stated = STEP_NAMES[study.steps_per_year], study.spec
+    sections = {
+        "Tables": _tables(study),
+        "Controls": ((control.name, _control(control, step)) for control in study.controls),
+        "Values and priors": _parameters(study),
+        "Goals" + " (defaults)" * (not stated.goals): ((n, goal.text) for n, goal in study.goals.items()),
+        "Strategies" + " (defaults)" * (not stated.strategies): _strategies(study),
+        "Scenarios": list(_scenarios(study)) or [("none", "no climate or oil path is given")],
+        "Variants": ((name, _keys(changes)) for name, changes in stated.variants.items()),
+        "Analyses": ((name, _keys(options)) for name, options in stated.run.analyses.items()),
+    }
+    for title, pairs in sections.items():
+        if listed := list(pairs):
+            say(f"\n{title}", style="bold")
+            show_pairs(listed)
+    show_list("Guesses", study.notes)
+    show_list("Warnings", study.warnings, "bold yellow")
+    say("\nNothing stands in the way of a run.")

@@ -1,0 +1,92 @@
+"""All that can be refused before anything compiles, found at once."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from bayes_mice.analysis import check_analyses
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.study.assembly import collecting
+from bayes_mice.study.loading import variants
+from bayes_mice.study.registry import find_strategy
+from bayes_mice.study.strategy_schema import KINDS, CustomSpec, TransitionSpec
+from bayes_mice.study.study import Study
+
+BASE = "base"
+"""The name of a study's own model among its variants."""
+
+
+def checked_variants(study: Study) -> dict[str, Study]:
+    """The study's rival models, each of which must describe the same fishery."""
+    problems, rivals = [], variants(study)
+    if BASE in rivals:
+        problems.append(f"variants.{BASE}: this is the name of the study's own model; choose another")
+    for name, rival in rivals.items():
+        shapes = [(one.species, one.fleets, one.steps_per_year, one.time[0]) for one in (study, rival)]
+        if shapes[0] != shapes[1]:
+            problems.append(
+                f"variants.{name}: a variant must keep the species, fleets, step and end of the record; "
+                "make it a study of its own"
+            )
+    if problems:
+        raise InputError(*problems)
+    return rivals
+
+
+def chosen_strategies(study: Study, names: Sequence[str] | None) -> dict[str, Any]:
+    """The strategies to score: all of the study's, or those named, which may be built-in kinds too."""
+    built_in = [kind for kind in KINDS if kind not in ("table", "custom")]
+    problems, chosen = [], {}
+    for name in names or study.strategies:
+        if name not in study.strategies and name not in built_in:
+            problems.append(unknown("strategy", name, dict.fromkeys([*study.strategies, *built_in])))
+        chosen[name] = needed = study.strategies.get(name, name)
+        if isinstance(needed, TransitionSpec):
+            needed = study.strategies.get(needed.toward)
+        if isinstance(needed, CustomSpec):
+            with collecting(problems):
+                find_strategy(needed.name, needed.options)
+    if problems:
+        raise InputError(*problems)
+    return chosen
+
+
+def narrowed(study: Study, names: Sequence[str]) -> tuple[Study, list[str]]:
+    """The study without the analyses that need a strategy outside `names`, and the names of those."""
+
+    def keeping(analyses: dict[str, Any]) -> Study:
+        run = study.spec.run.model_copy(update={"analyses": analyses})
+        return replace(study, spec=study.spec.model_copy(update={"run": run}))
+
+    kept = {}
+    for name, options in study.spec.run.analyses.items():
+        with contextlib.suppress(InputError):
+            check_analyses(replace(keeping({name: options}), strategies=dict.fromkeys(names)))
+            kept[name] = options
+    dropped = [name for name in study.spec.run.analyses if name not in kept]
+    return keeping(kept) if dropped else study, dropped
+
+
+def check_study(
+    study: Study, strategies: Sequence[str] | None = None, analyses: bool | Sequence[str] = True
+) -> None:
+    """Refuse, with every fault, a study whose variants, strategies or analyses a run could not make."""
+    problems: list[str] = []
+    with collecting(problems):
+        checked_variants(study)
+    with collecting(problems):
+        chosen_strategies(study, strategies)
+    if analyses is not False:
+        with collecting(problems):
+            check_analyses(study, () if analyses is True else analyses)
+    if strategies and not problems and not isinstance(analyses, bool):
+        problems += [
+            f"run.analyses.{name} needs a strategy that is left out: score that one too"
+            for name in narrowed(study, strategies)[1]
+            if name in analyses
+        ]
+    if problems:
+        raise InputError(*problems)

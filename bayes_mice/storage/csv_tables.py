@@ -1,0 +1,58 @@
+"""Results as tidy CSV tables."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+import xarray as xr
+
+from bayes_mice.advice.results import Results
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.tables import table_to_csv
+
+from .folder import TABLES
+
+# Longer tables, and those with a row for each future or draw, are left to the NetCDF files.
+MOST_ROWS = 200_000
+_TOO_FINE = {"future", "draw"}
+
+
+def _frames(prefix: str, dataset: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
+    """One table for each set of axes, with a column for each variable over them."""
+    by_axes: dict[frozenset[str], list[str]] = {}
+    for name, variable in dataset.items():
+        if 0 < math.prod(variable.shape) <= MOST_ROWS and not _TOO_FINE & set(variable.dims):
+            by_axes.setdefault(frozenset(map(str, variable.dims)), []).append(str(name))
+    for names in by_axes.values():
+        part, dims = dataset[names], [str(dim) for dim in dataset[names[0]].dims]
+        frame = (part if dims else part.expand_dims("row")).to_dataframe(dims or None)
+        labels = [name for name in frame if name not in names]
+        frame = frame[labels + names].dropna(how="all", subset=names).reset_index(drop=not dims)
+        own = [dim for dim in dims if not all(dim in axes for axes in by_axes)]
+        name = "-".join([prefix, "by", *own] if own else [prefix])
+        yield f"{TABLES}/{re.sub(r'[^A-Za-z0-9]+', '-', name)}.csv", frame
+
+
+def csv_tables(
+    fit: Fit, results: Results | None, checks: Mapping[str, xr.Dataset], caveat: str
+) -> dict[str, bytes]:
+    """Every table by file name. A `caveat` such as "simulated data" becomes a column of each."""
+    frames = {"parameters.csv": fit.summary().reset_index()}
+    datasets = {f"check-{name}": check for name, check in checks.items()}
+    if "fitted" in fit.tree.children:
+        datasets["fit-fitted"] = fit.tree["fitted"].to_dataset()
+    if results is not None:
+        frames["strategies.csv"] = results.table().reset_index()
+        for node in results.tree.leaves:
+            if not node.path.startswith("/checks"):
+                kind = "analysis" if node.path.startswith("/analyses") else "results"
+                datasets[f"{kind}-{node.name}"] = node.to_dataset()
+    for prefix, dataset in datasets.items():
+        frames |= _frames(prefix, dataset)
+    return {
+        name: table_to_csv(frame.assign(caveat=caveat) if caveat else frame).encode()
+        for name, frame in frames.items()
+    }

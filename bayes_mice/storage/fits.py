@@ -1,0 +1,84 @@
+"""A fit as one file that holds its study, and the stamp that every file carries."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.dynamics import Dynamics
+from bayes_mice.errors import InputError
+from bayes_mice.study.study import Study
+
+from .fingerprints import fit_id, study_id
+from .formats import FORMAT, WRITER, versions
+from .netcdf import read_tree, tree_to_bytes
+from .studies import GROUP, settings_text, stored_study, study_groups
+
+
+def stamp(fit: Fit, made: Mapping[Any, Any]) -> dict[str, Any]:
+    """Where a file came from, as plain data. `made` are the attributes of its content, which may be older."""
+    return {
+        "written_by": WRITER,
+        "format": FORMAT,
+        "study": fit.study.name,
+        "seed": int(made.get("seed", fit.tree.attrs["seed"])),
+        "data_hash": fit.study.data_hash,
+        "fit_id": fit_id(fit),
+        "versions": json.loads(made["versions"]) if "versions" in made else versions(),
+    }
+
+
+def with_attributes(tree: xr.DataTree, **attributes: Any) -> xr.DataTree:
+    """A tree that shares its arrays with `tree`, and has more attributes."""
+    copy = tree.copy()
+    copy.attrs = {**tree.attrs, **attributes}
+    return copy
+
+
+def stamped_bytes(tree: xr.DataTree, content: str, fit: Fit, **more: Any) -> bytes:
+    """A NetCDF file of a tree that belongs to `fit`."""
+    origin = stamp(fit, tree.attrs)
+    origin |= {"versions": json.dumps(origin["versions"]), "settings": settings_text(fit.study)}
+    flags = {"simulated_data": int(fit.study.simulated), "study_id": study_id(fit.study)}
+    return tree_to_bytes(with_attributes(tree, **origin, **flags, content=content, **more))
+
+
+def fit_to_bytes(fit: Fit, **more: Any) -> bytes:
+    """The file of a fit: ArviZ's groups, and the study."""
+    groups = {node.path: node.to_dataset(inherit=False) for node in fit.tree.subtree}
+    return stamped_bytes(xr.DataTree.from_dict(groups | study_groups(fit.study)), "fit", fit, **more)
+
+
+def with_study(fit: Fit, study: Study) -> Fit:
+    """The same draws under a study that gives the same posterior."""
+    about = {"study": study.name, "simulated_data": int(study.simulated), "study_id": study_id(study)}
+    return Fit(study, with_attributes(fit.tree, **about))
+
+
+def read_draws(path: Path, study: Study) -> Fit:
+    """The draws in a file, for a study that is known to give the same posterior."""
+    return with_study(Fit(study, read_tree(path, "fit").drop_nodes(GROUP, errors="ignore")), study)
+
+
+def read_fit(path: Path, dynamics: Dynamics | None, strategies: Mapping[str, Any] | None) -> Fit:
+    """The fit in a file, with the study that the file holds."""
+    tree = read_tree(path, "fit")
+    try:
+        fit = Fit(stored_study(tree, path, dynamics, strategies), tree.drop_nodes(GROUP))
+        intact = fit_id(fit) == tree.attrs["fit_id"]
+    except (KeyError, json.JSONDecodeError):
+        intact = False
+    if not intact:
+        raise InputError(f"{path} is damaged, or has been edited: restore it, or run the study again")
+    return fit
+
+
+def with_recipe(fit: Fit, recipe: str) -> Fit:
+    """The fit, marked with what it was made from so that a rerun can find it."""
+    return replace(fit, tree=with_attributes(fit.tree, recipe=recipe))

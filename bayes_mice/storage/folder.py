@@ -1,0 +1,218 @@
+"""A folder of results that changes all at once, and only where the files are our own.
+
+New files are written under `.bayes-mice/staged`. The list of files, `provenance.json`, is staged last: from
+then on the change is decided, and whoever next opens the folder completes it. Until then it is thrown away.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from bayes_mice import interruption
+from bayes_mice.errors import InputError
+
+from .formats import WRITER, check_format
+from .netcdf import read_attributes
+
+FIT, CHECKS, DIAGNOSTICS, RESULTS = "fit.nc", "checks.nc", "diagnostics.nc", "results.nc"
+SUMMARY, REPORT, PROVENANCE = "summary.json", "report.html", "provenance.json"
+TABLES = "tables"
+REPORT_MARK = f'<meta name="{WRITER}" content="'
+_WORK = ".bayes-mice"
+_NAMES = re.compile(
+    r"(fit|fit-variant-\d+|checks|diagnostics|results)\.nc|(summary|provenance)\.json|report\.html"
+    rf"|(parameters|strategies)\.csv|{TABLES}/(fit|check|results|analysis)-[\w-]+\.csv"
+)
+"""Every name that we ever write or remove."""
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write a file that appears complete or not at all."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    with interruption.cleaning(lambda: partial.unlink(missing_ok=True)):
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A JSON file that we wrote; nothing for any other file, or for none."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) and content.get("written_by") == WRITER else {}
+
+
+def _listed(folder: Path) -> dict[str, str]:
+    files = read_json(folder / PROVENANCE).get("files")
+    return files if isinstance(files, dict) else {}
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _present(folder: Path) -> list[str]:
+    """The files in `folder` that bear one of our names."""
+    paths = (*folder.glob("*"), *folder.glob(f"{TABLES}/*"))
+    return sorted(name for path in paths if _NAMES.fullmatch(name := path.relative_to(folder).as_posix()))
+
+
+def check_formats(folder: Path) -> None:
+    """Refuse a folder that a newer version wrote."""
+    for name in _present(folder):
+        read = {".nc": read_attributes, ".json": read_json}.get(Path(name).suffix)
+        if stamp := read and read(folder / name):
+            check_format(stamp.get("format"), folder / name)
+
+
+class Folder:
+    """A folder that this process alone may change. Get one from `writing`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._staged, self._pending = path / _WORK / "staged", path / _WORK / "pending"
+
+    def _is_ours(self, name: str, listed: Mapping[str, str]) -> bool:
+        path = self.path / name
+        if path.is_symlink() or not path.is_file():
+            return False
+        if path.suffix == ".nc":
+            return bool(read_attributes(path))
+        if name in listed:
+            return _sha256(path.read_bytes()) == listed[name]
+        if name == REPORT:
+            return REPORT_MARK.encode() in path.read_bytes()
+        return path.suffix == ".json" and bool(read_json(path))
+
+    def claim(self, names: Collection[str] | None = None) -> None:
+        """Refuse if any file that we might replace, or any of `names`, is somebody else's."""
+        listed = _listed(self.path)
+        problems = [
+            f"{self.path / name} {'has changed since it was' if name in listed else 'was not'} written by "
+            f"{WRITER}, and will not be overwritten: move or delete it, or choose another folder"
+            for name in _present(self.path)
+            if (names is None or name in names) and not self._is_ours(name, listed)
+        ]
+        if os.path.lexists(self.path / TABLES) and not (self.path / TABLES).is_dir():
+            problems.append(
+                f"{self.path / TABLES} is in the way of a folder: move it, or choose another folder"
+            )
+        if problems:
+            raise InputError(*problems)
+
+    def files(self) -> list[str]:
+        """The names of the results that are here."""
+        return [name for name in _present(self.path) if name != PROVENANCE]
+
+    def is_whole(self) -> bool:
+        """Whether the folder holds exactly the files that were last written."""
+        listed = _listed(self.path)
+        return sorted(listed) == self.files() and all(
+            _sha256((self.path / name).read_bytes()) == sha256 for name, sha256 in listed.items()
+        )
+
+    def commit(
+        self, files: Mapping[str, bytes], stamp: Mapping[str, Any], keep: Collection[str] = ()
+    ) -> None:
+        """Make `files`, and the present ones named in `keep`, all that the folder holds of ours."""
+        assert all(map(_NAMES.fullmatch, files)), list(files)
+        self.claim([PROVENANCE, *files, *(name for name in self.files() if name not in keep)])
+        earlier = _listed(self.path)
+        listed = {
+            # A table that the user has edited must not become ours by being kept.
+            name: _sha256((self.path / name).read_bytes()) if name.endswith(".nc") else earlier.get(name, "")
+            for name in keep
+        } | {name: _sha256(content) for name, content in files.items()}
+        removed = [name for name in self.files() if name not in listed]
+        provenance = {**stamp, "files": dict(sorted(listed.items())), "removed": removed}
+        try:
+            for name, content in (*files.items(), (PROVENANCE, json.dumps(provenance, indent=1).encode())):
+                (self._staged / name).parent.mkdir(parents=True, exist_ok=True)
+                write_whole(self._staged / name, content)
+        finally:
+            self.settle()
+
+    def settle(self) -> None:
+        """Complete a change that was decided, and throw away one that was not. It may itself be cut short."""
+        if decided := read_json(self._staged / PROVENANCE):
+            # The summary goes first and comes last, so that it never stands beside another run's files.
+            new = sorted(_present(self._staged), key=lambda name: (name == PROVENANCE, name == SUMMARY))
+            earlier = _listed(self.path)
+            for name in filter(_NAMES.fullmatch, (*reversed(new[:-1]), *decided["removed"])):
+                if self._is_ours(name, earlier):
+                    (self.path / name).unlink()
+            for name in new:
+                if name == PROVENANCE or not os.path.lexists(self.path / name):
+                    (self.path / name).parent.mkdir(exist_ok=True)
+                    os.replace(self._staged / name, self.path / name)
+        shutil.rmtree(self._staged, ignore_errors=True)
+
+    def set_aside(self, name: str, content: bytes) -> None:
+        """Keep a finished fit for a rerun, without touching the earlier results."""
+        self._pending.mkdir(parents=True, exist_ok=True)
+        write_whole(self._pending / f"{name}.nc", content)
+
+    def fit_files(self) -> list[Path]:
+        """Every finished fit, in place or set aside."""
+        return [*sorted(self.path.glob("fit*.nc")), *sorted(self._pending.glob("*.nc"))]
+
+    def drop_set_aside(self) -> None:
+        shutil.rmtree(self._pending, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[Folder]:
+    """The folder at `path`, made if need be, and locked against other runs."""
+    folder = Folder(Path(path))
+    work, lock = folder.path / _WORK, filelock.FileLock(folder.path / _WORK / "lock", timeout=0)
+    try:
+        made = [parent for parent in (folder.path, *folder.path.parents) if not parent.exists()]
+        work.mkdir(parents=True, exist_ok=True)
+        # Some network file systems have no locks.
+        with contextlib.suppress(NotImplementedError):
+            lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"another run is writing to {path}: wait for it, or choose another folder") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot hold results ({error.strerror}): choose another folder") from None
+
+    def leave() -> None:
+        folder.settle()
+        with contextlib.suppress(OSError):
+            (work / "lock").unlink()
+        lock.release()
+        for empty in (work / "pending", work, *made):
+            with contextlib.suppress(OSError):
+                empty.rmdir()
+
+    with interruption.cleaning(leave):
+        folder.settle()
+        check_formats(folder.path)
+        yield folder
+
+
+def readable(path: str | os.PathLike[str]) -> Path:
+    """A folder that holds a fit, with any change that was cut short completed."""
+    folder = Path(path)
+    if (folder / _WORK / "staged" / PROVENANCE).exists():
+        with writing(folder):
+            pass
+    if not (folder / FIT).is_file():
+        found = f"there is no {FIT} in {folder}" if folder.is_dir() else f"there is no folder {folder}"
+        raise InputError(f"{found}: give the folder that `run` or `calibrate` wrote")
+    check_formats(folder)
+    return folder

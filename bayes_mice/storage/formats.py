@@ -1,0 +1,57 @@
+"""The version of the stored files, the mark that they carry, and how older ones are brought up to date."""
+
+from __future__ import annotations
+
+import functools
+import platform
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_mice import __version__
+from bayes_mice.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+WRITER = "bayes-mice"
+MIGRATIONS: dict[int, Callable[[xr.DataTree], xr.DataTree]] = {}
+"""For each past format, the function that turns one of its NetCDF files into the next format."""
+
+_PACKAGES = ("jax", "numpyro", "pymc", "arviz", "optax", "numpy", "scipy", "pandas", "xarray")
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """The versions of Python, this package, and the installed libraries that compute its numbers."""
+    found = {WRITER: __version__, "python": platform.python_version()}
+    for name in _PACKAGES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def check_format(stated: Any, path: Path) -> int:
+    """The format that a file states, unless this version cannot read it."""
+    if not str(stated).isdecimal():
+        raise InputError(f"{path} states no valid format: it is damaged; restore it, or run the study again")
+    if int(stated) > FORMAT:
+        raise InputError(
+            f"{path} has the newer format {stated}, and {WRITER} {__version__} reads up to format {FORMAT}: "
+            f"upgrade {WRITER}"
+        )
+    return int(stated)
+
+
+def migrated(tree: xr.DataTree, path: Path) -> xr.DataTree:
+    """The content of a NetCDF file in the current format."""
+    for past in range(check_format(tree.attrs.get("format"), path), FORMAT):
+        if past not in MIGRATIONS:
+            raise InputError(f"{path} has format {past}, which no release wrote: run the study again")
+        tree = MIGRATIONS[past](tree)
+        tree.attrs["format"] = past + 1
+    return tree

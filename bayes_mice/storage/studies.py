@@ -1,0 +1,94 @@
+"""A study as stored data: its settings and its tidy tables. No code is stored, and no table is read again."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_mice.dynamics import BUILT_IN, Dynamics
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.study.assembly import assemble
+from bayes_mice.study.parsing import validate
+from bayes_mice.study.strategy_schema import CustomSpec
+from bayes_mice.study.study import Study
+from bayes_mice.tables import Table
+
+GROUP = "study"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise InputError(
+        f"the study's settings hold a {type(value).__name__}, which cannot be saved: use plain data"
+    )
+
+
+def settings_text(study: Study) -> str:
+    """The keys that the study file states, as JSON in their own order."""
+    return json.dumps(study.spec.model_dump(exclude_unset=True), default=_plain)
+
+
+def _axes(study: Study) -> dict[str, Any]:
+    labels = {dim: list(study.coordinates[dim]) for dim in ("species", "fleet", "series")}
+    dates = np.rint(np.array(study.coordinates["state_time"]) * study.steps_per_year)
+    return labels | {"steps_per_year": study.steps_per_year, "steps": [int(dates[0]), int(dates[-1])]}
+
+
+def _table_group(key: str, table: Table) -> xr.Dataset:
+    columns = {
+        name: ("row", column.to_numpy(dtype=object if name in table.labels else float))
+        for name, column in table.frame.items()
+    }
+    about = {"key": key, "kind": table.kind, "source": table.source, "unit": table.unit, "notes": table.notes}
+    return xr.Dataset(columns, attrs={"table": json.dumps(about | {"columns": list(columns)})})
+
+
+def study_groups(study: Study) -> dict[str, xr.Dataset]:
+    """The group `study`, and one below it for each table."""
+    joined = study.record.notes if study.record else ()
+    about = {
+        "settings": settings_text(study),
+        "notes": json.dumps([note for note in study.notes if note not in joined]),
+        "axes": json.dumps(_axes(study)),
+    }
+    tables = enumerate(study.tables.items())
+    return {GROUP: xr.Dataset(attrs=about)} | {
+        f"{GROUP}/table_{number:03}": _table_group(key, table) for number, (key, table) in tables
+    }
+
+
+def _table(group: xr.DataTree) -> tuple[str, Table]:
+    about = json.loads(group.attrs["table"])
+    frame = pd.DataFrame({name: group[name].values for name in about["columns"]})
+    return about["key"], Table(about["kind"], frame, about["source"], about["unit"], tuple(about["notes"]))
+
+
+def stored_study(
+    tree: xr.DataTree, path: Path, dynamics: Dynamics | None, strategies: Mapping[str, Any] | None
+) -> Study:
+    """The study in a fit's file. `dynamics` and `strategies` are the user's own objects that it names."""
+    group = tree[GROUP]
+    spec = validate(json.loads(group.attrs["settings"]), str(path))
+    if dynamics is not None and getattr(dynamics, "name", None) != spec.model.dynamics:
+        raise InputError(f"{path} was fitted with the dynamics '{spec.model.dynamics}': pass that object")
+    own = [entry.name for entry in spec.strategies.values() if isinstance(entry, CustomSpec)]
+    if stray := [name for name in strategies or {} if name not in own]:
+        raise InputError(*(f"{path}: {unknown('own strategy', name, own)}" for name in stray))
+    tables = dict(_table(group[name]) for name in sorted(group.children))
+    dynamics = None if type(dynamics) in BUILT_IN.values() else dynamics
+    try:
+        study = assemble(spec, tables, dynamics, strategies, tuple(json.loads(group.attrs["notes"])))
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
+    if _axes(study) != json.loads(group.attrs["axes"]):
+        raise InputError(f"{path}: its tables no longer give the record that was fitted: calibrate again")
+    return study
