@@ -1,0 +1,128 @@
+"""The first screen's answer: which plan, how likely it is to hold, and which goal fails first."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mice.advice.results import Results
+
+from .blocks import Cell
+from .charts.plans import rule_of
+from .plan_tables import change
+from .summary_tables import figure
+from .wording import listed, number, percent, unit, year
+
+# Below the first, a plan fails more often than it holds; below the second, it all but always fails.
+LIKELY, VIABLE = 0.5, 0.05
+
+
+class Point(NamedTuple):
+    """A labelled sentence, in parts so that its figures keep their sources."""
+
+    label: str
+    parts: list[Cell | str]
+
+
+class Answer(NamedTuple):
+    """`recommended` is false where no plan is more likely to hold than to fail."""
+
+    recommended: bool
+    headline: list[Cell | str]
+    points: list[Point]
+
+
+def _headline(results: Results) -> list[Cell | str]:
+    summary, best = results.summary, results.summary["best"]
+    share, last = summary["strategies"][best]["robustness"], year(summary["futures"]["last"])
+    shown = figure(summary, percent, "strategies", best, "robustness")
+    if share < VIABLE:
+        return [
+            f"No plan tried keeps every goal to {last}. The best, “{best}”, does so in ",
+            shown,
+            " of futures.",
+        ]
+    if share < LIKELY:
+        opening = f"No plan tried is likely to hold. The best, “{best}”, keeps"
+    elif len(summary["strategies"]) == 1:
+        opening = f"The only plan tried, “{best}”, keeps"
+    else:
+        opening = f"“{best}” is the plan most likely to hold. It keeps"
+    return [f"{opening} every goal to {last} in ", shown, " of futures."]
+
+
+def _what_it_asks(results: Results) -> Point | None:
+    best, plans = results.summary["best"], results.tree["plans"].to_dataset()
+    if not plans.sizes["control_name"]:
+        return None
+    plan = plans.plan.sel(strategy=best).transpose("time", "control_name", "scenario").values
+    first = plan[: results.fit.study.steps_per_year].mean(axis=(0, 2))
+    words = {
+        name: change(level, usual) or ("unchanged" if level == usual else "started")
+        for name, level, usual in zip(plans.control_name.values, first, plans.status_quo.values, strict=True)
+    }
+    moved = [f"{name} {text}" for name, text in words.items() if text != "unchanged"]
+    text = f"In the first year, against the status quo: {listed(moved, 5) or 'no change'}."
+    if rule_of(results, best) is not None:
+        text += " These are base levels, which a rule adjusts to what is observed."
+    elif not np.allclose(plan, plan[..., :1]):
+        text += " Later levels depend on the scenario that unfolds."
+    elif not np.allclose(plan, plan[:1]):
+        text += " The levels change later."
+    return Point("What it asks", [text])
+
+
+def _what_it_gives(results: Results) -> Point | None:
+    summary, study = results.summary, results.fit.study
+    source = ("strategies", summary["best"])
+    if not study.fleets:
+        return None
+    parts: list[Cell | str] = ["A median catch of ", figure(summary, number, *source, "median_catch")]
+    parts.append(f" {unit(study, 'mass')} a year")
+    if summary["strategies"][summary["best"]]["median_npv"] is not None:
+        parts += [", and discounted profit of ", figure(summary, number, *source, "median_npv")]
+        parts.append(f" {unit(study, 'money')} in all")
+    return Point("What it gives", [*parts, "."])
+
+
+def _first_to_fail(results: Results) -> Point:
+    summary, best = results.summary, results.summary["best"]
+    shares = summary["strategies"][best]["fails_first"]
+    goal = max(shares, key=shares.get)
+    if not shares[goal]:
+        return Point("First to fail", [f"No goal failed in any of the {summary['futures']['n']:,} futures."])
+    shown = figure(summary, percent, "strategies", best, "fails_first", goal)
+    parts: list[Cell | str] = [f"The goal “{goal}” ({summary['goals'][goal]}), in ", shown, " of futures."]
+    viable = results.tree["viability"]["viable"].sel(strategy=best)
+    if (failed := viable.time.values[viable.values < LIKELY]).size:
+        parts.append(f" Most futures have broken a goal by the end of {year(failed[0])}.")
+    return Point("First to fail", parts)
+
+
+def _the_others(results: Results) -> Point | None:
+    summary = results.summary
+    scores, best = summary["strategies"], summary["strategies"][summary["best"]]
+    others = sorted(set(scores) - {summary["best"]}, key=lambda name: (-scores[name]["robustness"], name))
+    if not others or best["robustness"] < VIABLE:
+        return None
+    parts: list[Cell | str] = []
+    for name in others[:4]:
+        parts += [f"{', ' if parts else ''}“{name}” {'' if parts else 'holds in '}"]
+        parts += [figure(summary, percent, "strategies", name, "robustness")]
+    close = [
+        f"“{name}”"
+        for name in others
+        if best["robustness"] - scores[name]["robustness"]
+        <= 2 * math.hypot(best["robustness_se"], scores[name]["robustness_se"])
+    ]
+    return Point("Other plans", [*parts, ".", *([f" Too close to call: {listed(close)}."] if close else [])])
+
+
+def answer(results: Results) -> Answer:
+    """The answer. It describes a plan's demands and rewards only where that plan can hold at all."""
+    share = results.summary["strategies"][results.summary["best"]]["robustness"]
+    described = [_what_it_asks(results), _what_it_gives(results)] if share >= VIABLE else []
+    points = [*described, _first_to_fail(results), _the_others(results)]
+    return Answer(share >= LIKELY, _headline(results), [point for point in points if point])

@@ -1,0 +1,79 @@
+"""What the page is made of. All text is plain: the template escapes it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .charts.chart import Chart
+
+
+class Cell(NamedTuple):
+    """Text in a table or a sentence.
+
+    source: the keys that lead to its figure in `summary.json`. colour: of a swatch before it.
+    note: smaller text below it. words: whether it is prose, which wraps, rather than a figure.
+    """
+
+    text: str
+    source: tuple[str, ...] = ()
+    colour: str = ""
+    note: str = ""
+    words: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under headings. The first cell of a row names it."""
+
+    title: str
+    headings: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Prose:
+    """One paragraph, or a list if there are several, under an optional title."""
+
+    sentences: Sequence[str]
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Code:
+    """Text to be copied as it stands."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Folded:
+    """Detail that a reader opens. It is open in print."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+Block = Chart | Table | Prose | Code | Folded
+
+
+def filled(blocks: Sequence[Block | None]) -> list[Block]:
+    """The blocks that have something to show."""
+    kept: list[Block] = []
+    for block in blocks:
+        match block:
+            case Folded(title, inner):
+                kept += [Folded(title, shown)] if (shown := filled(inner)) else []
+            case Chart(panels=content) | Table(rows=content) | Prose(sentences=content) | Code(text=content):
+                kept += [block] if content else []
+    return kept
+
+
+class Section(NamedTuple):
+    """A part of the page, with its anchor."""
+
+    anchor: str
+    title: str
+    blocks: Sequence[Block | None]

@@ -1,0 +1,130 @@
+"""How likely each strategy is to hold: by goal, by scenario and over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from bayes_mice.advice.results import Results
+
+from ..wording import percent
+from .chart import Chart, Key, Panel
+from .style import (
+    FONT_SIZE,
+    INK,
+    Look,
+    as_percent,
+    as_rows,
+    over_years,
+    room_for_rows,
+    strategy_looks,
+    wrapped,
+)
+
+
+def looks_of(results: Results) -> dict[str, Look]:
+    """Each strategy's look."""
+    return strategy_looks(results.summary["strategies"])
+
+
+def strategy_keys(results: Results) -> list[Key]:
+    """A legend of the strategies."""
+    return [Key(name, look) for name, look in looks_of(results).items()]
+
+
+def _bars(title: str, looks: Mapping[str, Look], shares: list[float], errors: Any = None) -> Panel:
+    def draw(axes: Axes) -> None:
+        rows = as_rows(axes, list(looks))
+        axes.barh(rows, shares, 0.66, color=[look.colour for look in looks.values()], xerr=errors)
+        for row, share, error in zip(rows, shares, errors or [0] * len(shares), strict=True):
+            axes.text(min(share + error, 1) + 0.02, row, percent(share), va="center", fontsize=FONT_SIZE)
+        axes.set(xlim=(0, 1.22), xticks=[0, 0.5, 1], xlabel="futures in which it holds")
+        axes.spines["bottom"].set_bounds(0, 1)
+        as_percent(axes.xaxis)
+
+    return Panel(title, draw, **room_for_rows(list(looks)))
+
+
+def _robustness_bars(title: str, looks: Mapping[str, Look], scores: list[Any]) -> Panel:
+    return _bars(title, looks, [s["robustness"] for s in scores], [2 * s["robustness_se"] for s in scores])
+
+
+def robustness(results: Results) -> Chart:
+    looks, scores = looks_of(results), list(results.summary["strategies"].values())
+    goals = list(scores[0]["goals"])
+    panels = [_bars(f"Goal: {goal}", looks, [score["goals"][goal] for score in scores]) for goal in goals]
+    return Chart(
+        "Probability of holding throughout",
+        [_robustness_bars("All goals together", looks, scores), *(panels if len(goals) > 1 else [])],
+        caption="Whiskers are two Monte Carlo standard errors: the error from drawing only so many futures.",
+    )
+
+
+def scenarios(results: Results) -> Chart:
+    looks, scores = looks_of(results), list(results.summary["strategies"].values())
+    panels = [
+        _robustness_bars(
+            f"{driver.title()}: {path}", looks, [score[f"by_{driver}"][path] for score in scores]
+        )
+        for driver in ("climate", "oil")
+        for path in scores[0][f"by_{driver}"]
+        if len(scores[0][f"by_{driver}"]) > 1
+    ]
+    return Chart("Probability that all goals hold, by scenario", panels)
+
+
+def viability(results: Results) -> Chart:
+    looks, group = looks_of(results), results.tree["viability"].to_dataset()
+    step = 1 / results.fit.study.steps_per_year
+    edges = np.append(group.time.values, group.time.values[-1] + step)
+
+    def draw(held: xr.DataArray, axes: Axes) -> None:
+        for at, (name, look) in enumerate(looks.items()):
+            # Thinner lines lie on thicker ones, so that strategies that coincide all show.
+            width = 3.2 - 2.2 * (at + 1) / len(looks)
+            axes.plot(edges, np.append(1, held.sel(strategy=name)), linewidth=width, **look.line)
+        over_years(axes, "futures with no breach yet")
+        axes.set_ylim(-0.03, 1.03)
+        as_percent(axes.yaxis)
+
+    goals = group.goal.values if group.sizes["goal"] > 1 else ()
+    panels = [Panel(f"Goal: {goal}", partial(draw, group.held.sel(goal=goal))) for goal in goals]
+    return Chart(
+        "Viability over time",
+        [Panel("All goals together", partial(draw, group.viable)), *panels],
+        strategy_keys(results),
+        "A future drops out at its first breach and never returns, so each line ends at the figure above.",
+    )
+
+
+def radar(results: Results) -> Chart:
+    looks, scores = looks_of(results), results.summary["strategies"]
+    largest = max(score["median_catch"] or 0 for score in scores.values()) or 1
+    spokes = [*(f"goal: {goal}" for goal in results.summary["goals"]), "species kept", "catch"]
+    angles = np.linspace(0, 2 * np.pi, len(spokes) + 1)
+
+    def draw(axes: Any) -> None:
+        for at, (name, score) in enumerate(scores.items()):
+            kept = np.mean(list(score["species_kept"].values()))
+            radii = [*score["goal_shares"].values(), kept, (score["median_catch"] or 0) / largest]
+            width = 3.2 - 2.2 * (at + 1) / len(looks)
+            axes.plot(angles, [*radii, radii[0]], linewidth=width, clip_on=False, **looks[name].line)
+        axes.set(theta_offset=np.pi / 2, theta_direction=-1, ylim=(0, 1), rlabel_position=180 / len(spokes))
+        axes.set_xticks(angles[:-1], [wrapped(spoke, 12) for spoke in spokes], fontsize=FONT_SIZE)
+        axes.set_yticks([0.5, 1], ["50%", "100%"], fontsize=FONT_SIZE - 1, color=INK.colour)
+        axes.tick_params(axis="x", pad=12)
+        axes.grid(color="#dddddd")
+        axes.spines["polar"].set_visible(False)
+
+    return Chart(
+        "Strengths and weaknesses",
+        [Panel("", draw, height=3.2, margin=0.8, polar=True)],
+        strategy_keys(results),
+        "Further out is better. A goal's spoke is the share of the time in which it is met; species kept is "
+        "the share not lost by the end; catch is the median, as a share of the largest strategy's.",
+    )

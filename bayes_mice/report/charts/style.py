@@ -1,0 +1,125 @@
+"""Colours that colour-blind readers can tell apart, and the axes that all charts share."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+FONT_SIZE = 9
+# Okabe and Ito's colours for strategies, and Paul Tol's for all else, so that the two are not confused.
+_STRATEGIES = ("#D55E00", "#009E73", "#CC79A7", "#0072B2", "#E69F00", "#56B4E9", "#661100", "#777777")
+_OTHERS = ("#332288", "#44AA99", "#882255", "#999933", "#88CCEE", "#CC6677", "#117733", "#AA4499", "#DDCC77")
+_DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2))
+_LONGEST_LABEL = 24
+
+
+class Look(NamedTuple):
+    """A colour and a pattern of dashes."""
+
+    colour: str
+    dashes: tuple[float, ...] = ()
+
+    @property
+    def line(self) -> dict[str, Any]:
+        """Arguments for `Axes.plot`."""
+        return {"color": self.colour, "linestyle": (0, self.dashes) if self.dashes else "-"}
+
+
+INK, GREY, MODEL = Look("#222222"), Look("#888888"), Look("#332288")
+LIMIT = Look("#222222", (3, 2))
+
+
+def _looks(names: Iterable[str], colours: Sequence[str]) -> dict[str, Look]:
+    return {
+        str(name): Look(colours[at % len(colours)], _DASHES[at // len(colours) % len(_DASHES)])
+        for at, name in enumerate(names)
+    }
+
+
+def strategy_looks(names: Iterable[str]) -> dict[str, Look]:
+    """The look of each of a run's strategies, in every chart."""
+    return _looks(names, _STRATEGIES)
+
+
+def other_looks(names: Iterable[str]) -> dict[str, Look]:
+    """Looks for species, goals, scenarios or controls."""
+    return _looks(names, _OTHERS)
+
+
+def tick(value: float, _: Any = None) -> str:
+    """A number short enough for an axis."""
+    if value and not 1e-3 <= abs(value) < 1e15:
+        return f"{value:.2g}".replace("e-0", "e-").replace("-", "−")
+    power, letter = next((pair for pair in _PREFIXES if abs(value) >= pair[0]), (1, ""))
+    return f"{value / power + 0.0:.4g}{letter}".replace("-", "−")
+
+
+_PREFIXES = ((1e12, "T"), (1e9, "bn"), (1e6, "M"), (1e3, "k"))
+
+
+def dress(axes: Axes) -> None:
+    """Light axes with few ticks."""
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(GREY.colour)
+    axes.tick_params(labelsize=FONT_SIZE, length=2.5, pad=2, color=GREY.colour)
+    axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
+    axes.set_axisbelow(True)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(tick))
+        axis.label.set_fontsize(FONT_SIZE)
+
+
+def over_years(axes: Axes, unit: str) -> None:
+    """Years across, and `unit` up."""
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.margins(x=0.01)
+    axes.set(xlabel="year", ylabel=unit)
+
+
+def as_percent(axis: Any) -> None:
+    """Show shares as percentages."""
+    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%".replace("-", "−")))
+
+
+def band(axes: Axes, x: Any, low: Any, high: Any, look: Look, opacity: float = 0.18, **more: Any) -> None:
+    """Shade between two curves."""
+    axes.fill_between(x, low, high, color=look.colour, alpha=opacity, linewidth=0, **more)
+
+
+def dots(axes: Axes, x: Any, y: Any, look: Look = INK, size: float = 2.8, **more: Any) -> None:
+    """Observations."""
+    axes.plot(x, y, "o", color=look.colour, markersize=size, markeredgewidth=0, **more)
+
+
+def shortened(label: str, most: int = _LONGEST_LABEL) -> str:
+    """A label that keeps its start and its end, which is where names differ."""
+    return label if len(label) <= most else f"{label[: most // 2]}…{label[-((most - 1) // 2) :]}"
+
+
+def wrapped(label: str, width: int) -> str:
+    """A label on up to three lines."""
+    return textwrap.fill(label, width, max_lines=3, placeholder="…")
+
+
+def as_rows(axes: Axes, labels: Sequence[str]) -> np.ndarray:
+    """Name one row for each label, from the top down, and return their positions."""
+    rows = np.arange(len(labels))
+    axes.set_yticks(rows, [shortened(label) for label in labels])
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False, axis="y")
+    axes.grid(axis="x", color="#e6e6e6", linewidth=0.6)
+    return rows
+
+
+def room_for_rows(labels: Sequence[str], each: float = 0.24) -> dict[str, Any]:
+    """The height and margin of a panel that `as_rows` will label."""
+    longest = max(len(shortened(label)) for label in labels)
+    return {"height": max(1.3, 0.65 + each * len(labels)), "margin": max(0.4, 0.15 + 0.073 * longest)}

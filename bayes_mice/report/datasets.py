@@ -1,0 +1,97 @@
+"""Any analysis or check as its findings and small tables, whether or not it has a chart of its own."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .blocks import Cell, Prose, Table
+from .wording import MISSING, capital, number
+
+# Anything larger is for results.nc and the CSV files.
+_MOST_ROWS, _MOST_COLUMNS = 60, 10
+
+
+def title_of(name: str, dataset: xr.Dataset) -> str:
+    return str(dataset.attrs.get("title") or capital(name.replace("_", " ")))
+
+
+def sentences(dataset: xr.Dataset, key: str = "findings") -> list[str]:
+    """The `findings` or `warnings` of an analysis or check."""
+    return json.loads(dataset.attrs.get(key, "[]"))
+
+
+def findings(name: str, dataset: xr.Dataset) -> Prose:
+    return Prose(sentences(dataset), title_of(name, dataset))
+
+
+def _cell(value: Any, name: Hashable) -> Cell:
+    if isinstance(value, bool | np.bool_):
+        return Cell("yes" if value else "no")
+    if isinstance(value, int | float | np.number):
+        dated = any(word in str(name) for word in ("year", "time")) and 1000 <= value <= 3500
+        return Cell(
+            f"{value:.6g}"
+            if dated
+            else f"{value:,}"
+            if isinstance(value, int | np.integer)
+            else number(value)
+        )
+    return Cell(str(value) or MISSING, words=len(str(value)) > 24)
+
+
+def _heading(variable: xr.DataArray) -> Cell:
+    units = str(variable.attrs.get("units", ""))
+    name = variable.attrs.get("long_name") or str(variable.name).replace("_", " ")
+    return Cell(capital(str(name)), note="" if units == "1" else units)
+
+
+def _labels(array: xr.DataArray | xr.Dataset, dim: Hashable) -> list[Cell]:
+    return [Cell(_cell(label, dim).text) for label in array[dim].values]
+
+
+def _table_of(dataset: xr.Dataset, dim: Hashable, variables: list[xr.DataArray]) -> Table:
+    """Variables that share one axis, side by side."""
+    rows = [
+        [label, *(_cell(variable.values[at], variable.name) for variable in variables)]
+        for at, label in enumerate(_labels(dataset, dim))
+    ]
+    return Table("", [Cell(capital(str(dim).replace("_", " "))), *map(_heading, variables)], rows)
+
+
+def _grid_of(variable: xr.DataArray) -> Table | None:
+    """A variable with its shortest axis across and the others down."""
+    across = min(reversed(variable.dims), key=lambda dim: (variable.sizes[dim] == 1, variable.sizes[dim]))
+    down = [dim for dim in variable.dims if dim != across]
+    if variable.sizes[across] > _MOST_COLUMNS or variable.size > _MOST_ROWS * variable.sizes[across]:
+        return None
+    values, labels = variable.transpose(*down, across).values, [_labels(variable, dim) for dim in down]
+    rows = [
+        [
+            Cell(", ".join(names[at].text for names, at in zip(labels, index, strict=True))),
+            *(_cell(value, variable.name) for value in values[index]),
+        ]
+        for index in np.ndindex(values.shape[:-1])
+    ]
+    heading, corner = _heading(variable), capital(", ".join(map(str, down)).replace("_", " "))
+    columns = [label._replace(note=str(across).replace("_", " ")) for label in _labels(variable, across)]
+    rows = [row for row in rows if any(cell.text != MISSING for cell in row[1:])]
+    return Table(
+        heading.text + (f" ({heading.note})" if heading.note else ""), [Cell(corner), *columns], rows
+    )
+
+
+def small_tables(dataset: xr.Dataset) -> list[Table]:
+    """Every variable that is small enough to read."""
+    variables = [variable for variable in dataset.data_vars.values() if variable.size]
+    scalars = [[_heading(v), _cell(v.values[()], v.name)] for v in variables if not v.ndim]
+    tables: list[Table | None] = [Table("", [Cell(""), Cell("Value")], scalars)]
+    for dim, size in dataset.sizes.items():
+        along = [variable for variable in variables if variable.dims == (dim,)] if size <= _MOST_ROWS else []
+        tables += [_table_of(dataset, dim, along[at : at + 7]) for at in range(0, len(along), 7)]
+    tables += [_grid_of(variable) for variable in variables if variable.ndim > 1]
+    return [table for table in tables if table and table.rows]

@@ -1,0 +1,46 @@
+"""Panels as images that travel inside the page."""
+
+from __future__ import annotations
+
+import base64
+import io
+import re
+import threading
+import warnings
+
+import matplotlib
+
+from .charts.chart import Panel
+
+# Text stays text, which is quick to write, small, and drawn by the browser in any script.
+_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "bayes-mice"}
+_NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+_LOCK = threading.Lock()
+_GEOMETRY = re.compile(r' (?:d|x|y)="[^"<>]*"')
+_EXCESS_DIGITS = re.compile(r"(\.\d)\d+")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def svg(panel: Panel) -> str:
+    """A panel as SVG, in matplotlib's default style whatever the user's own."""
+    buffer = io.StringIO()
+    with _LOCK, matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SETTINGS)
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        panel.figure().savefig(buffer, format="svg", metadata=_NO_METADATA)
+    text = buffer.getvalue()
+    text = re.sub(
+        r"<(?:path|use) [^>]*>", lambda tag: _GEOMETRY.sub(_coarse, tag[0]), text[text.index("<svg") :]
+    )
+    return _NOT_XML.sub("", re.sub(r">\s+<", "><", text))
+
+
+def _coarse(attribute: re.Match[str]) -> str:
+    """A tenth of a point is as fine as anyone sees, and halves the file."""
+    return " " + " ".join(_EXCESS_DIGITS.sub(r"\1", attribute[0]).split())
+
+
+def data_address(panel: Panel) -> str:
+    """A panel as the `src` of an image."""
+    return "data:image/svg+xml;base64," + base64.b64encode(svg(panel).encode()).decode()

@@ -1,0 +1,39 @@
+"""Fills the template."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import jinja2
+import xarray as xr
+
+from bayes_mice.advice.results import Results, fit_summary
+from bayes_mice.calibration.fit import Fit
+
+from .answer import answer
+from .images import data_address
+from .sections import sections
+from .trust import grounds
+
+
+def render_report(fit: Fit, results: Results | None, checks: Mapping[str, xr.Dataset]) -> str:
+    """The report as one HTML page that loads nothing and runs no script.
+
+    results: None for a report on the fit alone. checks: the checks that were made on the fit, by name.
+    """
+    summary = fit_summary(fit) if results is None else results.summary
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayes_mice.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"image": data_address, "kind": lambda block: type(block).__name__}
+    return environment.get_template("report.html.j2").render(
+        study=fit.study,
+        answer=results and answer(results),
+        grounds=grounds(fit, summary, checks),
+        warnings=len(summary["warnings"]),
+        sections=sections(fit, results, summary, checks),
+    )

@@ -1,0 +1,120 @@
+"""A strategy as tables that a manager could publish."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from bayes_mice.advice.results import Results
+from bayes_mice.study.study import Study
+
+from .blocks import Block, Cell, Table
+from .charts.plans import is_hockey_stick, rule_curves, rule_of
+from .wording import control_unit, date, full_name, listed, number, year
+
+# A plan that changes more often than this is shown at this many dates.
+_MOST_PERIODS = 10
+
+
+def change(level: float, status_quo: float) -> str:
+    """A level beside the status quo, in a word or two."""
+    if level == 0:
+        return "stopped" if status_quo else ""
+    if not status_quo > 0:
+        return ""
+    share = level / status_quo - 1
+    if abs(share) < 0.005:
+        return "unchanged"
+    return "−99% or more" if share < -0.99 else f"{share:+,.0%}".replace("-", "−")
+
+
+def _periods(study: Study, time: np.ndarray, levels: np.ndarray) -> tuple[list[tuple[str, int]], bool]:
+    """The name and first step of each period to show, and whether the levels hold through each."""
+    per_year = study.steps_per_year
+    starts = [0, *(np.flatnonzero(~np.isclose(levels[1:], levels[:-1], 1e-6, 0).all(axis=(1, 2))) + 1)]
+    if len(starts) > _MOST_PERIODS:
+        stride = per_year * -(-time.size // (per_year * (_MOST_PERIODS - 2)))
+        steps = sorted({*range(0, time.size, stride), time.size - 1})
+        return [(date(time[step], per_year), step) for step in steps], False
+    whole = all(abs(time[step] - year(time[step])) < 1e-6 for step in starts)
+    periods = []
+    for start, end in zip(starts, [*starts[1:], time.size], strict=True):
+        ends = [str(year(time[step])) if whole else date(time[step], per_year) for step in (start, end - 1)]
+        periods.append(("–".join(dict.fromkeys(ends)), start))
+    return periods, True
+
+
+def _nodes(study: Study, levels: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    """The scenarios that share their levels (control, scenario), in words; no words where all do."""
+    scenarios = list(itertools.product(study.climate.names, study.oil.names))
+    groups: dict[tuple[float, ...], list[tuple[str, str]]] = {}
+    for scenario, column in zip(scenarios, levels.T, strict=True):
+        groups.setdefault(tuple(column), []).append(scenario)
+    nodes = []
+    for column, members in groups.items():
+        climates, oils = (list(dict.fromkeys(names)) for names in zip(*members, strict=True))
+        if len(members) == len(climates) * len(oils):
+            sides = (("climate", climates, study.climate), ("oil", oils, study.oil))
+            words = "; ".join(
+                f"{word} {listed(names, len(names), 'or')}"
+                for word, names, driver in sides
+                if len(names) < len(driver.names)
+            )
+        else:
+            words = "; or ".join(f"climate {climate} with oil {oil}" for climate, oil in members)
+        nodes.append((words and f"if {words}", np.array(column)))
+    return nodes
+
+
+def _levels_table(results: Results, name: str, is_rule: bool) -> Table:
+    study, plans = results.fit.study, results.tree["plans"].to_dataset()
+    levels = plans.plan.sel(strategy=name).transpose("time", "control_name", "scenario").values
+    usual = plans.status_quo.values
+    controls = [
+        Cell(full_name(study, "fleet", control), note=control_unit(study, kind))
+        for control, kind in zip(plans.control_name.values.tolist(), plans.kind.values.tolist(), strict=True)
+    ]
+    periods, held = _periods(study, plans.time.values, levels)
+    grid = [[Cell(""), *controls], [Cell("Status quo"), *(Cell(number(level)) for level in usual)]]
+    for period, step in periods:
+        for words, column in _nodes(study, levels[step]):
+            cells = (
+                Cell(number(level), note=change(level, now)) for level, now in zip(column, usual, strict=True)
+            )
+            grid.append([Cell(period, note=words), *cells])
+    if len(controls) > max(6, len(grid)):
+        grid = [list(row) for row in zip(*grid, strict=True)]
+    caption = "Small figures are the change from the status quo."
+    if not held:
+        caption += " The levels also change between these dates: results.nc has every step."
+    if is_rule or getattr(study.strategies.get(name), "kind", "custom") == "custom":
+        caption += " These levels apply while stocks, temperature and oil stay at their recent levels."
+    return Table(
+        f"{'Base levels' if is_rule else 'Levels'} under {name}",
+        grid[0],
+        grid[1:] if controls else [],
+        caption,
+    )
+
+
+def plan_blocks(results: Results, name: str) -> list[Block]:
+    """A strategy's levels by period and scenario node; for a rule, its responses as a table and as curves too."""
+    rule = rule_of(results, name)
+    blocks: list[Block] = [_levels_table(results, name, rule is not None)]
+    if rule is None:
+        return blocks
+    controls = results.tree["plans"]["control_name"].values.tolist()
+    order = [row for row in controls if row in rule.index] + [
+        row for row in rule.index if row not in controls
+    ]
+    caption = (
+        "Fishing is at its base above the trigger, at its lowest below the limit, and in proportion between. "
+        "Both are shares of the watched stock's recent level."
+        if is_hockey_stick(rule)
+        else "The % change in each control for 1% more of an index or of the oil price. For temperature, each "
+        "°C multiplies the control by e to this power. Each signal is a running average of its readings."
+    )
+    rows = [[Cell(row), *(Cell(number(value, 2)) for value in rule.loc[row])] for row in order]
+    table = Table(f"The rule of {name}", [Cell(""), *map(Cell, rule.columns)], rows, caption)
+    return [*blocks, table, rule_curves(results, name)]

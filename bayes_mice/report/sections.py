@@ -1,0 +1,172 @@
+"""The order of the report, and what each section holds."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import xarray as xr
+
+from bayes_mice.advice.results import Results
+from bayes_mice.calibration.fit import Fit
+
+from . import summary_tables as tables
+from .answer import LIKELY
+from .blocks import Block, Cell, Code, Folded, Prose, Section, Table, filled
+from .charts import drivers, fans, fitted, plans, robustness
+from .charts.chart import Chart
+from .datasets import findings, small_tables, title_of
+from .plan_tables import plan_blocks
+from .wording import capital, year
+
+_PACKAGES = ("bayes-mice", "jax", "numpyro", "pymc", "numpy", "xarray")
+
+
+def _plan(results: Results) -> Section:
+    summary, best = results.summary, results.summary["best"]
+    others = [Folded(f"The plan “{n}”", plan_blocks(results, n)) for n in summary["strategies"] if n != best]
+    varied = results.tree["envelopes"]["strategy"].values if "envelopes" in results.tree.children else ()
+    return Section(
+        "plan",
+        "The plan" if summary["strategies"][best]["robustness"] >= LIKELY else "The plan that came closest",
+        [*plan_blocks(results, best), *others, *(plans.envelope(results, str(name)) for name in varied)],
+    )
+
+
+def _robustness(results: Results) -> Section:
+    meaning = (
+        "A future is one possible course of events: one set of parameter values, one path of climate and oil, "
+        "and one run of good and bad years. A strategy's robustness is the share of futures in which it keeps "
+        "every goal at every step."
+    )
+    return Section(
+        "robustness",
+        "How likely each plan is to hold",
+        [
+            Prose([meaning]),
+            tables.goals_table(results.summary),
+            tables.robustness_table(results),
+            robustness.robustness(results),
+            tables.first_failure_table(results),
+            robustness.viability(results),
+            robustness.scenarios(results),
+            tables.yield_table(results),
+            tables.losses_table(results),
+            robustness.radar(results),
+        ],
+    )
+
+
+def _futures(results: Results) -> Section:
+    reading = (
+        f"Each coloured line is a strategy's median over futures. The bands show the spread under "
+        f"“{results.summary['best']}”. No single future is as smooth as a median."
+    )
+    charts = {subject: fans.fans(results, subject) for subject in fans.SUBJECTS}
+    by_fleet = charts.pop("fleet-catch")
+    return Section(
+        "futures",
+        "What may happen",
+        [
+            Prose([reading]),
+            charts.pop("biomass"),
+            fans.climates(results),
+            charts.pop("catch"),
+            Folded(by_fleet.title, [by_fleet]),
+            fans.catch_shares(results),
+            *charts.values(),
+        ],
+    )
+
+
+def _drivers(fit: Fit) -> Section:
+    charts = [drivers.climate_paths(fit.study), drivers.oil_paths(fit.study)]
+    return Section(
+        "scenarios", "Scenarios", [*charts, drivers.thermal_curves(fit), drivers.thermal_paths(fit)]
+    )
+
+
+def _datasets(datasets: Mapping[str, xr.Dataset], charts: Mapping[str, list[Chart]]) -> list[Block]:
+    blocks: list[Block] = []
+    for name, dataset in datasets.items():
+        blocks += [findings(name, dataset), *charts.get(name, ())]
+        blocks.append(Folded(f"Tables: {title_of(name, dataset)}", small_tables(dataset)))
+    return blocks
+
+
+def _analyses(results: Results) -> Section:
+    groups = results.tree["analyses"].children if "analyses" in results.tree.children else {}
+    datasets = {name: group.to_dataset() for name, group in groups.items()}
+    return Section("analyses", "Trade-offs and drivers", _datasets(datasets, {}))
+
+
+def _fit(fit: Fit, summary: Mapping[str, Any], alone: bool) -> Section:
+    verdict = [capital(str(fit.verdict).rstrip(".")) + "."] if fit.verdict else []
+    return Section(
+        "fit",
+        "The fit to the record" if "fitted" in fit.tree.children else "The model's values",
+        [
+            Prose(verdict),
+            fitted.observed_and_fitted(fit),
+            fitted.past_biomass(fit) if alone else None,
+            tables.errors_table(summary),
+            Folded("Parameters", [tables.parameters_table(summary, fit.study)]),
+        ],
+    )
+
+
+def _checks(fit: Fit, checks: Mapping[str, xr.Dataset]) -> Section:
+    blocks = _datasets(checks, {})
+    if fit.verdict and "retrospective" not in checks:
+        blocks.append(
+            Prose(
+                ["Checks that refit, such as retrospectives, were not run: `bayes-mice diagnose` adds them."]
+            )
+        )
+    return Section("checks", "Checks on the fit", blocks)
+
+
+def _settings(fit: Fit, summary: Mapping[str, Any]) -> Section:
+    study, futures = fit.study, summary.get("futures")
+    options = [f"--seed {summary['seed']}", f"--dynamics {study.dynamics.name}"]
+    options += {"none": ["--no-calibration"], "pymc": ["--sampler pymc"]}.get(fit.sampler, [])
+    options += ["--quick"] * summary["quick"]
+    facts = {
+        "Study": study.name,
+        "Source": study.spec.source,
+        "Dynamics": study.dynamics.name,
+        "Calibration": f"{fit.sampler}; {fit.size:,} draws; seed {summary['seed']}",
+        "Futures": futures
+        and f"{futures['n']:,}, over {year(futures['first'])}–{year(futures['last'])}; seed {futures['seed']}",
+        "Data (SHA-256)": study.tables and study.data_hash,
+        "Report written with": ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES),
+    }
+    rows = [[Cell(label), Cell(str(text), words=True)] for label, text in facts.items() if text]
+    return Section(
+        "settings",
+        "How to reproduce this",
+        [
+            Code(" ".join(["bayes-mice", "run" if futures else "calibrate", "STUDY --out DIR", *options])),
+            Table("", [], rows),
+            Folded("What was assumed in reading the study", [Prose(study.notes)]),
+            Folded("The study's settings", [Code(json.dumps(study.settings, indent=1, ensure_ascii=False))]),
+        ],
+    )
+
+
+def sections(
+    fit: Fit, results: Results | None, summary: Mapping[str, Any], checks: Mapping[str, xr.Dataset]
+) -> list[Section]:
+    """The sections that have something to show."""
+    advice = [part(results) for part in (_plan, _robustness, _futures, _analyses)] if results else []
+    every = [
+        *advice,
+        _drivers(fit),
+        _fit(fit, summary, alone=results is None),
+        _checks(fit, checks),
+        Section("warnings", "All warnings", [Prose(summary["warnings"])]),
+        _settings(fit, summary),
+    ]
+    return [section._replace(blocks=blocks) for section in every if (blocks := filled(section.blocks))]

@@ -1,0 +1,137 @@
+"""Tables of the figures in `summary.json`. Each cell carries the keys that lead to its figure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+from bayes_mice.advice.results import Results
+from bayes_mice.study.study import Study
+
+from .blocks import Cell, Table
+from .charts.robustness import looks_of
+from .wording import MISSING, capital, full_name, number, percent, unit
+
+Summary = Mapping[str, Any]
+
+
+def figure(summary: Summary, form: Callable[[Any], str], *source: str) -> Cell:
+    """The figure that `source` leads to, in words."""
+    value = reduce(lambda entry, key: entry[key], source, summary)
+    return Cell(MISSING if value is None else form(value), source)
+
+
+def _by_strategy(results: Results, columns: list[tuple[Cell, Callable[[Any], str], tuple[str, ...]]]) -> Any:
+    """Headings and rows, from each column's heading, form and keys within a strategy."""
+    rows = [
+        [
+            Cell(name, colour=look.colour),
+            *(figure(results.summary, form, "strategies", name, *keys) for _, form, keys in columns),
+        ]
+        for name, look in looks_of(results).items()
+    ]
+    return [Cell("Strategy"), *(heading for heading, _, _ in columns)], rows
+
+
+def robustness_table(results: Results) -> Table:
+    columns: list[Any] = [
+        (Cell("All goals hold"), percent, ("robustness",)),
+        (Cell("Standard error"), "{:.1%}".format, ("robustness_se",)),
+        *((Cell(goal, note="holds"), percent, ("goals", goal)) for goal in results.summary["goals"]),
+        (Cell("Time with all met"), percent, ("viable_share",)),
+    ]
+    caption = (
+        f"Shares of the same {results.summary['futures']['n']:,} futures. A goal holds only if it is met at "
+        "every step; the last column forgives a breach once it is over."
+    )
+    return Table("Robustness", *_by_strategy(results, columns), caption)
+
+
+def yield_table(results: Results) -> Table:
+    study, scores = results.fit.study, results.summary["strategies"].values()
+    mass, money = f"{unit(study, 'mass')} a year", unit(study, "money")
+    columns: list[Any] = [
+        (Cell("Median catch", note=mass), number, ("median_catch",)),
+        (Cell("Mean catch", note=mass), number, ("mean_catch",)),
+    ]
+    caption = "Half of the futures do better than the median."
+    if any(score["npv"] is not None for score in scores):
+        columns += [
+            (Cell("Median value", note=money), number, ("median_npv",)),
+            (Cell("Mean value", note=money), number, ("npv",)),
+        ]
+        caption += f" Value is the legal fleets' profit, discounted at {study.spec.economics.discount_rate}."
+    if any((score["mean_catch"] or 0) > 2 * (score["median_catch"] or float("inf")) for score in scores):
+        caption += " A few futures with very large stocks pull the means up: go by the medians."
+    return Table("Catch and value" if len(columns) > 2 else "Catch", *_by_strategy(results, columns), caption)
+
+
+def first_failure_table(results: Results) -> Table | None:
+    columns: list[Any] = [(Cell(goal), percent, ("fails_first", goal)) for goal in results.summary["goals"]]
+    caption = (
+        "The share of all futures in which each goal is the first to fail. Goals that fail together share it."
+    )
+    return (
+        Table("Which goal fails first", *_by_strategy(results, columns), caption)
+        if len(columns) > 1
+        else None
+    )
+
+
+def losses_table(results: Results) -> Table:
+    summary, study, looks = results.summary, results.fit.study, looks_of(results)
+
+    def cell(strategy: str, species: str) -> Cell:
+        lost = summary["strategies"][strategy]["extinction_year"][species]
+        kept = figure(summary, percent, "strategies", strategy, "species_kept", species)
+        return kept._replace(note="" if lost is None else f"lost by {lost}")
+
+    rows = [
+        [Cell(full_name(study, "species", species)), *(cell(strategy, species) for strategy in looks)]
+        for species in study.species
+        if any(score["species_kept"][species] < 1 for score in summary["strategies"].values())
+    ]
+    return Table(
+        "Species at risk",
+        [Cell("Species"), *(Cell(name, colour=look.colour) for name, look in looks.items())],
+        rows,
+        "The share of futures that keep the species to the end, and the year by which half have lost it.",
+    )
+
+
+def goals_table(summary: Summary) -> Table:
+    rows = [[Cell(name), Cell(capital(text), words=True)] for name, text in summary["goals"].items()]
+    caption = "These are defaults: replace them with your own under [goals]." * summary["default_goals"]
+    return Table("The goals", [Cell("Goal"), Cell("To hold at every step", words=True)], rows, caption)
+
+
+def errors_table(summary: Summary) -> Table | None:
+    errors, source = summary["calibration"]["mean_relative_error"], ("calibration", "mean_relative_error")
+    if not errors or errors["total"] is None:
+        return None
+    rows = [[Cell("All catch"), figure(summary, "{:.1%}".format, *source, "total")]]
+    rows += [
+        [Cell(f"{dim.title()}: {name}"), figure(summary, "{:.1%}".format, *source, dim, name)]
+        for dim in ("species", "fleet")
+        for name, error in errors[dim].items()
+        if error is not None and len(errors[dim]) > 1
+    ]
+    caption = "The mean of |observed − fitted| / fitted, over the catches that effort predicts."
+    return Table("Error of the fitted catch", [Cell(""), Cell("Mean relative error")], rows, caption)
+
+
+def parameters_table(summary: Summary, study: Study) -> Table:
+    def meaning(entry: str) -> str:
+        found = study.parameters.get(entry.partition("[")[0])
+        return "; ".join(filter(None, (found.declared.meaning, found.declared.unit))) if found else ""
+
+    columns = {"q50": "Median", "q05": "5%", "q95": "95%", "mean": "Mean", "sd": "SD"}
+    rows = [
+        [
+            Cell(name, note=meaning(name)),
+            *(figure(summary, number, "calibration", "parameters", name, key) for key in columns),
+        ]
+        for name in summary["calibration"]["parameters"]
+    ]
+    return Table("", [Cell("Parameter"), *map(Cell, columns.values())], rows)
