@@ -35,7 +35,7 @@ def table(times: np.ndarray, **columns: Any) -> pd.DataFrame:
 
 
 def surplus_production() -> bm.Study:
-    """One stock, 14 years: a fleet with effort and Student-t errors, known removals, a mid-year index with gaps."""
+    """One stock, 14 years: effort with Student-t catch errors, known removals, a mid-year index with gaps."""
     years = np.arange(2000, 2014)
     hump = np.sin(np.linspace(0.3, 2.9, years.size))
     tables = {

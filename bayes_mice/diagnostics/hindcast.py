@@ -39,7 +39,7 @@ def _scaled_error(observed: np.ndarray, predicted: np.ndarray, naive: np.ndarray
 
 
 def hindcast(study: Study, problem: Problem, peels: Sequence[Peel], notes: Sequence[str] = ()) -> xr.Dataset:
-    """Each peel's forecast of the year after its cut, given that year's fishing, and its MASE on the log scale."""
+    """Each peel's forecast of the year after its cut, given that year's fishing, and its log-scale MASE."""
     series = observed_series(study, problem)
     observed, effort = series.log_value, series.stack(_log_effort(study, problem))[0]
     predicted, naive, by_effort = np.full((3, *observed.shape), np.nan)

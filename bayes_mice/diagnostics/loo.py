@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy import optimize, special
 
+from bayes_mice.calibration.compat import pointwise_loo
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.errors import InputError
 
@@ -37,19 +37,6 @@ class Loo(NamedTuple):
         return ~(self.pareto_k <= self.largest_k)
 
 
-def pointwise_loo(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    import arviz
-
-    group = xr.Dataset({"observed": (("chain", "draw", "observation"), log_likelihood)})
-    tree = xr.DataTree.from_dict({"posterior": group, "log_likelihood": group})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        result = arviz.loo(tree, pointwise=True, reff=1.0)
-    return np.asarray(result.elpd_i if hasattr(result, "elpd_i") else result.loo_i), np.asarray(
-        result.pareto_k
-    )
-
-
 def leave_one_out(log_likelihood: np.ndarray) -> Loo:
     """PSIS-LOO of a log likelihood (draw, observation)."""
     terms = log_likelihood[evenly(len(log_likelihood), MOST_DRAWS)].astype(float)
@@ -63,7 +50,7 @@ def leave_one_out(log_likelihood: np.ndarray) -> Loo:
 
 
 def _loo_of(fit: Fit) -> Loo:
-    return leave_one_out(fit.tree["log_likelihood"]["observed"].values.reshape(fit.size, -1))
+    return leave_one_out(fit.tree["log_likelihood"].to_dataset()["observed"].values.reshape(fit.size, -1))
 
 
 def _error(terms: np.ndarray) -> np.ndarray:
@@ -73,7 +60,7 @@ def _error(terms: np.ndarray) -> np.ndarray:
 
 def loo_check(fit: Fit) -> xr.Dataset:
     """LOO of the log observations. Missing values are no observations, and do not enter."""
-    loo, table = _loo_of(fit), fit.tree["observed_data"]
+    loo, table = _loo_of(fit), fit.tree["observed_data"].to_dataset()
     findings = [
         f"The expected log predictive density of the {loo.elpd.size} observations is {loo.elpd.sum():.1f} ± "
         f"{_error(loo.elpd):.1f}, with {loo.penalty.sum():.1f} effective parameters.",
@@ -82,9 +69,11 @@ def loo_check(fit: Fit) -> xr.Dataset:
     if loo.unreliable.any():
         worst = np.argsort(-np.nan_to_num(loo.pareto_k, nan=np.inf))[: loo.unreliable.sum()]
         labels = zip(*(table[key].values[worst] for key in _KEYS), strict=True)
+        places = listed((f"{kind}[{name}] in {time:g}" for kind, name, time in labels), 4)
         findings.append(
-            f"Pareto k is above {loo.largest_k:.2f} for {worst.size} of them, so the figure is too hopeful there. "
-            f"Each of these sways the fit: {listed((f'{kind}[{name}] in {time:g}' for kind, name, time in labels), 4)}."
+            f"Pareto k is above {loo.largest_k:.2f} for {worst.size} of "
+            "them, so the figure is too hopeful there. "
+            f"Each of these sways the fit: {places}."
         )
     each = ("observation",)
     return described(
@@ -103,7 +92,7 @@ def loo_check(fit: Fit) -> xr.Dataset:
 
 
 def stacking_weights(elpd: np.ndarray) -> np.ndarray:
-    """The mixture of models that predicts best (Yao et al. 2018), from pointwise elpd (model, observation)."""
+    """The mixture of models that predicts best (Yao et al. 2018), from elpd (model, observation)."""
     density, count = np.exp(elpd - elpd.max(axis=0)), len(elpd)
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -129,9 +118,10 @@ def _observations(name: str, fit: Fit) -> dict[tuple[str, str, float], float]:
         raise InputError(f"compare: {name} is a {type(fit).__name__}, not the Fit that `calibrate` returns")
     if fit.verdict is None or "log_likelihood" not in fit.tree.children:
         raise InputError(
-            f"compare: {name} has no posterior fitted to observations; calibrate it on effort, an index or biomass"
+            f"compare: {name} has no posterior fitted to observations; "
+            "calibrate it on effort, an index or biomass"
         )
-    table = fit.tree["observed_data"]
+    table = fit.tree["observed_data"].to_dataset()
     values = np.where(table["observation_censored"].values, 0.0, table["observed"].values)
     return dict(zip(zip(*(table[key].values.tolist() for key in _KEYS), strict=True), values, strict=True))
 
@@ -145,7 +135,8 @@ def _aligned(fits: Mapping[str, Fit]) -> list[np.ndarray]:
             if not np.isclose(own.get(key, np.nan), shared.get(key, np.nan), rtol=1e-9, atol=0):
                 raise InputError(
                     f"compare: {first} and {name} were fitted to different observations, first at {key[0]}"
-                    f"[{key[1]}] in {key[2]:g}; LOO ranks models of the same data, so fit both to the same tables"
+                    f"[{key[1]}] in {key[2]:g}; LOO ranks models of the same "
+                    "data, so fit both to the same tables"
                 )
         position = {key: at for at, key in enumerate(own)}
         orders.append(np.array([position[key] for key in shared]))
@@ -165,7 +156,7 @@ def compare(fits: Mapping[str, Fit]) -> xr.Dataset:
     best, weights = int(elpd.sum(axis=1).argmax()), stacking_weights(elpd)
     difference, error = (elpd - elpd[best]).sum(axis=1), _error(elpd - elpd[best])
     unreliable = np.array([loo.unreliable.sum() for loo in loos])
-    # Below 4 the standard error itself is not to be trusted (Sivula et al. 2025).
+    # Below 4 the standard error itself is not to be trusted.
     worse = -difference > np.maximum(2 * error, 4)
     close = ~worse & (np.arange(len(names)) != best)
     findings = [f"{names[best]} predicts left-out observations best."]

@@ -38,7 +38,7 @@ def steps_kept(study: Study, years: int) -> int:
 def peeled(study: Study, problem: Problem, years: int) -> Problem:
     """The problem with nothing observed in the last `years`.
 
-    Fishing goes on for one year past the cut, to be hindcast. Later catches would tell that the stock was there.
+    Fishing goes on for one year past the cut, to be hindcast. Later catches would show the stock survived.
     """
     step = np.arange(study.past.time.size)
     kept, fished = step < steps_kept(study, years), step < steps_kept(study, years - 1)

@@ -20,14 +20,14 @@ FEWEST_BORNE = 0.05
 
 
 def _band(series: Series, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Quantiles (quantile, series, time) of replicates, and the share of observations between the outer ones."""
+    """Quantiles (quantile, series, time) of replicates, and the share of observations within them."""
     band, seen = np.quantile(logs, QUANTILES, axis=0), np.isfinite(series.log_value)
     inside = (series.log_value >= band[0]) & (series.log_value <= band[-1])
     return np.exp(np.where(seen, np.minimum(band, 700.0), np.nan)), mean_over_time(inside, seen)
 
 
 def tail_chances(real: np.ndarray, replicated: np.ndarray) -> tuple[float, float]:
-    """The chances that replicated errors (draw, observation) are larger, and more autocorrelated, than real ones."""
+    """How often replicated errors (draw, observation) exceed real ones in size, and in autocorrelation."""
     if real.shape[1] < 3:
         return np.nan, np.nan
     larger = np.abs(replicated).sum(axis=1) > np.abs(real).sum(axis=1)
@@ -53,11 +53,12 @@ def _replicates(
 def predictive_check(
     study: Study, problem: Problem, fitted: tuple[Worlds, Steps], count: int, seed: int
 ) -> xr.Dataset:
-    """Bands of replicated observations under `count` draws of the priors, and under the `fitted` posterior."""
+    """Bands of replicated observations under `count` draws of the priors, and under the posterior."""
     random = np.random.default_rng([seed, 6])
     worlds, chance = run_forwards(study, problem, count, random)
     findings = [
-        f"{chance.mean():.0%} of draws from the priors give stocks that could have borne the record's fishing."
+        f"{chance.mean():.0%} of draws from the priors give stocks that "
+        "could have borne the record's fishing."
     ]
     if chance.mean() < FEWEST_BORNE:
         findings.append("So the catches themselves push the fit toward larger or more productive stocks.")
@@ -73,7 +74,8 @@ def predictive_check(
     band, coverage = _band(series, series.stack(observe_anew(problem, worlds.take(finite), random)))
     if (coverage < 0.5).any():
         findings.append(
-            f"Most of {listed(names[coverage < 0.5])} lies outside what the priors expect: check them and their units."
+            f"Most of {listed(names[coverage < 0.5])} lies outside what the "
+            "priors expect: check them and their units."
         )
     more = {
         "observed": (("series", "time"), np.exp(series.log_value), "observed", "as tabled"),
@@ -87,7 +89,8 @@ def predictive_check(
         [tail_chances(real[:, s, at], replicated[:, s, at]) for s, at in enumerate(seen)]
     ).T
     findings.append(
-        f"{np.nansum(coverage * seen.sum(axis=1)) / seen.sum():.0%} of observations lie in the posterior's 90% "
+        f"{np.nansum(coverage * seen.sum(axis=1)) / seen.sum():.0%} of "
+        "observations lie in the posterior's 90% "
         "band. More than 90% is usual, since the states were fitted to them."
     )
     faults = (

@@ -53,9 +53,10 @@ def normal_scores(blocks: Mapping[str, Block], magnitudes: Mapping[str, np.ndarr
 def prior_share(draws: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """The share of each quantity's posterior variance that is owed to the priors, all of them together.
 
-    draws: (draw, quantity). scores: as from `normal_scores`. For a normal posterior with covariance Σ and prior
-    precision Λ this is diag(ΣΛΣ) / diag(Σ): the % by which a variance grows when every prior's does by 1%.
-    So a catchability that is narrow only because the prior on biomass is narrow counts as resting on priors.
+    draws: (draw, quantity). scores: as from `normal_scores`.
+    For a normal posterior of covariance Σ and prior precision Λ this is diag(ΣΛΣ) / diag(Σ): the % by which a
+    variance grows when every prior's does by 1%. So a catchability that is narrow only because the prior on
+    biomass is narrow counts as resting on the priors.
     """
     count, centred = len(draws), scores - scores.mean(axis=0)
     covariance = ((draws - draws.mean(axis=0)) / draws.std(axis=0)).T @ centred / count
@@ -115,12 +116,14 @@ def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:
     if not problem.observed:
         warnings.append(
             "Catch alone says nothing of abundance, except that the stock was large enough to give it. Stock "
-            f"size, stock status, {listed(dict.fromkeys(bases[central]), 12)} all come from the priors, and so "
+            "size, stock status, "
+            f"{listed(dict.fromkeys(bases[central]), 12)} all come from the priors, and so "
             "does any advice. Add effort, an index or a biomass estimate."
         )
     elif (weak := central & ~identified).any():
         warnings.append(
-            f"These answers come more from the priors than from the data: {_by_parameter(names, bases, weak)}. "
+            "These answers come more from the priors than from the data: "
+            f"{_by_parameter(names, bases, weak)}. "
             "Check that those priors hold what is known, and try others."
         )
     clash = (
@@ -160,7 +163,7 @@ def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:
 
 def _by_parameter(names: np.ndarray, bases: np.ndarray, chosen: np.ndarray) -> str:
     """Every chosen parameter: its entries where they are few, else how many."""
-    words = []
+    words: list[str] = []
     for base in dict.fromkeys(bases[chosen]):
         own, count = names[chosen & (bases == base)].tolist(), (bases == base).sum()
         words += (

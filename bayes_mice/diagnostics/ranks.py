@@ -35,7 +35,7 @@ class Ranked(NamedTuple):
 
 
 def _quantities(refitter: Refitter, problem: Problem, worlds: Worlds) -> dict[str, np.ndarray]:
-    """Parameters and states, with two sums over time that show faults too slight to see in any one of them."""
+    """Parameters and states, with sums over time that show faults too slight to see in any one state."""
     study, columns = refitter.study, named_columns(refitter.study, worlds.values)
     dates, logs = study.coordinates["state_time"], np.log(worlds.biomass)
     for s, name in enumerate(study.species):
@@ -92,12 +92,13 @@ def _chance_within(lower: np.ndarray, upper: np.ndarray, records: int) -> float:
 
 
 def ecdf_band(records: int, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """Counts that a uniform ECDF stays within at all points at once, with chance `level` (Säilynoja et al. 2022)."""
+    """Counts that hold a uniform ECDF at all points at once with chance `level` (Säilynoja et al. 2022)."""
     points = np.arange(1, POINTS) / POINTS
     safe, unsafe = (1 - level) / POINTS, 1 - level
     for _ in range(12):
         middle = np.sqrt(safe * unsafe)
-        if _chance_within(*stats.binom.interval(1 - middle, records, points), records) >= level:
+        lower, upper = stats.binom.interval(1 - middle, records, points)
+        if _chance_within(lower, upper, records) >= level:
             safe = middle
         else:
             unsafe = middle
@@ -105,7 +106,7 @@ def ecdf_band(records: int, level: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def judge_ranks(records: Sequence[Ranked]) -> xr.Dataset:
-    """Whether ranks are uniform and 90% intervals cover, each at the 99% level over all quantities together."""
+    """Whether ranks are uniform and 90% intervals cover, each at the 99% level over all quantities."""
     fitted = [record.ranks for record in records if record.ranks]
     if not fitted:
         raise InputError("no simulated record could be fitted, so there are no ranks to judge")
@@ -129,8 +130,10 @@ def judge_ranks(records: Sequence[Ranked]) -> xr.Dataset:
     findings = [
         f"Over {count} simulated records, {uniform.sum()} of {len(names)} quantities have ranks inside the "
         f"simultaneous {LEVEL:.0%} band.",
-        f"90% intervals held the truth {covered.mean() / count:.1%} of the time: from {covered.min() / count:.0%} "
-        f"to {covered.max() / count:.0%} by quantity, where chance allows {least / count:.0%} to {most / count:.0%}.",
+        f"90% intervals held the truth {covered.mean() / count:.1%} of the "
+        f"time: from {covered.min() / count:.0%} "
+        f"to {covered.max() / count:.0%} by quantity, where chance allows "
+        f"{least / count:.0%} to {most / count:.0%}.",
         f"The chains mixed badly for {rough} records, which are counted with the rest.",
     ]
     return described(

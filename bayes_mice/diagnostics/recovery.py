@@ -85,12 +85,17 @@ def self_test(refitter: Refitter, fitted: Worlds, refits: int) -> xr.Dataset:
             f"{name} ({hits} of {count})" for name, hits in zip(names[poor], covered[poor], strict=True)
         )
         warnings.append(
-            f"In records simulated from the fit, 90% intervals held the truth too seldom for {listed(misses)}: "
+            "In records simulated from the fit, 90% intervals held the "
+            f"truth too seldom for {listed(misses)}: "
             "the priors pull against these, or the sampler fails them."
         )
     findings = [
-        f"Each of {count} records was simulated from a posterior draw, with {how}. Refitted 90% intervals held "
-        f"the truth {covered.mean() / count:.0%} of the time; a quantity fails with fewer than {least:.0f} of {count}.",
+        f"Each of {count} records was simulated from a posterior draw, "
+        f"with {how}. Refitted 90% intervals held "
+        f"the truth {covered.mean() / count:.0%} of the time.",
+        f"A quantity fails if fewer than {least:.0f} of its {count} intervals do."
+        if least > count / 4
+        else "That is too few records to show a fault.",
         "This shows whether the model can recover itself, not whether it is the right model.",
     ]
     each = ("parameter",)

@@ -80,8 +80,10 @@ def residual_check(study: Study, problem: Problem, worlds: Worlds, steps: Steps)
     findings, warnings = [], []
     if failed.any():
         text = (
-            f"{failed.sum()} of {tested.sum()} series fail the runs test: {listed(names[failed])}. They stay above "
-            "or below the fit for long spells, so the model misses something and its intervals may be too narrow."
+            f"{failed.sum()} of {tested.sum()} series fail the runs test: "
+            f"{listed(names[failed])}. They stay above "
+            "or below the fit for long spells, so the model misses "
+            "something and its intervals may be too narrow."
         )
         if stats.binom.sf(failed.sum() - 1, tested.sum(), LEVEL) <= 2 * LEVEL:
             warnings.append(text)

@@ -18,7 +18,7 @@ ACCEPTED = (-0.15, 0.20)
 
 
 def retrospective(study: Study, full: Peel, peels: Sequence[Peel], notes: Sequence[str] = ()) -> xr.Dataset:
-    """Each peel's medians up to its cut, and the mean relative gap between its last one and the full fit's."""
+    """Each peel's medians up to its cut, and the mean relative gap between the last and the full fit's."""
     quantities, fits = list(full.paths), [full, *peels]
     estimate = np.array([[peel.paths[name] for peel in fits] for name in quantities])
     gaps = []
@@ -32,7 +32,8 @@ def retrospective(study: Study, full: Peel, peels: Sequence[Peel], notes: Sequen
 
     biomass = dict(zip(study.species, rho[quantities.index("biomass")], strict=True))
     warnings = [
-        f"Past assessments would have {verb} the biomass of {listed(names)}, by Mohn's rho: the latest may too."
+        f"Past assessments would have {verb} the biomass of "
+        f"{listed(names)}, by Mohn's rho: the latest may too."
         for verb, names in (
             (
                 "overestimated",

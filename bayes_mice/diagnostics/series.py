@@ -39,7 +39,9 @@ def observed_series(study: Study, problem: Problem) -> Series:
     rows = {
         kind: np.flatnonzero(problem.observed[kind].seen.any(axis=-1)) for kind in sorted(problem.observed)
     }
-    names = [entry_name(kind, SERIES_DIMS[kind], study.coordinates, at) for kind in rows for at in rows[kind]]
+    names = [
+        entry_name(kind, SERIES_DIMS[kind], study.coordinates, int(at)) for kind in rows for at in rows[kind]
+    ]
     kinds = np.array([kind for kind in rows for _ in rows[kind]])
     layout = Series(names, kinds, np.zeros(0), np.zeros(0), rows)
     logs, exact = {}, {}

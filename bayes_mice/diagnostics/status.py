@@ -31,7 +31,7 @@ def _trailing_mean(values: np.ndarray, steps: int) -> np.ndarray:
 
 
 def trajectories(study: Study, worlds: Worlds) -> dict[str, np.ndarray]:
-    """Biomass (draw, species, time + 1) and harvest rate (draw, species, time); also over Bmsy and Fmsy, if any."""
+    """Biomass (draw, species, time + 1), harvest rate (draw, species, time), and each over its MSY level."""
     per_year = study.steps_per_year
     rate = per_year * _trailing_mean(worlds.catch / worlds.biomass[..., :-1], per_year)
     paths = {"biomass": worlds.biomass, "harvest_rate": rate}
@@ -66,7 +66,8 @@ def stock_status(study: Study, worlds: Worlds, unidentified: Collection[str] = (
     coords["quantile"] = list(QUANTILES)
     if "relative_biomass" not in paths:
         findings = [
-            f"At the record's end {name} is at {_estimate(paths['depletion'][:, s, -1])} times its first biomass."
+            f"At the record's end {name} is at "
+            f"{_estimate(paths['depletion'][:, s, -1])} times its first biomass."
             for s, name in enumerate(study.species)
         ]
         findings.append(
@@ -78,7 +79,10 @@ def stock_status(study: Study, worlds: Worlds, unidentified: Collection[str] = (
     fishing = paths["relative_fishing"][..., -1]
     low, hard, findings = stock < 1, fishing > 1, []
     for s, name in enumerate(study.species):
-        chances = f" The chance that it is overfished is {low[:, s].mean():.0%}, and of overfishing {hard[:, s].mean():.0%}."
+        chances = (
+            f" The chance that it is overfished is {low[:, s].mean():.0%}, "
+            f"and of overfishing {hard[:, s].mean():.0%}."
+        )
         findings.append(
             f"In the record's last year {name} had B/Bmsy {_estimate(stock[:, s])} and F/Fmsy "
             f"{_estimate(fishing[:, s])}." + chances * (len(stock) > 1)

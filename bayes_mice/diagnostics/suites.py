@@ -5,6 +5,7 @@ from __future__ import annotations
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayes_mice.calibration.fit import Fit
@@ -20,7 +21,7 @@ from .priors import prior_check
 from .refits import Refitter, troubles
 from .residuals import residual_check
 from .status import stock_status
-from .wording import described
+from .wording import described, listed
 from .worlds import MOST_DRAWS, Worlds, fitted_worlds
 
 MOST_REFITS = 1000
@@ -104,8 +105,14 @@ def _peel_checks(fit: Fit, refitter: Refitter, fitted: Worlds, asked: int) -> di
         notes.append(
             f"Nothing is observed in the last {silent} years, so peeling those withholds only catches."
         )
+    pinned = np.array(study.species)[problem.exact[:, -(count + 1) * study.steps_per_year :].any(axis=1)]
+    caveat = (
+        f"The biomass of {listed(pinned)} is taken as exact, so its rho is 0 whatever the model's faults."
+    )
     return {
-        "retrospective": retrospective.retrospective(study, full, peels, notes),
+        "retrospective": retrospective.retrospective(
+            study, full, peels, notes + [caveat] * bool(pinned.size)
+        ),
         "hindcast": hindcast.hindcast(study, problem, peels, notes),
     }
 

@@ -65,7 +65,7 @@ def evenly(count: int, most: int) -> np.ndarray:
 
 
 def posterior_draws(fit: Fit, most: int) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """At most `most` draws of the values (draw, their axes) and of the states (draw, their axes, time + 1)."""
+    """At most `most` draws of the values (draw, their axes) and states (draw, their axes, time + 1)."""
     chosen, values, states = evenly(fit.size, most), {}, {}
     for name in map(str, fit.posterior):
         draws = np.moveaxis(fit.draws(name), -1, 0)[chosen]

@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import bayes_mice as bm
+from bayes_mice.diagnostics import compare, diagnose, fit_checks
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def checks(schaefer_fit):
+    return fit_checks(schaefer_fit)
+
+
+def changed(fit, change, *groups):
+    tree = fit.tree.copy(deep=True)
+    for group in groups:
+        tree[group] = change(tree[group].to_dataset())
+    return bm.Fit(fit.study, tree)
+
+
+def test_every_check_is_labelled_and_survives_netcdf(checks, said, tmp_path):
+    assert set(checks) == {"priors", "residuals", "status", "loo"}
+    for key, check in checks.items():
+        check.to_netcdf(tmp_path / key, engine="h5netcdf")
+        xr.testing.assert_equal(xr.load_dataset(tmp_path / key, engine="h5netcdf"), check)
+        assert check.attrs["title"] and said(check)
+        assert all(variable.attrs["long_name"] for variable in check.values())
+
+
+def test_priors_are_shown_on_the_parameters_as_reported(checks, schaefer_fit):
+    priors = checks["priors"]
+    assert set(priors.parameter.values) == set(schaefer_fit.summary().index)
+    # The default prior is on index_q × K, with a log sd of 1.5, and K has one of 0.7.
+    low, _, high = np.log(priors.prior.sel(parameter="index_q[stock]"))
+    assert high - low == pytest.approx(2 * stats.norm.ppf(0.95) * np.hypot(1.5, 0.7), rel=0.05)
+    width = np.log(priors.bin_centre).diff("bin").mean("bin")
+    np.testing.assert_allclose(priors.posterior_density.sum("bin") * width, 1, atol=0.011)
+
+
+def test_shrimp_data_outweigh_their_wide_priors(shrimp_fit, said):
+    priors = fit_checks(shrimp_fit)["priors"]
+    assert priors.identified.all() and not said(priors, "warnings")
+
+
+def test_twelve_flat_years_say_that_the_answers_come_from_the_priors(flat_fit, said):
+    checks = fit_checks(flat_fit)
+    for name in ("r[stock]", "K[stock]", "MSY[stock]"):
+        assert name in said(checks["priors"], "warnings")
+    assert "from the priors" in said(checks["status"])
+
+
+def test_catch_alone_says_that_everything_comes_from_the_priors(catch_only_fit, said):
+    checks = fit_checks(catch_only_fit)
+    assert not checks["priors"].identified.any()
+    assert "MSY, Bmsy and Fmsy all come from the priors" in said(checks["priors"], "warnings")
+    assert "loo" not in checks
+    assert "catch alone" in said(diagnose(catch_only_fit, quick=True, progress=False)["hindcast"])
+    with pytest.raises(bm.InputError, match="no posterior fitted to observations"):
+        compare({"catch": catch_only_fit})
+
+
+def test_a_posterior_beyond_its_prior_is_a_warning(schaefer_fit, said):
+    priors = fit_checks(changed(schaefer_fit, lambda draws: draws.assign(r=draws.r / 10), "posterior"))[
+        "priors"
+    ]
+    assert "99% of their priors: r[stock]" in said(priors, "warnings")
+
+
+def test_residuals_are_the_log_of_observed_over_q_times_biomass(checks, schaefer_fit, schaefer_index):
+    expected = np.median(schaefer_fit.draws("index_q") * schaefer_fit.draws("biomass")[:-1, 0], axis=1)
+    np.testing.assert_allclose(checks["residuals"].residual[0], np.log(schaefer_index / expected), atol=0.02)
+
+
+def test_exact_biomass_has_the_residuals_of_the_papers_regressions(shrimp_fit):
+    # Least squares leaves sds of 0.105 and 0.036, on 13 and 14 degrees of freedom, in 17 rows.
+    rmse = fit_checks(shrimp_fit)["residuals"].rmse
+    np.testing.assert_allclose(rmse, [0.105 * np.sqrt(13 / 17), 0.036 * np.sqrt(14 / 17)], rtol=0.1)
+
+
+def test_status_is_schaefers_closed_form(checks, schaefer_fit):
+    biomass, capacity, rate = (schaefer_fit.draws(name) for name in ("biomass", "K", "r"))
+    median = checks["status"].sel(quantile=0.5, species="stock")
+    fishing = schaefer_fit.study.past.catch[:, 0] / biomass[:-1, 0] / (rate / 2)
+    np.testing.assert_allclose(median.relative_biomass, np.median(2 * biomass[:, 0] / capacity, 1), rtol=0.04)
+    np.testing.assert_allclose(median.relative_fishing, np.median(fishing, axis=1), rtol=0.06)
+
+
+def test_missing_values_are_left_out_of_loo(checks):
+    assert set(range(2000, 2012)) - set(checks["loo"].observation_time.values) == {2003, 2011}
+    assert np.isfinite(checks["loo"].pointwise_elpd).all()
+
+
+def test_compare_joins_observations_by_label(shrimp_fit):
+    backwards = changed(
+        shrimp_fit,
+        lambda group: group.isel(observation=slice(None, None, -1)),
+        "observed_data",
+        "log_likelihood",
+    )
+    result = compare({"a": shrimp_fit, "b": backwards})
+    np.testing.assert_allclose(result.difference_se, 0, atol=1e-9)
+    np.testing.assert_allclose(result.weight, 0.5, atol=1e-6)
+
+
+def test_a_model_that_is_worse_everywhere_gets_no_weight(shrimp_fit, said):
+    result = compare(
+        {"worse": changed(shrimp_fit, lambda terms: terms - 1, "log_likelihood"), "fit": shrimp_fit}
+    )
+    np.testing.assert_allclose(result.elpd_difference, [-34, 0], atol=1e-3)
+    np.testing.assert_allclose(result.weight, [0, 1], atol=1e-6)
+    assert "Clearly worse: worse" in said(result)
+
+
+def test_compare_refuses_fits_of_different_observations(schaefer_fit, flat_fit):
+    with pytest.raises(bm.InputError, match=r"different observations, first at index\[stock\] in 2000"):
+        compare({"a": schaefer_fit, "b": flat_fit})
+    with pytest.raises(bm.InputError, match="by name"):
+        compare([schaefer_fit])
+
+
+def test_an_uncalibrated_fit_gets_its_status_alone_and_says_so(said):
+    fit = bm.assume(bm.load("guiana-shrimp"))
+    checks = fit_checks(fit)
+    assert list(checks) == ["status"] and "not calibrated" in checks["status"].attrs["title"]
+    assert all("calibrate the study first" in said(check) for check in diagnose(fit).values())

@@ -1,0 +1,118 @@
+"""Each statistic against a closed form or a count by hand."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayes_mice as bm
+from bayes_mice.calibration.problem import build_problem
+from bayes_mice.diagnostics.hindcast import hindcast
+from bayes_mice.diagnostics.loo import leave_one_out, stacking_weights
+from bayes_mice.diagnostics.peels import Peel, peeled
+from bayes_mice.diagnostics.predictive import tail_chances
+from bayes_mice.diagnostics.priors import prior_share
+from bayes_mice.diagnostics.residuals import runs_test
+from bayes_mice.diagnostics.retrospective import retrospective
+from bayes_mice.diagnostics.status import stock_status
+from bayes_mice.diagnostics.worlds import Worlds
+
+
+def test_the_runs_test_is_the_share_of_all_orders_with_as_few_runs():
+    orders = [np.where(np.isin(range(9), above), 1.0, -1.0) for above in itertools.combinations(range(9), 4)]
+    runs = np.array([len(list(itertools.groupby(order))) for order in orders])
+    for order, count in zip(orders, runs, strict=True):
+        assert runs_test(order) == (count, pytest.approx((runs <= count).mean()))
+
+
+def test_the_runs_test_fails_long_spells_but_not_alternation():
+    assert runs_test(np.repeat([1.0, -1.0], 6))[1] < 0.01
+    assert runs_test(np.ones(12))[1] < 0.01
+    assert runs_test(np.tile([1.0, -1.0], 6))[1] == 1
+
+
+def test_prior_share_is_the_closed_form_of_a_normal_model():
+    # Standard normal priors. The data fix the sum of the first two, and give the third a precision of 3.
+    precision = np.eye(3) + np.array([[100, 100, 0], [100, 100, 0], [0, 0, 3]])
+    draws = np.random.default_rng(0).multivariate_normal(np.zeros(3), np.linalg.inv(precision), 40_000)
+    share = prior_share(np.column_stack([draws, draws[:, 0] + draws[:, 1]]), draws)
+    np.testing.assert_allclose(share, [0.995, 0.995, 1 / 4, 1 / 201], atol=0.02)
+
+
+def test_loo_is_the_closed_form_of_a_normal_mean():
+    random = np.random.default_rng(0)
+    values = random.standard_normal(12)
+    means = values.mean() + random.standard_normal((4000, 1)) / np.sqrt(12)
+    loo = leave_one_out(stats.norm.logpdf(values, means))
+    exact = stats.norm.logpdf(values, (values.sum() - values) / 11, np.sqrt(1 + 1 / 11))
+    np.testing.assert_allclose(loo.elpd, exact, atol=0.03)
+    assert not loo.unreliable.any()
+
+
+def test_loo_flags_an_observation_that_has_a_parameter_to_itself_but_not_a_constant_term():
+    draws = np.random.default_rng(0).standard_normal(4000)
+    loo = leave_one_out(np.column_stack([-0.5 * draws**2, -0.1 * draws, np.zeros(4000)]))
+    assert loo.unreliable.tolist() == [True, False, False]
+    assert loo.elpd[2] == pytest.approx(0)
+
+
+def test_stacking_gives_each_model_the_share_of_observations_that_it_alone_explains():
+    elpd = np.full((3, 10), -50.0)
+    elpd[0, :7] = elpd[1, 7:] = 0
+    np.testing.assert_allclose(stacking_weights(elpd), [0.7, 0.3, 0], atol=1e-4)
+
+
+def test_predictive_chances_find_errors_that_are_too_large_or_come_in_spells():
+    real, replicated = np.random.default_rng(0).standard_normal((2, 2000, 30))
+    assert tail_chances(real, replicated) == pytest.approx((0.5, 0.5), abs=0.05)
+    assert tail_chances(3 * real, replicated)[0] < 0.01
+    assert tail_chances(np.sort(real), replicated)[1] < 0.01
+
+
+def test_a_peel_is_cut_by_the_calendar_where_the_index_ends_early(schaefer):
+    problem = build_problem(schaefer)
+    for years, last in ((1, 2010), (2, 2009), (3, 2008)):
+        peel = peeled(schaefer, problem, years)
+        assert schaefer.past.time[peel.observed["index"].seen[0]].max() == last
+        assert schaefer.past.time[peel.counted > 0].max() == last + 1
+
+
+def test_mohns_rho_is_the_mean_relative_gap_in_each_peels_last_year(schaefer, said):
+    full = 100.0 + np.arange(12)[None]
+    first, second = full.copy(), full.copy()
+    first[0, 10], second[0, 9] = 110 * 1.2, 109 * 1.4
+    peels = [
+        Peel(years, {"biomass": path}, np.zeros(0), True) for years, path in enumerate([full, first, second])
+    ]
+    check = retrospective(schaefer, peels[0], peels[1:])
+    assert check.mohn_rho.item() == pytest.approx(0.3)
+    assert check.estimate.count("time").values.ravel().tolist() == [12, 11, 10]
+    assert "overestimated" in said(check, "warnings")
+
+
+def test_mase_is_the_log_error_over_that_of_the_last_value_seen(schaefer, schaefer_index, said):
+    logs = np.log(schaefer_index)
+    peels = [Peel(years, {}, logs[None] + 5.0, True) for years in (1, 2, 8)]
+    check = hindcast(schaefer, build_problem(schaefer), peels)
+    # 2011 is missing, and so is 2003: 2004 is set against 2002.
+    assert check["count"].item() == 2
+    assert check.mase.item() == pytest.approx(10 / (abs(logs[10] - logs[9]) + abs(logs[4] - logs[2])))
+    assert "no better" in said(check, "warnings")
+
+
+def test_status_adds_the_quarters_of_the_last_year():
+    study = bm.load(tables={"catch": pd.DataFrame({"time": 2000 + np.arange(12) / 4, "catch": 1.0})})
+    biomass = np.array([400.0, 400, 400, 800])[:, None, None] * np.ones((1, 1, 13))
+    catch = np.tile([0, 10, 30, 80.0], (4, 1, 3))
+    points = {"Bmsy": np.full((4, 1), 500.0), "Fmsy": np.array([[0.25], [0.25], [0.5], [0.25]])}
+    status = stock_status(study, Worlds(points, biomass, catch, {}))
+    np.testing.assert_allclose(status.kobe_biomass[:, 0], [0.8, 0.8, 0.8, 1.6])
+    np.testing.assert_allclose(status.kobe_fishing[:, 0], [1.2, 1.2, 0.6, 0.6])
+    assert status.kobe_probability[0].to_series().to_dict() == {
+        "healthy": 0.25,
+        "overfishing": 0,
+        "overfished": 0.25,
+        "overfished and overfishing": 0.5,
+    }
