@@ -13,10 +13,15 @@ from bayes_mice.study.study import Study
 from .options import checked_options
 
 _OWN = {
+    "differences": "bayes_mice.analysis.differences:differences",
+    "regret": "bayes_mice.analysis.regret:regret",
+    "binding": "bayes_mice.analysis.binding:binding",
+    "failure": "bayes_mice.analysis.failure:failure",
+    "shares": "bayes_mice.analysis.shares:shares",
     "point-fit": "bayes_mice.analysis.point_fit:point_fit",
     "reference-points": "bayes_mice.analysis.reference_points:reference_points",
 }
-DEFAULTS: tuple[str, ...] = ()
+DEFAULTS = ("differences", "regret", "binding", "failure", "shares")
 """Part of every run: they take seconds, and optimise nothing."""
 
 

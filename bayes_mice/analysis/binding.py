@@ -1,0 +1,95 @@
+"""The goal that binds, and how long all goals can be held."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.advice.comparison import Comparison
+from bayes_mice.scoring.result import Viability
+
+from .dataset import analysis_dataset, described
+from .options import Probability
+from .outcomes import listed, steps_held
+
+
+def _without_each_goal(score: Viability) -> tuple[np.ndarray, np.ndarray]:
+    """Robustness, and the mean number of steps before the first failure, with one goal dropped (goal)."""
+    held, steps, rows = steps_held(score), score.time.size, []
+    for goal in range(len(held)):
+        rest = np.delete(held, goal, axis=0).min(axis=0, initial=steps) * score.outcome.finite
+        rows.append(((rest == steps).mean(), rest.mean()))
+    robustness, lasting = np.array(rows).T
+    return robustness, lasting
+
+
+def binding_goal(score: Viability) -> str | None:
+    """The goal whose removal adds most robustness, or failing that most viable time; None where none fails."""
+    first = score.fails_first
+    ranks = dict(zip(first, zip(*_without_each_goal(score), first.values(), strict=True), strict=True))
+    return max(ranks, key=ranks.__getitem__) if score.robustness < 1 else None
+
+
+def _years_held(score: Viability, probability: float) -> float:
+    return float((score.over_time.values >= probability - 1e-12).sum() / score.steps_per_year)
+
+
+def _binding_sentence(name: str, score: Viability) -> str:
+    goal = binding_goal(score)
+    if goal is None:
+        return f"Under {name} no goal fails in any future."
+    text = f"Under {name} the goal that binds is {goal}: it fails first in {score.fails_first[goal]:.1%} of futures"
+    if len(score.goal_names) == 1:
+        return text + "."
+    without = _without_each_goal(score)[0][score.goal_names.index(goal)]
+    if without == score.robustness:
+        return text + ", but dropping it alone would make no more of them viable."
+    return text + f", and without it robustness would be {without:.2f}, not {score.robustness:.2f}."
+
+
+def _lasting_sentence(years: dict[str, float], probability: float, score: Viability) -> str:
+    longest, lead = max(years.values()), f"With probability {probability:g},"
+    names = listed(name for name, held in years.items() if held == longest)
+    if longest == 0:
+        return f"{lead} no strategy meets all goals even in the first step."
+    if longest == score.time.size / score.steps_per_year:
+        return f"{lead} all goals hold to the horizon under {names}."
+    span = f"{longest:.4g} year{'s' * (longest != 1)}"
+    return f"{lead} all goals can be held for {span}, until {int(score.time[0] + longest + 1e-9)}, under {names}."
+
+
+def binding(comparison: Comparison, *, probabilities: tuple[Probability, ...] = (0.9, 0.5)) -> xr.Dataset:
+    """Which goal fails, over `strategy` and `goal`; and for how long all hold, with each of `probabilities`."""
+    scores, best, dims = comparison.scores, comparison.scores[comparison.best], ("strategy", "goal")
+    years = {p: {name: _years_held(score, p) for name, score in scores.items()} for p in probabilities}
+    return analysis_dataset(
+        "The goal that binds",
+        [
+            _binding_sentence(comparison.best, best),
+            *(_lasting_sentence(held, probability, best) for probability, held in years.items()),
+        ],
+        {
+            "binding_goal": described(
+                "strategy", [binding_goal(score) or "none" for score in scores.values()], "goal that binds"
+            ),
+            "fails_first": described(
+                dims,
+                [list(score.fails_first.values()) for score in scores.values()],
+                "probability that the goal is the first to fail",
+            ),
+            "robustness_without": described(
+                dims,
+                [_without_each_goal(score)[0] for score in scores.values()],
+                "robustness with the goal dropped",
+            ),
+            "years_held": described(
+                ("strategy", "probability"),
+                [[held[name] for held in years.values()] for name in scores],
+                "time for which all goals hold with this probability",
+                "years",
+            ),
+        },
+        strategy=scores,
+        goal=best.goal_names,
+        probability=years,
+    )

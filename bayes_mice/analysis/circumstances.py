@@ -1,0 +1,82 @@
+"""What sets each future apart, as a few named numbers: its parameters, starting stocks, scenario and luck."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mice.futures.batch import Batch
+from bayes_mice.futures.futures import Futures
+from bayes_mice.study.labels import entry_name
+from bayes_mice.study.study import Study
+
+from .outcomes import varies
+
+
+class Circumstance(NamedTuple):
+    """values: (future). A yes-or-no circumstance has `denial`, the words for its absence."""
+
+    name: str
+    values: np.ndarray
+    unit: str = ""
+    denial: str | None = None
+
+
+def _entries(
+    study: Study, name: str, dims: tuple[str, ...], values: np.ndarray
+) -> Iterator[tuple[str, np.ndarray]]:
+    for at, row in enumerate(values.reshape(-1, values.shape[-1])):
+        yield entry_name(name, dims, study.coordinates, at), row
+
+
+def _of_batch(futures: Futures, member: int, batch: Batch) -> dict[tuple[str, str], np.ndarray]:
+    """Numbers (future or 1) by name and unit. Of two that are equally telling, a rule takes the earlier."""
+    fit, weather, found = futures.fits[member], batch.weather, {}
+    study, draw = fit.study, np.asarray(batch.draw)
+    for species, row in zip(study.species, np.asarray(batch.state["biomass"]), strict=True):
+        found[f"the starting biomass of {species}", study.units["mass"]] = row
+    for name, values in batch.values.items():
+        if name != "q_season" and name in study.parameters:
+            entries = _entries(study, name, study.parameters[name].dims, np.asarray(values))
+            found |= {(entry, ""): row for entry, row in entries}
+    for key, variable in fit.posterior.items():
+        if key not in study.parameters and variable.dims[2:] == ("species",):
+            entries = _entries(study, str(key), ("species",), fit.draws(str(key))[:, draw])
+            found |= {(entry, ""): row for entry, row in entries}
+    if study.dynamics.needs_temperature:
+        found["the mean temperature", "°C"] = np.mean(np.asarray(weather.temperature), axis=0)
+    found["the mean oil price", ""] = np.mean(np.asarray(weather.oil), axis=0)
+    for name, factor in weather.shocks.items():
+        found[f"the mean {name}", "× its usual level"] = np.mean(np.asarray(factor), axis=0)
+    if weather.noise is not None:
+        per_year, logs = study.steps_per_year, np.log(np.asarray(weather.noise))
+        years = np.add.reduceat(logs, np.arange(0, len(logs), per_year))
+        for at, species in enumerate(study.species):
+            for when, row in (("mean", years[:, at].mean(axis=0)), ("worst", years[:, at].min(axis=0))):
+                found[f"the {when} yearly shock to {species}", "%"] = 100 * np.expm1(row)
+    return found
+
+
+def circumstances(futures: Futures) -> list[Circumstance]:
+    """Those that vary among these futures, and that all their fits have."""
+    chunks, study = futures.chunks(), futures.study
+    parts = [_of_batch(futures, chunk.member, futures.batch(chunk)) for chunk in chunks]
+    shared = [key for key in parts[0] if all(key in part for part in parts)]
+    joined = futures.gather(chunks, [[part[key] for key in shared] for part in parts])
+    choices = {
+        "the climate path": (study.climate.names, futures.paths("climate")),
+        "the oil path": (study.oil.names, futures.paths("oil")),
+        "the model": (
+            [f"number {at + 1} ({fit.study.name})" for at, fit in enumerate(futures.fits)],
+            futures.origins()[0],
+        ),
+    }
+    found = [
+        Circumstance(f"{what} is {name}", 1.0 * (chosen == at), denial=f"{what} is not {name}")
+        for what, (names, chosen) in choices.items()
+        for at, name in enumerate(names)
+    ]
+    found += [Circumstance(name, values, unit) for (name, unit), values in zip(shared, joined, strict=True)]
+    return [one for one in found if np.isfinite(one.values).all() and varies(one.values)]

@@ -1,0 +1,93 @@
+"""What analyses measure in each future, and the words for it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mice.futures.futures import Futures
+from bayes_mice.scoring.result import Viability
+from bayes_mice.study.study import Study
+
+# The half-width of a 95% interval, in standard errors.
+Z95 = 1.959964
+WORDS = {
+    "robustness": "robustness",
+    "years_viable": "years before a goal first fails",
+    "mean_catch": "mean catch",
+    "npv": "net present value",
+    "mean_biomass": "mean biomass",
+    "final_biomass": "final biomass",
+    "richness": "number of species kept",
+}
+
+
+class Estimate(NamedTuple):
+    """A mean over futures, and its Monte Carlo standard error."""
+
+    mean: float
+    se: float
+
+
+def units(study: Study, outcome: str) -> str:
+    """The unit of one of `WORDS`, in the study's terms."""
+    mass = study.units["mass"]
+    known = {"years_viable": "years", "mean_catch": f"{mass} a year".strip(), "npv": study.units["money"]}
+    return mass if outcome.endswith("biomass") else known.get(outcome, "")
+
+
+def steps_held(score: Viability) -> np.ndarray:
+    """How many steps each goal held before it first failed (goal, future)."""
+    return score.outcome.held * score.outcome.finite
+
+
+def by_future(score: Viability, study: Study) -> dict[str, np.ndarray]:
+    """Each outcome (future). A future that is not finite is not viable, and is NaN in the amounts."""
+    outcome, counted = score.outcome, list(study.accounts.counted)
+    amounts = {
+        "mean_catch": outcome.catch * score.steps_per_year / score.time.size,
+        **({"npv": outcome.npv} if score.priced else {}),
+        "final_biomass": outcome.final_biomass[counted].sum(axis=0, dtype=float),
+        "richness": (outcome.alive[counted] == score.time.size).sum(axis=0),
+    }
+    return {
+        "robustness": score.viable.astype(float),
+        "years_viable": steps_held(score).min(axis=0) / score.steps_per_year,
+        **{name: np.where(outcome.finite, amount, np.nan) for name, amount in amounts.items()},
+    }
+
+
+def estimate(values: np.ndarray) -> Estimate:
+    """The mean of the finite values; NaN where there are too few."""
+    values = values[np.isfinite(values)]
+    return Estimate(
+        float(values.mean()) if values.size else np.nan,
+        float(values.std(ddof=1) / np.sqrt(values.size)) if values.size > 1 else np.nan,
+    )
+
+
+def varies(values: np.ndarray) -> np.ndarray:
+    """Whether the finite values differ along the last axis by more than rounding."""
+    finite = np.isfinite(values)
+    high, low = values.max(-1, initial=-np.inf, where=finite), values.min(-1, initial=np.inf, where=finite)
+    return finite.any(axis=-1) & (high - low > 1e-9 * np.maximum(abs(high), abs(low)))
+
+
+def at_most(futures: Futures, n: int) -> Futures:
+    """The first `n` futures; the same object, with what it has already drawn, where it has no more."""
+    return futures if futures.n <= n else replace(futures, n=n)
+
+
+def listed(words: Iterable[str]) -> str:
+    """`a, b and c`."""
+    *most, last = words
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def amount(value: float, unit: str = "") -> str:
+    """A number to three significant figures, with no exponent where it is large."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f} {unit}".strip() if abs(rounded) >= 1000 else f"{rounded:g} {unit}".strip()

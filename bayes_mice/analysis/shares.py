@@ -1,0 +1,101 @@
+"""The shares of an outcome's variance owed to parameters, climate, oil and noise, by pick-freeze.
+
+The four sources are independent of each other. A posterior draw is replaced whole, so the correlations
+inside it do no harm.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.advice.comparison import Comparison
+from bayes_mice.futures.batch import SOURCES
+from bayes_mice.futures.noise import derived_seed
+from bayes_mice.scoring.examiner import Examiner
+
+from .dataset import analysis_dataset, described
+from .options import Count, StrategyName
+from .outcomes import WORDS, at_most, by_future, listed, varies
+
+_SUBJECTS = {
+    "robustness": "whether all goals hold",
+    "years_viable": "how long all goals hold",
+    "mean_catch": "the mean catch",
+    "npv": "the net present value",
+}
+_FEWEST = 30
+
+
+def _ratio(terms: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A ratio of means over futures (source), and its standard error by the delta method."""
+    ratio = terms.mean(axis=1) / variance.mean()
+    influence = (terms - ratio[:, None] * variance[None]) / variance.mean()
+    return ratio, influence.std(axis=1) / np.sqrt(variance.size)
+
+
+def _indices(runs: np.ndarray) -> np.ndarray:
+    """First-order and total shares with their errors (4, source); NaN where the outcome does not vary.
+
+    runs: the outcome as drawn, with every source redrawn, and with each redrawn alone (run, future).
+    """
+    runs = runs[:, np.isfinite(runs).all(axis=0)]
+    if runs.shape[1] < _FEWEST or not varies(runs[:2].ravel()):
+        return np.full((4, len(SOURCES)), np.nan)
+    runs = runs - runs[:2].mean()
+    variance, moved = (runs[0] ** 2 + runs[1] ** 2) / 2, runs[2:] - runs[:1]
+    # Saltelli's and Jansen's estimators: both are exactly 0 for a source that changes nothing.
+    return np.array([*_ratio(runs[1:2] * moved, variance), *_ratio(moved**2 / 2, variance)])
+
+
+def _sentence(outcome: str, first: np.ndarray, total: np.ndarray, error: np.ndarray) -> str:
+    order = [at for at in np.argsort(-total) if total[at] >= 0.005] or [int(total.argmax())]
+    subject, leader = _SUBJECTS[outcome], order[0]
+    if (total > 0).sum() == 1:
+        return f"All of the variation in {subject} comes from {SOURCES[leader]}."
+    parts = listed(f"{SOURCES[at]} in {min(total[at], 1):.0%}" for at in order)
+    text = (
+        f"Of the variation in {subject}, a part is played by {parts}; "
+        f"{SOURCES[leader]} alone would explain {np.clip(first[leader], 0, min(total[leader], 1)):.0%}."
+    )
+    return text + (" These shares are rough: more futures would settle them." if error.max() > 0.1 else "")
+
+
+def shares(comparison: Comparison, *, strategy: StrategyName | None = None, n: Count = 8192) -> xr.Dataset:
+    """First-order and total shares of variance, over `outcome` and `source`, on at most `n` futures.
+
+    `parameters` includes the starting state, `climate` and `oil` their paths and their own noise, and `noise`
+    the process noise, shocks and monitoring errors.
+    """
+    name, futures = strategy or comparison.best, at_most(comparison.futures, n)
+    study, other = futures.study, derived_seed(futures.seed, "shares")
+
+    def redrawn(sources: Iterable[str]) -> dict[str, np.ndarray]:
+        changed = replace(futures, seeds={**futures.seeds, **dict.fromkeys(sources, other)})
+        return by_future(Examiner(changed).score(comparison.strategies[name], comparison.client), study)
+
+    runs = [{key: values[: futures.n] for key, values in by_future(comparison.scores[name], study).items()}]
+    for done, sources in enumerate([SOURCES, *zip(SOURCES)]):
+        comparison.progress("Redrawing each source", done, len(SOURCES) + 1)
+        runs.append(redrawn(sources))
+    found = {key: _indices(np.array([run[key] for run in runs])) for key in _SUBJECTS if key in runs[0]}
+    told = [key for key, indices in found.items() if np.isfinite(indices).all()]
+    told = [key for key in told if key != "years_viable" or "robustness" not in told]
+    findings = [_sentence(key, found[key][0], found[key][2], found[key][1::2]) for key in told]
+    meanings = {
+        "first_order": "share of variance explained by the source alone",
+        "first_order_se": "standard error of the first-order share",
+        "total": "share of variance in which the source plays a part",
+        "total_se": "standard error of the total share",
+    }
+    dims, table = ("outcome", "source"), np.array(list(found.values()))
+    return analysis_dataset(
+        f"Where the uncertainty comes from, under {name}",
+        findings or ["These futures are too few or too alike for any variation to be shared out."],
+        {key: described(dims, table[:, at], meaning) for at, (key, meaning) in enumerate(meanings.items())},
+        outcome=[WORDS[key] for key in found],
+        source=SOURCES,
+    )
