@@ -1,0 +1,120 @@
+"""The constant controls that give each draw its largest lasting catch or profit, for any dynamics."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bayes_mice.dynamics import Forcing, State
+from bayes_mice.dynamics.step import advance, season_factors
+from bayes_mice.futures.batch import Batch
+from bayes_mice.projection.engine import Stage, fish
+from bayes_mice.study import indicators
+
+SETTLING_YEARS = 200
+_CHECKING_YEARS = 800
+_SEARCH_STEPS = 100
+_DRIFT = 0.02
+# Dynamics with no density dependence can come to rest at a numerical cap, which is no equilibrium.
+LARGEST_MULTIPLE = 100.0
+
+
+class Conditions(NamedTuple):
+    """What is held: temperature (season), the oil price (1); and the controls' range (control, 1).
+
+    searched: the controls that the search moves. The others stay at `typical`.
+    """
+
+    temperature: Any
+    oil: Any
+    typical: Any
+    upper: Any
+    searched: Any
+
+
+class Year(NamedTuple):
+    """A year's first biomass (species, draw), legal catch (species, draw) and profit (draw)."""
+
+    biomass: Array
+    catch: Array
+    profit: Array
+
+
+def _run(
+    stage: Stage, batch: Batch, held: Conditions, controls: Array, state: State, years: int
+) -> tuple[State, Year]:
+    """The state after some years without noise, and the last of those years."""
+    wiring, values, accounts = stage.wiring, batch.values, stage.accounts
+    seasons = season_factors(values, wiring.steps_per_year) if "q_season" in values else None
+    shocks = dict.fromkeys(wiring.dynamics.shocks, jnp.ones(1))
+
+    def step(state: State, season: Array) -> tuple[State, tuple[Array, Array]]:
+        factor = None if seasons is None else seasons[season]
+        catch, effort, patrols = fish(stage, batch, state, batch.illegal, controls, factor)
+        forcing = Forcing(held.temperature[season].reshape(1, 1), shocks, 1 / wiring.steps_per_year)
+        after, catch = advance(wiring.dynamics, values, state, catch, forcing, None)
+        now = indicators.Snapshot(after["biomass"], catch, effort, patrols, held.oil, None, None)
+        profit = indicators.income(accounts, now) - indicators.costs(accounts, now)
+        return after, (indicators.landings(accounts, now), indicators.legal_total(accounts, profit))
+
+    def year(state: State) -> tuple[State, tuple[Array, Array]]:
+        return jax.lax.scan(
+            step, state, (stage.season[0] + jnp.arange(wiring.steps_per_year)) % wiring.steps_per_year
+        )
+
+    state, _ = jax.lax.scan(jax.checkpoint(lambda state, _: (year(state)[0], None)), state, length=years - 1)
+    after, (catch, profit) = year(state)
+    return after, Year(state["biomass"], catch.sum(axis=0), profit.sum(axis=0))
+
+
+@jax.jit
+def best_equilibrium(
+    stage: Stage, batch: Batch, held: Conditions, economic: bool
+) -> tuple[Array, Year, Array]:
+    """Each draw's best controls (control, draw), their lasting year, and whether that is an equilibrium (draw).
+
+    The search climbs from light fishing by the gradient's signs alone (Rprop), so units do not matter.
+    """
+
+    def worth(controls: Array) -> tuple[Array, Array]:
+        year = _run(stage, batch, held, controls, dict(batch.state), SETTLING_YEARS)[1]
+        value = jnp.where(economic, year.profit, year.catch.sum(axis=0))
+        return value.sum(), value
+
+    def climb(carry: Any, _: None) -> tuple[Any, None]:
+        controls, stride, before, best, most, least = carry
+        (_, value), gradient = jax.value_and_grad(worth, has_aux=True)(controls)
+        better = value > most
+        best, most = jnp.where(better[None], controls, best), jnp.where(better, value, most)
+        least = jnp.where(jnp.isfinite(least), least, value)
+        # A collapsed stock gives no gradient to follow: go back to the best, with shorter strides.
+        fallen = ~(value >= (most + least) / 2)[None]
+        sign = jnp.where(held.searched & ~fallen, jnp.sign(jnp.nan_to_num(gradient)), 0.0)
+        turned = fallen | (sign * before < 0)
+        stride = jnp.minimum(
+            stride * jnp.where(turned, 0.5, jnp.where(sign * before > 0, 1.3, 1.0)), held.upper / 10
+        )
+        moved = jnp.clip(jnp.where(fallen, best, controls + sign * stride), 0.0, held.upper)
+        return (moved, stride, jnp.where(turned, 0.0, sign), best, most, least), None
+
+    draws = batch.number.size
+    typical = jnp.broadcast_to(held.typical, (len(held.typical), draws))
+    light, lowest = jnp.where(held.searched, 0.02 * typical, typical), jnp.full(draws, -jnp.inf)
+    start = (light, 0.05 * typical, jnp.zeros_like(light), light, lowest, lowest)
+    best = jax.lax.scan(climb, start, length=_SEARCH_STEPS)[0][3]
+
+    state, settled = _run(stage, batch, held, best, dict(batch.state), SETTLING_YEARS)
+    after, lasting = _run(stage, batch, held, best, state, _CHECKING_YEARS)
+    largest = batch.past_biomass.max(axis=0)
+    slack = _DRIFT * jnp.maximum(lasting.biomass, batch.lost_below)
+    # A stock that is still fading after the settling years has no weight in the catch, and counts as lost.
+    faded = (settled.biomass < batch.lost_below) & (lasting.biomass < batch.lost_below)
+    still = faded | (
+        (abs(settled.biomass - lasting.biomass) < slack)
+        & (abs(after["biomass"] - lasting.biomass) < slack / 10)
+    )
+    alive = (lasting.biomass >= batch.lost_below)[jnp.array(stage.accounts.counted)].any(axis=0)
+    return best, lasting, (still & (lasting.biomass < LARGEST_MULTIPLE * largest)).all(axis=0) & alive

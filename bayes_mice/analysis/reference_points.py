@@ -1,0 +1,188 @@
+"""Multi-species MSY and MEY as posteriors: the constant efforts with the largest lasting catch or profit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from bayes_mice.errors import InputError
+from bayes_mice.study.controls import LARGEST_HARVEST_RATE
+
+from .dataset import analysis_dataset, described
+
+if TYPE_CHECKING:
+    from bayes_mice.advice.comparison import Comparison
+    from bayes_mice.futures.futures import Futures
+
+QUANTILES = (0.05, 0.5, 0.95)
+DRAWS, QUICK_DRAWS = 200, 48
+# A reference point belongs to the stocks, so it is sought well past the limits that bind a manager.
+WIDEST_MULTIPLE = 20.0
+_AT_ONCE = 100
+
+
+def _solve(futures: Futures, temperature: float, targets: list[str]) -> dict[str, np.ndarray]:
+    """Arrays (target, their axes, draw)."""
+    from bayes_mice.projection.engine import build_stage
+    from bayes_mice.runtime import in_threads
+
+    from .equilibrium import Conditions, best_equilibrium
+
+    study, controls = futures.study, futures.controls
+    searched = np.array([control.kind != "patrols" for control in controls])[:, None]
+    upper = np.array(
+        [
+            LARGEST_HARVEST_RATE if c.kind == "harvest-rate" else max(c.upper, WIDEST_MULTIPLE * c.typical)
+            for c in controls
+        ]
+    )[:, None]
+    held = Conditions(
+        temperature=np.nan_to_num(temperature + study.climate.seasons),
+        oil=np.nan_to_num(study.oil.mean[:1] @ study.oil.probabilities),
+        typical=np.array([control.typical for control in controls])[:, None],
+        upper=upper,
+        searched=searched,
+    )
+
+    def solve(chunk: Any) -> dict[str, np.ndarray]:
+        stage, batch = build_stage(futures, chunk.member), futures.batch(chunk)
+        rows = []
+        for target in targets:
+            best, year, exists = best_equilibrium(stage, batch, held, target == "MEY")
+            capped = ((best >= upper) & searched).any(axis=0)
+            lost = year.biomass < batch.lost_below
+            rows.append({"level": best, **year._asdict(), "lost": lost, "capped": capped, "exists": exists})
+        return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+
+    chunks = futures.chunks()
+    found = futures.gather(chunks, in_threads(solve, chunks))
+    return found | {"level": found["level"][:, searched[:, 0]]}
+
+
+def _over_draws(values: np.ndarray, exists: np.ndarray, quantiles: bool = True) -> np.ndarray:
+    """Quantiles (target, ..., quantile), or means (target, ...), over the draws that have an equilibrium."""
+    rows = []
+    for row, kept in zip(values.astype(float), exists, strict=True):
+        row = row[..., kept] if kept.any() else np.full_like(row, np.nan)
+        rows.append(
+            np.moveaxis(np.quantile(row, QUANTILES, axis=-1), 0, -1) if quantiles else row.mean(axis=-1)
+        )
+    return np.array(rows)
+
+
+def _number(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def _interval(quantiles: xr.DataArray) -> str:
+    low, median, high = map(_number, quantiles.values)
+    return f"{median} ({low} to {high})"
+
+
+def _findings(table: xr.Dataset, target: str, where: str) -> list[str]:
+    row, aim = table.sel(target=target), {"MSY": "total_catch", "MEY": "profit"}[target]
+    share = float(row.equilibrium_share)
+    if not share:
+        return [f"No {target} was found{where}: in no draw do the stocks come to a lasting equilibrium."]
+    levels = "; ".join(
+        f"{name} {_interval(row.level.sel(control_name=name))} against {_number(float(now))} now"
+        for name, now in zip(row.control_name.values, row.status_quo.values, strict=True)
+    )
+    findings = [
+        f"{target}{where} is a {aim.replace('_', ' ')} of {_interval(row[aim])} {row[aim].attrs['units']} "
+        f"(median and 90% interval), with {levels}."
+    ]
+    if share < 1:
+        findings.append(
+            f"An equilibrium for {target} was found in {share:.0%} of draws, and its figures describe those alone; "
+            "in the rest the stocks die out, cycle, keep drifting or grow without limit."
+        )
+    if lost := [
+        f"{name} ({p:.0%})" for name, p in zip(row.species.values, row.lost.values, strict=True) if p >= 0.05
+    ]:
+        findings.append(f"At {target} some species are lost, in this share of draws: {', '.join(lost)}.")
+    if row.capped >= 0.05:
+        findings.append(
+            f"In {float(row.capped):.0%} of draws a control for {target} lies at the limit of the search."
+        )
+    return findings
+
+
+def reference_points(
+    comparison: Comparison,
+    *,
+    temperature: Annotated[float, Field(gt=-5, lt=50)] | None = None,
+    draws: Annotated[int, Field(ge=1, le=100_000)] | None = None,
+) -> xr.Dataset:
+    """For each posterior draw, the constant controls that maximise the lasting total catch (MSY) or profit (MEY).
+
+    Noise is left out, seasons repeat, and illegal effort, prices and oil stay as they are at the start.
+    MEY is undiscounted, and is given where the study has prices.
+
+    temperature: the yearly mean in °C; by default that of the first projected year.
+    draws: how many posterior draws to solve for.
+    """
+    study, count = comparison.futures.study, draws or (QUICK_DRAWS if comparison.quick else DRAWS)
+    futures = replace(comparison.futures, n=count, steps=1, chunk_size=min(count, _AT_ONCE))
+    controls = [control for control in futures.controls if control.kind != "patrols"]
+    if not controls:
+        raise InputError("reference-points: the study has no fleet that a manager controls")
+    felt = any(fit.study.dynamics.needs_temperature for fit in futures.fits)
+    if temperature is not None and not felt:
+        raise InputError(
+            f"reference-points.temperature: {study.dynamics.name} does not depend on it here; leave it out"
+        )
+    if temperature is None:
+        temperature = float((study.climate.mean[: study.steps_per_year] @ study.climate.probabilities).mean())
+    targets = ["MSY", "MEY"] if "profit" in study.accounts.available else ["MSY"]
+    comparison.progress("Finding the equilibria", 0, None)
+    found = _solve(futures, temperature, targets)
+    exists, mass, money = (
+        found["exists"],
+        study.units.get("mass") or "mass",
+        study.units.get("money") or "money",
+    )
+
+    def spread(values: np.ndarray, dims: tuple[str, ...], long_name: str, units: str) -> xr.Variable:
+        return described(("target", *dims, "quantile"), _over_draws(values, exists), long_name, units)
+
+    now, unit = np.array([control.level for control in controls]), "the control's unit, a step"
+    variables = {
+        "equilibrium_share": described("target", exists.mean(axis=1), "share of draws with an equilibrium"),
+        "level": spread(found["level"], ("control_name",), "constant effort, boats or harvest rate", unit),
+        "status_quo": described("control_name", now, "the control now", unit),
+        "exceeded": described(
+            ("target", "control_name"),
+            _over_draws(now[:, None] > found["level"], exists, False),
+            "probability that the status quo is above the reference level",
+        ),
+        "total_catch": spread(found["catch"].sum(axis=1), (), "lasting legal catch", f"{mass} a year"),
+        "catch": spread(found["catch"], ("species",), "lasting legal catch by species", f"{mass} a year"),
+        "biomass": spread(found["biomass"], ("species",), "equilibrium biomass", mass),
+        "lost": described(
+            ("target", "species"), _over_draws(found["lost"], exists, False), "probability of loss"
+        ),
+        "capped": described(
+            "target", _over_draws(found["capped"], exists, False), "share of draws at the search's limit"
+        ),
+    }
+    if "MEY" in targets:
+        variables["profit"] = spread(
+            found["profit"], (), "lasting profit of the legal fleets", f"{money} a year"
+        )
+    title, where = "Multi-species reference points", f" at {temperature:.2f} °C" if felt else ""
+    axes = {
+        "target": targets,
+        "control_name": [c.name for c in controls],
+        "species": study.species,
+        "quantile": QUANTILES,
+    }
+    table = analysis_dataset(title, (), variables, **axes)
+    findings = [text for target in targets for text in _findings(table, target, where)]
+    if "MEY" not in targets:
+        findings.append("MEY needs prices, which the study does not give.")
+    return analysis_dataset(title + where, findings, variables, **axes)

@@ -1,0 +1,215 @@
+"""The papers' point fit: least squares on the logarithms of the observed series, from several starts."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array
+from threadpoolctl import threadpool_limits
+
+from bayes_mice.dynamics import State, Values
+from bayes_mice.dynamics.algebra import total
+from bayes_mice.dynamics.step import SMALLEST_BIOMASS, advance
+from bayes_mice.errors import InputError
+from bayes_mice.runtime import in_threads
+from bayes_mice.study.declarations import NOISES
+from bayes_mice.study.labels import entry_name
+from bayes_mice.study.study import Study
+
+from .density import LARGEST_REMOVAL
+from .exposed import plain_guide, problem_of
+from .fit import Fit, make_fit
+from .inputs import Drive, catch_of, forcing_of, past_inputs, time_last
+from .likelihood import expected_logs
+from .modes import descend
+from .posterior import posterior_groups
+from .problem import Problem
+from .space import Site
+
+STARTS = 8
+POINT_WARNING = (
+    "This is a least-squares point fit: it carries no doubt about the parameters or the stocks, "
+    "and so overstates robustness."
+)
+# L-BFGS stops on an absolute gain below a value of 1, so the squares are counted in errors of 1%.
+_UNIT = 1e-4
+_ROUNDS, _STEPS = 4, 500
+_SAME_FIT = 1.01
+_FAR_SDS = 4.0
+
+
+def _pinned_states(problem: Problem, values: Values, drive: Drive) -> tuple[State, Array]:
+    """States that restart from each exact biomass, and the log errors of forecasting it (species, time).
+
+    As in a regression, the forecast takes the tabled catch where there is one.
+    """
+    dynamics, first = problem.structure.dynamics, problem.structure.dynamics.init(values)
+    exact = jnp.pad(problem.exact, ((0, 0), (0, 1))).T[..., None]
+    known = jnp.ones(exact.shape)
+    if problem.structure.exact_biomass:
+        known = jnp.exp(jnp.pad(problem.observed["biomass"].log_value, ((0, 0), (0, 1))).T[..., None])
+    tabled = None
+    if problem.structure.exact_biomass and "catch" in problem.observed:
+        series = problem.observed["catch"]
+        parts = (series.seen, jnp.where(series.censored, 0.0, jnp.exp(series.log_value)))
+        tabled = tuple(jnp.moveaxis(part, -1, 0)[..., None] for part in parts)
+
+    def step(state: State, now: Any) -> tuple[State, tuple[State, Array]]:
+        drive, exact, known, tabled = now
+        catch = catch_of(problem, values, state, drive)
+        if tabled is not None:
+            catch = jnp.where(tabled[0] & exact[:, None], tabled[1], catch)
+        forcing, taken = forcing_of(problem, drive), total(catch, 1)
+        after, _ = advance(dynamics, values, state, catch, forcing, None)
+        if dynamics.noise_before_catch:
+            ratio = (known + taken) / (
+                dynamics.grow(values, state, taken, forcing)["biomass"] + SMALLEST_BIOMASS
+            )
+        else:
+            ratio = known / after["biomass"]
+        after["biomass"] = jnp.where(exact, known, after["biomass"])
+        return after, (after, jnp.where(exact, jnp.log(ratio), 0.0))
+
+    error = jnp.where(exact[0], jnp.log(known[0] / first["biomass"]), 0.0)
+    first = {**first, "biomass": jnp.where(exact[0], known[0], first["biomass"])}
+    later = time_last(jax.lax.scan(step, first, (drive, exact[1:], known[1:], tabled))[1])
+    states, errors = jax.tree.map(lambda one, rest: jnp.concatenate([one, rest], -1), (first, error), later)
+    return states, errors[:, :-1]
+
+
+def _squares(problem: Problem, coordinates: Array) -> tuple[Array, dict[str, Array]]:
+    """The sum of squares, and the log errors by kind (its axes, time); 0 where there is no observation."""
+    values = problem.space.values(problem.space.constrain(coordinates)[0])
+    inputs = past_inputs(problem, values)
+    states, forecast = _pinned_states(problem, values, inputs.drive)
+    errors = {"process": forecast}
+    for kind, expected in expected_logs(problem, values, states, inputs).items():
+        observed = problem.observed[kind]
+        error = jnp.where(observed.seen, observed.log_value - expected, 0.0)
+        # A zero says only that the value lay below a limit.
+        errors[kind] = jnp.where(observed.censored, jnp.minimum(error, 0.0), error)
+    squares = sum(jnp.sum(error**2) for error in errors.values())
+    if inputs.drive.removal is not None and not problem.structure.dynamics.noise_before_catch:
+        share = total(time_last(inputs.drive.removal), 1) / states["biomass"][:, :-1]
+        squares += jnp.sum(jnp.log(jnp.maximum(share / LARGEST_REMOVAL, 1.0)) ** 2)
+    return jnp.asarray(squares), errors
+
+
+_squares_and_gradient = jax.jit(jax.value_and_grad(_squares, argnums=1, has_aux=True))
+_magnitudes = jax.jit(lambda space, coordinates: space.constrain(coordinates)[0])
+
+
+def _noise_of(site: Site) -> str | None:
+    noise, _, form = site.parameter.rpartition("_")
+    return noise if noise in NOISES and form in ("sd", "variance") else None
+
+
+def _fitted(study: Study, site: Site) -> bool:
+    """Whether squared errors estimate a site: not the size of a noise, nor a latent series."""
+    latent = site.parameter == "innovation" or study.parameters[site.parameter].latent
+    return not (latent or _noise_of(site) or site.parameter in (f"{x}_sd" for x in study.dynamics.shocks))
+
+
+def _with_noise_sizes(problem: Problem, coordinates: np.ndarray) -> dict[str, np.ndarray]:
+    """Each site's magnitudes (1, entry), with every noise at the root mean square of its errors."""
+    magnitudes = jax.device_get(_magnitudes(problem.space, coordinates))
+    errors = jax.device_get(_squares_and_gradient(problem, coordinates)[0][1])
+    for site in problem.space.sites:
+        if (noise := _noise_of(site)) in errors:
+            # The first biomass is met by a parameter of its own.
+            seen = problem.exact[:, 1:] if noise == "process" else problem.observed[noise].seen
+            variance = ((errors[noise] ** 2).sum(axis=-1) / np.maximum(seen.sum(axis=-1), 1)).ravel()
+            magnitudes[site.name] = variance[site.entries] ** (0.5 if site.parameter.endswith("_sd") else 1)
+        elif site.parameter == "innovation" or site.parameter.endswith("_deviation"):
+            magnitudes[site.name] = np.zeros(site.entries.size)
+    return {name: magnitude[None] for name, magnitude in magnitudes.items()}
+
+
+def _notes(study: Study, problem: Problem, squares: np.ndarray, best: np.ndarray) -> list[str]:
+    notes = []
+    for numbers, what in (
+        (np.flatnonzero(np.isinf(squares)), "failed to give a finite fit"),
+        (
+            np.flatnonzero(np.isfinite(squares) & (squares > _SAME_FIT * squares.min() + _UNIT)),
+            "ended at a worse fit",
+        ),
+    ):
+        if numbers.size:
+            listed = ", ".join(str(number + 1) for number in numbers)
+            notes.append(f"{numbers.size} of {squares.size} least-squares starts {what} (numbered {listed}).")
+    far = [
+        entry_name(site.parameter, study.parameters[site.parameter].dims, study.coordinates, entry)
+        for site, at in zip(problem.space.sites, problem.space.slices().values(), strict=True)
+        for entry in site.entries[np.abs(best[at]) > _FAR_SDS]
+    ]
+    if far:
+        more = f" and {len(far) - 6} more" if len(far) > 6 else ""
+        notes.append(
+            f"Least squares put {', '.join(far[:6])}{more} on a bound or far outside the priors: "
+            "the record alone may not determine them."
+        )
+    return notes
+
+
+def least_squares(study: Study, seed: int = 0) -> Fit:
+    """The parameters that bring the model closest to the record, as a fit of one draw.
+
+    It minimises the squared log errors of every observed series, with no process noise and no prior but the
+    bounds. Biomass that is observed exactly is forecast one step ahead, which is a regression. The priors only
+    place the starts, whose sums of squares are in the group `starts` of the fit's tree.
+    """
+    started, problem = time.perf_counter(), problem_of(study)
+    space, on_device = problem.space, jax.device_put(problem)
+    moved = np.concatenate([np.full(site.entries.size, _fitted(study, site)) for site in space.sites])
+    if not moved.any() or not problem.observed:
+        raise InputError(
+            "least squares needs an observed series, and a prior on some parameter of the dynamics"
+        )
+
+    def whole(position: np.ndarray) -> np.ndarray:
+        coordinates = np.zeros(space.size)
+        coordinates[moved] = position
+        return coordinates
+
+    def objective(position: np.ndarray) -> tuple[float, np.ndarray]:
+        (squares, _), gradient = _squares_and_gradient(on_device, whole(position))
+        slope = np.asarray(gradient)[moved]
+        return float(squares) / _UNIT if np.isfinite(squares) and np.isfinite(
+            slope
+        ).all() else np.inf, slope / _UNIT
+
+    def search(position: np.ndarray) -> tuple[float, np.ndarray]:
+        level = np.inf
+        for _ in range(_ROUNDS):
+            before, (level, position) = level, descend(objective, position, _STEPS)
+            if not level < before * (1 - 1e-6):
+                break
+        return level * _UNIT, position
+
+    scatter = np.linspace(0.0, 1.0, STARTS)[:, None]
+    starts = scatter * np.random.default_rng(seed).standard_normal((STARTS, moved.sum()))
+    objective(starts[0])  # Compiles once, before the threads.
+    with threadpool_limits(1):
+        ends = in_threads(search, starts)
+    squares = np.array([level for level, _ in ends])
+    if np.isinf(squares).all():
+        raise InputError(
+            f"all {STARTS} least-squares starts failed to give a finite fit: check that [parameters] and [priors] "
+            "are in the units of the tables, and that the dynamics keep biomass finite and positive"
+        )
+    best = whole(ends[int(squares.argmin())][1])
+    groups = posterior_groups(study, problem, plain_guide(problem), _with_noise_sizes(problem, best), 1)
+    groups["starts"] = xr.Dataset({"sum_of_squares": ("start", squares)}, {"start": np.arange(1, STARTS + 1)})
+    return make_fit(
+        study,
+        groups,
+        sampler="least-squares",
+        seed=seed,
+        seconds=time.perf_counter() - started,
+        warnings=(POINT_WARNING, *_notes(study, problem, squares, best)),
+    )

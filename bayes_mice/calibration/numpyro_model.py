@@ -1,0 +1,129 @@
+"""A study as an ordinary NumPyro model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro import distributions
+from numpyro.distributions import constraints
+
+from bayes_mice.progress import Progress, shown
+from bayes_mice.study.study import Study
+
+from .density import Course
+from .exposed import Layout, layouts, pilot, plain_guide, problem_of, quantities
+from .likelihood import DEGREES_OF_FREEDOM, error_scale
+from .problem import Problem
+from .space import prior_quantile
+
+_FAMILIES: dict[str, Callable[..., distributions.Distribution]] = {
+    "lognormal": lambda median, sigma: distributions.LogNormal(np.log(median), sigma),
+    "normal": lambda mean, sd: distributions.Normal(mean, sd),
+    "half-normal": lambda sd: distributions.HalfNormal(sd),
+    "student-t": lambda mean, scale, df: distributions.StudentT(df, mean, scale),
+    "gamma": lambda shape, rate: distributions.Gamma(shape, rate),
+    "inverse-gamma": lambda shape, scale: distributions.InverseGamma(shape, scale),
+    "beta": lambda alpha, beta: distributions.Beta(alpha, beta),
+}
+_FLAT = {"uniform": distributions.Uniform, "log-uniform": distributions.LogUniform}
+_QUANTILE_GRID = 4096
+
+
+class Bounded(distributions.Distribution):
+    """Any of the families between bounds, which NumPyro offers for the symmetric ones alone.
+
+    The density is exact up to its constant. Prior draws interpolate a table of quantiles.
+    """
+
+    pytree_data_fields = ("base", "quantiles", "_support")
+
+    def __init__(self, base: distributions.Distribution, layout: Layout) -> None:
+        block = layout.block
+        self.base = base
+        self.quantiles = prior_quantile(block, (np.arange(_QUANTILE_GRID)[:, None] + 0.5) / _QUANTILE_GRID)
+        lower, upper = (layout.shaped(bound) for bound in (block.lower, block.upper))
+        if np.isinf(upper).all() and np.isfinite(lower).all():
+            self._support = constraints.greater_than(lower)
+        else:
+            # An interval needs two finite ends: an open one closes where the prior has no weight left.
+            least, most = (
+                layout.shaped(end) for end in prior_quantile(block, np.array([[1e-15], [1 - 1e-15]]))
+            )
+            self._support = constraints.interval(
+                np.where(np.isfinite(lower), lower, least), np.where(np.isfinite(upper), upper, most)
+            )
+        super().__init__(base.batch_shape, validate_args=False)
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> constraints.Constraint:
+        return self._support
+
+    def log_prob(self, value: Any) -> Any:
+        return jnp.where(self.support(value), self.base.log_prob(value), -jnp.inf)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+        entries = np.arange(self.quantiles.shape[1])
+        at = distributions.Uniform(0, _QUANTILE_GRID - 1).sample(
+            key, (int(np.prod(sample_shape)), entries.size)
+        )
+        below, above = (jnp.asarray(self.quantiles)[at.astype(int) + side, entries[None]] for side in (0, 1))
+        return (below + (above - below) * (at % 1)).reshape(*sample_shape, *self.batch_shape)
+
+
+def _prior(layout: Layout) -> distributions.Distribution:
+    block = layout.block
+    if block.dist in _FLAT:
+        prior = _FLAT[block.dist](layout.shaped(block.lower), layout.shaped(block.upper))
+    else:
+        prior = _FAMILIES[block.dist](**{key: layout.shaped(array) for key, array in block.arguments.items()})
+        prior = Bounded(prior, layout) if layout.truncated else prior
+    return prior.to_event(len(layout.axes))
+
+
+def _simulate_tables(problem: Problem, course: Course, sites: dict[str, Any]) -> None:
+    values = problem.space.values({name: jnp.ravel(magnitude) for name, magnitude in sites.items()})
+    for kind, expected in course.expected.items():
+        heavy = kind in problem.structure.heavy_tailed
+        family = distributions.StudentT(DEGREES_OF_FREEDOM) if heavy else distributions.Normal()
+        error = numpyro.sample(f"{kind}_error", family.expand(expected.shape).to_event())
+        error = error * error_scale(problem, values, kind)
+        error = jnp.where(problem.exact, 0.0, error) if kind == "biomass" else error
+        table = jnp.where(problem.observed[kind].seen, jnp.exp(expected + error), jnp.nan)
+        numpyro.deterministic(f"simulated_{kind}", jnp.moveaxis(table, -1, 0))
+
+
+def numpyro_model(
+    study: Study, seed: int = 0, *, guided: bool = True, quick: bool = False, progress: bool | Progress = True
+) -> Callable[..., None]:
+    """The study as a NumPyro model, `model(simulate=False)`.
+
+    It has a sample site for each prior, deterministic sites for the whole parameters and for the states
+    (state time, species), and the factor `likelihood`. With `simulate=True` the factor gives way to tables
+    `simulated_catch`, `simulated_index`, … (time, their axes), NaN where the record has no observation.
+
+    guided: measure `innovation` from what the observations imply, as learnt by a pilot run (with `seed` and
+    `quick`). The posterior is the same and mixes far better. Without it `innovation` is the process noise in
+    sds, no pilot runs, and `Predictive` can draw from the prior.
+    """
+    problem = problem_of(study)
+    guide = plain_guide(problem)
+    if guided and problem.noisy:
+        with shown(progress) as report:
+            guide = pilot(study, problem, seed, quick, report).guide
+    priors = {name: _prior(layout) for name, layout in layouts(study).items()}
+
+    def model(simulate: bool = False) -> None:
+        sites = {name: numpyro.sample(name, prior) for name, prior in priors.items()}
+        course, named = quantities(problem, None if simulate and not guided else guide, sites)
+        for name, value in named.items():
+            numpyro.deterministic(name, value)
+        if simulate:
+            _simulate_tables(problem, course, sites)
+        else:
+            numpyro.factor("likelihood", course.log_density)
+
+    return model

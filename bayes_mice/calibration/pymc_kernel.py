@@ -1,0 +1,117 @@
+"""PyMC's NUTS on the JAX backend, with a frame for its mass matrix."""
+
+from __future__ import annotations
+
+import copy
+import threading
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.blocking import DictToArrayBijection, RaveledVars
+from pymc.step_methods.hmc.quadpotential import QuadPotential
+
+from .frame import Frame
+from .guide import Guide
+from .kernel import Move, Point
+
+JAX_BACKEND = {"mode": "JAX"}
+
+
+class FrameMass(QuadPotential):
+    """The mass matrix under which a frame is white: dense over its leading coordinates, diagonal after them."""
+
+    dtype = np.dtype("float64")
+
+    def use(self, frame: Frame) -> None:
+        dense = np.asarray(frame.dense)
+        self.covariance, self.root, self.scale = (
+            dense @ dense.T,
+            np.linalg.inv(dense).T,
+            np.asarray(frame.scale),
+        )
+        self.size = len(dense)
+
+    def velocity(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:  # type: ignore[override]
+        return np.concatenate([self.covariance @ x[: self.size], self.scale**2 * x[self.size :]], out=out)
+
+    def energy(self, x: np.ndarray, velocity: np.ndarray | None = None) -> float:
+        return 0.5 * float(x @ (self.velocity(x) if velocity is None else velocity))
+
+    def velocity_energy(self, x: np.ndarray, v_out: np.ndarray) -> float:
+        return self.energy(x, self.velocity(x, v_out))
+
+    def random(self) -> np.ndarray:  # type: ignore[override]
+        normal = self.rng.standard_normal(self.size + self.scale.size)
+        return np.concatenate([self.root @ normal[: self.size], normal[self.size :] / self.scale])
+
+    def update(self, sample: np.ndarray, grad: np.ndarray, tune: bool) -> None:
+        self.last_gradient = grad
+
+
+class PymcTarget:
+    """A PyMC model's posterior in a frame. It answers as `kernel.Target` does, so one plan drives both.
+
+    start: a value for each of the model's unconstrained variables, in the order of the frame's coordinates.
+    """
+
+    def __init__(
+        self, model: pm.Model, start: dict[str, np.ndarray], guide: Guide | None, frame: Frame
+    ) -> None:
+        self.guide, self.frame, self._mass = guide, frame, FrameMass()
+        self._mass.use(frame)
+        self._shapes = DictToArrayBijection.map(start).point_map_info
+        by_name = {variable.name: variable for variable in model.value_vars}
+        variables = [by_name[name] for name in start]
+        density = model.logp_dlogp_function(variables, ravel_inputs=True, initial_point=start, **JAX_BACKEND)
+        compiled = density._pytensor_function
+        compiled.trust_input = True
+        # The integrator does arithmetic on what it is given, which on JAX's arrays costs more than the gradient.
+        self._density = density._pytensor_function = lambda position: tuple(map(np.array, compiled(position)))
+        self._nuts = pm.NUTS(
+            variables, model=model, logp_dlogp_func=density, potential=self._mass, initial_point=start
+        )
+        self._nuts.stop_tuning()
+        # A PyTensor function holds its inputs, so the chains' threads take turns at it.
+        self._turn = threading.Lock()
+
+    def reframed(self, frame: Frame) -> PymcTarget:
+        """The same compiled model in another frame. This target is then spent."""
+        other = copy.copy(self)
+        other.frame = frame
+        self._mass.use(frame)
+        return other
+
+    def _point(self, position: np.ndarray, log_density: Any, gradient: np.ndarray) -> Point:
+        if not (np.isfinite(log_density) and np.isfinite(gradient).all()):
+            return Point(position, np.inf, np.zeros(position.size))
+        size = self._mass.size
+        whitened = np.concatenate([gradient[:size] @ self.frame.dense, gradient[size:] * self.frame.scale])
+        return Point(position, -float(log_density), -whitened)
+
+    def at(self, position: np.ndarray) -> Point:
+        """The potential and its gradient at a whitened position; infinite where either is not finite."""
+        with self._turn:
+            return self._point(position, *self._density(self.frame.spread(position)))
+
+    def move(
+        self, point: Point, step_size: float, depth: int, random: np.random.Generator
+    ) -> tuple[Point, Move]:
+        """One NUTS transition."""
+        nuts, mass = self._nuts, self._mass
+        with self._turn, np.errstate(all="ignore"):
+            nuts.rng = mass.rng = random
+            nuts.max_treedepth, nuts._step_rand = depth, lambda *_, **__: step_size
+            after, (stats,) = nuts.astep(RaveledVars(self.frame.spread(point.position), self._shapes))
+            gradient = mass.last_gradient
+        moved = after.data - self.frame.centre
+        position = np.concatenate([moved[: mass.size] @ mass.root, moved[mass.size :] / mass.scale])
+        return self._point(position, stats["model_logp"], gradient), Move(
+            acceptance_rate=float(stats["mean_tree_accept"]),
+            diverging=bool(stats["diverging"]),
+            n_steps=int(stats["tree_size"]),
+            tree_depth=int(stats["depth"]),
+            energy=float(stats["energy"]),
+            lp=float(stats["model_logp"]),
+            step_size=step_size,
+        )

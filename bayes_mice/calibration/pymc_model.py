@@ -1,0 +1,196 @@
+"""A study as a PyMC model: PyMC's distributions for the priors, and the same JAX code for the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.progress import Progress, shown
+from bayes_mice.study.study import Study
+
+from .exposed import Layout, dims_of, layouts, pilot, plain_guide, problem_of, quantities
+from .guide import Guide
+from .problem import Problem
+from .sampler import Sample
+from .space import _BEND as BEND
+from .space import Site
+
+_FAMILIES: dict[str, Callable[..., tuple[Any, dict[str, Any]]]] = {
+    "lognormal": lambda median, sigma: (pm.LogNormal, {"mu": np.log(median), "sigma": sigma}),
+    "normal": lambda mean, sd: (pm.Normal, {"mu": mean, "sigma": sd}),
+    "half-normal": lambda sd: (pm.HalfNormal, {"sigma": sd}),
+    "student-t": lambda mean, scale, df: (pm.StudentT, {"nu": df, "mu": mean, "sigma": scale}),
+    "gamma": lambda shape, rate: (pm.Gamma, {"alpha": shape, "beta": rate}),
+    "inverse-gamma": lambda shape, scale: (pm.InverseGamma, {"alpha": shape, "beta": scale}),
+    "beta": lambda alpha, beta: (pm.Beta, {"alpha": alpha, "beta": beta}),
+}
+# Some distribution functions are not a number at infinity.
+_HUGE = 1e100
+
+
+class Scaled(Transform):
+    """`Site.constrain` in PyTensor, so that PyMC moves in the coordinates that the pilot run has whitened."""
+
+    name = "scaled"
+    ndim_supp = 0
+
+    def __init__(self, site: Site, layout: Layout) -> None:
+        self.logarithmic = site.logarithmic
+        self.centre, self.width = layout.shaped(site.centre), layout.shaped(site.width)
+        self.bounds = None if site.bounds is None else [layout.shaped(bound) for bound in site.bounds]
+
+    def _position(self, coordinates: Any) -> tuple[Any, Any]:
+        """The magnitude or its logarithm, and the log slope of the map."""
+        log_slope = np.log(self.width) + pt.zeros_like(coordinates)
+        if self.bounds is not None:
+            lower, upper = self.bounds
+            under, over = pt.softplus((lower - coordinates) / BEND), pt.softplus((coordinates - upper) / BEND)
+            coordinates = coordinates + BEND * (under - over)
+            log_slope += np.log(-np.expm1((lower - upper) / BEND)) - under - over
+        return self.centre + self.width * coordinates, log_slope
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        position = self._position(value)[0]
+        return pt.exp(position) if self.logarithmic else position
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        bent = ((pt.log(value) if self.logarithmic else value) - self.centre) / self.width
+        if self.bounds is None:
+            return bent
+        lower, upper = self.bounds
+        return bent + BEND * (pt.log1mexp((lower - bent) / BEND) - pt.log1mexp((bent - upper) / BEND))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        position, log_slope = self._position(value)
+        return log_slope + position if self.logarithmic else log_slope
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a model was built from. It is the model's attribute `bayes_mice`.
+
+    pilot: None where the model is not guided. stated: the sites that have the study's own priors.
+    built: the names of all variables that are the study's, not the user's.
+    """
+
+    study: Study
+    problem: Problem
+    guide: Guide | None
+    pilot: Sample | None
+    stated: tuple[str, ...]
+    built: frozenset[str]
+
+
+def origin_of(model: Any) -> Origin:
+    """The origin of a model, or a refusal."""
+    if not isinstance(getattr(model, "bayes_mice", None), Origin):
+        raise InputError(
+            "model: pass the very model that `pymc_model` returned, changed inside `with model:`; "
+            "a copy, or what `pm.do` and `pm.observe` return, no longer knows its study"
+        )
+    return model.bayes_mice
+
+
+def _exponential_of_uniform(lower: Any, upper: Any, size: Any) -> Any:
+    return pt.exp(pm.Uniform.dist(lower, upper, size=size))
+
+
+def _stated_prior(site: Site, layout: Layout) -> Any:
+    block = layout.block
+    lower, upper = layout.shaped(block.lower), layout.shaped(block.upper)
+    common = {"dims": tuple(layout.axes), "shape": layout.shape, "default_transform": Scaled(site, layout)}
+    if block.dist == "uniform":
+        return pm.Uniform(site.name, lower, upper, **common)
+    if block.dist == "log-uniform":
+        return pm.CustomDist(site.name, np.log(lower), np.log(upper), dist=_exponential_of_uniform, **common)
+    family, arguments = _FAMILIES[block.dist](**{k: layout.shaped(v) for k, v in block.arguments.items()})
+    if not layout.truncated:
+        return family(site.name, **arguments, **common)
+    lower, upper = (None if np.isinf(end).all() else np.clip(end, -_HUGE, _HUGE) for end in (lower, upper))
+    return pm.Truncated(site.name, family.dist(**arguments), lower=lower, upper=upper, **common)
+
+
+def _own_prior(name: str, layout: Layout, make: Callable[[], Any], model: pm.Model) -> Any:
+    if not callable(make):
+        raise InputError(
+            f"priors['{name}']: pass a function that makes the variable, as in `lambda: pm.Gamma(…)`"
+        )
+    made, shape = pt.as_tensor(make()), layout.shape
+    if made.ndim != len(shape) or any(
+        n not in (None, m) for n, m in zip(made.type.shape, shape, strict=True)
+    ):
+        raise InputError(f"priors['{name}']: the variable needs dims={tuple(layout.axes)}, of shape {shape}")
+    if name not in model.named_vars:
+        made = pm.Deterministic(name, made, dims=tuple(layout.axes))
+    elif made is not model[name]:
+        raise InputError(
+            f"priors['{name}']: return the variable called '{name}', or give that one another name"
+        )
+    return made
+
+
+def pymc_model(
+    study: Study,
+    seed: int = 0,
+    *,
+    priors: Mapping[str, Callable[[], Any]] | None = None,
+    guided: bool = True,
+    quick: bool = False,
+    progress: bool | Progress = True,
+) -> pm.Model:
+    """The study as a `pm.Model`, to add to inside `with model:` and pass to `calibrate(study, model=model)`.
+
+    It has a random variable for each prior, Deterministics for the whole parameters and for the states, and
+    the Potential `likelihood`, all on named dimensions.
+
+    priors: by the name of a random variable, a function that makes one to take its place, in PyMC's own terms.
+    guided: measure `innovation` from what the observations imply, as learnt by a pilot run (with `seed` and
+    `quick`). The posterior is the same and mixes far better. Without it `innovation` is the process noise in
+    sds and no pilot runs, which is the form for `pm.sample_prior_predictive`.
+    """
+    if pytensor.config.floatX != "float64":
+        raise InputError("PyTensor is set to float32, which the model cannot use: set its floatX to float64")
+    problem, own = problem_of(study), dict(priors or {})
+    sites = layouts(study)
+    replaceable = [name for name in sites if name != "innovation"]
+    if strays := [
+        f"priors: {unknown('variable', name, replaceable)}" for name in own if name not in replaceable
+    ]:
+        raise InputError(*strays)
+    coordinates = {dim: list(labels) for dim, labels in study.coordinates.items() if len(labels)}
+    for layout in sites.values():
+        coordinates |= layout.axes
+    with pm.Model(coords=coordinates, model=None) as model:
+        variables = {
+            site.name: _own_prior(site.name, sites[site.name], own[site.name], model)
+            if site.name in own
+            else _stated_prior(site, sites[site.name])
+            for site in problem.space.sites
+        }
+        theirs = set(model.named_vars) - set(sites)
+        with shown(progress) as report:
+            run = pilot(study, problem, seed, quick, report) if guided else None
+        guide = run.guide if run else plain_guide(problem)
+
+        def record(sites: dict[str, Any]) -> tuple[Any, dict[str, Any], list[str]]:
+            course, named = quantities(problem, guide, sites)
+            return course.log_density, named, list(course.states)
+
+        sized = {
+            name: pt.specify_shape(v.ravel(), sites[name].block.entries.size) for name, v in variables.items()
+        }
+        log_density, named, states = pytensor.wrap_jax(record)(sized)
+        for name, value in named.items():
+            pm.Deterministic(name, value, dims=dims_of(study, name, value.ndim, name in states))
+        pm.Potential("likelihood", log_density)
+    stated = tuple(name for name in sites if name not in own)
+    model.bayes_mice = Origin(study, problem, guide, run, stated, frozenset(model.named_vars) - theirs)
+    return model
