@@ -5,12 +5,9 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
-
-import xarray as xr
 
 from bayes_mice import api, diagnostics
 from bayes_mice.advice.comparison import compare_strategies
@@ -31,7 +28,6 @@ from bayes_mice.storage.fingerprints import fit_inputs, fit_recipe, results_reci
 from bayes_mice.storage.fits import (
     fit_to_bytes,
     read_draws,
-    read_fit,
     stamp,
     with_attributes,
     with_recipe,
@@ -42,13 +38,10 @@ from bayes_mice.storage.folder import (
     DIAGNOSTICS,
     FIT,
     REPORT,
-    RESULTS,
     Folder,
     readable,
-    write_whole,
     writing,
 )
-from bayes_mice.storage.formats import WRITER, check_format
 from bayes_mice.storage.netcdf import read_attributes
 from bayes_mice.study.loading import load
 from bayes_mice.study.schema import MAX_FUTURES
@@ -150,18 +143,6 @@ def _fitted(study: Study, how: Fitting, folder: Folder | None, fresh: bool, tell
     return Contents(fit, fits, checks, stored.read_checks(folder.path / DIAGNOSTICS, fit), evaluation)
 
 
-def _checked(contents: Contents, tell: Progress) -> Contents:
-    """With the checks that need no refit, and the comparison of rival models."""
-    tell("Checking the fit", 0, None)
-    checks = diagnostics.fit_checks(contents.fit)
-    fits = {BASE: contents.fit, **contents.rivals}
-    if contents.rivals:
-        # Fits of no observations, or of different ones, cannot be ranked: `_weights` says so.
-        with contextlib.suppress(InputError):
-            checks["comparison"] = diagnostics.compare(fits)
-    return replace(contents, checks=checks)
-
-
 def _weights(contents: Contents) -> tuple[dict[str, float], list[str]]:
     """Each model's share of the futures, and warnings on how it was chosen."""
     names = [BASE, *contents.rivals]
@@ -184,8 +165,8 @@ def _scored(contents: Contents, how: Scoring, tell: Progress, client: Any) -> Co
     recipe = results_recipe(study, fits, **asdict(how))
     if recipe and contents.evaluation is not None and contents.evaluation.attrs.get("recipe") == recipe:
         tell("Reusing the finished results", 0, None)
-        return contents if contents.checks else _checked(contents, tell)
-    contents = _checked(contents, tell)
+        return contents if contents.checks else contents.checked(tell)
+    contents = contents.checked(tell)
     weights, warnings = _weights(contents)
     study, dropped = narrowed(study, how.strategies or ()) if how.analyses else (study, [])
     if dropped:
@@ -246,7 +227,7 @@ def calibrate_into(
     """Fit a study and its variants, and write the fits with their checks and report."""
     with writing(out) as folder, shown(progress) as tell:
         folder.claim()
-        contents = _checked(_fitted(study, how, folder, fresh, tell), tell)
+        contents = _fitted(study, how, folder, fresh, tell).checked(tell)
         _write(folder, contents, tell)
     return contents
 
@@ -324,7 +305,7 @@ def diagnose_saved(
         found = diagnostics.diagnose(
             contents.fit, seed=seed, quick=quick, progress=tell, client=client, **options
         )
-        contents = replace(contents if contents.checks else _checked(contents, tell), diagnostics=found)
+        contents = replace(contents if contents.checks else contents.checked(tell), diagnostics=found)
         _write(folder, contents, tell)
     return contents
 
@@ -334,56 +315,6 @@ def report_saved(saved: Place, *, dynamics: Dynamics | None = None) -> Contents:
     with writing(readable(saved)) as folder:
         folder.claim([REPORT])
         contents = stored.read_contents(folder.path, dynamics)
-        contents = contents if contents.checks else _checked(contents, lambda *progress: None)
+        contents = contents if contents.checks else contents.checked()
         stored.write_report(folder, contents)
     return contents
-
-
-def save(made: Fit | Results, out: Place) -> None:
-    """Write a fit or results to a folder, as `run` would; or a fit to one file, if `out` ends in `.nc`."""
-    if not isinstance(made, Fit | Results):
-        raise InputError(f"`save` takes a Fit or Results, not {type(made).__name__}")
-    path = Path(out)
-    if path.suffix == ".nc":
-        if isinstance(made, Results):
-            raise InputError(f"results are saved as a folder, and {path} names a file")
-        if os.path.lexists(path):
-            if (found := read_attributes(path)).get("content") != "fit":
-                raise InputError(f"{path} is no fit that {WRITER} wrote, and will not be overwritten")
-            check_format(found.get("format"), path)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, fit_to_bytes(made))
-        return
-    with writing(path) as folder:
-        folder.claim()
-        contents = Contents(made) if isinstance(made, Fit) else _unpacked(made)
-        stored.write_contents(folder, contents if contents.checks else _checked(contents, lambda *_: None))
-
-
-def _unpacked(results: Results) -> Contents:
-    checks = results.tree.children.get("checks", xr.DataTree()).children
-    return Contents(
-        results.fit,
-        checks={name: check.to_dataset() for name, check in checks.items()},
-        evaluation=results.tree.drop_nodes("checks", errors="ignore"),
-    )
-
-
-def open_fit(
-    saved: Place, *, dynamics: Dynamics | None = None, strategies: Mapping[str, Any] | None = None
-) -> Fit:
-    """The fit in a folder or a `.nc` file, with its study.
-
-    dynamics, strategies: your own objects, since only their names are stored.
-    """
-    return read_fit(Path(saved) if Path(saved).is_file() else readable(saved) / FIT, dynamics, strategies)
-
-
-def open_results(
-    saved: Place, *, dynamics: Dynamics | None = None, strategies: Mapping[str, Any] | None = None
-) -> Results:
-    """The results in a folder. The options are as for `open_fit`."""
-    results = stored.read_contents(readable(saved), dynamics, strategies).results
-    if results is None:
-        raise InputError(f"{saved} holds no {RESULTS} of its fit: run `bayes-mice evaluate` on it")
-    return results

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,6 +56,14 @@ def _analyses(added: list[str] | None, none: bool) -> bool | list[str]:
     return added or not none
 
 
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    with connected(address) as client:
+        if client is not None and not client.nthreads():
+            terminal.note(f"the scheduler at {address} has no worker yet: the work will wait for one")
+        yield client
+
+
 def _finish(summary: Mapping[str, Any], folder: Path, quick: bool = False) -> None:
     from bayes_mice.storage.contents import converged
 
@@ -89,7 +98,7 @@ def run(
     from .outcome import show_results
 
     out = out or default_folder(loaded.name)
-    with connected(scheduler) as client:
+    with _cluster(scheduler) as client:
         results = pipeline.run(
             loaded,
             out,
@@ -149,7 +158,7 @@ def diagnose(
 
     from .outcome import show_checks
 
-    with connected(scheduler) as client:
+    with _cluster(scheduler) as client:
         contents = pipeline.diagnose_saved(
             folder, seed=seed, quick=quick, client=client, peels=peels, refits=refits
         )
@@ -184,7 +193,7 @@ def evaluate(
     from .outcome import show_results
 
     analyses = _analyses(analysis, no_analyses)
-    with connected(scheduler) as client:
+    with _cluster(scheduler) as client:
         results = pipeline.evaluate_saved(
             folder,
             out,

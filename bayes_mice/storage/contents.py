@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,11 @@ import xarray as xr
 
 from bayes_mice.advice.results import Results, fit_summary
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.diagnostics import compare, fit_checks
 from bayes_mice.dynamics import Dynamics
+from bayes_mice.errors import InputError
+from bayes_mice.preflight import BASE
+from bayes_mice.progress import Progress, silent
 from bayes_mice.study.loading import variants
 
 from .csv_tables import csv_tables
@@ -53,6 +58,16 @@ class Contents:
     def stamp(self) -> dict[str, Any]:
         """The origin of the folder as a whole."""
         return stamp(self.fit, (self.fit.tree if self.evaluation is None else self.evaluation).attrs)
+
+    def checked(self, progress: Progress = silent) -> Contents:
+        """With the checks that need no refit, and the comparison of rival models."""
+        progress("Checking the fit", 0, None)
+        checks = fit_checks(self.fit)
+        if self.rivals:
+            # Fits of no observations, or of different ones, cannot be ranked.
+            with contextlib.suppress(InputError):
+                checks["comparison"] = compare({BASE: self.fit, **self.rivals})
+        return replace(self, checks=checks)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -107,7 +122,8 @@ def _variant_file(position: int) -> str:
     return f"fit-variant-{position + 1}.nc"
 
 
-def _report(contents: Contents) -> bytes:
+def report_bytes(contents: Contents) -> bytes:
+    """The report, with its origin in a `meta` element."""
     from bayes_mice.report import render_report
 
     page = render_report(contents.fit, contents.results, contents.all_checks)
@@ -117,7 +133,9 @@ def _report(contents: Contents) -> bytes:
 
 def write_report(folder: Folder, contents: Contents) -> None:
     """Write the report again, and nothing else."""
-    folder.commit({REPORT: _report(contents)}, contents.stamp, [n for n in folder.files() if n != REPORT])
+    folder.commit(
+        {REPORT: report_bytes(contents)}, contents.stamp, [n for n in folder.files() if n != REPORT]
+    )
 
 
 def write_contents(folder: Folder, contents: Contents) -> None:
@@ -143,7 +161,7 @@ def write_contents(folder: Folder, contents: Contents) -> None:
     if contents.results is not None:
         files[RESULTS] = stamped_bytes(contents.results.tree.drop_nodes("checks"), "results", fit)
     files |= csv_tables(fit, contents.results, contents.all_checks, "; ".join(caveats(contents.summary)))
-    files[REPORT] = _report(contents)
+    files[REPORT] = report_bytes(contents)
     files[SUMMARY] = (json.dumps(contents.summary, indent=1, allow_nan=False) + "\n").encode()
     folder.commit(files, contents.stamp, keep)
     folder.drop_set_aside()
