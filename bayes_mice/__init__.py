@@ -32,6 +32,18 @@ _HOMES = {
     "Optimum": "strategies.optimum",
     "optimize": "api",
     "Results": "advice.results",
+    "analyze": "analysis",
+    "diagnose": "diagnostics",
+    "compare": "diagnostics",
+    "least_squares": "calibration.least_squares",
+    "numpyro_model": "calibration.numpyro_model",
+    "pymc_model": "calibration.pymc_model",
+    "fit_from_pymc": "calibration.pymc_route",
+    "run": "pipeline",
+    "save": "pipeline",
+    "open_fit": "pipeline",
+    "open_results": "pipeline",
+    "write_report": "pipeline",
 }
 __all__ = list(_HOMES)
 

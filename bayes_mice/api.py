@@ -43,6 +43,7 @@ def calibrate(
     seed: int = 0,
     *,
     sampler: str = "numpyro",
+    model: Any = None,
     quick: bool = False,
     progress: bool | Progress = True,
 ) -> Fit:
@@ -50,6 +51,7 @@ def calibrate(
 
     A study with no record gives its values spread as its `[ensemble]` says.
     sampler: `numpyro` or `pymc`. quick: few draws, for a first look.
+    model: a `pymc_model` of this study that you have added to; it is sampled by PyMC.
     progress: whether to show it, or a function of (label, done, total) to tell.
     """
     _require(study, Study, "load")
@@ -59,6 +61,10 @@ def calibrate(
     if study.record is None:
         return ensemble(study, study.spec.ensemble.spread, seed)
     with shown(progress) as report:
+        if sampler == "pymc" or model is not None:
+            from bayes_mice.calibration.pymc_route import calibrate_pymc
+
+            return calibrate_pymc(study, seed, quick, report, model)
         return calibrate_numpyro(study, seed, quick, report)
 
 

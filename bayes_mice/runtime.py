@@ -96,12 +96,12 @@ def in_threads(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[An
 
 
 # Vectors as wide as the processor has; no library kernels or threads for arrays this small; and optimisation
-# barriers kept until loops have been fused.
+# barriers kept until loops have been fused, which rules out compiling a small loop as one kernel.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": "cse_barrier_expander",
+    "xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting",
 }
 
 

@@ -69,27 +69,31 @@ def _guided(
         tabled = (problem.exact, problem.observed["biomass"].log_value)
         exact = tuple(jnp.pad(array, ((0, 0), (0, 1))).T[..., None] for array in tabled)
 
-    def arrive(grown: Array, taken: Array, now: Any) -> tuple[Array, tuple[Array, ...]]:
-        innovation, (reference, precision, pull), known = now
+    def arrive(before: Array, grown: Array, taken: Array, now: Any) -> tuple[Array, tuple[Array, ...]]:
+        innovation, (reference, precision, pull, intercept, slope, trust), known = now
         mean, spread = forecast(problem, grown, taken, sd)
+        doubt = (1 - trust) * (intercept + slope * before - mean)
         kept = 1 / (1 + spread**2 * precision)
-        noise = spread * kept * (pull - precision * (mean - reference)) + jnp.sqrt(kept) * innovation
+        noise = (
+            kept * (doubt / spread + spread * (pull - precision * (mean - reference)))
+            + jnp.sqrt(kept) * innovation
+        )
         if known is not None:
             noise = jnp.where(known[0], (known[1] - mean) / spread, noise)
-        biomass = jnp.exp(mean + spread * noise)
-        return biomass, ((grown, taken, spread * jnp.sqrt(kept)) if late_catch else (noise,))
+        return mean + spread * noise, ((grown, taken, spread * jnp.sqrt(kept)) if late_catch else (noise,))
 
-    def step(state: State, now: Any) -> tuple[State, Any]:
-        grown, taken = expected_step(problem, values, state, now[0])
-        biomass, parts = arrive(grown["biomass"], taken, now[1])
-        after = {**grown, "biomass": biomass}
-        return after, (after, parts)
+    def step(carry: tuple[State, Array], now: Any) -> tuple[Any, Any]:
+        grown, taken = expected_step(problem, values, carry[0], now[0])
+        level, parts = arrive(carry[1], grown["biomass"], taken, now[1])
+        after = {**grown, "biomass": jnp.exp(level)}
+        return (after, level), (after, parts)
 
     arrivals = (values["innovation"], advice, exact)
     start, later = (jax.tree.map(lambda array, at=at: array[at], arrivals) for at in (0, slice(1, None)))
-    biomass, parts = arrive(first["biomass"], jnp.zeros_like(first["biomass"]), start)
-    first = {**first, "biomass": biomass}
-    states, parts = _stacked((first, parts), jax.lax.scan(step, first, (drive, later))[1])
+    nothing = jnp.zeros_like(first["biomass"])
+    level, parts = arrive(nothing, first["biomass"], nothing, start)
+    first = {**first, "biomass": jnp.exp(level)}
+    states, parts = _stacked((first, parts), jax.lax.scan(step, (first, level), (drive, later))[1])
     if late_catch:
         grown, taken, stretch = parts
         noise = jnp.log((states["biomass"] + taken) / grown) / sd

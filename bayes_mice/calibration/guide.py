@@ -24,6 +24,7 @@ from .likelihood import DEGREES_OF_FREEDOM, error_scale, expected_logs
 from .problem import Problem
 
 _EXACT_PRECISION = 1e6
+_SMALL_SD = 0.02
 
 
 class Guide(NamedTuple):
@@ -32,19 +33,40 @@ class Guide(NamedTuple):
     path: log biomass less its first expected value (species, time + 1).
     slope: how much of a change in log biomass lasts to the next step (species, time).
     weights: how far each observation counts; outliers count less (by kind, as the observations).
+    trust: the weight of the dynamics' forecast, against that of their tangent (species, 1).
     """
 
     path: Any
     slope: Any
     weights: dict[str, Any]
+    trust: Any
 
 
 class Advice(NamedTuple):
-    """For each state (time + 1, species, 1): log biomass is about `reference + pull / precision`."""
+    """For each state (time + 1, species, 1).
+
+    The observations put log biomass at about `reference + pull / precision`. The tangent to the dynamics
+    forecasts it as `intercept + slope × the last`, and the dynamics' own forecast has the weight `trust`.
+    """
 
     reference: Array
     precision: Array
     pull: Array
+    intercept: Array
+    slope: Array
+    trust: Array
+
+
+def _trust(problem: Problem, sd: Any) -> Any:
+    """1 where the guide follows the dynamics' own forecast, and 0 where it follows their tangent (species, 1).
+
+    Known removals make a stock unstable, so that its own forecast would turn small innovations into a crash.
+    The tangent is safe unless process noise is smaller than the tangent's error.
+    """
+    if problem.removal is None:
+        return np.ones(sd.shape)
+    removed = (problem.removal > 0).mean(axis=0).max(axis=1, keepdims=True) > 0.5
+    return 1.0 - 1.0 * (removed & (sd > _SMALL_SD))
 
 
 def first_guide(problem: Problem) -> Guide | None:
@@ -54,7 +76,7 @@ def first_guide(problem: Problem) -> Guide | None:
     species, steps = problem.exact.shape
     weights = {kind: 1.0 * (series.seen & ~series.censored) for kind, series in problem.observed.items()}
     slope = np.full((species, steps), 0.85 ** (1 / problem.structure.steps_per_year))
-    return Guide(np.zeros((species, steps + 1)), slope, weights)
+    return Guide(np.zeros((species, steps + 1)), slope, weights, _trust(problem, np.ones((species, 1))))
 
 
 def step_sd(problem: Problem, values: Values) -> Array:
@@ -142,7 +164,14 @@ def advise(problem: Problem, values: Values, guide: Guide, first: State, inputs:
     last = jnp.stack([precision[:, -1], pull[:, -1]])
     terms = jnp.stack([precision[:, :-1], pull[:, :-1], guide.slope, drift, variance]).transpose(2, 0, 1)
     filtered = jnp.concatenate([jax.lax.scan(step, last, terms, reverse=True)[1], last[None]])
-    return Advice(reference.T[..., None], filtered[:, 0, :, None], filtered[:, 1, :, None])
+    line = (mean - guide.slope * reference[:, :-1], guide.slope)
+    intercept, slope = (jnp.pad(part, ((0, 0), (1, 0))).T[..., None] for part in line)
+    trust = jnp.concatenate(
+        [jnp.ones((1, *guide.trust.shape)), jnp.broadcast_to(guide.trust[None], slope[1:].shape)]
+    )
+    return Advice(
+        reference.T[..., None], filtered[:, 0, :, None], filtered[:, 1, :, None], intercept, slope, trust
+    )
 
 
 def guide_at(
@@ -166,7 +195,7 @@ def guide_at(
             weight = (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + residual**2) * _STUDENT_CURVATURE
         weights[kind] = jnp.where(problem.observed[kind].censored, weight * (residual < 0) / 2, weight)
     path = jnp.log(states["biomass"] / problem.structure.dynamics.init(values)["biomass"])
-    return Guide(path, jnp.clip(slope, -2, 3), weights)
+    return Guide(path, jnp.clip(slope, -2, 3), weights, _trust(problem, step_sd(problem, values)))
 
 
 # A Student-t's information is less than its mean weight, by (ν + 1) / (ν + 3).

@@ -30,7 +30,7 @@ from .kernel import Move
 from .posterior import posterior_groups, verdict_on
 from .pymc_kernel import JAX_BACKEND, PymcTarget
 from .pymc_model import Origin, origin_of, pymc_model
-from .sampler import Sample, _draw, _Run
+from .sampler import Sample, draw_until_converged, Run
 
 CHANGED_WARNING = (
     "The PyMC model has priors or terms that the study file does not. They shape the draws and the futures, but "
@@ -138,7 +138,7 @@ def fit_from_pymc(model: pm.Model, draws: Any) -> Fit:
     return fit
 
 
-class _PymcRun(_Run):
+class _PymcRun(Run):
     """The default sampler's run, with PyMC's chains started where the pilot's stand.
 
     The coordinates are the user's own variables, and then the sites that keep the study's priors.
@@ -240,16 +240,14 @@ def _checked(study: Study, model: pm.Model) -> Origin:
         study.dynamics,
     ):
         raise InputError("model: it was built from another study; make it anew with `pymc_model(study)`")
-    if origin.pilot is None and origin.problem.noisy:
-        raise InputError(
-            "model: `guided=False` is for prior draws and your own `pm.sample`; build it without"
-        )
     if model.discrete_value_vars:
         raise InputError(
             f"model: NUTS cannot move the discrete '{model.discrete_value_vars[0].name}'; sum it out, or call "
             "`pm.sample` yourself and pass the draws to `fit_from_pymc`"
         )
     _added(model)
+    if origin.pilot is None and origin.problem.noisy:
+        raise InputError("model: `guided=False` is for prior draws and your own `pm.sample`; leave it out")
     return origin
 
 
@@ -274,7 +272,7 @@ def calibrate_pymc(
         def verdict(_: Guide | None, coordinates: np.ndarray, diverging: np.ndarray) -> Verdict:
             return _verdict(model, read(coordinates), diverging)
 
-        drawn = _draw(run, plan, verdict, 0)
+        drawn = draw_until_converged(run, plan, verdict, 0)
     progress("Summarising the draws", 0, None)
     return _fit(
         model,

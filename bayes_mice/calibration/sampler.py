@@ -55,7 +55,7 @@ Judge = Callable[[Guide | None, np.ndarray, np.ndarray], Verdict]
 """From the guide, coordinates (chain, draw, coordinate) and divergences (chain, draw) to a verdict."""
 
 
-class _Run:
+class Run:
     """The chains of one fit, and the work that they have cost."""
 
     def __init__(self, problem: Problem, plan: Plan, seed: int, progress: Progress) -> None:
@@ -139,7 +139,7 @@ def sample(problem: Problem, plan: Plan, seed: int, judge: Judge, progress: Prog
     """Draw from the posterior."""
     # BLAS threads would fight the chains for the cores, and make sums depend on how many there are.
     with threadpool_limits(1):
-        run = _Run(problem, plan, seed, progress)
+        run = Run(problem, plan, seed, progress)
         for window, draws in enumerate(plan.windows):
             stretch = run.advance("Warming up", draws, 0.8, depth=6 + window)
             sound, settled = run.rescue(stretch), slice(draws // 2 if window == 0 else 0, None)
@@ -147,10 +147,10 @@ def sample(problem: Problem, plan: Plan, seed: int, judge: Judge, progress: Prog
                 _flat(stretch.positions[sound, settled]), _flat(stretch.gradients[sound, settled]), window < 2
             )
         level = 1 if stretch.field("diverging").mean() > 0.03 else 0
-        return _draw(run, plan, judge, level)
+        return draw_until_converged(run, plan, judge, level)
 
 
-def _draw(run: _Run, plan: Plan, judge: Judge, level: int) -> Sample:
+def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Sample:
     retunes = 0
     while True:
         run.advance("Tuning the step", 40 * (level + 1), ACCEPTANCE_RATES[level])

@@ -40,7 +40,7 @@ _SCIPY: dict[str, Callable[..., Any]] = {
     "beta": lambda low, high, alpha, beta: (stats.beta, alpha, beta),
 }
 # The width over which a bound bends the coordinate, in prior standard deviations.
-_BEND = 0.25
+BEND = 0.25
 _FAR = 1e3
 
 
@@ -80,9 +80,9 @@ class Site:
         """The magnitudes, and their log prior density in the coordinates."""
         log_slope = 0.0
         if self.bounds is not None:
-            over_lower, over_upper = ((coordinates - bound) / _BEND for bound in self.bounds)
+            over_lower, over_upper = ((coordinates - bound) / BEND for bound in self.bounds)
             under, over = jax.nn.softplus(-over_lower), jax.nn.softplus(over_upper)
-            coordinates, log_slope = coordinates + _BEND * (under - over), -under - over
+            coordinates, log_slope = coordinates + BEND * (under - over), -under - over
         position = self.centre + self.width * coordinates
         magnitude = jnp.exp(position) if self.logarithmic else position
         density = _LOG_DENSITY[self.dist](magnitude, position, **self.arguments) + log_slope

@@ -93,7 +93,7 @@ def viability(paths: xr.Dataset, goals: Goal | Iterable[Goal] | Mapping[str, Goa
         catch,
         npv,
         alive,
-        biomass.max(axis=1),
+        np.maximum(biomass.max(axis=1), paths["biomass"].isel(time=0).transpose("species", "future").values),
         biomass[:, -1],
         finite,
     )

@@ -1,0 +1,48 @@
+"""Small studies with known answers. All their data are simulated."""
+
+import numpy as np
+import pandas as pd
+
+import bayes_mice as bm
+from bayes_mice.study.parsing import merged
+
+SCHAEFER = {
+    "name": "schaefer",
+    "model": {"step": "year"},
+    "species": {"cod": {"price": 1.0}},
+    "fleets": {"trawl": {"effort": "10/year", "upper": 200}},
+    "parameters": {"r": 0.4, "K": 1000.0, "initial_depletion": 0.5, "q": 0.01},
+    "horizon": {"start": 2020, "years": 20},
+    "goals": {"stock": {"indicator": "biomass", "at_least": 300}},
+}
+
+
+def schaefer(**changes):
+    """One stock and one fleet, with no record."""
+    return bm.load(settings=merged(SCHAEFER, changes))
+
+
+def futures_of(study, n=256, seed=1, spread=0.0):
+    return bm.sample_futures(bm.assume(study, spread=spread), n, seed)
+
+
+def two_stock_tables(seed=0, years=14, mass=1.0):
+    """Two Schaefer stocks, a fleet with effort and one without, and a survey of each stock."""
+    random = np.random.default_rng(seed)
+    rate, capacity, q = np.array([0.4, 0.6]), np.array([1000.0, 400.0]), np.array([0.01, 0.02])
+    biomass, catch, effort, index = 0.8 * capacity, [], [], []
+    for year in range(2000, 2000 + years):
+        days = 8 * np.exp(0.3 * random.standard_normal())
+        taken = biomass * (1 - np.exp(-q * days))
+        effort.append((year, "trawl", days))
+        catch.append((year, "cod", "line", 20.0 * mass))
+        for at, name in enumerate(("cod", "hake")):
+            catch.append((year, name, "trawl", mass * taken[at] * np.exp(0.1 * random.standard_normal())))
+            index.append((year, name, 0.05 * biomass[at] * np.exp(0.2 * random.standard_normal())))
+        growth = rate * biomass * (1 - biomass / capacity)
+        biomass = (biomass + growth - taken - [20.0, 0.0]) * np.exp(0.08 * random.standard_normal(2))
+    return {
+        "catch": pd.DataFrame(catch, columns=["time", "species", "fleet", "catch"]),
+        "effort": pd.DataFrame(effort, columns=["time", "fleet", "effort"]),
+        "index": pd.DataFrame(index, columns=["time", "species", "index"]),
+    }
