@@ -24,7 +24,7 @@ def _without_each_goal(score: Viability) -> tuple[np.ndarray, np.ndarray]:
 
 
 def binding_goal(score: Viability) -> str | None:
-    """The goal whose removal adds most robustness, or failing that most viable time; None where none fails."""
+    """The goal whose removal adds most robustness, or else most viable time; None where none fails."""
     first = score.fails_first
     ranks = dict(zip(first, zip(*_without_each_goal(score), first.values(), strict=True), strict=True))
     return max(ranks, key=ranks.__getitem__) if score.robustness < 1 else None
@@ -38,7 +38,8 @@ def _binding_sentence(name: str, score: Viability) -> str:
     goal = binding_goal(score)
     if goal is None:
         return f"Under {name} no goal fails in any future."
-    text = f"Under {name} the goal that binds is {goal}: it fails first in {score.fails_first[goal]:.1%} of futures"
+    first = score.fails_first[goal]
+    text = f"Under {name} the goal that binds is {goal}: it fails first in {first:.1%} of futures"
     if len(score.goal_names) == 1:
         return text + "."
     without = _without_each_goal(score)[0][score.goal_names.index(goal)]
@@ -55,11 +56,12 @@ def _lasting_sentence(years: dict[str, float], probability: float, score: Viabil
     if longest == score.time.size / score.steps_per_year:
         return f"{lead} all goals hold to the horizon under {names}."
     span = f"{longest:.4g} year{'s' * (longest != 1)}"
-    return f"{lead} all goals can be held for {span}, until {int(score.time[0] + longest + 1e-9)}, under {names}."
+    until = int(score.time[0] + longest + 1e-9)
+    return f"{lead} all goals can be held for {span}, until {until}, under {names}."
 
 
 def binding(comparison: Comparison, *, probabilities: tuple[Probability, ...] = (0.9, 0.5)) -> xr.Dataset:
-    """Which goal fails, over `strategy` and `goal`; and for how long all hold, with each of `probabilities`."""
+    """Which goal fails, over `strategy` and `goal`; and how long all hold, by `probability`."""
     scores, best, dims = comparison.scores, comparison.scores[comparison.best], ("strategy", "goal")
     years = {p: {name: _years_held(score, p) for name, score in scores.items()} for p in probabilities}
     return analysis_dataset(

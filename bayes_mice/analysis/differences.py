@@ -50,7 +50,7 @@ def differences(comparison: Comparison, *, baseline: StrategyName | None = None)
     """
     study, baseline = comparison.futures.study, baseline or comparison.best
     base = by_future(comparison.scores[baseline], study)
-    outcomes = [name for name in ("robustness", "mean_catch", "npv") if name in base]
+    outcomes: list[str] = [name for name in ("robustness", "mean_catch", "npv") if name in base]
     rows, rescued = {}, []
     for name, score in comparison.scores.items():
         own = by_future(score, study)

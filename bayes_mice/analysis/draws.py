@@ -94,4 +94,4 @@ def restricted(futures: Futures, masks: Sequence[np.ndarray]) -> Futures:
             fits.append(with_groups(fit, posterior=posterior))
             weights.append(weight * mask.mean())
     stated = {field.name: getattr(futures, field.name) for field in fields(Futures)}
-    return _Part(**stated | {"fits": tuple(fits), "weights": np.array(weights) / sum(weights)}, whole=futures)
+    return replace(_Part(**stated, whole=futures), fits=tuple(fits), weights=np.array(weights) / sum(weights))

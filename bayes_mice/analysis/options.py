@@ -41,20 +41,14 @@ def checked_options(
     place: str,
 ) -> dict[str, Any]:
     """The options as the analysis takes them, or a refusal that lists every problem."""
-    _, *taken = inspect.signature(analysis).parameters.values()
-    valid = [option.name for option in taken]
+    _, *valid = inspect.signature(analysis).parameters
     hints = typing.get_type_hints(analysis, localns={"Comparison": object}, include_extras=True)
     names = {
         "strategy": strategies,
         "goal": study.goals,
         "parameter": [name for name, entry in study.parameters.items() if not entry.latent],
     }
-    checked = {}
-    problems = [
-        f"{place}: give `{option.name}`"
-        for option in taken
-        if option.default is option.empty and option.name not in options
-    ]
+    checked, problems = {}, []
     for name, value in options.items():
         if name not in valid:
             problems.append(f"{place}: {unknown('option', name, valid)}")

@@ -42,7 +42,7 @@ def _findings(lost: np.ndarray, names: list[str], sizes: dict[str, int], best: s
     ]
     if min(sizes.values()) < _FEW:
         findings.append(
-            f"The rarest scenario has only {min(sizes.values())} futures, so some of this regret may be chance."
+            f"The rarest scenario has only {min(sizes.values())} futures, so some regret may be chance."
         )
     return findings
 

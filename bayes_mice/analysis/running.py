@@ -20,27 +20,48 @@ if TYPE_CHECKING:
     from bayes_mice.futures.futures import Futures
 
 
-def _run(comparison: Comparison, name: str, options: Mapping[str, Any], place: str) -> xr.Dataset:
+LIKELY = 0.5
+"""Where no strategy is this robust, a run also says what easing would make one so."""
+
+
+def _prepared(
+    comparison: Comparison, name: str, options: Mapping[str, Any], place: str
+) -> Callable[[], xr.Dataset]:
+    """An analysis with its options checked, ready to run."""
     analysis, tell = find_analysis(name, place), comparison.progress
-    options = checked_options(
+    checked = checked_options(
         analysis, options, comparison.futures.study, list(comparison.strategies), f"{place}.{name}"
     )
-    tell(f"Analysis of {name}", 0, None)
-    return analysis(
-        replace(
-            comparison, progress=lambda label, done, total: tell(f"{name}: {label.lower()}", done, total)
-        ),
-        **options,
-    )
+
+    def progress(label: str, done: int, total: int | None) -> None:
+        tell(f"{name}: {label.lower()}", done, total)
+
+    def run() -> xr.Dataset:
+        progress("Analysing", 0, None)
+        return analysis(replace(comparison, progress=progress), **checked)
+
+    return run
 
 
 def run_analyses(comparison: Comparison, extra: Sequence[str] = ()) -> dict[str, xr.Dataset]:
-    """The default analyses, those of the study's `[run.analyses]`, and `extra`, by name."""
-    stated = comparison.futures.study.spec.run.analyses
-    return {
-        name: _run(comparison, name, stated.get(name, {}), "run.analyses")
-        for name in dict.fromkeys([*DEFAULTS, *stated, *extra])
-    }
+    """The default analyses, those of the study's `[run.analyses]`, and `extra`, by name.
+
+    An analysis that does not suit the fit gives its refusal as its finding, so that the run is not lost.
+    """
+    from .dataset import analysis_dataset
+
+    wanted: dict[str, Mapping[str, Any]] = {name: {} for name in DEFAULTS}
+    if comparison.scores[comparison.best].robustness < LIKELY:
+        wanted["easing"] = {"probability": LIKELY}
+    wanted |= {name: {} for name in extra} | comparison.futures.study.spec.run.analyses
+    ready = {name: _prepared(comparison, name, options, "run.analyses") for name, options in wanted.items()}
+    results = {}
+    for name, run in ready.items():
+        try:
+            results[name] = run()
+        except InputError as error:
+            results[name] = analysis_dataset(f"{name}: not made", error.problems, {})
+    return results
 
 
 class _OnDemand(Mapping[str, Any]):
@@ -117,10 +138,11 @@ def analyze(
             comparison = replace(
                 subject, quick=quick or subject.quick, progress=report, client=client or subject.client
             )
-            return _run(comparison, name, options, "analyze")
+            return _prepared(comparison, name, options, "analyze")()
         among = subject.study.strategies if among is None else among
         named = dict(among) if isinstance(among, Mapping) else {strategy: strategy for strategy in among}
         if (strategy := options.get("strategy")) is not None:
             options["strategy"] = strategy if isinstance(strategy, str) else "the given strategy"
             named.setdefault(options["strategy"], strategy)
-        return _run(_comparison_on_demand(subject, named, quick, report, client), name, options, "analyze")
+        comparison = _comparison_on_demand(subject, named, quick, report, client)
+        return _prepared(comparison, name, options, "analyze")()

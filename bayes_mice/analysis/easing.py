@@ -1,0 +1,182 @@
+"""The smallest easing of thresholds under which the goals hold with a stated probability."""
+
+from __future__ import annotations
+
+import bisect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.advice.comparison import Comparison
+from bayes_mice.futures.futures import Futures
+from bayes_mice.projection.strategy import Strategy
+from bayes_mice.scoring.examiner import Examiner
+
+from .dataset import analysis_dataset, described
+from .options import Count, Probability, StrategyName
+from .outcomes import at_most, steps_held
+from .planning import CONTROL_MEANING, mean_controls, reoptimized, search_spec
+from .thresholds import MONEY_NOTE, Thresholds, by_costs
+
+# Easings are counted in thousandths, up to the whole of a threshold. One more than that stands for "never".
+_WHOLE = 1000
+_NEVER = _WHOLE + 1
+_CHOOSING, _QUOTING = 4096, 65_536
+REOPTIMISED = "re-optimised"
+
+
+class _Margins:
+    """One plan's shortfalls. A goal's verdict depends on its own easing alone, so scores are reused."""
+
+    def __init__(
+        self, futures: Futures, thresholds: Thresholds, plan: Strategy, probability: float, client: Any
+    ) -> None:
+        self.futures, self.thresholds, self.plan = futures, thresholds, plan
+        self.probability, self.client = probability, client
+        self._verdicts: dict[int, dict[str, np.ndarray]] = {}
+
+    def _holds(self, goal: str, easing: int) -> np.ndarray:
+        if easing not in self._verdicts:
+            score = Examiner(self.futures, self.thresholds.eased(easing / _WHOLE)).score(
+                self.plan, self.client
+            )
+            self._verdicts[easing] = dict(
+                zip(score.goal_names, steps_held(score) == self.futures.steps, strict=True)
+            )
+        return self._verdicts[easing][goal]
+
+    def _least(self, easings: Callable[[int], Mapping[str, int]], most: int = _WHOLE) -> int:
+        def reaches(easing: int) -> bool:
+            held = np.all([self._holds(*entry) for entry in easings(easing).items()], axis=0)
+            return bool(held.mean() >= self.probability)
+
+        if reaches(0):
+            return 0
+        return bisect.bisect_left(range(most), True, key=reaches) if reaches(most) else _NEVER
+
+    def common(self) -> int:
+        """The least easing of all goals at once."""
+        return self._least(lambda easing: dict.fromkeys(self.thresholds.goals, easing))
+
+    def alone(self, goal: str, others: Mapping[str, int], most: int = _WHOLE) -> int:
+        """The least easing of one goal, given those of the others."""
+        return self._least(lambda easing: {**others, goal: easing}, most)
+
+    def by_goal(self) -> dict[str, int]:
+        """The common easing, taken back from each goal as far as can be; first from those that hold most."""
+        easings = dict.fromkeys(self.thresholds.goals, self.common())
+        for goal in sorted(easings, key=lambda goal: -self._holds(goal, 0).mean()):
+            easings[goal] = self.alone(goal, easings, easings[goal])
+        return easings
+
+
+def _share(easing: int) -> float:
+    return easing / _WHOLE if easing < _NEVER else np.nan
+
+
+def _search(comparison: Comparison, strategy: str | None, start: _Margins, rounds: int) -> _Margins:
+    """Bisect on the easing, optimising at each trial. A plan's own margins may move the upper end further."""
+    best, low, spec = start, 0, search_spec(comparison, strategy)
+    for done in range(rounds):
+        if best.common() <= low + 1:
+            break
+        comparison.progress("Optimising for eased goals", done, rounds)
+        trial = (low + best.common()) // 2
+        plan = reoptimized(comparison, spec, start.thresholds.eased(trial / _WHOLE))
+        found = _Margins(start.futures, start.thresholds, plan, start.probability, start.client)
+        best = min(best, found, key=_Margins.common)
+        # The optimiser can miss: an easing that once failed is no bound if a later plan beats it.
+        low = trial if found.common() > trial else low
+        low = low if low < best.common() else 0
+    return best
+
+
+def _by_goal(
+    comparison: Comparison, name: str, margins: _Margins
+) -> tuple[list[str], dict[str, xr.Variable]]:
+    thresholds, probability = margins.thresholds, margins.probability
+    shares = {goal: _share(easing) for goal, easing in margins.by_goal().items()}
+    alone = {goal: _share(margins.alone(goal, dict.fromkeys(shares, 0))) for goal in shares}
+    goals, moved = thresholds.eased(shares), [goal for goal, share in shares.items() if share]
+    score = Examiner(at_most(comparison.futures, _QUOTING), goals).score(margins.plan, comparison.client)
+    subject = "A re-optimised plan" if name == REOPTIMISED else name
+    findings = [
+        f"{subject} reaches a probability of {probability:g} "
+        + (f"if thresholds are eased by at most {max(shares.values()):.1%}" if moved else "with no easing")
+        + f" ({score.robustness:.3f} ± {score.robustness_se:.3f} on futures that did not choose this).",
+        *(f"Ease {goal} by {shares[goal]:.1%}: {goals[goal].text}." for goal in moved),
+        *(
+            f"Easing {goal} alone would do, by {share:.1%}."
+            for goal, share in alone.items()
+            if share > 0 and moved != [goal]
+        ),
+        *([MONEY_NOTE] if any(by_costs(thresholds.goals[goal]).any() for goal in moved) else []),
+    ]
+    return findings, {
+        "easing": described("goal", list(shares.values()), f"share by which the goal is eased, under {name}"),
+        "eased_goal": described("goal", [goal.text for goal in goals.values()], "the goal as eased"),
+        "easing_alone": described(
+            "goal",
+            list(alone.values()),
+            "easing that would do with no other goal eased; missing if none would",
+        ),
+        "robustness": described((), score.robustness, "robustness under the eased goals"),
+        "robustness_se": described((), score.robustness_se, "its standard error"),
+    }
+
+
+def easing(
+    comparison: Comparison,
+    *,
+    probability: Probability = 0.9,
+    strategy: StrategyName | None = None,
+    reoptimize: bool = False,
+    rounds: Count = 5,
+) -> xr.Dataset:
+    """The least common easing for each `strategy`; and for the one that needs least, that of each `goal`.
+
+    Smallest means that the largest easing is as small as can be, and then that no goal is eased needlessly.
+    reoptimize: also search for a new plan, in at most `rounds` optimisations.
+    """
+    thresholds, names = (
+        Thresholds(comparison.futures),
+        [strategy] if strategy else list(comparison.strategies),
+    )
+    choosing = comparison.futures.others("easing", min(comparison.futures.n, _CHOOSING))
+    margins = {
+        name: _Margins(choosing, thresholds, comparison.strategies[name], probability, comparison.client)
+        for name in names
+    }
+
+    def leader() -> str:
+        return min(margins, key=lambda name: margins[name].common())
+
+    if reoptimize:
+        margins[REOPTIMISED] = _search(comparison, strategy, margins[leader()], rounds)
+    name, commons = leader(), [_share(plan.common()) for plan in margins.values()]
+    variables = {
+        "common_easing": described(
+            "strategy", commons, "least easing of all goals at once; missing if 100% is not enough"
+        )
+    }
+    findings = [
+        f"No easing of up to 100% lets {strategy or 'any strategy'} reach a probability of {probability:g}."
+    ]
+    coordinates: dict[str, Any] = {"strategy": margins}
+    if margins[name].common() < _NEVER:
+        findings, details = _by_goal(comparison, name, margins[name])
+        variables, coordinates = variables | details, coordinates | {"goal": thresholds.goals}
+    if not reoptimize and margins[name].common():
+        findings.append("The plans were left as they are: one optimised for the eased goals may need less.")
+    elif name == REOPTIMISED:
+        levels = mean_controls(comparison.futures, margins[name].plan)
+        variables["mean_control"] = described("control_name", list(levels.values()), CONTROL_MEANING)
+        coordinates["control_name"] = levels
+    return analysis_dataset(
+        f"The smallest easing that reaches a probability of {probability:g}",
+        findings,
+        variables,
+        **coordinates,
+    )

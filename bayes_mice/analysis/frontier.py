@@ -1,0 +1,168 @@
+"""What robustness costs: its frontier against yield, value or one goal's threshold."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from bayes_mice.advice.comparison import Comparison
+from bayes_mice.errors import InputError
+from bayes_mice.projection.strategy import Strategy
+from bayes_mice.scoring.examiner import Examiner
+from bayes_mice.scoring.result import Viability
+from bayes_mice.strategies.family import build
+from bayes_mice.strategies.search import Search
+
+from .binding import binding_goal
+from .dataset import analysis_dataset, described
+from .options import GoalName, Probability, StrategyName
+from .outcomes import WORDS, amount, by_future, estimate, units
+from .planning import CONTROL_MEANING, mean_controls, reoptimized, search_spec
+from .thresholds import MONEY_NOTE, Thresholds, by_costs
+
+# Where the floors lie, from the greediest plan's robustness to the safest's. Cost climbs near the top.
+_FLOORS = (0.35, 0.65, 0.9)
+_EASINGS = (-0.2, -0.1, 0.0, 0.1, 0.2)
+_Easing = Annotated[float, Field(ge=-10, le=1)]
+
+
+def _variables(
+    comparison: Comparison, dim: str, plans: Sequence[Strategy], scores: Sequence[Viability]
+) -> dict[str, xr.Variable]:
+    study = comparison.futures.study
+    outcomes = [by_future(score, study) for score in scores]
+    variables: dict[str, xr.Variable] = {}
+    for key in (key for key in ("robustness", "mean_catch", "npv") if key in outcomes[0]):
+        means, errors = zip(*(estimate(outcome[key]) for outcome in outcomes), strict=True)
+        variables[key] = described(dim, means, WORDS[key], units(study, key))
+        variables[f"{key}_se"] = described(dim, errors, f"standard error of {WORDS[key]}", units(study, key))
+    levels = [list(mean_controls(comparison.futures, plan).values()) for plan in plans]
+    return variables | {"mean_control": described((dim, "control_name"), levels, CONTROL_MEANING)}
+
+
+def _plans_by_floor(
+    comparison: Comparison, kind: str, strategy: str | None, floors: Sequence[float] | None
+) -> Mapping[float, Strategy]:
+    """The best plan for each floor on robustness. The safest plan, which each starts from, is found once."""
+    futures, spec = comparison.futures, search_spec(comparison, strategy, kind)
+    search = Search(
+        futures, spec, futures.study.goals, comparison.effort, comparison.progress, comparison.client
+    )
+    safest, found = search.best("max-robustness"), {0.0: search.best(kind)}
+    low, high = (search.promising.score(build(search.family, end)).robustness for end in (found[0.0], safest))
+    if floors is None:
+        floors = [round(low + share * (high - low), 2) for share in _FLOORS] if high > low + 0.02 else []
+    for floor in sorted({*floors} - {0.0, 1.0}):
+        found[floor] = found[0.0] if floor <= low else search.best(kind, floor, safest)
+    # Where robustness reaches 1 many plans are safest, and the frontier ends at the best of them.
+    found[1.0] = search.best(kind, 1.0, safest) if low < high == 1 else found[0.0] if low >= high else safest
+    return {floor: build(search.family, candidate) for floor, candidate in found.items()}
+
+
+def _against_gain(
+    comparison: Comparison, against: str, strategy: str | None, floors: Sequence[float] | None
+) -> xr.Dataset:
+    study, key = comparison.futures.study, "mean_catch" if against == "yield" else "npv"
+    if key == "npv" and "profit" not in study.accounts.available:
+        raise InputError("frontier: net present value needs prices; give each species a `price`")
+    plans, examiner = (
+        _plans_by_floor(comparison, f"max-{against}", strategy, floors),
+        Examiner(comparison.futures),
+    )
+    scores = [examiner.score(plan, comparison.client) for plan in plans.values()]
+    variables = _variables(comparison, "floor", list(plans.values()), scores)
+    points = list(zip(variables["robustness"].values, variables[key].values, strict=True))
+    efficient = [
+        not any(other != point and other[0] >= point[0] and other[1] >= point[1] for other in points)
+        for point in points
+    ]
+    front = sorted({point for point, kept in zip(points, efficient, strict=True) if kept})
+    unit, (least, most) = units(study, key), front[0]
+    findings = [f"The largest {WORDS[key]}, {amount(most, unit)}, comes with a robustness of {least:.2f}."]
+    findings += [
+        f"A robustness of {robustness:.2f} costs {amount(most - gain, unit)} of it"
+        + (f", or {(most - gain) / most:.1%}." if most > 0 else ".")
+        for robustness, gain in front[1:]
+    ] or ["No plan was found that is more robust, so there is nothing to trade."]
+    variables["efficient"] = described("floor", efficient, "whether no other point is better in both")
+    return analysis_dataset(
+        f"Robustness against {WORDS[key]}",
+        findings,
+        variables,
+        floor=plans,
+        control_name=[control.name for control in comparison.futures.controls],
+    )
+
+
+def _against_threshold(
+    comparison: Comparison, strategy: str | None, goal: str | None, easings: Sequence[float], reoptimize: bool
+) -> xr.Dataset:
+    futures, thresholds, shares = comparison.futures, Thresholds(comparison.futures), sorted(set(easings))
+    if goal is None:
+        goal = binding_goal(comparison.scores[strategy or comparison.best]) or next(iter(thresholds.goals))
+    goals = [thresholds.eased({goal: share}) for share in shares]
+    if reoptimize:
+        pool, spec, whose = [], search_spec(comparison, strategy), "the best plan for it"
+        for done, moved in enumerate(goals):
+            comparison.progress("Optimising for each threshold", done, len(goals))
+            pool.append(reoptimized(comparison, spec, moved))
+        # A plan found for one threshold may serve another better than its own does.
+        choosing = futures.others("frontier", comparison.effort.choosing)
+        judges = [Examiner(choosing, moved) for moved in goals]
+        plans = [
+            max([own, *pool], key=lambda plan: judge.score(plan, comparison.client).robustness)
+            for own, judge in zip(pool, judges, strict=True)
+        ]
+    else:
+        whose = strategy or comparison.best
+        plans = [comparison.strategies[whose]] * len(goals)
+    scores = [
+        Examiner(futures, moved).score(plan, comparison.client)
+        for moved, plan in zip(goals, plans, strict=True)
+    ]
+    texts = [moved[goal].text for moved in goals]
+    findings = [
+        f"With {text}, {whose} has a robustness of {score.robustness:.2f}."
+        for text, score in zip(texts, scores, strict=True)
+    ]
+    return analysis_dataset(
+        f"Robustness against the threshold of {goal}",
+        [*dict.fromkeys(findings), *[MONEY_NOTE] * bool(np.any(by_costs(thresholds.goals[goal])))],
+        {"goal_as_moved": described("easing", texts, "the goal, eased by this share")}
+        | _variables(comparison, "easing", plans, scores),
+        easing=shares,
+        control_name=[control.name for control in futures.controls],
+    )
+
+
+def frontier(
+    comparison: Comparison,
+    *,
+    against: Literal["yield", "npv", "threshold"] = "yield",
+    strategy: StrategyName | None = None,
+    floors: tuple[Probability, ...] | None = None,
+    goal: GoalName | None = None,
+    easings: Annotated[tuple[_Easing, ...], Field(min_length=1)] = _EASINGS,
+    reoptimize: bool = True,
+) -> xr.Dataset:
+    """Robustness, catch and value, on futures that no search has seen.
+
+    Against `yield` or `npv`, over `floor`: the least robustness asked for; 1 means all that can be had.
+    Against a `threshold`, over `easing`: the share by which `goal` (the one that binds, by default) is eased.
+    strategy: whose kind of rule is optimised; or, with `reoptimize` off, the plan that is kept.
+    """
+    if against == "threshold":
+        if floors is not None:
+            raise InputError('frontier: `floors` go with against = "yield" or "npv"')
+        return _against_threshold(comparison, strategy, goal, easings, reoptimize)
+    if goal is not None or tuple(easings) != _EASINGS or not reoptimize:
+        raise InputError('frontier: `goal`, `easings` and `reoptimize` go with against = "threshold"')
+    if not comparison.futures.controls:
+        raise InputError(
+            "frontier: there is nothing to optimise: the study has no fleet that a manager controls"
+        )
+    return _against_gain(comparison, against, strategy, floors)

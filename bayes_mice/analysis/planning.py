@@ -1,0 +1,51 @@
+"""The kind of strategy that an analysis searches among, when it must optimise afresh."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from bayes_mice.advice.comparison import Comparison
+from bayes_mice.futures.futures import Futures
+from bayes_mice.projection.strategy import Strategy
+from bayes_mice.strategies.optimum import find_optimum
+from bayes_mice.strategies.reading import plan_table
+from bayes_mice.study.goals import Goal
+from bayes_mice.study.strategy_schema import OptimizedSpec
+
+CONTROL_MEANING = "level of the control for a step, in its own unit, averaged over time and scenarios"
+
+
+def search_spec(comparison: Comparison, strategy: str | None, kind: str = "max-robustness") -> OptimizedSpec:
+    """A search for `kind` with the rule, dates and limits of `strategy`, if that was optimised.
+
+    Otherwise they are those of the study's first search of this kind, or of any kind, or the defaults.
+    """
+    stated = [
+        spec for spec in comparison.futures.study.strategies.values() if isinstance(spec, OptimizedSpec)
+    ]
+    stated.sort(key=lambda spec: spec.kind != kind)
+    if strategy is not None and strategy in comparison.optima:
+        stated = [comparison.optima[strategy].spec]
+    changes = {"kind": kind, "robustness_floor": None, "distinct": 1, "discount_rate": None}
+    if kind == "max-robustness":
+        # Robustness is promised to the horizon, and no further.
+        changes["lookahead_years"] = 0
+    return (stated[0] if stated else OptimizedSpec(kind="max-robustness")).model_copy(update=changes)
+
+
+def reoptimized(
+    comparison: Comparison,
+    spec: OptimizedSpec,
+    goals: Mapping[str, Goal] | None = None,
+    futures: Futures | None = None,
+) -> Strategy:
+    """The best strategy for other goals or other futures, sought as hard as the comparison's were."""
+    return find_optimum(
+        futures or comparison.futures, spec, goals, comparison.effort, client=comparison.client
+    ).strategy
+
+
+def mean_controls(futures: Futures, strategy: Strategy) -> dict[str, float]:
+    """A plan in brief; for a rule, its levels while all signals stay where they have lately been."""
+    means = plan_table(futures, strategy).mean(["time", "scenario"])
+    return dict(zip(means.control_name.values.tolist(), means.values.tolist(), strict=True))

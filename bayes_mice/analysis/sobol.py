@@ -1,0 +1,183 @@
+"""Sobol indices by SALib, for parameters that are spread independently of each other."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from bayes_mice.advice.comparison import Comparison
+from bayes_mice.calibration.ensemble import fit_at, spreadable
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.errors import InputError
+from bayes_mice.futures.batch import SOURCES
+from bayes_mice.futures.futures import CHUNK
+from bayes_mice.futures.noise import derived_seed
+from bayes_mice.scoring.examiner import Examiner
+from bayes_mice.study.labels import entry_name
+from bayes_mice.study.study import Study
+
+from .dataset import analysis_dataset, described
+from .draws import Groups, centred_study, named_groups, with_groups
+from .options import Spread, StrategyName
+from .outcomes import WORDS, by_future, listed, varies
+
+# The climate, the oil price and all noise, which together are one more input.
+CHANCE = "chance"
+_OUTCOMES = ("robustness", "mean_catch", "npv", "final_biomass")
+
+
+class _Input(NamedTuple):
+    """One entry of a parameter, uniform between two bounds."""
+
+    group: str
+    parameter: str
+    entry: int
+    low: float
+    high: float
+
+
+def _refusal(fit: Fit) -> InputError:
+    rows = {
+        entry_name(name, fit.study.parameters[name].dims, fit.study.coordinates, at): row
+        for name, value in fit.values().items()
+        for at, row in enumerate(value.reshape(-1, value.shape[-1]))
+        if varies(row)
+    }
+    example = ""
+    if len(rows) > 1:
+        pairs = np.triu(np.corrcoef(list(rows.values())), 1)
+        first, second = np.unravel_index(abs(pairs).argmax(), pairs.shape)
+        example = f" ({list(rows)[first]} and {list(rows)[second]} by {pairs[first, second]:+.2f})"
+    return InputError(
+        "sobol: Sobol indices need independent inputs, and calibrated parameters are correlated"
+        f"{example}: mixing their draws would make fisheries that the data rule out. Use `shares`, which "
+        "keeps each draw whole; or give `spread` to move the parameters independently about their medians"
+    )
+
+
+def _inputs(fit: Fit, groups: dict[str, list[str]], spread: float | None, by_entry: bool) -> list[_Input]:
+    """The range of each entry: ±`spread` about its median, or that of the fit's own ensemble."""
+    study, values, inputs = fit.study, fit.values(), []
+    pairs = [(group, name) for group, names in groups.items() for name in names if name in values]
+    if len({name for _, name in pairs}) < len(pairs):
+        raise InputError("sobol.groups: a parameter may stand in one group only")
+    if spread is None and not any(varies(values[name]).any() for _, name in pairs):
+        spread = study.spec.ensemble.spread
+    for group, name in pairs:
+        declared, dims = study.parameters[name].declared, study.parameters[name].dims
+        for at, row in enumerate(values[name].reshape(-1, values[name].shape[-1])):
+            ends = row if spread is None else np.median(row) * np.array([1 - spread, 1 + spread])
+            if varies(ends := np.clip(ends, declared.lower, declared.upper)):
+                label = entry_name(name, dims, study.coordinates, at) if by_entry else group
+                inputs.append(_Input(label, name, at, ends.min(), ends.max()))
+    if not inputs:
+        raise InputError("sobol: none of these parameters varies; name others in `groups`, or give `spread`")
+    return inputs
+
+
+def _outcomes(
+    comparison: Comparison, name: str, study: Study, inputs: list[_Input], rows: np.ndarray, seed: int
+) -> dict[str, np.ndarray]:
+    """The outcomes of a design's rows (row, input). Under one `seed`, a row always meets the same chance."""
+    size, whole = 2 * len(rows), comparison.futures
+    seeds = dict.fromkeys(SOURCES, seed) | {"parameters": whole.seed}
+    # Futures pick their draws at random, so each row is put at a draw that some future is known to pick.
+    # Of twice as many futures and draws as rows, 63% are distinct, which is ample.
+    futures = replace(whole, n=size, seeds=seeds, chunk_size=CHUNK if size > 256 else 256)
+    changed = {
+        one.parameter: np.repeat(study.parameters[one.parameter].value[..., None], size, axis=-1).astype(
+            float
+        )
+        for one in inputs
+    }
+    blank = with_groups(whole.fits[0], posterior=xr.Dataset(coords={"chain": [0], "draw": np.arange(size)}))
+    draws, first = np.unique(replace(futures, fits=(blank,)).origins()[1], return_index=True)
+    for one, column in zip(inputs, rows.T, strict=True):
+        changed[one.parameter].reshape(-1, size)[one.entry, draws[: len(rows)]] = column
+    futures = replace(futures, fits=(fit_at(study, changed, seed, size, ""),))
+    found = by_future(Examiner(futures).score(comparison.strategies[name], comparison.client), whole.study)
+    return {key: found[key][first[: len(rows)]] for key in _OUTCOMES if key in found}
+
+
+def _salib() -> tuple[Any, Any]:
+    try:
+        from SALib.analyze.sobol import analyze
+        from SALib.sample.sobol import sample
+    except ImportError:
+        raise InputError('sobol needs SALib: install this package with its "sobol" extra') from None
+    return sample, analyze
+
+
+def sobol(
+    comparison: Comparison,
+    *,
+    strategy: StrategyName | None = None,
+    groups: Groups | None = None,
+    by_entry: bool = False,
+    spread: Spread | None = None,
+    n: Annotated[int, Field(ge=128, le=2**18)] = 1024,
+) -> xr.Dataset:
+    """First-order and total indices over `outcome` and `input`, with the half-widths of their 95% intervals.
+
+    by_entry: an index for each species' and fleet's entry, not for each group.
+    spread: move each entry by up to this share of its median. A calibrated fit is refused without it.
+    n: base samples, rounded up to a power of two.
+    """
+    (sample, analyze), futures = _salib(), comparison.futures
+    fit, n = futures.fits[0], 1 << (n - 1).bit_length()
+    if len(futures.fits) > 1:
+        raise InputError("sobol: takes futures from one fit, since rival models have different parameters")
+    if spread is None and fit.sampler != "none":
+        raise _refusal(fit)
+    inputs = _inputs(fit, named_groups(groups or spreadable(fit.study)), spread, by_entry)
+    problem = {
+        "num_vars": len(inputs) + 1,
+        "names": [str(at) for at in range(len(inputs) + 1)],
+        "groups": [*(one.group for one in inputs), CHANCE],
+        "bounds": [*([one.low, one.high] for one in inputs), [0.0, 1.0]],
+    }
+    labels, seed = list(dict.fromkeys(problem["groups"])), derived_seed(futures.seed, "sobol")  # type: ignore[call-overload]
+    design = sample(problem, n, calc_second_order=False, seed=seed).reshape(n, len(labels) + 2, -1)
+    name, study, runs = strategy or comparison.best, centred_study(fit), []
+    for block in range(design.shape[1]):
+        comparison.progress("Running the design", block, design.shape[1])
+        # Chance is the last input: its column tells only which of two seeds a block takes.
+        second = not np.array_equal(design[:, block, -1], design[:, 0, -1])
+        runs.append(_outcomes(comparison, name, study, inputs, design[:, block, :-1], seed + second))
+    found, findings = {}, []
+    for key in runs[0]:
+        values = np.array([run[key] for run in runs]).T
+        values = values[np.isfinite(values).all(axis=1)]
+        found[key] = np.full((4, len(labels)), np.nan)
+        if len(values) > 1 and varies(values[:, [0, -1]].ravel()):
+            indices = analyze(problem, values.ravel(), calc_second_order=False, seed=seed % 2**31 + 1)
+            found[key] = np.array([indices[index] for index in ("S1", "S1_conf", "ST", "ST_conf")])
+            total = found[key][2]
+            parts = (f"{labels[at]} ({total[at]:.2f})" for at in np.argsort(-total)[:3] if total[at] > 0)
+            rough = " They are rough: raise `n`." if found[key][3].max() > 0.2 else ""
+            findings.append(f"For {WORDS[key]}, the largest total indices are for {listed(parts)}.{rough}")
+    how = "as in the ensemble" if spread is None else f"by ±{100 * spread:g}% about their medians"
+    findings.append(
+        f"The parameters were spread independently and uniformly, {how}: an assumption, not a posterior."
+    )
+    meanings = {
+        "first_order": "share of variance explained by the input alone",
+        "first_order_margin": "half-width of the 95% interval of the first-order index",
+        "total": "share of variance in which the input plays a part",
+        "total_margin": "half-width of the 95% interval of the total index",
+    }
+    table = np.array(list(found.values()))
+    return analysis_dataset(
+        f"Sobol indices, under {name}",
+        findings,
+        {
+            key: described(("outcome", "input"), table[:, at], text)
+            for at, (key, text) in enumerate(meanings.items())
+        },
+        outcome=[WORDS[key] for key in found],
+        input=labels,
+    )
