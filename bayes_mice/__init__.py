@@ -40,10 +40,9 @@ _HOMES = {
     "pymc_model": "calibration.pymc_model",
     "fit_from_pymc": "calibration.pymc_route",
     "run": "pipeline",
-    "save": "pipeline",
-    "open_fit": "pipeline",
-    "open_results": "pipeline",
-    "write_report": "pipeline",
+    "save": "storage",
+    "open_fit": "storage",
+    "open_results": "storage",
 }
 __all__ = list(_HOMES)
 

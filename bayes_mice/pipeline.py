@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -14,13 +13,18 @@ from bayes_mice.advice.comparison import compare_strategies
 from bayes_mice.advice.results import Results, gather_results
 from bayes_mice.analysis import run_analyses
 from bayes_mice.calibration.bayes import QUICK_WARNING
-from bayes_mice.calibration.ensemble import stated_values
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.calibration.problem import build_problem
 from bayes_mice.dynamics import BUILT_IN, Dynamics
 from bayes_mice.errors import InputError
 from bayes_mice.futures.futures import sample_futures, whole_number
-from bayes_mice.preflight import BASE, check_study, checked_variants, chosen_strategies, narrowed
+from bayes_mice.preflight import (
+    BASE,
+    check_study,
+    checked_models,
+    checked_variants,
+    chosen_strategies,
+    narrowed,
+)
 from bayes_mice.progress import Progress, shown
 from bayes_mice.storage import contents as stored
 from bayes_mice.storage.contents import Contents
@@ -43,11 +47,12 @@ from bayes_mice.storage.folder import (
     writing,
 )
 from bayes_mice.storage.netcdf import read_attributes
+from bayes_mice.storage.saving import Place
+from bayes_mice.storage.studies import edited_study
 from bayes_mice.study.loading import load
 from bayes_mice.study.schema import MAX_FUTURES
 from bayes_mice.study.study import Study
 
-Place = str | os.PathLike[str]
 QUICK_FUTURES = 500
 
 
@@ -71,40 +76,27 @@ class Scoring:
     strategies: Sequence[str] | None = None
     analyses: bool | Sequence[str] = True
 
-    def checked(self, study: Study) -> Scoring:
+    def checked(self, study: Study, calibration: bool | None = None) -> Scoring:
         """The same with every default filled in, or a refusal."""
+        names, analyses = _names(self.strategies or ()), self.analyses
+        analyses = analyses if isinstance(analyses, bool) else _names(analyses) or True
+        check_study(study, names, analyses, calibration)
         usual = min(study.spec.run.futures, QUICK_FUTURES if self.quick else MAX_FUTURES)
-        names, extra = ([one] if isinstance(one, str) else one for one in (self.strategies, self.analyses))
-        check_study(study, names, extra)  # type: ignore[arg-type]
-        return Scoring(
-            whole_number("seed", self.seed, 0),
-            self.quick,
-            whole_number("futures", usual if self.futures is None else self.futures, 1, MAX_FUTURES),
-            list(dict.fromkeys(names or study.strategies)),  # type: ignore[arg-type]
-            extra is not False and (extra is True or list(extra or ()) or True),
-        )
+        futures = whole_number("futures", usual if self.futures is None else self.futures, 1, MAX_FUTURES)
+        seed = whole_number("seed", self.seed, 0)
+        return Scoring(seed, self.quick, futures, names or list(study.strategies), analyses)
+
+
+def _names(given: Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(dict.fromkeys(given))
 
 
 @contextlib.contextmanager
-def _claimed(out: Place | None) -> Iterator[Folder | None]:
-    if out is None:
-        yield None
-        return
+def _claimed(out: Place) -> Iterator[Folder]:
     with writing(out) as folder:
         folder.claim()
+        folder.discard_damaged()
         yield folder
-
-
-def _members(study: Study, how: Fitting) -> dict[str, Study]:
-    """The models to fit, each checked before the first one compiles."""
-    members = {BASE: study} | (checked_variants(study) if how.calibration else {})
-    for name, member in members.items():
-        try:
-            build_problem(member) if how.calibration and member.record else stated_values(member)
-        except InputError as error:
-            place = "" if name == BASE else f"variants.{name}: "
-            raise InputError(*(place + problem for problem in error.problems)) from None
-    return members
 
 
 def _fit(study: Study, how: Fitting, folder: Folder | None, fresh: bool, tell: Progress) -> Fit:
@@ -112,8 +104,11 @@ def _fit(study: Study, how: Fitting, folder: Folder | None, fresh: bool, tell: P
     recipe = fit_recipe(study, **asdict(how))
     for path in folder.fit_files() if folder and recipe and not fresh else ():
         if read_attributes(path).get("recipe") == recipe:
-            tell("Reusing the finished fit", 0, None)
-            return read_draws(path, study)
+            # A file whose draws are damaged is fitted again.
+            with contextlib.suppress(InputError):
+                finished = read_draws(path, study)
+                tell("Reusing the finished fit", 0, None)
+                return finished
     if how.calibration:
         fit = api.calibrate(study, how.seed, sampler=how.sampler, quick=how.quick, progress=tell)
     else:
@@ -129,7 +124,7 @@ def _fit(study: Study, how: Fitting, folder: Folder | None, fresh: bool, tell: P
 def _fitted(study: Study, how: Fitting, folder: Folder | None, fresh: bool, tell: Progress) -> Contents:
     """The fits of a study and its variants, with whatever the folder holds that is still true of them."""
     how, fits = replace(how, seed=whole_number("seed", how.seed, 0)), {}
-    for name, member in _members(study, how).items():
+    for name, member in checked_models(study, how.calibration).items():
 
         def told(label: str, done: int, total: int | None, name: str = name) -> None:
             tell(label if name == BASE else f"Variant {name}: {label.lower()}", done, total)
@@ -211,8 +206,8 @@ def run(
     analyses: False for none, or names to add to the study's. client: a `dask.distributed.Client`.
     """
     study = study if isinstance(study, Study) else load(study)
-    scoring = Scoring(seed, quick, futures, strategies, analyses).checked(study)
-    with _claimed(out) as folder, shown(progress) as tell:
+    scoring = Scoring(seed, quick, futures, strategies, analyses).checked(study, calibration)
+    with contextlib.nullcontext() if out is None else _claimed(out) as folder, shown(progress) as tell:
         found = _fitted(study, Fitting(seed, sampler, calibration, quick), folder, fresh, tell)
         contents = _scored(found, scoring, tell, client)
         if folder and not (contents is found and folder.is_whole()):
@@ -225,8 +220,7 @@ def calibrate_into(
     study: Study, out: Place, how: Fitting, *, fresh: bool = False, progress: bool | Progress = True
 ) -> Contents:
     """Fit a study and its variants, and write the fits with their checks and report."""
-    with writing(out) as folder, shown(progress) as tell:
-        folder.claim()
+    with _claimed(out) as folder, shown(progress) as tell:
         contents = _fitted(study, how, folder, fresh, tell).checked(tell)
         _write(folder, contents, tell)
     return contents
@@ -271,12 +265,12 @@ def evaluate_saved(
     seed: the fit's by default. A quick fit is evaluated quickly. The rest are as for `run`.
     """
     source = readable(saved)
-    with writing(source if out is None else out) as folder, shown(progress) as tell:
-        folder.claim()
-        edited = study if study is None or isinstance(study, Study) else load(study)
-        own = edited.dynamics if edited and type(edited.dynamics) not in BUILT_IN.values() else None
-        contents = stored.read_contents(source, own)
-        contents = contents if edited is None else _under(contents, edited)
+    with _claimed(source if out is None else out) as folder, shown(progress) as tell:
+        own = study.dynamics if isinstance(study, Study) else None
+        contents = stored.read_contents(source, None if type(own) in BUILT_IN.values() else own)
+        if study is not None:
+            edited = study if isinstance(study, Study) else edited_study(study, contents.fit.study)
+            contents = _under(contents, edited)
         made = contents.fit.tree.attrs
         seed, quick = int(made["seed"]) if seed is None else seed, quick or bool(made["quick"])
         scoring = Scoring(seed, quick, futures, strategies, analyses).checked(contents.fit.study)
@@ -297,14 +291,14 @@ def diagnose_saved(
     **options: Any,
 ) -> Contents:
     """Add the checks that refit to the files of a folder. `options` go to `diagnose`."""
-    with writing(readable(saved)) as folder, shown(progress) as tell:
-        folder.claim()
+    with _claimed(readable(saved)) as folder, shown(progress) as tell:
         contents = stored.read_contents(folder.path, dynamics)
         made = contents.fit.tree.attrs
         seed, quick = int(made["seed"]) if seed is None else seed, quick or bool(made["quick"])
         found = diagnostics.diagnose(
             contents.fit, seed=seed, quick=quick, progress=tell, client=client, **options
         )
+        found = {name: check.assign_attrs(seed=seed) for name, check in found.items()}
         contents = replace(contents if contents.checks else contents.checked(tell), diagnostics=found)
         _write(folder, contents, tell)
     return contents

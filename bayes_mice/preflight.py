@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayes_mice.analysis import check_analyses
+from bayes_mice.calibration.problem import build_problem
 from bayes_mice.errors import InputError, unknown
 from bayes_mice.study.assembly import collecting
 from bayes_mice.study.loading import variants
@@ -34,6 +35,26 @@ def checked_variants(study: Study) -> dict[str, Study]:
     if problems:
         raise InputError(*problems)
     return rivals
+
+
+def checked_models(study: Study, calibration: bool = True) -> dict[str, Study]:
+    """The models that a run fits, by name. With no calibration, that is the study's own alone."""
+    models, problems = {BASE: study} | (checked_variants(study) if calibration else {}), []
+    for name, model in models.items():
+        try:
+            if calibration and model.record:
+                build_problem(model)
+            else:
+                from bayes_mice.calibration.ensemble import stated_values  # brings in NumPyro
+
+                stated_values(model)
+        except InputError as error:
+            if name == BASE:
+                raise
+            problems += [f"variants.{name}: {problem}" for problem in error.problems]
+    if problems:
+        raise InputError(*problems)
+    return models
 
 
 def chosen_strategies(study: Study, names: Sequence[str] | None) -> dict[str, Any]:
@@ -71,12 +92,19 @@ def narrowed(study: Study, names: Sequence[str]) -> tuple[Study, list[str]]:
 
 
 def check_study(
-    study: Study, strategies: Sequence[str] | None = None, analyses: bool | Sequence[str] = True
+    study: Study,
+    strategies: Sequence[str] | None = None,
+    analyses: bool | Sequence[str] = True,
+    calibration: bool | None = True,
 ) -> None:
-    """Refuse, with every fault, a study whose variants, strategies or analyses a run could not make."""
+    """Refuse, with every fault, a study whose variants, strategies or analyses a run could not make.
+
+    calibration: whether the study is to be calibrated; None where it already has its fit.
+    """
     problems: list[str] = []
-    with collecting(problems):
-        checked_variants(study)
+    if calibration is not None:
+        with collecting(problems):
+            checked_models(study, calibration)
     with collecting(problems):
         chosen_strategies(study, strategies)
     if analyses is not False:

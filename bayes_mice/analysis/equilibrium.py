@@ -14,6 +14,8 @@ from bayes_mice.futures.batch import Batch
 from bayes_mice.projection.engine import Stage, fish
 from bayes_mice.study import indicators
 
+# A reference point belongs to the stocks, so it is sought well past the limits that bind a manager.
+WIDEST_MULTIPLE = 20.0
 SETTLING_YEARS = 200
 _CHECKING_YEARS = 800
 _SEARCH_STEPS = 100
@@ -57,7 +59,9 @@ def _run(
         forcing = Forcing(held.temperature[season].reshape(1, 1), shocks, 1 / wiring.steps_per_year)
         after, catch = advance(wiring.dynamics, values, state, catch, forcing, None)
         now = indicators.Snapshot(after["biomass"], catch, effort, patrols, held.oil, None, None)
-        profit = indicators.income(accounts, now) - indicators.costs(accounts, now)
+        profit = jnp.zeros(catch.shape[1:])
+        if "profit" in accounts.available:
+            profit = indicators.income(accounts, now) - indicators.costs(accounts, now)
         return after, (indicators.landings(accounts, now), indicators.legal_total(accounts, profit))
 
     def year(state: State) -> tuple[State, tuple[Array, Array]]:
@@ -74,9 +78,10 @@ def _run(
 def best_equilibrium(
     stage: Stage, batch: Batch, held: Conditions, economic: bool
 ) -> tuple[Array, Year, Array]:
-    """Each draw's best controls (control, draw), their lasting year, and whether that is an equilibrium (draw).
+    """The best controls (control, draw), their lasting year, and whether that is an equilibrium (draw).
 
-    The search climbs from light fishing by the gradient's signs alone (Rprop), so units do not matter.
+    The search starts from the best common multiple of the typical controls, since each species can make a
+    peak of its own, and climbs by the gradient's signs alone (Rprop), so that units do not matter.
     """
 
     def worth(controls: Array) -> tuple[Array, Array]:
@@ -85,26 +90,32 @@ def best_equilibrium(
         return value.sum(), value
 
     def climb(carry: Any, _: None) -> tuple[Any, None]:
-        controls, stride, before, best, most, least = carry
+        controls, stride, before, best, most = carry
         (_, value), gradient = jax.value_and_grad(worth, has_aux=True)(controls)
+        value = jnp.where(jnp.isfinite(gradient).all(axis=0), value, -jnp.inf)
         better = value > most
         best, most = jnp.where(better[None], controls, best), jnp.where(better, value, most)
-        least = jnp.where(jnp.isfinite(least), least, value)
         # A collapsed stock gives no gradient to follow: go back to the best, with shorter strides.
-        fallen = ~(value >= (most + least) / 2)[None]
+        fallen = ~(value >= most - abs(most) / 2)[None]
         sign = jnp.where(held.searched & ~fallen, jnp.sign(jnp.nan_to_num(gradient)), 0.0)
         turned = fallen | (sign * before < 0)
         stride = jnp.minimum(
             stride * jnp.where(turned, 0.5, jnp.where(sign * before > 0, 1.3, 1.0)), held.upper / 10
         )
         moved = jnp.clip(jnp.where(fallen, best, controls + sign * stride), 0.0, held.upper)
-        return (moved, stride, jnp.where(turned, 0.0, sign), best, most, least), None
+        return (moved, stride, jnp.where(turned, 0.0, sign), best, most), None
 
     draws = batch.number.size
     typical = jnp.broadcast_to(held.typical, (len(held.typical), draws))
-    light, lowest = jnp.where(held.searched, 0.02 * typical, typical), jnp.full(draws, -jnp.inf)
-    start = (light, 0.05 * typical, jnp.zeros_like(light), light, lowest, lowest)
-    best = jax.lax.scan(climb, start, length=_SEARCH_STEPS)[0][3]
+
+    def scaled(multiple: Array) -> Array:
+        return jnp.where(held.searched, jnp.minimum(multiple * typical, held.upper), typical)
+
+    multiples = jnp.geomspace(0.02, WIDEST_MULTIPLE, 20)
+    values = jax.lax.map(lambda multiple: worth(scaled(multiple))[1], multiples)
+    first = scaled(multiples[jnp.argmax(jnp.nan_to_num(values, nan=-jnp.inf), axis=0)][None])
+    start = (first, 0.1 * first, jnp.zeros_like(first), first, jnp.full(draws, -jnp.inf))
+    *_, best, most = jax.lax.scan(climb, start, length=_SEARCH_STEPS)[0]
 
     state, settled = _run(stage, batch, held, best, dict(batch.state), SETTLING_YEARS)
     after, lasting = _run(stage, batch, held, best, state, _CHECKING_YEARS)
@@ -117,4 +128,5 @@ def best_equilibrium(
         & (abs(after["biomass"] - lasting.biomass) < slack / 10)
     )
     alive = (lasting.biomass >= batch.lost_below)[jnp.array(stage.accounts.counted)].any(axis=0)
-    return best, lasting, (still & (lasting.biomass < LARGEST_MULTIPLE * largest)).all(axis=0) & alive
+    at_rest = (still & (lasting.biomass < LARGEST_MULTIPLE * largest)).all(axis=0)
+    return best, lasting, at_rest & alive & jnp.isfinite(most)

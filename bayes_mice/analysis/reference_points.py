@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 
 QUANTILES = (0.05, 0.5, 0.95)
 DRAWS, QUICK_DRAWS = 200, 48
-# A reference point belongs to the stocks, so it is sought well past the limits that bind a manager.
-WIDEST_MULTIPLE = 20.0
 _AT_ONCE = 100
 
 
@@ -30,7 +28,7 @@ def _solve(futures: Futures, temperature: float, targets: list[str]) -> dict[str
     from bayes_mice.projection.engine import build_stage
     from bayes_mice.runtime import in_threads
 
-    from .equilibrium import Conditions, best_equilibrium
+    from .equilibrium import WIDEST_MULTIPLE, Conditions, best_equilibrium
 
     study, controls = futures.study, futures.controls
     searched = np.array([control.kind != "patrols" for control in controls])[:, None]
@@ -98,7 +96,7 @@ def _findings(table: xr.Dataset, target: str, where: str) -> list[str]:
     ]
     if share < 1:
         findings.append(
-            f"An equilibrium for {target} was found in {share:.0%} of draws, and its figures describe those alone; "
+            f"{target} has an equilibrium in {share:.0%} of draws, and its figures describe those alone; "
             "in the rest the stocks die out, cycle, keep drifting or grow without limit."
         )
     if lost := [
@@ -118,7 +116,7 @@ def reference_points(
     temperature: Annotated[float, Field(gt=-5, lt=50)] | None = None,
     draws: Annotated[int, Field(ge=1, le=100_000)] | None = None,
 ) -> xr.Dataset:
-    """For each posterior draw, the constant controls that maximise the lasting total catch (MSY) or profit (MEY).
+    """For each draw, the constant controls that maximise the lasting total catch (MSY) or profit (MEY).
 
     Noise is left out, seasons repeat, and illegal effort, prices and oil stay as they are at the start.
     MEY is undiscounted, and is given where the study has prices.

@@ -1,4 +1,4 @@
-"""What the PyMC and NumPyro models share: the pilot run, the shapes of the sites, and the named quantities."""
+"""What the PyMC and NumPyro models share: the pilot run, the sites' shapes, and the named quantities."""
 
 from __future__ import annotations
 
@@ -80,16 +80,17 @@ def pilot(study: Study, problem: Problem, seed: int, quick: bool, progress: Prog
 
 
 def plain_guide(problem: Problem) -> Guide | None:
-    """The non-centred form. Only a guide holds biomass to exact observations, so those get one with no advice."""
+    """The non-centred form. Only a guide holds biomass to exact observations, so those get a blank one."""
     if not problem.structure.exact_biomass:
         return None
     return jax.tree.map(np.zeros_like, first_guide(problem))
 
 
+@jax.jit
 def quantities(
     problem: Problem, guide: Guide | None, sites: Mapping[str, Array]
 ) -> tuple[Course, dict[str, Array]]:
-    """The course of one draw, and the parameters, derived quantities and states that are not sites themselves."""
+    """One draw's course, and the parameters, derived quantities and states that are not sites."""
     values = problem.space.values({name: jnp.ravel(magnitude) for name, magnitude in sites.items()})
     course = follow(problem, guide, values)
     free = {site.parameter: values[site.parameter] for site in problem.space.sites}

@@ -19,7 +19,7 @@ JAX_BACKEND = {"mode": "JAX"}
 
 
 class FrameMass(QuadPotential):
-    """The mass matrix under which a frame is white: dense over its leading coordinates, diagonal after them."""
+    """The mass matrix of a frame: dense over its leading coordinates, diagonal after them."""
 
     dtype = np.dtype("float64")
 
@@ -66,7 +66,7 @@ class PymcTarget:
         density = model.logp_dlogp_function(variables, ravel_inputs=True, initial_point=start, **JAX_BACKEND)
         compiled = density._pytensor_function
         compiled.trust_input = True
-        # The integrator does arithmetic on what it is given, which on JAX's arrays costs more than the gradient.
+        # The integrator's arithmetic would cost more on JAX's arrays than the gradient does.
         self._density = density._pytensor_function = lambda position: tuple(map(np.array, compiled(position)))
         self._nuts = pm.NUTS(
             variables, model=model, logp_dlogp_func=density, potential=self._mass, initial_point=start

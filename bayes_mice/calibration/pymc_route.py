@@ -30,7 +30,7 @@ from .kernel import Move
 from .posterior import posterior_groups, verdict_on
 from .pymc_kernel import JAX_BACKEND, PymcTarget
 from .pymc_model import Origin, origin_of, pymc_model
-from .sampler import Sample, draw_until_converged, Run
+from .sampler import Run, Sample, draw_until_converged
 
 CHANGED_WARNING = (
     "The PyMC model has priors or terms that the study file does not. They shape the draws and the futures, but "

@@ -21,7 +21,7 @@ from .replay import learn_guide
 
 ACCEPTANCE_RATES = (0.85, 0.95, 0.985, 0.995)
 # The budget is counted in work, not seconds, so that a seed gives the same draws on a slow machine.
-GRADIENT_BUDGET = 1_500_000
+GRADIENT_BUDGET = 4_000_000
 DRAW_BUDGET = 8000
 MOST_KEPT = 2000
 # A start whose mode is this much less dense than the best holds no weight worth a chain.
@@ -93,16 +93,18 @@ class Run:
         return stretch
 
     def rescue(self, stretch: Stretch) -> np.ndarray:
-        """Restart chains that lag far below the others. Returns the mask of those that did not."""
+        """Restart chains that lag far below the others, or mostly diverge. Returns the mask of those that did not."""
         levels = stretch.field("lp")[:, stretch.moves.shape[1] // 2 :]
         best = int(levels.mean(axis=1).argmax())
         margin = _NEGLIGIBLE + 4 * np.sqrt(stretch.positions.shape[-1] / 2)
         sound = levels.mean(axis=1) > levels[best].mean() - margin
+        rough = stretch.field("diverging").mean(axis=1)
+        sound &= rough <= 0.25 + 2 * rough[best]
         for number in np.flatnonzero(~sound):
             self.chains[number].point = self.target.at(
                 stretch.positions[best, -1 - self.random.integers(levels.shape[1])]
             )
-            self.notes.append(f"Chain {number} was stuck far below the others in warm-up, and was restarted.")
+            self.notes.append(f"Chain {number} was stuck during tuning, and was restarted.")
         return sound
 
     def reframe(self, positions: np.ndarray, gradients: np.ndarray, new_guide: bool) -> None:
@@ -187,4 +189,5 @@ def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Samp
             more = run.advance("Sampling further", int(min(np.clip(needed, count / 2, 2 * count), left)))
             drawn = Stretch(*(np.concatenate(pair, axis=1) for pair in zip(drawn, more, strict=True)))
         level, retunes = level + int(rough), retunes + 1
-        run.reframe(_flat(drawn.positions), _flat(drawn.gradients), new_guide=False)
+        sound = run.rescue(drawn)
+        run.reframe(_flat(drawn.positions[sound]), _flat(drawn.gradients[sound]), new_guide=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.interruption import stopping_on_signals
 
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+_BAD_PATH = (errno.EACCES, errno.EEXIST, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTDIR)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -27,6 +29,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
             complain(*error.problems)
             sys.exit(BAD_INPUT)
         except OSError as error:
-            place = f" ({error.filename})" if error.filename else ""
-            complain(f"{error.strerror or error}{place}. Earlier results are whole: mend this, and run again")
+            cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+            if error.errno in _BAD_PATH:
+                complain(f"{cause}; check the path")
+                sys.exit(BAD_INPUT)
+            complain(f"{cause}. Earlier results are whole: mend this, and run again")
             sys.exit(FAILED)

@@ -251,7 +251,9 @@ def read(
 
 
 @app.command()
-def check(study: opt.StudyName, dynamics: opt.DynamicsName = None) -> None:
+def check(
+    study: opt.StudyName, dynamics: opt.DynamicsName = None, no_calibration: opt.NoCalibration = False
+) -> None:
     """Show what was understood of a study, with no sampling."""
     from bayes_mice.preflight import check_study
     from bayes_mice.study.loading import load
@@ -259,7 +261,7 @@ def check(study: opt.StudyName, dynamics: opt.DynamicsName = None) -> None:
     from .understood import show_study
 
     loaded = load(study, dynamics=dynamics)
-    check_study(loaded)
+    check_study(loaded, calibration=not no_calibration)
     show_study(loaded)
 
 
@@ -281,8 +283,5 @@ def new(
     """Copy a bundled study and its tables, to edit."""
     from bayes_mice.study.bundled import copy_bundled
 
-    try:
-        written = copy_bundled(name, folder)
-    except (PermissionError, NotADirectoryError) as error:
-        raise InputError(f"{folder} cannot be written ({error.strerror}): choose another folder") from None
+    written = copy_bundled(name, folder)
     terminal.say(*map(str, written), f"\nEdit them, then: bayes-mice run {folder}")

@@ -43,8 +43,9 @@ def note(*notes: str) -> None:
 
 
 def say(*lines: str, style: str = "") -> None:
+    console = _console()
     for line in lines:
-        _console().print(_text(line, style), soft_wrap=True)
+        console.print(_text(line, style), soft_wrap=True)
 
 
 def show_list(title: str, items: Iterable[str], style: str = "bold") -> None:
@@ -58,7 +59,7 @@ def show_pairs(pairs: Iterable[tuple[str, str]]) -> None:
     """Names, each beside its text."""
     listed = list(pairs)
     width = max((len(name) for name, _ in listed), default=0)
-    say(*(f"  {name:{width}}  {text}" for name, text in listed))
+    say(*(f"  {name:{width}}  {text}".rstrip() for name, text in listed))
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], bold: str | None = None) -> None:

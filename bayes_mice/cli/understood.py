@@ -31,7 +31,10 @@ def _dates(study: Study, time: np.ndarray) -> str:
 
 
 def _keys(keys: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in keys.items())
+    return ", ".join(
+        f"{key} = {{ {_keys(value)} }}" if isinstance(value, Mapping) else f"{key} = {value}"
+        for key, value in keys.items()
+    )
 
 
 def _record(study: Study) -> Pairs:

@@ -63,7 +63,7 @@ def _what_it_asks(results: Results) -> Point | None:
         name: change(level, usual) or ("unchanged" if level == usual else "started")
         for name, level, usual in zip(plans.control_name.values, first, plans.status_quo.values, strict=True)
     }
-    moved = [f"{name} {text}" for name, text in words.items() if text != "unchanged"]
+    moved = [f"{name}\N{NO-BREAK SPACE}{text}" for name, text in words.items() if text != "unchanged"]
     text = f"In the first year, against the status quo: {listed(moved, 5) or 'no change'}."
     if rule_of(results, best) is not None:
         text += " These are base levels, which a rule adjusts to what is observed."
@@ -79,6 +79,10 @@ def _what_it_gives(results: Results) -> Point | None:
     source = ("strategies", summary["best"])
     if not study.fleets:
         return None
+    if summary["strategies"][summary["best"]]["mean_catch"] == 0:
+        return Point(
+            "What it gives", ["No legal catch at all. If that will not do, add a goal for catch or food."]
+        )
     parts: list[Cell | str] = ["A median catch of ", figure(summary, number, *source, "median_catch")]
     parts.append(f" {unit(study, 'mass')} a year")
     if summary["strategies"][summary["best"]]["median_npv"] is not None:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_mice.advice.results import Results
+
 from .blocks import Cell, Prose, Table
 from .wording import MISSING, capital, number
 
@@ -16,8 +18,10 @@ from .wording import MISSING, capital, number
 _MOST_ROWS, _MOST_COLUMNS = 60, 10
 
 
-def title_of(name: str, dataset: xr.Dataset) -> str:
-    return str(dataset.attrs.get("title") or capital(name.replace("_", " ")))
+def analyses_of(results: Results) -> dict[str, xr.Dataset]:
+    """A run's analyses by name."""
+    groups = results.tree["analyses"].children if "analyses" in results.tree.children else {}
+    return {name: group.to_dataset() for name, group in groups.items()}
 
 
 def sentences(dataset: xr.Dataset, key: str = "findings") -> list[str]:
@@ -26,7 +30,8 @@ def sentences(dataset: xr.Dataset, key: str = "findings") -> list[str]:
 
 
 def findings(name: str, dataset: xr.Dataset) -> Prose:
-    return Prose(sentences(dataset), title_of(name, dataset))
+    title = dataset.attrs.get("title") or capital(name.replace("_", " "))
+    return Prose(sentences(dataset) or ["Nothing to remark."], str(title))
 
 
 def _cell(value: Any, name: Hashable) -> Cell:

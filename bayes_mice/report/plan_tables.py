@@ -26,7 +26,11 @@ def change(level: float, status_quo: float) -> str:
     share = level / status_quo - 1
     if abs(share) < 0.005:
         return "unchanged"
-    return "−99% or more" if share < -0.99 else f"{share:+,.0%}".replace("-", "−")
+    return "all but stopped" if share < -0.99 else f"{share:+,.0%}".replace("-", "−")
+
+
+def _level(level: float) -> str:
+    return f"{level:,.0f}" if 100 <= level < 1e6 else number(level)
 
 
 def _periods(study: Study, time: np.ndarray, levels: np.ndarray) -> tuple[list[tuple[str, int]], bool]:
@@ -76,11 +80,11 @@ def _levels_table(results: Results, name: str, is_rule: bool) -> Table:
         for control, kind in zip(plans.control_name.values.tolist(), plans.kind.values.tolist(), strict=True)
     ]
     periods, held = _periods(study, plans.time.values, levels)
-    grid = [[Cell(""), *controls], [Cell("Status quo"), *(Cell(number(level)) for level in usual)]]
+    grid = [[Cell(""), *controls], [Cell("Status quo"), *(Cell(_level(level)) for level in usual)]]
     for period, step in periods:
         for words, column in _nodes(study, levels[step]):
             cells = (
-                Cell(number(level), note=change(level, now)) for level, now in zip(column, usual, strict=True)
+                Cell(_level(level), note=change(level, now)) for level, now in zip(column, usual, strict=True)
             )
             grid.append([Cell(period, note=words), *cells])
     if len(controls) > max(6, len(grid)):

@@ -15,9 +15,10 @@ from bayes_mice.calibration.fit import Fit
 from . import summary_tables as tables
 from .answer import LIKELY
 from .blocks import Block, Cell, Code, Folded, Prose, Section, Table, filled
-from .charts import drivers, fans, fitted, plans, robustness
+from .charts import composition, drivers, fans, fitted, plans, robustness
+from .charts.catalogue import analysis_charts, check_charts
 from .charts.chart import Chart
-from .datasets import findings, small_tables, title_of
+from .datasets import analyses_of, findings, small_tables
 from .plan_tables import plan_blocks
 from .wording import capital, year
 
@@ -75,7 +76,7 @@ def _futures(results: Results) -> Section:
             fans.climates(results),
             charts.pop("catch"),
             Folded(by_fleet.title, [by_fleet]),
-            fans.catch_shares(results),
+            composition.catch_shares(results),
             *charts.values(),
         ],
     )
@@ -88,21 +89,18 @@ def _drivers(fit: Fit) -> Section:
     )
 
 
-def _datasets(datasets: Mapping[str, xr.Dataset], charts: Mapping[str, list[Chart]]) -> list[Block]:
-    blocks: list[Block] = []
-    for name, dataset in datasets.items():
-        blocks += [findings(name, dataset), *charts.get(name, ())]
-        blocks.append(Folded(f"Tables: {title_of(name, dataset)}", small_tables(dataset)))
-    return blocks
+def _dataset(name: str, dataset: xr.Dataset, charts: list[Chart]) -> list[Block]:
+    return [findings(name, dataset), *charts, Folded("The figures in tables", small_tables(dataset))]
 
 
 def _analyses(results: Results) -> Section:
-    groups = results.tree["analyses"].children if "analyses" in results.tree.children else {}
-    datasets = {name: group.to_dataset() for name, group in groups.items()}
-    return Section("analyses", "Trade-offs and drivers", _datasets(datasets, {}))
+    looks, blocks = robustness.looks_of(results), []
+    for name, analysis in analyses_of(results).items():
+        blocks += _dataset(name, analysis, analysis_charts(name, analysis, looks))
+    return Section("analyses", "Trade-offs and drivers", blocks)
 
 
-def _fit(fit: Fit, summary: Mapping[str, Any], alone: bool) -> Section:
+def _fit(fit: Fit, summary: Mapping[str, Any]) -> Section:
     verdict = [capital(str(fit.verdict).rstrip(".")) + "."] if fit.verdict else []
     return Section(
         "fit",
@@ -110,7 +108,6 @@ def _fit(fit: Fit, summary: Mapping[str, Any], alone: bool) -> Section:
         [
             Prose(verdict),
             fitted.observed_and_fitted(fit),
-            fitted.past_biomass(fit) if alone else None,
             tables.errors_table(summary),
             Folded("Parameters", [tables.parameters_table(summary, fit.study)]),
         ],
@@ -118,7 +115,9 @@ def _fit(fit: Fit, summary: Mapping[str, Any], alone: bool) -> Section:
 
 
 def _checks(fit: Fit, checks: Mapping[str, xr.Dataset]) -> Section:
-    blocks = _datasets(checks, {})
+    blocks: list[Block] = []
+    for name, check in checks.items():
+        blocks += _dataset(name, check, check_charts(name, check, fit.study))
     if fit.verdict and "retrospective" not in checks:
         blocks.append(
             Prose(
@@ -164,7 +163,7 @@ def sections(
     every = [
         *advice,
         _drivers(fit),
-        _fit(fit, summary, alone=results is None),
+        _fit(fit, summary),
         _checks(fit, checks),
         Section("warnings", "All warnings", [Prose(summary["warnings"])]),
         _settings(fit, summary),

@@ -7,6 +7,7 @@ import json
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.dynamics import BUILT_IN
@@ -32,9 +33,13 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, default=_hashable).encode()).hexdigest()
 
 
+def draws_id(tree: xr.DataTree) -> str:
+    """What identifies the draws in a fit's tree. Every file that was derived from them carries it."""
+    return digest(sorted((str(name), draws.values) for name, draws in tree["posterior"].data_vars.items()))
+
+
 def fit_id(fit: Fit) -> str:
-    """What identifies a fit's draws. Every file that was derived from them carries it."""
-    return digest(sorted((str(name), draws.values) for name, draws in fit.posterior.items()))
+    return draws_id(fit.tree)
 
 
 def fit_inputs(study: Study) -> dict[str, str]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from bayes_mice.dynamics import Dynamics
 from bayes_mice.errors import InputError
 from bayes_mice.study.study import Study
 
-from .fingerprints import fit_id, study_id
+from .fingerprints import draws_id, fit_id, study_id
 from .formats import FORMAT, WRITER, versions
 from .netcdf import read_tree, tree_to_bytes
 from .studies import GROUP, settings_text, stored_study, study_groups
@@ -61,22 +62,27 @@ def with_study(fit: Fit, study: Study) -> Fit:
     return Fit(study, with_attributes(fit.tree, **about))
 
 
+@contextlib.contextmanager
+def _intact(path: Path) -> Iterator[xr.DataTree]:
+    """The tree in a fit's file, unless its draws have changed or the block finds a part missing."""
+    tree = read_tree(path, "fit")
+    with contextlib.suppress(KeyError, json.JSONDecodeError):
+        if draws_id(tree) == tree.attrs["fit_id"]:
+            yield tree
+            return
+    raise InputError(f"{path} is damaged, or has been edited: restore it, or run the study again")
+
+
 def read_draws(path: Path, study: Study) -> Fit:
     """The draws in a file, for a study that is known to give the same posterior."""
-    return with_study(Fit(study, read_tree(path, "fit").drop_nodes(GROUP, errors="ignore")), study)
+    with _intact(path) as tree:
+        return with_study(Fit(study, tree.drop_nodes(GROUP, errors="ignore")), study)
 
 
 def read_fit(path: Path, dynamics: Dynamics | None, strategies: Mapping[str, Any] | None) -> Fit:
     """The fit in a file, with the study that the file holds."""
-    tree = read_tree(path, "fit")
-    try:
-        fit = Fit(stored_study(tree, path, dynamics, strategies), tree.drop_nodes(GROUP))
-        intact = fit_id(fit) == tree.attrs["fit_id"]
-    except (KeyError, json.JSONDecodeError):
-        intact = False
-    if not intact:
-        raise InputError(f"{path} is damaged, or has been edited: restore it, or run the study again")
-    return fit
+    with _intact(path) as tree:
+        return Fit(stored_study(tree, path, dynamics, strategies), tree.drop_nodes(GROUP))
 
 
 def with_recipe(fit: Fit, recipe: str) -> Fit:

@@ -22,7 +22,7 @@ from bayes_mice import interruption
 from bayes_mice.errors import InputError
 
 from .formats import WRITER, check_format
-from .netcdf import read_attributes
+from .netcdf import is_cut_short, read_attributes
 
 FIT, CHECKS, DIAGNOSTICS, RESULTS = "fit.nc", "checks.nc", "diagnostics.nc", "results.nc"
 SUMMARY, REPORT, PROVENANCE = "summary.json", "report.html", "provenance.json"
@@ -91,7 +91,7 @@ class Folder:
         if path.is_symlink() or not path.is_file():
             return False
         if path.suffix == ".nc":
-            return bool(read_attributes(path))
+            return bool(read_attributes(path)) or (name in listed and is_cut_short(path))
         if name in listed:
             return _sha256(path.read_bytes()) == listed[name]
         if name == REPORT:
@@ -113,6 +113,12 @@ class Folder:
             )
         if problems:
             raise InputError(*problems)
+
+    def discard_damaged(self) -> None:
+        """Remove what we derived from the fit and can no longer open, so that it is made again."""
+        for name in {CHECKS, DIAGNOSTICS, RESULTS} & {*self.files()} & {*_listed(self.path)}:
+            if is_cut_short(self.path / name):
+                (self.path / name).unlink()
 
     def files(self) -> list[str]:
         """The names of the results that are here."""

@@ -12,6 +12,7 @@ from bayes_mice.errors import InputError
 
 from .formats import WRITER, migrated
 
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py and xarray raise for a file that is cut short or is something else.
 _DAMAGE = (OSError, ValueError, KeyError, RuntimeError)
 
@@ -28,6 +29,18 @@ def read_attributes(path: Path) -> dict[str, Any]:
             return dict(file.attrs) if str(file.attrs.get("written_by")) == WRITER else {}
     except _DAMAGE:
         return {}
+
+
+def is_cut_short(path: Path) -> bool:
+    """Whether a file starts as NetCDF-4 does, if at all, but cannot be opened."""
+    with path.open("rb") as stream:
+        if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
+            return False
+        try:
+            h5netcdf.File(stream, "r").close()
+        except _DAMAGE:
+            return True
+    return False
 
 
 def read_tree(path: Path, content: str) -> xr.DataTree:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,13 @@ import xarray as xr
 
 from bayes_mice.dynamics import BUILT_IN, Dynamics
 from bayes_mice.errors import InputError, unknown
-from bayes_mice.study.assembly import assemble
-from bayes_mice.study.parsing import validate
+from bayes_mice.study.assembly import DRIVER_TABLES, assemble
+from bayes_mice.study.loading import load
+from bayes_mice.study.parsing import read_settings, validate
+from bayes_mice.study.schema import StudySpec
 from bayes_mice.study.strategy_schema import CustomSpec
 from bayes_mice.study.study import Study
-from bayes_mice.tables import Table
+from bayes_mice.tables import KINDS, Table, find_tables
 
 GROUP = "study"
 
@@ -70,6 +73,39 @@ def _table(group: xr.DataTree) -> tuple[str, Table]:
     about = json.loads(group.attrs["table"])
     frame = pd.DataFrame({name: group[name].values for name in about["columns"]})
     return about["key"], Table(about["kind"], frame, about["source"], about["unit"], tuple(about["notes"]))
+
+
+def edited_study(source: str | os.PathLike[str], saved: Study) -> Study:
+    """A study to evaluate a saved fit under. A file with no record beside it takes the saved tables."""
+    path, marked = Path(source), {"simulated": True} if saved.simulated else {}
+    if not path.is_file() or path.suffix != ".toml":
+        return load(source, settings=marked)
+    spec = validate(read_settings(path), path.name)
+    folder = path.parent / spec.tables.folder
+    stated = {key: file for key, file in _named_files(spec).items() if file}
+    beside = {*(find_tables(folder) if folder.is_dir() else ())}
+    beside |= {key for key, file in stated.items() if (folder / file).is_file()}
+    if beside & {"catch", "index", "biomass"}:
+        return load(path, settings=marked)
+    tables = {
+        key: table
+        for key, table in saved.tables.items()
+        if key not in beside and (Path(stated[key]).name == table.source if key in stated else key in KINDS)
+    }
+    return load(
+        path, settings=marked | ({} if folder.is_dir() else {"tables": {"folder": "."}}), tables=tables
+    )
+
+
+def _named_files(spec: StudySpec) -> dict[str, str | None]:
+    """The files that a study names, keyed as its tables are."""
+    files = {kind: getattr(getattr(spec.tables, kind), "file", None) for kind in KINDS}
+    files |= {f"strategies.{name}": getattr(entry, "file", None) for name, entry in spec.strategies.items()}
+    return files | {
+        f"{place}.{key}": getattr(getattr(spec, place), key)
+        for place in DRIVER_TABLES
+        for key in ("table", "history")
+    }
 
 
 def stored_study(

@@ -230,7 +230,14 @@ class Search:
             return self.rank(candidate, climber, kind, floor)
 
         plain = climber if self.family.rule == "open-loop" else Climber(self.plain, self.training, aim)
-        ends = self._run("Exploring from several starts", plain, explore, self._starts())[:_FINALISTS]
+        starts = self._starts()
+        # A fleet that can never pay distorts the whole ascent, so closures are tried before it as well as after.
+        cut = [
+            self._with_closures(start, lambda candidate: plain.value(candidate, explore, 1), by_block=False)
+            for start in starts[:2]
+        ]
+        starts += [shut for shut, start in zip(cut, starts, strict=False) if shut is not start]
+        ends = self._run("Exploring from several starts", plain, explore, starts)[:_FINALISTS]
         closed = self._with_closures(
             ends[0], lambda candidate: plain.value(candidate, explore), by_block=False
         )

@@ -31,7 +31,11 @@ def random_case(seed, effort_scale=1.0, stock_scale=1.0):
 
     by_species = {"r": 0.4, "K": 1000, "a": 2e-4, "m": 0.1, "g": 0.1, "growth": 1.3, "shape": 1.4}
     by_species |= {"stock_elasticity": 0.9, "temperature_elasticity": -0.3, "reference_biomass": 600}
-    by_species |= {"harvest_stock_elasticity": 0.9, "harvest_effort_elasticity": 0.4, "temperature_slope": 0.2}
+    by_species |= {
+        "harvest_stock_elasticity": 0.9,
+        "harvest_effort_elasticity": 0.4,
+        "temperature_slope": 0.2,
+    }
     values = {name: about(level, SPECIES) for name, level in by_species.items()}
     values |= {"q": about(0.01, SPECIES, FLEETS), "harvest_share": about(0.1, SPECIES, FLEETS)}
     values |= {"interaction": about(0.05, SPECIES, SPECIES), "reference_effort": about(10, FLEETS)}
@@ -85,7 +89,9 @@ def test_what_the_fleets_take_is_what_the_stock_loses():
     values |= {"m": 0 * values["m"], "g": 0 * values["g"]}
     after, catch = step(ResourceCompetition(), values, state, effort, forcing)
     np.testing.assert_allclose(after["biomass"] + catch.sum(axis=1), state["biomass"], rtol=1e-12)
-    np.testing.assert_allclose(after["biomass"], state["biomass"] * np.exp(-(values["q"] * effort).sum(axis=1)))
+    np.testing.assert_allclose(
+        after["biomass"], state["biomass"] * np.exp(-(values["q"] * effort).sum(axis=1))
+    )
 
 
 def test_the_catch_never_exceeds_climate_growth():
@@ -111,19 +117,25 @@ def test_the_papers_coefficients_give_the_same_growth(form):
     paper, stock, warmth = ClimateGrowth(form).derived(values), state["biomass"], forcing.temperature
     first, second = paper.get("paper_alpha1", values["stock_elasticity"]), paper.get("paper_alpha2")
     expected = {
-        "cobb-douglas": lambda: np.exp(paper["paper_log_a"]) * stock**first * warmth ** values["temperature_elasticity"],
+        "cobb-douglas": lambda: (
+            np.exp(paper["paper_log_a"]) * stock**first * warmth ** values["temperature_elasticity"]
+        ),
         "cushing": lambda: np.exp(paper["paper_log_a"]) * stock ** (first + second * warmth),
         "logistic": lambda: paper["paper_a"] * stock + first * stock**2 + second * warmth,
         "ricker": lambda: np.exp(paper["paper_log_a"]) * stock * np.exp(first * stock + second * warmth),
     }[form]()
-    np.testing.assert_allclose(ClimateGrowth(form).grow(values, state, None, forcing)["biomass"], expected, rtol=1e-9)
+    np.testing.assert_allclose(
+        ClimateGrowth(form).grow(values, state, None, forcing)["biomass"], expected, rtol=1e-9
+    )
 
 
 def test_a_food_web_rests_at_its_equilibrium():
     links = np.array([[-1e-3, -2e-3], [5e-4, 0.0]])
     balance = np.array([400.0, 100.0])
     values = {"r": -(links @ balance)[:, None], "s": links[..., None]}
-    grown = LotkaVolterra().grow(values, {"biomass": balance[:, None]}, np.zeros((2, 1)), Forcing(None, {}, 0.25))
+    grown = LotkaVolterra().grow(
+        values, {"biomass": balance[:, None]}, np.zeros((2, 1)), Forcing(None, {}, 0.25)
+    )
     np.testing.assert_allclose(grown["biomass"][:, 0], balance)
 
 

@@ -63,7 +63,9 @@ def test_rival_fits_give_futures_by_their_weights():
     np.testing.assert_array_equal(bm.evaluate(mixed, "status-quo", low.goals).viable, mixed.data.member == 1)
 
 
-@pytest.mark.parametrize("arguments", [{"n": 0}, {"n": 10**10}, {"n": 2.5}, {"seed": -1}, {"weights": [1, 1]}])
+@pytest.mark.parametrize(
+    "arguments", [{"n": 0}, {"n": 10**10}, {"n": 2.5}, {"seed": -1}, {"weights": [1, 1]}]
+)
 def test_bad_arguments_are_refused(futures, arguments):
     with pytest.raises(bm.InputError):
         bm.sample_futures(futures.fits[0], **arguments)

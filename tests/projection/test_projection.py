@@ -22,12 +22,16 @@ def test_a_path_is_the_recursion_written_out(noisy):
         catch = biomass * (1 - np.exp(-10 * q))
         np.testing.assert_allclose(paths.biomass[:, step, 0], biomass, rtol=1e-10)
         np.testing.assert_allclose(paths.catch[:, step, 0, 0], catch, rtol=1e-10)
-        biomass = (biomass + rate * biomass * (1 - biomass / capacity) - catch) * data.process_noise.values[:, step, 0]
+        biomass = (biomass + rate * biomass * (1 - biomass / capacity) - catch) * data.process_noise.values[
+            :, step, 0
+        ]
     assert paths.catch.dims == ("future", "time", "species", "fleet")
 
 
 def test_ten_years_are_the_first_half_of_twenty(noisy):
-    short, long = (bm.project(bm.sample_futures(noisy.fits, 256, 1, years=years), "status-quo") for years in (10, 20))
+    short, long = (
+        bm.project(bm.sample_futures(noisy.fits, 256, 1, years=years), "status-quo") for years in (10, 20)
+    )
     np.testing.assert_allclose(short.biomass, long.biomass[:, :10], rtol=1e-13)
     np.testing.assert_allclose(short.final_biomass, long.biomass[:, 10], rtol=1e-13)
 
@@ -35,7 +39,9 @@ def test_ten_years_are_the_first_half_of_twenty(noisy):
 def test_ten_years_and_ten_more_are_twenty():
     whole = bm.project(futures_of(schaefer()), "status-quo")
     halfway = {"initial_depletion": whole.biomass.sel(time=2030)[0].item() / 1000}
-    rest = bm.project(futures_of(schaefer(parameters=halfway, horizon={"start": 2030, "years": 10})), "status-quo")
+    rest = bm.project(
+        futures_of(schaefer(parameters=halfway, horizon={"start": 2030, "years": 10})), "status-quo"
+    )
     xr.testing.assert_allclose(rest.catch, whole.catch.sel(time=slice(2030, None)), rtol=1e-12)
 
 
@@ -60,7 +66,11 @@ def test_profit_food_and_welfare_follow_the_papers_formulas():
     catch = step.catch.values[:, :3]
     effort = np.array([546, 2664, 281.2]) * np.array([0.988, 1.013, 1.007]) ** 20
     costs = np.array([1404, 7373, 10979]) + np.array([16346, 24729, 37791]) * step.oil.item()
-    profit = np.array([1, 0.5, 0.5]) * (np.array([5400, 2550, 1600]) @ catch) - costs * effort / [104, 148, 148]
+    profit = np.array([1, 0.5, 0.5]) * (np.array([5400, 2550, 1600]) @ catch) - costs * effort / [
+        104,
+        148,
+        148,
+    ]
     np.testing.assert_allclose(step.profit, [*profit, 0])
     np.testing.assert_allclose(step.welfare, profit.sum() - 4974 * 25 * 1.005**20)
     grams = 1e6 * catch.sum(axis=1) @ [0.183, 0.175, 0.171]
@@ -96,7 +106,9 @@ def test_a_strategy_of_the_wrong_shape_is_told_the_right_one(noisy):
 
 
 def test_paths_do_not_depend_on_the_chunk_size(noisy):
-    xr.testing.assert_allclose(bm.project(replace(noisy, chunk_size=100), "trend"), bm.project(noisy, "trend"), rtol=1e-12)
+    xr.testing.assert_allclose(
+        bm.project(replace(noisy, chunk_size=100), "trend"), bm.project(noisy, "trend"), rtol=1e-12
+    )
 
 
 def test_leaving_the_range_of_the_data_is_warned_of():

@@ -22,12 +22,20 @@ def test_one_step_viability_is_a_normal_tail():
     study = schaefer(parameters={"process_sd": 0.2}, goals={"stock": {"at_least": 480}}, horizon={"years": 1})
     score = bm.evaluate(futures_of(study, n=40000), "status-quo")
     expected = 500 + 100 - 500 * (1 - np.exp(-0.1))
-    assert score.robustness == pytest.approx(stats.norm.sf(np.log(480 / expected) / 0.2), abs=4 * score.robustness_se)
+    assert score.robustness == pytest.approx(
+        stats.norm.sf(np.log(480 / expected) / 0.2), abs=4 * score.robustness_se
+    )
 
 
 MANY_GOALS = {
     "lowest": {"indicator": "biomass", "at_least": 0.5, "relative_to": "lowest", "window_years": 5},
-    "yearly": {"indicator": "catch", "at_least": 1.5, "relative_to": "mean", "per": "year", "growth": "1%/year"},
+    "yearly": {
+        "indicator": "catch",
+        "at_least": 1.5,
+        "relative_to": "mean",
+        "per": "year",
+        "growth": "1%/year",
+    },
     "usual": {"indicator": "catch", "by": "fleet", "at_least": 0.35, "relative_to": "status-quo"},
     "poaching": {"indicator": "illegal-effort", "at_most": 2500, "per": "step"},
     "richness": {"indicator": "species-alive", "at_least": 2},
@@ -64,12 +72,16 @@ def test_goals_agree_with_their_definitions_on_the_paths(futures):
         "richness": (after >= paths.lost_below.values[:, None]).sum(axis=2) >= 2,
     }
     goals = bm.evaluate(futures, "enforcement-only").goals
-    assert {name: goals[name] for name in expected} == {name: met.all(axis=1).mean() for name, met in expected.items()}
+    assert {name: goals[name] for name in expected} == {
+        name: met.all(axis=1).mean() for name, met in expected.items()
+    }
 
 
 def test_scenarios_add_up_to_the_whole(futures):
     score = bm.evaluate(futures, "enforcement-only")
-    assert sum(part.goals["biodiversity"] * part.n for part in score.by_climate.values()) == pytest.approx(score.goals["biodiversity"] * 300)
+    assert sum(part.goals["biodiversity"] * part.n for part in score.by_climate.values()) == pytest.approx(
+        score.goals["biodiversity"] * 300
+    )
     assert sum(score.fails_first.values()) == pytest.approx(1 - score.robustness)
 
 
@@ -96,7 +108,10 @@ def test_a_future_that_is_not_finite_is_counted_and_never_viable():
             return None, jnp.where((observation.index > 1.5) & (observation.step == 19), jnp.nan, 0.0)
 
     futures = futures_of(schaefer(goals={"stock": {"at_least": None, "at_most": 1e9}}))
-    for score in (bm.evaluate(futures, Broken()), bm.viability(bm.project(futures, Broken()), futures.study.goals)):
+    for score in (
+        bm.evaluate(futures, Broken()),
+        bm.viability(bm.project(futures, Broken()), futures.study.goals),
+    ):
         assert 0 < score.non_finite < 256
         assert score.robustness == 1 - score.non_finite / 256
         assert "not finite" in score.warnings[0]
@@ -105,14 +120,23 @@ def test_a_future_that_is_not_finite_is_counted_and_never_viable():
 def test_a_closed_fleet_meets_a_profit_goal_of_zero_unless_it_has_overhead():
     goal = {"stock": None, "pay": {"indicator": "profit", "by": "fleet", "at_least": 0}}
     for fleet, expected in (({"variable_cost": 99}, 1), ({"overhead": "1/year"}, 0)):
-        assert bm.evaluate(futures_of(schaefer(goals=goal, fleets={"trawl": fleet})), "closure").robustness == expected
+        assert (
+            bm.evaluate(futures_of(schaefer(goals=goal, fleets={"trawl": fleet})), "closure").robustness
+            == expected
+        )
 
 
 def test_the_status_quo_harvest_rate_is_each_futures_own():
-    values = {"r": 0.4, "K": {"cod": 1000, "hake": 400}, "q": {"cod": {"trawl": 0.01}, "hake": {"trawl": 0.02}}}
+    values = {
+        "r": 0.4,
+        "K": {"cod": 1000, "hake": 400},
+        "q": {"cod": {"trawl": 0.01}, "hake": {"trawl": 0.02}},
+    }
     futures = futures_of(bm.load(tables=two_stock_tables(), settings={"parameters": values}), spread=0.3)
     paths = bm.project(futures, "status-quo").sel(species="cod", fleet="line")
     recent = (20 / paths.past_biomass[:, -4:-1]).mean("state_time")
     np.testing.assert_allclose((paths.catch / paths.biomass)[:, 5], recent)
-    stated = bm.project(futures, {"kind": "status-quo", "levels": {"line:cod": 0.1}}).sel(species="cod", fleet="line")
+    stated = bm.project(futures, {"kind": "status-quo", "levels": {"line:cod": 0.1}}).sel(
+        species="cod", fleet="line"
+    )
     np.testing.assert_allclose(stated.catch / stated.biomass, 0.1)

@@ -34,7 +34,9 @@ def test_a_branch_is_known_only_after_it_has_occurred():
 
 
 def test_paths_come_from_a_users_table_and_a_short_one_is_named(tmp_path):
-    (tmp_path / "paths.csv").write_text("time,scenario,temperature\n2020,mild,20\n2030,mild,21\n2020,hot,20\n2040,hot,24\n")
+    (tmp_path / "paths.csv").write_text(
+        "time,scenario,temperature\n2020,mild,20\n2030,mild,21\n2020,hot,20\n2040,hot,24\n"
+    )
     study = schaefer(climate={"table": str(tmp_path / "paths.csv")})
     assert study.climate.names == ("hot", "mild")
     np.testing.assert_allclose(study.climate.mean[[5, 15]], [[21, 20.5], [23, 21]])
@@ -43,7 +45,9 @@ def test_paths_come_from_a_users_table_and_a_short_one_is_named(tmp_path):
 
 def test_a_path_with_no_trend_continues_the_past_series():
     warming = pd.DataFrame({"time": range(1990, 2014), "temperature": 20 + 0.05 * np.arange(24)})
-    study = bm.load(tables=two_stock_tables() | {"temperature": warming}, settings={"climate": {"paths": {"on": {}}}})
+    study = bm.load(
+        tables=two_stock_tables() | {"temperature": warming}, settings={"climate": {"paths": {"on": {}}}}
+    )
     np.testing.assert_allclose(study.climate.mean[:, 0], 20 + 0.05 * np.arange(24, 44))
 
 

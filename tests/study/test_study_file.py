@@ -35,7 +35,10 @@ TWO_PATHS = {"a": {"probability": 0.5}, "b": {"probability": 0.4}}
         ({"climate": {"level": 20, "paths": TWO_PATHS}}, "sum to 0.9, not 1"),
         ({"economics": {"discount_rate": 0.03}}, "a rate says its period"),
         ({"fleets": {"trawl": {"lower": 300}}}, "lower 300.0 is above upper"),
-        ({"species": {"cod": {"price": None}}, "goals": {"pay": {"indicator": "profit", "at_least": 0}}}, "price"),
+        (
+            {"species": {"cod": {"price": None}}, "goals": {"pay": {"indicator": "profit", "at_least": 0}}},
+            "price",
+        ),
         ({"goals": {"food": {"indicator": "protein", "at_least": 1}}}, "protein_share"),
         ({"model": {"temperature_effect": "linear"}}, "needs a temperature table"),
         ({"horizon": {"years": 100000}}, "horizon.years"),
@@ -95,7 +98,10 @@ def test_a_folder_alone_gets_the_stated_defaults():
     lowest = tables["catch"].groupby("time").catch.sum().iloc[-10:].min()
     assert study.goals["catch"].threshold.item() == pytest.approx(0.8 * lowest)
     assert any("defaults" in text for text in study.warnings)
-    assert [(control.name, control.kind) for control in study.controls] == [("line:cod", "harvest-rate"), ("trawl", "effort")]
+    assert [(control.name, control.kind) for control in study.controls] == [
+        ("line:cod", "harvest-rate"),
+        ("trawl", "effort"),
+    ]
     assert study.controls[1].level == pytest.approx(tables["effort"].effort.iloc[-3:].mean())
 
 
@@ -121,14 +127,21 @@ def test_a_year_absent_from_every_table_is_unobserved_and_said():
     assert any("2006" in text for text in study.warnings)
 
 
-THERMAL = {"model": {"temperature_effect": "thermal"}, "parameters": {"optimal_temperature": 27, "limit_temperature": 24}}
+THERMAL = {
+    "model": {"temperature_effect": "thermal"},
+    "parameters": {"optimal_temperature": 27, "limit_temperature": 24},
+}
 
 
 def with_temperature(level, first=1990):
-    return two_stock_tables() | {"temperature": pd.DataFrame({"time": range(first, 2014), "temperature": level})}
+    return two_stock_tables() | {
+        "temperature": pd.DataFrame({"time": range(first, 2014), "temperature": level})
+    }
 
 
-@pytest.mark.parametrize(("level", "cause", "baseline"), [(300.0, "kelvin", -273.15), (0.3, "anomalies", 26.55)])
+@pytest.mark.parametrize(
+    ("level", "cause", "baseline"), [(300.0, "kelvin", -273.15), (0.3, "anomalies", 26.55)]
+)
 def test_temperature_that_is_not_celsius_is_refused_until_given_a_baseline(level, cause, baseline):
     with pytest.raises(bm.InputError, match=cause):
         bm.load(tables=with_temperature(level), settings=THERMAL)
@@ -161,7 +174,9 @@ def test_a_study_rebuilds_the_same_from_itself_and_takes_changes():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_copied_study_reads_the_same_however_it_is_saved(tmp_path, encoding):
     file = copy_bundled("guiana-shrimp", tmp_path)[0]
-    text = "\r\n".join(line.encode("cp1252", "replace").decode("cp1252") for line in file.read_text("utf-8").splitlines())
+    text = "\r\n".join(
+        line.encode("cp1252", "replace").decode("cp1252") for line in file.read_text("utf-8").splitlines()
+    )
     file.write_bytes(text.encode(encoding))
     assert bm.load(tmp_path).units["money"] == "€"
     assert bm.load(tmp_path).data_hash == bm.load("guiana-shrimp").data_hash

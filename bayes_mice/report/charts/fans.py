@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +15,14 @@ from bayes_mice.study.study import Study
 
 from ..wording import control_unit, full_name, unit
 from .chart import Chart, Key, Panel
-from .history import estimated_past, recorded_past
+from .history import estimated_past, landed_species, recorded_past
 from .robustness import looks_of, strategy_keys
-from .style import FONT_SIZE, GREY, INK, LIMIT, Look, band, other_looks, over_years
+from .style import FONT_SIZE, GREY, INK, LIMIT, Look, band, lines, log_scale, other_looks, over_years
 
 # An axis goes no further than this multiple of the past, the limits and the chosen plan's median.
 _REACH = 2.5
+# A stock whose median outgrows its past by the first is drawn in logs, up to the second times its past.
+_GROWTH_FOR_LOG, _REACH_OF_LOG = 4.0, 100.0
 
 
 class Series(NamedTuple):
@@ -70,7 +71,7 @@ SUBJECTS: dict[str, tuple[str, tuple[Series, ...]]] = {
 def _unit(study: Study, variable: str) -> str:
     mass, money, effort = (unit(study, kind, flow=True) for kind in ("mass", "money", "effort"))
     return {
-        **dict.fromkeys(("biomass", "resource"), unit(study, "mass")),
+        **{stock: f"{stock}, {unit(study, 'mass')}" for stock in ("biomass", "resource")},
         **dict.fromkeys(("landings", "species_catch", "fleet_catch"), mass),
         **dict.fromkeys(("total_profit", "profit", "welfare"), money),
         **dict.fromkeys(("effort", "illegal_effort"), effort),
@@ -87,10 +88,10 @@ def _unit(study: Study, variable: str) -> str:
 def _members(study: Study, variable: str) -> tuple[str, list[str]]:
     """The axis that a variable is split by, and the members that have something to show; `""` for a whole."""
     past, species, fleets = study.past, np.array(study.species), np.array(study.fleets)
-    caught, legal = (past.fished | past.removed)[:, ~past.illegal].any(axis=1), ~past.illegal
+    caught, legal = np.array(landed_species(study)), ~past.illegal
     split = {
         "biomass": ("species", species),
-        "species_catch": ("species", species[caught]),
+        "species_catch": ("species", caught),
         "fleet_catch": ("fleet", fleets if len(fleets) > 1 else fleets[:0]),
         "profit": ("fleet", fleets[legal]),
         "effort": ("fleet", fleets[legal & past.fished.any(axis=0)]),
@@ -99,7 +100,7 @@ def _members(study: Study, variable: str) -> tuple[str, list[str]]:
     if variable in split:
         return split[variable][0], split[variable][1].tolist()
     shown = {
-        "landings": caught.sum() > 1,
+        "landings": caught.size > 1,
         "total_profit": legal.sum() > 1,
         "patrols": any(control.kind == "patrols" for control in study.controls),
         "welfare": past.illegal.any() or any(g.spec.indicator == "welfare" for g in study.goals.values()),
@@ -123,6 +124,7 @@ def _limits(results: Results, indicator: str, dim: str, member: str, alone: bool
 class Fan(NamedTuple):
     """One panel. future: (line, quantile, time), with bands for the line named `chosen`."""
 
+    variable: str
     future: xr.DataArray
     looks: Mapping[str, Look]
     chosen: str | None
@@ -130,54 +132,64 @@ class Fan(NamedTuple):
     estimated: xr.DataArray | None
     limits: list[np.ndarray]
     unit: str
-    from_zero: bool
 
     def draw(self, axes: Axes) -> None:
         time, values = self.future.time.values, self.future.values
         values = np.where(np.isfinite(values), values, np.nan)
-        anchors, drawn = [*self.limits], []
-        for (name, look), (low, lower, median, upper, high) in zip(self.looks.items(), values, strict=True):
-            chosen = name == self.chosen
-            if chosen:
-                band(axes, time, low, high, look)
-                band(axes, time, lower, upper, look, 0.25)
-            axes.plot(time, median, linewidth=2 if chosen else 1.2, zorder=3 + chosen, **look.line)
-            anchors.append(median if chosen or self.chosen is None else median[:1])
-            drawn += [median, low, high] if chosen else [median]
+        medians = leading = values[:, 2]
+        known, spread = [medians[:, 0], *self.limits], [medians.ravel()]
+        if self.chosen is not None:
+            low, lower, leading, upper, high = values[list(self.looks).index(self.chosen)]
+            band(axes, time, low, high, self.looks[self.chosen])
+            band(axes, time, lower, upper, self.looks[self.chosen], 0.25)
+            spread += [low, high]
+        lines(axes, time, medians, self.looks, self.chosen)
         if self.estimated is not None:
             low, median, high = self.estimated.values
             band(axes, self.estimated.time, low, high, GREY, 0.3)
             axes.plot(self.estimated.time, median, linewidth=1.2, **INK.line)
-            anchors.append(median)
-            drawn += [low, high]
+            known, spread = [*known, median], [*spread, low, high]
         elif self.recorded is not None:
+            marker = "." if self.recorded.size < 80 else ""
             axes.plot(
-                self.recorded.time, self.recorded, ".-", color=INK.colour, linewidth=0.8, markersize=2.5
+                self.recorded.time, self.recorded, marker=marker, markersize=2.5, linewidth=0.8, **INK.line
             )
-            anchors.append(self.recorded.values)
+            known.append(self.recorded.values)
         for limit in self.limits:
             axes.plot(time, limit, linewidth=1.1, zorder=5, **LIMIT.line)
         axes.axvline(time[0], color=GREY.colour, linewidth=0.6)
         over_years(axes, self.unit)
-        _frame(axes, np.concatenate(anchors), np.concatenate(drawn), self.from_zero)
+        self._frame(axes, *(_finite(parts) for parts in (known, [leading.ravel()], [*known, *spread])))
+
+    def _frame(self, axes: Axes, known: np.ndarray, leading: np.ndarray, every: np.ndarray) -> None:
+        """Keep the past, the limits and the leading medians legible, and say where the rest is cut off."""
+        if not known.size:
+            return
+        stock, largest = self.variable in ("biomass", "resource"), np.abs(known).max()
+        if stock and known.max() > 0 and leading.max() > _GROWTH_FOR_LOG * largest:
+            bottom = max(every.min(), known[known > 0].min() / 10) / 1.2
+            top = min(every.max(), _REACH_OF_LOG * largest) * 1.2
+            log_scale(axes, "y", bottom, top)
+            axes.set_ylabel(f"{self.unit} (log scale)")
+        else:
+            reach = _REACH * max(largest, np.abs(leading).max()) or np.inf
+            spanned = every if self.variable in ("simpson", "trophic_level") else np.append(every, 0.0)
+            bottom, top = max(spanned.min(), -reach), min(spanned.max(), reach)
+            pad = 0.04 * ((top - bottom) or abs(top) or 1.0)
+            bottom, top = bottom - pad, top + pad
+        axes.set_ylim(bottom, top)
+        if self.variable.endswith("_alive"):
+            axes.locator_params(axis="y", integer=True)
+        note: dict[str, Any] = {"transform": axes.transAxes, "fontsize": FONT_SIZE - 1, "color": "#555555"}
+        if every.max() > top:
+            axes.text(0.02, 1, "↑ runs off the top", va="top", **note)
+        if every.min() < bottom:
+            axes.text(0.02, 0.01, "↓ runs off the bottom", va="bottom", **note)
 
 
-def _frame(axes: Axes, anchors: np.ndarray, drawn: np.ndarray, from_zero: bool) -> None:
-    """Show all of `anchors`, and as much of `drawn` as leaves them legible; say so where it is cut."""
-    every = np.concatenate([anchors, drawn, [0.0] * from_zero])
-    every, anchors = every[np.isfinite(every)], anchors[np.isfinite(anchors)]
-    if not every.size:
-        return
-    reach = _REACH * np.abs(anchors).max(initial=0.0) or np.inf
-    low, high = max(every.min(), -reach), min(every.max(), reach)
-    pad = 0.04 * ((high - low) or abs(high) or 1.0)
-    axes.set_ylim(low - pad, high + pad)
-    for cut, words, y, side in (
-        (every.max() > high + pad, "↑ runs off the top", 1.0, "top"),
-        (every.min() < low - pad, "↓ runs off the bottom", 0.01, "bottom"),
-    ):
-        if cut:
-            axes.text(0.02, y, words, transform=axes.transAxes, va=side, fontsize=FONT_SIZE - 1, color="#555")
+def _finite(parts: list[np.ndarray]) -> np.ndarray:
+    joined = np.concatenate(parts)
+    return joined[np.isfinite(joined)]
 
 
 def _chart(
@@ -196,6 +208,7 @@ def _chart(
         for member in members:
             where = {dim: member} if dim else {}
             fan = Fan(
+                variable,
                 fans[variable].sel(where).transpose("line", "quantile", "time"),
                 looks,
                 chosen,
@@ -203,7 +216,6 @@ def _chart(
                 None if estimated is None else estimated.sel(where),
                 _limits(results, indicator, dim, member, len(members) == 1),
                 _unit(study, variable),
-                variable not in ("simpson", "trophic_level"),
             )
             panels.append(Panel(title or full_name(study, dim, member), fan.draw))
             if fan.estimated is not None:
@@ -258,44 +270,3 @@ def climates(results: Results, subject: str = "biomass", strategy: str | None = 
     lines = group.sel(strategy=chosen, climate=list(looks)).rename(climate="line")
     panels, keys = _chart(results, subject, lines, looks, None)
     return Chart(title, panels, [*(Key(*entry) for entry in looks.items()), *keys], "Medians over futures.")
-
-
-def _by_year(catch: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
-    """Years, and the sum in each (species, year)."""
-    years, first = np.unique(np.floor(catch.time.values + 1e-6), return_index=True)
-    return years, np.add.reduceat(catch.transpose("species", "time").values, first, axis=1)
-
-
-def catch_shares(results: Results) -> Chart:
-    study, title = results.fit.study, "Species' shares of the legal catch"
-    species = _members(study, "species_catch")[1]
-    if len(species) < 2:
-        return Chart(title)
-    future = results.tree["fans"]["species_catch"].sel(quantile=0.5, species=species, drop=True)
-    recorded = recorded_past(results.fit)
-    past = [recorded.species_catch.sel(species=species)] if recorded else []
-    looks = {name: look for name, look in other_looks(study.species).items() if name in species}
-    # Areas cannot be dashed: a colour's second use is paler.
-    keys = [
-        Key(full_name(study, "species", n), look, "area", 0.45 if look.dashes else 1)
-        for n, look in looks.items()
-    ]
-
-    def draw(catch: xr.DataArray, axes: Any) -> None:
-        years, sums = _by_year(xr.concat([*past, catch], "time"))
-        total = sums.sum(axis=0)
-        tops = np.cumsum(sums / np.where(total > 0, total, np.nan), axis=0)
-        for key, low, high in zip(keys, [0 * tops[0], *tops], tops, strict=False):
-            band(axes, years, 100 * low, 100 * high, key.look, key.opacity)
-        axes.axvline(catch.time.values[0], color=INK.colour, linewidth=0.8)
-        over_years(axes, "% of the catch")
-        axes.set(ylim=(0, 100), xlim=(years[0], years[-1] + (len(years) == 1)))
-
-    panels = [
-        Panel(name, partial(draw, future.sel(strategy=name, drop=True)))
-        for name in results.summary["strategies"]
-        if (future.sel(strategy=name) > 0).any()
-    ]
-    return Chart(
-        title, panels, keys, "Shares of each year's median catches; blank where nothing is caught or known."
-    )

@@ -12,17 +12,13 @@ from bayes_mice.calibration.fit import Fit
 
 from ..wording import full_name, unit
 from .chart import Chart, Key, Panel
-from .history import estimated_past
 from .style import INK, MODEL, band, dots, over_years
 
 
-def _draw(
-    time: np.ndarray, quantiles: np.ndarray, observed: np.ndarray | None, label: str, axes: Axes
-) -> None:
+def _draw(time: np.ndarray, quantiles: np.ndarray, observed: np.ndarray, label: str, axes: Axes) -> None:
     band(axes, time, quantiles[0], quantiles[2], MODEL, 0.22)
     axes.plot(time, quantiles[1], linewidth=1.2, **MODEL.line)
-    if observed is not None:
-        dots(axes, time, observed, size=2.8 if time.size < 80 else 2)
+    dots(axes, time, observed, size=2.8 if time.size < 80 else 2)
     over_years(axes, label)
     axes.set_ylim(bottom=0)
 
@@ -84,18 +80,3 @@ def observed_and_fitted(fit: Fit) -> Chart:
         [Key("Simulated record" if fit.study.simulated else "Observed", INK, "dot"), *_keys(fit)],
         "The interval is for the model's expected value. Observations also have error, so many fall outside it.",
     )
-
-
-def past_biomass(fit: Fit) -> Chart:
-    study, title = fit.study, "Past biomass, as modelled"
-    biomass = estimated_past(fit, "biomass")
-    if study.record is None or biomass is None:
-        return Chart(title)
-    panels = [
-        Panel(
-            full_name(study, "species", name),
-            partial(_draw, biomass.time.values, biomass.sel(species=name).values, None, unit(study, "mass")),
-        )
-        for name in study.species
-    ]
-    return Chart(title, panels, _keys(fit))

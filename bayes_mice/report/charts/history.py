@@ -8,8 +8,15 @@ import xarray as xr
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.study import indicators
 from bayes_mice.study.accounts import population
+from bayes_mice.study.study import Study
 
 QUANTILES = (0.05, 0.5, 0.95)
+
+
+def landed_species(study: Study) -> list[str]:
+    """The species that some legal fleet catches."""
+    caught = (study.past.fished | study.past.removed)[:, ~study.past.illegal].any(axis=1)
+    return [name for name, landed in zip(study.species, caught, strict=True) if landed]
 
 
 def estimated_past(fit: Fit, name: str) -> xr.DataArray | None:

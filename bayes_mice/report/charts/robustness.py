@@ -16,10 +16,10 @@ from ..wording import percent
 from .chart import Chart, Key, Panel
 from .style import (
     FONT_SIZE,
-    INK,
     Look,
     as_percent,
     as_rows,
+    lines,
     over_years,
     room_for_rows,
     strategy_looks,
@@ -84,10 +84,8 @@ def viability(results: Results) -> Chart:
     edges = np.append(group.time.values, group.time.values[-1] + step)
 
     def draw(held: xr.DataArray, axes: Axes) -> None:
-        for at, (name, look) in enumerate(looks.items()):
-            # Thinner lines lie on thicker ones, so that strategies that coincide all show.
-            width = 3.2 - 2.2 * (at + 1) / len(looks)
-            axes.plot(edges, np.append(1, held.sel(strategy=name)), linewidth=width, **look.line)
+        rows = np.pad(held.sel(strategy=list(looks)).values, ((0, 0), (1, 0)), constant_values=1)
+        lines(axes, edges, rows, looks, results.summary["best"])
         over_years(axes, "futures with no breach yet")
         axes.set_ylim(-0.03, 1.03)
         as_percent(axes.yaxis)
@@ -102,28 +100,40 @@ def viability(results: Results) -> Chart:
     )
 
 
-def radar(results: Results) -> Chart:
-    looks, scores = looks_of(results), results.summary["strategies"]
-    largest = max(score["median_catch"] or 0 for score in scores.values()) or 1
-    spokes = [*(f"goal: {goal}" for goal in results.summary["goals"]), "species kept", "catch"]
+def radar_panel(title: str, spokes: list[str], radii: np.ndarray, looks: Mapping[str, Look]) -> Panel:
+    """A polygon for each strategy, from `radii` (strategy, spoke) between 0 and 1."""
     angles = np.linspace(0, 2 * np.pi, len(spokes) + 1)
 
     def draw(axes: Any) -> None:
-        for at, (name, score) in enumerate(scores.items()):
-            kept = np.mean(list(score["species_kept"].values()))
-            radii = [*score["goal_shares"].values(), kept, (score["median_catch"] or 0) / largest]
-            width = 3.2 - 2.2 * (at + 1) / len(looks)
-            axes.plot(angles, [*radii, radii[0]], linewidth=width, clip_on=False, **looks[name].line)
-        axes.set(theta_offset=np.pi / 2, theta_direction=-1, ylim=(0, 1), rlabel_position=180 / len(spokes))
+        lines(axes, angles, np.column_stack([radii, radii[:, 0]]), looks)
+        axes.set(
+            theta_offset=np.pi / 2, theta_direction=-1, ylim=(0, 1.03), rlabel_position=180 / len(spokes)
+        )
         axes.set_xticks(angles[:-1], [wrapped(spoke, 12) for spoke in spokes], fontsize=FONT_SIZE)
-        axes.set_yticks([0.5, 1], ["50%", "100%"], fontsize=FONT_SIZE - 1, color=INK.colour)
-        axes.tick_params(axis="x", pad=12)
+        axes.set_yticks([0.5, 1], ["50%", "100%"], fontsize=FONT_SIZE - 2, color="#555555")
+        axes.tick_params(axis="x", pad=-6)
+        for label, angle in zip(axes.get_xticklabels(), angles, strict=False):
+            side, height = (int(np.sign(round(part(angle), 1))) for part in (np.sin, np.cos))
+            label.set(
+                ha=("center", "left", "right")[side], va="center" if side else ("", "bottom", "top")[height]
+            )
         axes.grid(color="#dddddd")
         axes.spines["polar"].set_visible(False)
 
+    return Panel(title, draw, height=2.9, margin=0.9, polar=True)
+
+
+def radar(results: Results) -> Chart:
+    scores = results.summary["strategies"].values()
+    catches = np.array([score["median_catch"] or 0.0 for score in scores])
+    radii = [
+        [*score["goal_shares"].values(), np.mean(list(score["species_kept"].values())), catch]
+        for score, catch in zip(scores, catches / (catches.max() or 1), strict=True)
+    ]
+    spokes = [*(f"goal: {goal}" for goal in results.summary["goals"]), "species kept", "catch"]
     return Chart(
         "Strengths and weaknesses",
-        [Panel("", draw, height=3.2, margin=0.8, polar=True)],
+        [radar_panel("", spokes, np.array(radii), looks_of(results))],
         strategy_keys(results),
         "Further out is better. A goal's spoke is the share of the time in which it is met; species kept is "
         "the share not lost by the end; catch is the median, as a share of the largest strategy's.",

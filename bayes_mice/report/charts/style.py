@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 FONT_SIZE = 9
 # Okabe and Ito's colours for strategies, and Paul Tol's for all else, so that the two are not confused.
@@ -81,6 +81,32 @@ def over_years(axes: Axes, unit: str) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.margins(x=0.01)
     axes.set(xlabel="year", ylabel=unit)
+
+
+def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
+    """A logarithmic `x` or `y` axis with a few plain ticks between `low` and `high`; linear if they are close."""
+    if high < 5 * low:
+        return
+    axes.set(**{f"{which}scale": "log"})
+    axis, powers = getattr(axes, f"{which}axis"), np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+    for leads in ((1,), (1, 3), (1, 2, 5)):
+        ticks = [tick for tick in np.outer(10**powers, leads).ravel() if low <= tick <= high]
+        if len(ticks) >= 3:
+            break
+    axis.set_major_locator(FixedLocator(ticks[:: -(-len(ticks) // 4)]))
+    axis.set_major_formatter(FuncFormatter(tick))
+    axis.set_minor_locator(NullLocator())
+
+
+def lines(axes: Axes, x: Any, rows: np.ndarray, looks: Mapping[str, Look], bold: str | None = None) -> None:
+    """A line for each row (line, x), the `bold` one first. A line that would hide another is broken."""
+    drawn: list[np.ndarray] = []
+    named = sorted(zip(looks.items(), rows, strict=True), key=lambda entry: entry[0][0] != bold)
+    for (name, look), row in named:
+        below = sum(np.allclose(row, other, 0.02, 0, equal_nan=True) for other in drawn)
+        style = look._replace(dashes=(2, 2 * below)) if below else look
+        axes.plot(x, row, linewidth=2.2 if name == bold else 1.3, zorder=3, **style.line)
+        drawn.append(row)
 
 
 def as_percent(axis: Any) -> None:

@@ -1,0 +1,106 @@
+"""Charts of the analyses that compare strategies and explain their outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ..wording import capital
+from .chart import Chart, Key, Panel
+from .robustness import radar_panel
+from .style import (
+    GREY,
+    MODEL,
+    Look,
+    as_percent,
+    as_rows,
+    dots,
+    log_scale,
+    other_looks,
+    over_years,
+    room_for_rows,
+)
+
+_OUTCOMES = {"robustness": "Robustness", "mean_catch": "Mean catch", "npv": "Mean value"}
+
+
+def differences(analysis: xr.Dataset, looks: Mapping[str, Look]) -> Chart:
+    names = analysis.strategy.values.tolist()
+
+    def draw(gaps: xr.DataArray, axes: Axes) -> None:
+        rows, colours = as_rows(axes, names), [looks[name].colour for name in names]
+        estimate, low, high = gaps.transpose("bound", "strategy").values
+        axes.axvline(0, color=GREY.colour, linewidth=0.8)
+        axes.hlines(rows, low, high, colours, linewidth=2)
+        axes.scatter(estimate, rows, 20, colours)
+        axes.locator_params(axis="x", nbins=3)
+        axes.set_xlabel(f"difference, {gaps.attrs.get('units') or 'in probability'}")
+
+    panels = [
+        Panel(words, partial(draw, analysis[key]), **room_for_rows(names))
+        for key, words in _OUTCOMES.items()
+        if key in analysis and len(names) > 1
+    ]
+    return Chart("Paired differences", panels, caption="Bars are 95% intervals of Monte Carlo error alone.")
+
+
+def variance_shares(analysis: xr.Dataset, dim: str) -> Chart:
+    """First-order and total shares along `dim`, for each outcome that varies."""
+    labels = analysis[dim].values.tolist()
+
+    def draw(shares: xr.Dataset, axes: Axes) -> None:
+        rows, total = as_rows(axes, labels), shares.total.clip(0, 1).values
+        axes.barh(rows, total, 0.66, color=MODEL.colour, alpha=0.3)
+        axes.barh(rows, np.clip(shares.first_order.values, 0, total), 0.36, color=MODEL.colour)
+        axes.set(xlim=(0, 1.04), xticks=[0, 0.5, 1], xlabel="share of the variance")
+        as_percent(axes.xaxis)
+
+    panels = [
+        Panel(capital(outcome), partial(draw, analysis.sel(outcome=outcome)), **room_for_rows(labels))
+        for outcome in analysis.outcome.values.tolist()
+        if np.isfinite(analysis.total.sel(outcome=outcome)).all()
+    ]
+    keys = [Key("On its own", MODEL, "area"), Key("With its interactions", MODEL, "area", 0.3)]
+    return Chart(
+        "What drives the outcome",
+        panels,
+        keys,
+        "Shares with interactions overlap, so they may add to more than 100%.",
+    )
+
+
+def radar_by_climate(analysis: xr.Dataset, looks: Mapping[str, Look]) -> Chart:
+    spokes, names = analysis.axis.values.tolist(), analysis.strategy.values.tolist()
+    own = {name: looks[name] for name in names}
+    climates = analysis.climate.values if analysis.sizes["climate"] > 1 else ()
+    scores = {"All futures": analysis.score} | {
+        f"Climate: {name}": analysis.score_by_climate.sel(climate=name) for name in climates
+    }
+    panels = [radar_panel(title, spokes, score.values, own) for title, score in scores.items()]
+    return Chart(
+        "The radar, by climate path", panels, [Key(*entry) for entry in own.items()], "Further out is better."
+    )
+
+
+def catch_per_effort(analysis: xr.Dataset) -> Chart:
+    looks = other_looks(analysis.fleet.values)
+
+    def draw(stock: xr.Dataset, axes: Axes) -> None:
+        observed, fitted = (stock[key].where(stock[key] > 0).values for key in ("observed", "fitted"))
+        for look, seen, modelled in zip(looks.values(), observed.T, fitted.T, strict=True):
+            dots(axes, stock.time, seen, look, 2)
+            axes.plot(stock.time, modelled, linewidth=1, **look.line)
+        over_years(axes, stock.observed.attrs["units"])
+        log_scale(axes, "y", np.nanmin(observed), np.nanmax(observed))
+
+    panels = [
+        Panel(name, partial(draw, analysis.sel(species=name)))
+        for name in analysis.species.values.tolist()
+        if (analysis.observed.sel(species=name) > 0).any()
+    ]
+    caption = "Dots are observed and lines fitted, on a logarithmic scale."
+    return Chart("Catch per effort, by fleet", panels, [Key(*entry) for entry in looks.items()], caption)

@@ -1,0 +1,39 @@
+"""Which analyses and checks have charts of their own. Any other is shown by its findings and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import xarray as xr
+
+from bayes_mice.study.study import Study
+
+from . import analyses, priors, series, status
+from .chart import Chart
+from .style import Look
+
+_OF_CHECKS: dict[str, Callable[[xr.Dataset, Study], list[Chart]]] = {
+    "priors": lambda check, study: [priors.priors(check, study)],
+    "status": lambda check, study: [status.kobe(check, study), status.stock_status(check, study)],
+    "residuals": lambda check, _: [series.residuals(check)],
+    "retrospective": lambda check, study: [status.retrospective(check, study)],
+    "hindcast": lambda check, _: [series.hindcast(check)],
+    "predictive": lambda check, _: [series.predictive(check)],
+}
+_OF_ANALYSES: dict[str, Callable[[xr.Dataset, Mapping[str, Look]], Chart]] = {
+    "differences": analyses.differences,
+    "shares": lambda analysis, _: analyses.variance_shares(analysis, "source"),
+    "radar": analyses.radar_by_climate,
+    "catch-per-effort": lambda analysis, _: analyses.catch_per_effort(analysis),
+}
+DRAWN_ANALYSES = tuple(_OF_ANALYSES)
+
+
+def check_charts(name: str, check: xr.Dataset, study: Study) -> list[Chart]:
+    """The charts of a check; none where it could not be made."""
+    return _OF_CHECKS[name](check, study) if name in _OF_CHECKS and check.data_vars else []
+
+
+def analysis_charts(name: str, analysis: xr.Dataset, looks: Mapping[str, Look]) -> list[Chart]:
+    """The chart of an analysis, if it has one. looks: of the run's strategies."""
+    return [_OF_ANALYSES[name](analysis, looks)] if name in _OF_ANALYSES and analysis.data_vars else []

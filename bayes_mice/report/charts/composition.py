@@ -1,0 +1,57 @@
+"""Species' shares of the catch."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.advice.results import Results
+
+from ..wording import full_name
+from .chart import Chart, Key, Panel
+from .history import landed_species, recorded_past
+from .style import INK, band, other_looks, over_years
+
+
+def _by_year(catch: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """Years, and the sum in each (species, year)."""
+    years, first = np.unique(np.floor(catch.time.values + 1e-6), return_index=True)
+    return years, np.add.reduceat(catch.transpose("species", "time").values, first, axis=1)
+
+
+def catch_shares(results: Results) -> Chart:
+    study, title = results.fit.study, "Species' shares of the legal catch"
+    species = landed_species(study)
+    if len(species) < 2:
+        return Chart(title)
+    future = results.tree["fans"]["species_catch"].sel(quantile=0.5, species=species, drop=True)
+    recorded = recorded_past(results.fit)
+    past = [recorded.species_catch.sel(species=species)] if recorded else []
+    looks = {name: look for name, look in other_looks(study.species).items() if name in species}
+    # Areas cannot be dashed: a colour's second use is paler.
+    keys = [
+        Key(full_name(study, "species", n), look, "area", 0.45 if look.dashes else 1)
+        for n, look in looks.items()
+    ]
+
+    def draw(catch: xr.DataArray, axes: Any) -> None:
+        years, sums = _by_year(xr.concat([*past, catch], "time"))
+        total = sums.sum(axis=0)
+        tops = np.cumsum(sums / np.where(total > 0, total, np.nan), axis=0)
+        for key, low, high in zip(keys, [0 * tops[0], *tops], tops, strict=False):
+            band(axes, years, 100 * low, 100 * high, key.look, key.opacity)
+        axes.axvline(catch.time.values[0], color=INK.colour, linewidth=0.8)
+        over_years(axes, "% of the catch")
+        axes.set(ylim=(0, 100), xlim=(years[0], years[-1] + (len(years) == 1)))
+
+    panels = [
+        Panel(name, partial(draw, future.sel(strategy=name, drop=True)))
+        for name in results.summary["strategies"]
+        if (future.sel(strategy=name) > 0).any()
+    ]
+    return Chart(
+        title, panels, keys, "Shares of each year's median catches; blank where nothing is caught or known."
+    )

@@ -1,0 +1,73 @@
+"""Priors against posteriors."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from bayes_mice.study.study import Study
+
+from .chart import Chart, Key, Panel
+from .style import GREY, MODEL, Look, as_rows, band, log_scale, room_for_rows
+
+# Past the first, entries are rows of their parameter's panel; past the second, a panel leaves some out.
+_MOST_DENSITIES, _MOST_ROWS = 16, 28
+_WEAK = Look("#CC6677")
+
+
+def _unit(study: Study, name: str) -> str:
+    known = study.parameters.get(name)
+    words = (known.declared.unit or "no unit").split() if known else ["derived from the parameters"]
+    return " ".join(study.units.get(word) or word for word in words)
+
+
+def _density(entry: xr.Dataset, unit: str, axes: Axes) -> None:
+    x, look = entry.bin_centre.values, MODEL if entry.identified else _WEAK
+    band(axes, x, 0, entry.prior_density.values, GREY, 0.35, step="mid")
+    band(axes, x, 0, entry.posterior_density.values, look, 0.8, step="mid")
+    if entry.logarithmic:
+        log_scale(axes, "x", x[0], x[-1])
+    axes.set(xlabel=unit, ylabel="density", yticks=[], ylim=(0, None))
+
+
+def _intervals(entries: xr.Dataset, labels: list[str], unit: str, axes: Axes) -> None:
+    rows, prior, posterior = as_rows(axes, labels), entries.prior.values, entries.posterior.values
+    colours = np.where(entries.identified.values, MODEL.colour, _WEAK.colour)
+    axes.hlines(rows, prior[:, 0], prior[:, 2], GREY.colour, alpha=0.35, linewidth=8)
+    axes.hlines(rows, posterior[:, 0], posterior[:, 2], colours.tolist(), linewidth=2)
+    axes.scatter(posterior[:, 1], rows, 12, colours.tolist(), zorder=3)
+    if entries.logarithmic.all():
+        log_scale(axes, "x", min(prior.min(), posterior.min()), max(prior.max(), posterior.max()))
+    axes.set_xlabel(unit)
+
+
+def priors(check: xr.Dataset, study: Study) -> Chart:
+    title = "Priors against posteriors"
+    if "posterior" not in check:
+        return Chart(title)
+    names, panels = check.parameter.values.tolist(), []
+    bases = np.array([name.partition("[")[0] for name in names])
+    caption = "A posterior as wide as its prior has learnt little from the data."
+    if len(names) <= _MOST_DENSITIES:
+        for at, (name, base) in enumerate(zip(names, bases, strict=True)):
+            draw = partial(_density, check.isel(parameter=at), _unit(study, base))
+            panels.append(Panel(name, draw, height=1.7, margin=0.35))
+    else:
+        caption += " Bars are 90% intervals."
+        for base in dict.fromkeys(bases.tolist()):
+            own = np.flatnonzero(bases == base)
+            shown = np.sort(own[np.argsort(check.prior_share.values[own])[:_MOST_ROWS]])
+            labels = [names[at][len(base) + 1 : -1] or base for at in shown]
+            draw = partial(_intervals, check.isel(parameter=shown), labels, _unit(study, base))
+            cut = f": the {shown.size} best known of {own.size}" * (shown.size < own.size)
+            panels.append(Panel(base + cut, draw, **room_for_rows(labels, 0.18)))
+        panels.sort(key=lambda panel: panel.height)
+    keys = [
+        Key("Prior", GREY, "area", 0.35),
+        Key("Posterior, mostly from the data", MODEL, "area", 0.8),
+        Key("Posterior, mostly from the priors", _WEAK, "area", 0.8),
+    ]
+    return Chart(title, panels, keys, caption)

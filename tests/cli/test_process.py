@@ -1,0 +1,96 @@
+# ruff: noqa: F401, F811  (fixtures are imported)
+"""The command as a process of its own: what it imports, and what a signal or a full disk leaves."""
+
+import signal
+import sys
+
+import pytest
+from storage.fishery import (
+    contents,
+    plain_report,
+    python,
+    study_folder,
+    summary,
+)
+
+from bayes_mice.pipeline import run
+from bayes_mice.storage import open_results
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")]
+
+# Signals itself when the file of that name is half written.
+SIGNALLED = """
+import os, sys
+from bayes_mice.cli import main
+
+number, name, *arguments = sys.argv[1:]
+rename = os.replace
+
+def replace(source, target):
+    if str(target).endswith(name):
+        os.truncate(source, os.path.getsize(source) // 2)
+        os.kill(os.getpid(), int(number))
+    rename(source, target)
+
+os.replace = replace
+main(arguments)
+"""
+CRAMPED = """
+import resource
+from bayes_mice.cli import main
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+main()
+"""
+
+
+def imported(*arguments):
+    done = python("-X", "importtime", "-m", "bayes_mice", *arguments)
+    assert done.returncode == 0, done.stderr
+    return {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+
+
+def test_help_read_and_check_import_only_what_they_need(study_folder):
+    assert {"typer", "numpy", "pydantic"} & imported("--help") == {"typer"}
+    assert {"pandas", "jax", "xarray"} & imported("read", study_folder / "catch.csv", "--as", "catch") == {
+        "pandas"
+    }
+    assert {"jax", "numpyro", "pymc", "arviz", "matplotlib"} & imported("check", study_folder) == {"jax"}
+
+
+def test_after_a_kill_while_writing_the_rerun_gives_the_numbers_of_an_undisturbed_run(study_folder, tmp_path):
+    out = tmp_path / "out"
+    undisturbed = run(study_folder, analyses=False, progress=False).summary
+    arguments = ("run", study_folder, "--out", out, "--no-analyses")
+    assert (
+        python("-c", SIGNALLED, int(signal.SIGKILL), "results.nc", *arguments).returncode == -signal.SIGKILL
+    )
+    assert any(name.endswith(".partial") for name in contents(out))
+    assert sorted(path.name for path in out.glob("[!.]*")) == ["fit.nc", "provenance.json"]
+
+    labels = []
+    run(study_folder, out, analyses=False, progress=lambda label, done, total: labels.append(label))
+    assert "Reusing the finished fit" in labels and not (out / ".bayes-mice").exists()
+    assert summary(out)["strategies"] == undisturbed["strategies"]
+    assert summary(out)["calibration"]["parameters"] == undisturbed["calibration"]["parameters"]
+    assert "<script>" not in (out / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("script", "status", "message"),
+    [
+        ((SIGNALLED, int(signal.SIGINT), ".nc"), 130, "Interrupted"),
+        ((CRAMPED,), 1, "Earlier results are whole"),
+    ],
+    ids=["ctrl-c", "no room"],
+)
+def test_a_stopped_run_shows_no_traceback_and_leaves_the_folder_as_it_was(
+    study_folder, tmp_path, plain_report, script, status, message
+):
+    out = tmp_path / "out"
+    run(study_folder, out, calibration=False, analyses=False, progress=False)
+    before, arguments = contents(out), ("run", study_folder, "--out", out, "--no-calibration", "--seed", 2)
+    # With no cache, since a limit on the size of files would cut its entries short too.
+    stopped = python("-c", *script, *arguments, env={"BAYES_MICE_CACHE": "off"})
+    assert stopped.returncode == status and message in stopped.stderr and "Traceback" not in stopped.stderr
+    assert contents(out) == before and open_results(out).summary["seed"] == 1

@@ -1,0 +1,225 @@
+# ruff: noqa: F401, F811  (fixtures are imported)
+import csv
+import json
+import shutil
+import warnings
+from dataclasses import dataclass
+
+import h5netcdf
+import numpy as np
+import pytest
+import xarray as xr
+from storage.fishery import (
+    FLEET,
+    GOAL,
+    PLAN,
+    SPECIES,
+    contents,
+    own_strategy,
+    plain_report,
+    study_folder,
+    summary,
+    write_study,
+)
+
+import bayes_mice as bm
+from bayes_mice.dynamics.surplus_production import SurplusProduction
+from bayes_mice.errors import InputError
+from bayes_mice.pipeline import run
+from bayes_mice.storage import formats, open_fit, open_results, save
+from bayes_mice.storage.fingerprints import fit_inputs
+from bayes_mice.study.bundled import bundled_files
+
+pytestmark = pytest.mark.usefixtures("plain_report")
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    return run(
+        write_study(tmp_path_factory.mktemp("study")), calibration=False, analyses=False, progress=False
+    )
+
+
+@pytest.fixture
+def out(results, tmp_path, plain_report):
+    save(results, tmp_path / "out")
+    return tmp_path / "out"
+
+
+def set_attribute(path, name, value):
+    with h5netcdf.File(path, "a") as file:
+        file.attrs[name] = value
+
+
+def paths(fit, strategy="status-quo"):
+    return bm.project(bm.sample_futures(fit, 200, 1), strategy)
+
+
+def test_results_come_back_as_they_were_saved(results, out):
+    opened = open_results(out)
+    assert opened.summary == results.summary == summary(out)
+    xr.testing.assert_equal(opened.tree, results.tree)
+    xr.testing.assert_equal(opened.fit.tree, results.fit.tree)
+
+
+def test_every_file_says_where_it_came_from(results, out):
+    stamps = [summary(out), json.loads((out / "provenance.json").read_text())]
+    for name in ("fit.nc", "results.nc", "checks.nc"):
+        with xr.open_datatree(out / name) as tree:
+            assert json.loads(tree.attrs["settings"])["parameters"]["K"] == 1000
+            stamps.append(tree.attrs | {"versions": json.loads(tree.attrs["versions"])})
+    for stamp in stamps:
+        assert (stamp["format"], stamp["seed"], stamp["study"]) == (1, 1, "small")
+        assert stamp["data_hash"] == results.fit.study.data_hash
+        assert stamp["versions"]["numpy"] == np.__version__
+    assert results.fit.study.data_hash in (out / "report.html").read_text()
+    assert {*stamps[1]["files"], "provenance.json"} == set(contents(out))
+
+
+def test_hostile_names_stay_text_in_netcdf_json_and_csv(out):
+    with xr.open_datatree(out / "results.nc") as tree:
+        assert tree["fans"].species.values.tolist() == [SPECIES]
+        assert tree["fans"].fleet.values.tolist() == [FLEET]
+    assert list(summary(out)["strategies"][PLAN]["goals"]) == [GOAL]
+    cells = set()
+    for table in out.rglob("*.csv"):
+        rows = list(csv.reader(table.read_text(encoding="utf-8").splitlines()))
+        assert {len(row) for row in rows} == {len(rows[0])}
+        assert rows[1][-1] == "simulated data; not calibrated"
+        cells.update(*rows)
+    assert {SPECIES, PLAN, GOAL, f"'{FLEET}"} <= cells and FLEET not in cells
+
+
+def test_a_csv_table_holds_the_numbers_of_the_summary(out):
+    with (out / "tables" / "results-viability.csv").open(encoding="utf-8") as file:
+        at_the_end = {row["strategy"]: float(row["viable"]) for row in csv.DictReader(file)}
+    assert at_the_end == pytest.approx(
+        {name: s["robustness"] for name, s in summary(out)["strategies"].items()}
+    )
+
+
+OPTIONS = {
+    "options of the dynamics": {"model": {"shape": 1.5, "catch_errors": "normal"}},
+    "a table of efforts": {"strategies": {"status-quo": {"kind": "table", "file": "plan.csv"}}},
+    "dated levels": {
+        "strategies": {"status-quo": {"kind": "table", "levels": {FLEET: {2012: 10, 2014.0: 90}}}}
+    },
+    "tabled scenarios": {
+        "oil": {"table": "futures.csv", "paths": {"b": {"probability": "1/4"}, "a": {"probability": 0.75}}}
+    },
+    "NumPy values": {
+        "parameters": {"r": np.float64(0.4)},
+        "economics": {"population_growth": {2000: "1%/year"}},
+    },
+}
+
+
+@pytest.mark.parametrize("settings", OPTIONS.values(), ids=OPTIONS)
+def test_any_option_projects_the_same_after_saving_with_its_files_gone(study_folder, tmp_path, settings):
+    (study_folder / "plan.csv").write_text(f"time,fleet,effort\n2012,{FLEET},20\n2015,{FLEET},70\n")
+    (study_folder / "futures.csv").write_text("time,a,b\n2012,50,50\n2018,60,90\n")
+    fit = bm.assume(bm.load(study_folder, settings=settings), 1)
+    save(fit, tmp_path / "fit.nc")
+    shutil.rmtree(study_folder)
+    xr.testing.assert_identical(paths(open_fit(tmp_path / "fit.nc")), paths(fit))
+
+
+@pytest.mark.parametrize("name", bundled_files())
+def test_every_bundled_study_comes_back_without_reading_a_table_again(name, results, tmp_path, monkeypatch):
+    study = bm.load(name)
+    save(bm.Fit(study, results.fit.tree), tmp_path / "fit.nc")
+    monkeypatch.setattr("bayes_mice.tables.reading._read", None)
+    opened = open_fit(tmp_path / "fit.nc").study
+    assert (opened.spec, opened.data_hash, opened.notes) == (study.spec, study.data_hash, study.notes)
+    assert fit_inputs(opened) == fit_inputs(study)
+    assert list(opened.strategies) == list(study.strategies)
+
+
+def test_own_code_is_stored_by_name_and_must_be_passed_again(study_folder, tmp_path):
+    @dataclass(frozen=True)
+    class Mine(SurplusProduction):
+        name = "my-dynamics"
+
+    study = bm.load(study_folder, dynamics=Mine(), strategies={"my-rule": own_strategy()})
+    fit, path = bm.assume(study, 1), tmp_path / "fit.nc"
+    save(fit, path)
+    assert b"Proportional" not in path.read_bytes()
+    with pytest.raises(InputError, match=r"my-dynamics.*pass the object as `dynamics=`"):
+        open_fit(path)
+    with pytest.raises(InputError, match="was fitted with the dynamics 'my-dynamics'"):
+        open_fit(path, dynamics=SurplusProduction())
+    with pytest.raises(InputError, match="'my-rule' is not installed"):
+        paths(open_fit(path, dynamics=Mine()), "my-rule")
+    opened = open_fit(path, dynamics=Mine(), strategies={"my-rule": study.strategies["my-rule"]})
+    xr.testing.assert_identical(paths(opened, "my-rule"), paths(fit, "my-rule"))
+
+
+@pytest.mark.slow
+def test_arviz_opens_a_saved_posterior(shrimp_fit, tmp_path):
+    save(shrimp_fit, tmp_path / "fit.nc")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import arviz
+
+        data = arviz.from_netcdf(tmp_path / "fit.nc")
+        mean = float(arviz.summary(data, var_names=["growth"], round_to=6)["mean"].iloc[0])
+        assert (
+            arviz.loo(data, pointwise=True).pareto_k.size == shrimp_fit.tree["observed_data"]["observed"].size
+        )
+    assert mean == pytest.approx(shrimp_fit.draws("growth").mean(), abs=1e-5)
+    assert open_fit(tmp_path / "fit.nc").verdict == shrimp_fit.verdict
+
+
+@pytest.mark.parametrize("name", ["fit.nc", "results.nc", "summary.json"])
+def test_a_newer_format_is_named_and_neither_opened_nor_overwritten(results, out, name):
+    if name.endswith(".nc"):
+        set_attribute(out / name, "format", 2)
+    else:
+        (out / name).write_text(json.dumps(summary(out) | {"format": 2}))
+    before = contents(out)
+    for attempt in (lambda: open_results(out), lambda: save(results, out)):
+        with pytest.raises(InputError, match=f"{name} has the newer format 2.*upgrade"):
+            attempt()
+    assert contents(out) == before
+
+
+def test_an_older_file_passes_through_each_migration_in_turn(out, monkeypatch):
+    def noting(step):
+        def migrate(tree):
+            tree.attrs["steps"] = tree.attrs.get("steps", "") + step
+            return tree
+
+        return migrate
+
+    monkeypatch.setattr(formats, "FORMAT", 3)
+    monkeypatch.setattr(formats, "MIGRATIONS", {2: noting("b"), 1: noting("a")})
+    attributes = open_fit(out).tree.attrs
+    assert (attributes["steps"], attributes["format"]) == ("ab", 3)
+
+
+def test_every_past_format_has_a_migration():
+    assert sorted(formats.MIGRATIONS) == list(range(1, formats.FORMAT))
+
+
+@pytest.mark.parametrize("kept", [0, 0.01, 0.5, 0.99])
+def test_a_file_cut_short_is_called_damaged(out, kept):
+    whole = (out / "fit.nc").read_bytes()
+    (out / "fit.nc").write_bytes(whole[: int(len(whole) * kept)])
+    with pytest.raises(InputError, match=r"fit\.nc is damaged"):
+        open_fit(out)
+
+
+def test_results_of_another_fit_are_never_shown_with_this_one(results, out):
+    save(bm.assume(results.fit.study, 2), out / "fit.nc")
+    with pytest.raises(InputError, match=r"no results\.nc of its fit"):
+        open_results(out)
+
+
+@pytest.mark.parametrize("name", ["mine.nc", "mine.html"])
+def test_saving_one_file_replaces_ours_and_never_the_users(results, tmp_path, name):
+    save(results.fit, tmp_path / name)
+    save(results.fit, tmp_path / name)
+    assert list(contents(tmp_path)) == [name]
+    xr.Dataset({"mine": 1}).to_netcdf(tmp_path / name, engine="h5netcdf")
+    with pytest.raises(InputError, match="will not be overwritten"):
+        save(results.fit, tmp_path / name)
