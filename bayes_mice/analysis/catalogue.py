@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayes_mice.errors import InputError, unknown
-from bayes_mice.study.study import Study
 
 from . import papers
 from .options import checked_options
+
+if TYPE_CHECKING:
+    from bayes_mice.study.study import Study
 
 _TABLE = {
     "differences": "bayes_mice.analysis.differences:differences",
@@ -21,7 +23,7 @@ _TABLE = {
     "easing": "bayes_mice.analysis.easing:easing",
     "frontier": "bayes_mice.analysis.frontier:frontier",
     "sensitivity": "bayes_mice.analysis.sensitivity:sensitivity",
-    "horizon": "bayes_mice.analysis.sensitivity:horizon",
+    "horizon": "bayes_mice.analysis.horizon:horizon",
     "sobol": "bayes_mice.analysis.sobol:sobol",
     "information": "bayes_mice.analysis.information:information",
     "point-fit": "bayes_mice.analysis.point_fit:point_fit",

@@ -1,33 +1,19 @@
-"""A fit's draws as analyses need them: by groups of parameters, in halves, or only some."""
+"""A fit's draws as analyses need them: in halves, at their medians, or only some."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
 
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.futures.futures import Futures
 from bayes_mice.study.controls import Control
 from bayes_mice.study.study import Study
-
-from .options import ParameterName
-
-_Names = Annotated[list[ParameterName], Field(min_length=1)]
-Groups = _Names | Annotated[dict[str, _Names], Field(min_length=1)]
-"""Parameters, each a group of all its entries; or several parameters under each of some names."""
-
-
-def named_groups(groups: Sequence[str] | Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-    """The parameters of each group."""
-    if isinstance(groups, Mapping):
-        return {label: list(dict.fromkeys(names)) for label, names in groups.items()}
-    return {name: [name] for name in groups}
 
 
 def learning_draws(fit: Fit) -> np.ndarray:

@@ -22,8 +22,8 @@ from bayes_mice.scoring.result import Viability
 
 from .dataset import analysis_dataset, described
 from .differences import paired_proportions
-from .draws import Groups, learning_draws, named_groups, of_futures, restricted
-from .options import StrategyName
+from .draws import learning_draws, of_futures, restricted
+from .options import Groups, StrategyName, named_groups
 from .outcomes import at_most, steps_held, varies
 from .planning import reoptimized, search_spec
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import inspect
 import typing
-from collections.abc import Callable, Collection, Mapping
-from typing import Annotated, Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError, ValidationInfo
 
 from bayes_mice.errors import InputError, unknown
-from bayes_mice.study.study import Study
+
+if TYPE_CHECKING:
+    from bayes_mice.study.study import Study
 
 
 def _known(what: str) -> AfterValidator:
@@ -29,8 +31,18 @@ ParameterName = Annotated[str, _known("parameter")]
 Probability = Annotated[float, Field(gt=0, le=1)]
 Spread = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
+_Names = Annotated[list[ParameterName], Field(min_length=1)]
+Groups = _Names | Annotated[dict[str, _Names], Field(min_length=1)]
+"""Parameters, each a group of all its entries; or several parameters under each of some names."""
 
 _CONFIG = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+
+
+def named_groups(groups: Sequence[str] | Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    """The parameters of each group."""
+    if isinstance(groups, Mapping):
+        return {label: list(dict.fromkeys(names)) for label, names in groups.items()}
+    return {name: [name] for name in groups}
 
 
 def checked_options(

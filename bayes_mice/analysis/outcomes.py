@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bayes_mice.futures.futures import Futures
-from bayes_mice.scoring.result import Viability
-from bayes_mice.study.study import Study
+if TYPE_CHECKING:
+    from bayes_mice.futures.futures import Futures
+    from bayes_mice.scoring.result import Viability
+    from bayes_mice.study.study import Study
 
 # The half-width of a 95% interval, in standard errors.
 Z95 = 1.959964
+QUANTILES = (0.05, 0.5, 0.95)
+MEDIAN = QUANTILES.index(0.5)
 WORDS = {
     "robustness": "robustness",
     "years_viable": "years before a goal first fails",
@@ -69,6 +72,14 @@ def estimate(values: np.ndarray) -> Estimate:
     )
 
 
+def quantiles(values: np.ndarray) -> np.ndarray:
+    """(future, ...) to (..., quantile). Each is a value that occurs, and NaN counts as the highest."""
+    if not len(values):
+        return np.full((*values.shape[1:], len(QUANTILES)), np.nan)
+    ranks = np.ceil(np.array(QUANTILES) * (len(values) - 1)).astype(int)
+    return np.moveaxis(np.sort(values, axis=0)[ranks], 0, -1)
+
+
 def varies(values: np.ndarray) -> np.ndarray:
     """Whether the finite values differ along the last axis by more than rounding."""
     finite = np.isfinite(values)
@@ -79,6 +90,13 @@ def varies(values: np.ndarray) -> np.ndarray:
 def at_most(futures: Futures, n: int) -> Futures:
     """The first `n` futures; the same object, with what it has already drawn, where it has no more."""
     return futures if futures.n <= n else replace(futures, n=n)
+
+
+def first_futures(futures: Futures) -> Futures:
+    """Those whose paths a comparison keeps."""
+    from bayes_mice.advice.comparison import PATH_FUTURES
+
+    return at_most(futures, PATH_FUTURES)
 
 
 def listed(words: Iterable[str]) -> str:

@@ -13,12 +13,12 @@ from bayes_mice.errors import InputError
 from bayes_mice.study.controls import LARGEST_HARVEST_RATE
 
 from .dataset import analysis_dataset, described
+from .outcomes import QUANTILES, amount
 
 if TYPE_CHECKING:
     from bayes_mice.advice.comparison import Comparison
     from bayes_mice.futures.futures import Futures
 
-QUANTILES = (0.05, 0.5, 0.95)
 DRAWS, QUICK_DRAWS = 200, 48
 _AT_ONCE = 100
 
@@ -72,12 +72,8 @@ def _over_draws(values: np.ndarray, exists: np.ndarray, quantiles: bool = True) 
     return np.array(rows)
 
 
-def _number(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,.10g}"
-
-
 def _interval(quantiles: xr.DataArray) -> str:
-    low, median, high = map(_number, quantiles.values)
+    low, median, high = map(amount, quantiles.values)
     return f"{median} ({low} to {high})"
 
 
@@ -87,7 +83,7 @@ def _findings(table: xr.Dataset, target: str, where: str) -> list[str]:
     if not share:
         return [f"No {target} was found{where}: in no draw do the stocks come to a lasting equilibrium."]
     levels = "; ".join(
-        f"{name} {_interval(row.level.sel(control_name=name))} against {_number(float(now))} now"
+        f"{name} {_interval(row.level.sel(control_name=name))} against {amount(float(now))} now"
         for name, now in zip(row.control_name.values, row.status_quo.values, strict=True)
     )
     findings = [

@@ -21,8 +21,8 @@ from bayes_mice.study.labels import entry_name
 from bayes_mice.study.study import Study
 
 from .dataset import analysis_dataset, described
-from .draws import Groups, centred_study, named_groups, with_groups
-from .options import Spread, StrategyName
+from .draws import centred_study, with_groups
+from .options import Groups, Spread, StrategyName, named_groups
 from .outcomes import WORDS, by_future, listed, varies
 
 # The climate, the oil price and all noise, which together are one more input.

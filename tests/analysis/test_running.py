@@ -37,12 +37,15 @@ def test_a_mistake_in_the_study_file_is_refused_with_its_mend(analyses, message)
 
 
 @pytest.mark.slow
-def test_checking_names_imports_no_optimiser():
-    code = (
-        "import sys, bayes_mice as bm; from bayes_mice.analysis import check_analyses;"
-        "check_analyses(bm.load('guiana-shrimp', settings={'run': None}), ['frontier']);"
-        "sys.exit('optax' in sys.modules)"
-    )
+def test_the_catalogue_imports_no_jax_and_checking_the_bundled_options_no_optimiser_or_sampler():
+    code = """if True:
+        import sys, bayes_mice as bm, bayes_mice.analysis.papers.shared
+        from bayes_mice.analysis import check_analyses
+        assert "jax" not in sys.modules
+        for name in ("shrimp", "climate", "strategies", "illegal", "foodweb"):
+            check_analyses(bm.load(f"guiana-{name}"), ["frontier"])
+        assert not {"optax", "numpyro"} & set(sys.modules)
+    """
     assert subprocess.run([sys.executable, "-c", code], timeout=100).returncode == 0
 
 

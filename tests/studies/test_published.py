@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_mice as bm
+from bayes_mice.study.loading import variants
 
 NEVER = np.nan
 PAPER_LOSSES = {
@@ -78,7 +79,7 @@ def test_the_shrimp_stock_follows_the_check_values():
 )
 def test_each_shrimp_form_restates_the_papers_growth_at_the_reference(form, growth):
     chosen = bm.load("guiana-shrimp")
-    study = {"cobb-douglas": chosen, **bm.variants(chosen)}[form]
+    study = {"cobb-douglas": chosen, **variants(chosen)}[form]
     middle, small = growth(8000, 28), 1e-7
     slopes = [
         (growth(8000 * (1 + small), 28), growth(8000, 28 * (1 + small)))[at] / middle - 1 for at in (0, 1)

@@ -1,4 +1,4 @@
-"""Observed against fitted catch per unit effort: a harder test than catch, which effort alone largely explains."""
+"""Observed against fitted catch per unit effort: a harder test than catch, which follows effort."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def _correlation(observed: np.ndarray, fitted: np.ndarray) -> float:
 
 
 def catch_per_effort(comparison: Comparison) -> xr.Dataset:
-    """Tabled and median fitted catch over tabled effort, and their correlation in logs. Of several fits, the first."""
+    """Tabled and median fitted catch over tabled effort, and their correlation in logs, for the first fit."""
     fit = comparison.futures.fits[0]
     study, past = fit.study, fit.study.past
     effort = np.where(past.predicted & (past.effort > 0)[:, None], past.effort[:, None], np.nan)
@@ -45,7 +45,8 @@ def catch_per_effort(comparison: Comparison) -> xr.Dataset:
             f"Fitted and observed catch per unit effort have a correlation of {np.nanmedian(correlation):.2f}"
         )
         finding += (
-            f" in the median series; the weakest is {study.species[s]} by {study.fleets[f]}, at {correlation[s, f]:.2f}."
+            f" in the median series; the weakest is {study.species[s]} by {study.fleets[f]}, "
+            f"at {correlation[s, f]:.2f}."
             if np.isfinite(correlation).sum() > 1
             else "."
         )

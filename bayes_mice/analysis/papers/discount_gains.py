@@ -10,24 +10,23 @@ from pydantic import Field
 
 from bayes_mice.analysis.dataset import analysis_dataset, described
 from bayes_mice.analysis.options import StrategyName
+from bayes_mice.analysis.outcomes import MEDIAN, QUANTILES, amount, first_futures, quantiles
 from bayes_mice.errors import InputError
-from bayes_mice.projection.engine import discount_weights
-from bayes_mice.projection.paths import project
-from bayes_mice.projection.strategy import Strategy
-from bayes_mice.strategies.optimum import find_optimum
-from bayes_mice.strategies.resolve import Resolver
 from bayes_mice.study.rates import Growth
 from bayes_mice.study.strategy_schema import OptimizedSpec
 
-from .shared import MEDIAN, QUANTILES, climate_masks, first_futures, not_applicable, quantiles
+from .shared import climate_masks, not_applicable
 
 if TYPE_CHECKING:
     from bayes_mice.advice.comparison import Comparison
+    from bayes_mice.projection.strategy import Strategy
 
 TITLE = "Gains by discount rate"
 
 
 def _optimised(comparison: Comparison, strategy: str | None, rate: str) -> Strategy:
+    from bayes_mice.strategies.optimum import find_optimum
+
     study, spec = comparison.futures.study, OptimizedSpec(kind="max-npv")
     if strategy is not None:
         if strategy not in comparison.optima or comparison.optima[strategy].spec.kind != "max-npv":
@@ -48,7 +47,7 @@ def _optimised(comparison: Comparison, strategy: str | None, rate: str) -> Strat
 
 
 def _figures(paths: xr.Dataset, discount: np.ndarray, counted: tuple[int, ...]) -> np.ndarray:
-    """The fished stock at the start of the last year, that year's legal catch, and the present value (future, 3)."""
+    """The last year's opening fished stock and legal catch, and the present value (future, 3)."""
     year = paths.attrs["steps_per_year"]
     stock = paths.biomass.isel(time=-year, species=list(counted)).values.sum(axis=1)
     catch = paths.landings.values[:, -year:].sum(axis=1)
@@ -67,6 +66,10 @@ def discount_gains(
     strategy: one of the kind `max-npv`, whose options are used; by default a plan in five-year blocks.
     baseline: the status quo by default.
     """
+    from bayes_mice.projection.engine import discount_weights
+    from bayes_mice.projection.paths import project
+    from bayes_mice.strategies.resolve import Resolver
+
     futures = first_futures(comparison.futures)
     study, climates, rates = futures.study, climate_masks(futures), tuple(dict.fromkeys(rates))
     if "profit" not in study.accounts.available or not futures.controls:
@@ -90,9 +93,7 @@ def discount_gains(
     mass, money, year = study.units["mass"], study.units["money"], int(futures.time[-1])
     findings = [
         f"Under {climate}, the median gain in net present value over {baseline or 'the status quo'} is "
-        + ", ".join(
-            f"{value[r, c, MEDIAN]:,.0f} {money}".rstrip() + f" at {rate}" for r, rate in enumerate(rates)
-        )
+        + ", ".join(f"{amount(value[r, c, MEDIAN], money)} at {rate}" for r, rate in enumerate(rates))
         + "."
         for c, climate in enumerate(climates)
     ]

@@ -25,7 +25,7 @@ def _r_squared(response: np.ndarray, residual: np.ndarray) -> float:
 
 
 def explained_variance(comparison: Comparison) -> xr.Dataset:
-    """One less the mean square of the median log residuals over the variance of the logs. Of several fits, the first.
+    """One less the mean square of the median log residuals over the variance of the logs, for the first fit.
 
     Biomass that is observed exactly is predicted from the step before. Where noise acts before the catch is
     taken, the response is the biomass plus that catch.

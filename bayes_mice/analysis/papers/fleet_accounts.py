@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.analysis.dataset import analysis_dataset, described
+from bayes_mice.analysis.outcomes import first_futures
 from bayes_mice.study.rates import per_step
 
-from .shared import climate_masks, first_futures, not_applicable
+from .shared import climate_masks, not_applicable
 
 if TYPE_CHECKING:
     from bayes_mice.advice.comparison import Comparison
@@ -21,7 +22,7 @@ TITLE = "Catch and profit by climate, fleet and boat"
 def fleet_accounts(comparison: Comparison) -> xr.Dataset:
     """Means over futures of the legal fleets' sums, with no discounting.
 
-    Profit for a boat is a fleet's profit over its boat-years; NaN where it never fishes or has no `effort_per_boat`.
+    A boat's profit is its fleet's over the boat-years; NaN with no fishing or no `effort_per_boat`.
     """
     study, climates = comparison.futures.study, climate_masks(first_futures(comparison.futures))
     if "profit" not in study.accounts.available or not study.accounts.legal:
@@ -44,7 +45,8 @@ def fleet_accounts(comparison: Comparison) -> xr.Dataset:
         catches, profits = catch[:, c].sum(axis=1), profit[:, c].sum(axis=1)
         losing = [name for name, total in zip(names, profits, strict=True) if total < 0]
         findings.append(
-            f"Under {climate}, {names[catches.argmax()]} catches most and {names[profits.argmax()]} earns most"
+            f"Under {climate}, {names[catches.argmax()]} catches most and "
+            f"{names[profits.argmax()]} earns most"
             + (f"; the fleets together lose money with {', '.join(losing)}." if losing else ".")
         )
     dims = ("strategy", "climate", "fleet")

@@ -13,18 +13,19 @@ from jax import Array
 from pydantic import Field
 
 from bayes_mice.analysis.dataset import analysis_dataset, described
+from bayes_mice.analysis.outcomes import MEDIAN, QUANTILES, amount, first_futures, quantiles
 from bayes_mice.dynamics import Dynamics, Forcing
 from bayes_mice.dynamics.step import advance
-from bayes_mice.futures.futures import Chunk, Futures
 from bayes_mice.study import indicators
 from bayes_mice.study.accounts import Accounts
 from bayes_mice.study.indicators import Snapshot
 from bayes_mice.study.rates import Growth, factor_per_step
 
-from .shared import MEDIAN, QUANTILES, first_futures, not_applicable, quantiles
+from .shared import not_applicable
 
 if TYPE_CHECKING:
     from bayes_mice.advice.comparison import Comparison
+    from bayes_mice.futures.futures import Chunk, Futures
 
 TITLE = "The golden-rule stock"
 SMALLEST_MULTIPLE = 1e-3
@@ -124,10 +125,10 @@ def golden_rule(
     rates: tuple[Growth, ...] = (),
     largest_multiple: Annotated[float, Field(ge=1, le=1000)] = 10.0,
 ) -> xr.Dataset:
-    """The root of `(G′(X) − 1 − r)·(p − ∂C/∂H) = ∂C/∂X` in each draw, with no noise, in each path's last climate.
+    """The root of `(G′(X) − 1 − r)·(p − ∂C/∂H) = ∂C/∂X` in each draw and each path's last climate.
 
     A root counts if it is a maximum, some effort holds the stock there at a profit, and more catch would pay.
-    Several fleets fish in their status-quo proportions.
+    There is no noise, and several fleets fish in their status-quo proportions.
     rates: discount rates; the study's by default.
     largest_multiple: roots are sought up to this multiple of the largest past biomass.
     """
@@ -154,7 +155,7 @@ def golden_rule(
         rates.index(study.spec.economics.discount_rate) if study.spec.economics.discount_rate in rates else 0
     )
     for climate, share, level in zip(study.climate.names, exists[:, shown], stock[:, shown], strict=True):
-        found = f"exists in {share:.0%} of draws, with a median of {level[MEDIAN]:,.4g} {mass}".rstrip()
+        found = f"exists in {share:.0%} of draws, with a median of {amount(level[MEDIAN], mass)}"
         findings.append(
             f"At {rates[shown]}, in the last climate of {climate}, the golden-rule stock "
             f"{found if share else 'exists in no draw'}."

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.analysis.dataset import analysis_dataset, described
+from bayes_mice.analysis.outcomes import MEDIAN, QUANTILES, quantiles
 
-from .shared import MEDIAN, QUANTILES, climate_masks, not_applicable, quantiles
+from .shared import climate_masks, not_applicable
 
 if TYPE_CHECKING:
     from bayes_mice.advice.comparison import Comparison
@@ -20,7 +21,7 @@ TITLE = "The temperature at each loss"
 def loss_temperature(comparison: Comparison) -> xr.Dataset:
     """The probability of losing each species, its date, and the climate path's mean temperature on that date.
 
-    Quantiles are over all futures of a climate, and are NaN where they fall among those that keep the species.
+    Quantiles are over all futures of a climate; NaN where they fall among those that keep the species.
     """
     study, climates = comparison.futures.study, climate_masks(comparison.futures)
     if not study.climate.given:

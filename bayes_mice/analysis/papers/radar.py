@@ -9,13 +9,13 @@ import xarray as xr
 
 from bayes_mice.analysis.dataset import analysis_dataset, described
 from bayes_mice.analysis.options import GoalName
-from bayes_mice.scoring.result import Viability
 from bayes_mice.study.goals import COUNTS
 
 from .shared import climate_masks, not_applicable
 
 if TYPE_CHECKING:
     from bayes_mice.advice.comparison import Comparison
+    from bayes_mice.scoring.result import Viability
 
 TITLE = "Strategies ranked by the area of their radar chart"
 
@@ -28,7 +28,7 @@ def polygon_area(spokes: np.ndarray) -> np.ndarray:
 def radar(comparison: Comparison, *, goals: tuple[GoalName, ...] = ()) -> xr.Dataset:
     """One axis for the share of fished species never lost, and one for each goal's share of steps met.
 
-    goals: by default all that do not count species or groups. With more than two, the area depends on their order.
+    goals: by default all that do not count species or groups. With over two, their order changes the area.
     """
     study, climates = comparison.futures.study, climate_masks(comparison.futures)
     goals = goals or tuple(name for name, goal in study.goals.items() if goal.spec.indicator not in COUNTS)

@@ -8,15 +8,16 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.analysis.dataset import analysis_dataset, described
+from bayes_mice.analysis.outcomes import QUANTILES, first_futures, quantiles
 from bayes_mice.dynamics.resource_competition import ResourceCompetition
 from bayes_mice.dynamics.thermal import thermal_efficiency
 from bayes_mice.errors import InputError
-from bayes_mice.futures.batch import Batch
 
-from .shared import QUANTILES, climate_masks, first_futures, not_applicable, quantiles
+from .shared import climate_masks, not_applicable
 
 if TYPE_CHECKING:
     from bayes_mice.advice.comparison import Comparison
+    from bayes_mice.futures.batch import Batch
 
 TITLE = "Which species wins the competition"
 
@@ -33,7 +34,7 @@ def _rates(batch: Batch, steps: np.ndarray) -> dict[str, Any]:
 
 
 def resource_requirement(comparison: Comparison, *, years: tuple[int, ...] = ()) -> xr.Dataset:
-    """`R* = (m + Σ q·E) / (g·a·γ)`, the resource at which a species just replaces its losses, and who has the least.
+    """`R* = (m + Σ q·E) / (g·a·γ)`, the resource at which a species just replaces its losses.
 
     Effort and thermal efficiency are averaged over each year.
     years: the horizon's first, middle and last by default.

@@ -1,0 +1,83 @@
+"""How the outcomes change with the length of the horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from bayes_mice.study.schema import MAX_HORIZON_YEARS
+from bayes_mice.study.strategy_schema import FixedSpec, TableSpec
+
+from .dataset import analysis_dataset, described
+from .options import StrategyName
+from .outcomes import WORDS, amount, first_futures, listed, units
+
+if TYPE_CHECKING:
+    from bayes_mice.advice.comparison import Comparison
+    from bayes_mice.futures.futures import Futures
+    from bayes_mice.projection.strategy import Strategy
+    from bayes_mice.study.study import Study
+
+_Years = Annotated[tuple[Annotated[int, Field(ge=1, le=MAX_HORIZON_YEARS)], ...], Field(min_length=1)]
+
+
+def _extended(comparison: Comparison, name: str, longer: Futures) -> Strategy:
+    """A trend or a table goes on as the study states it; any other plan holds its last levels."""
+    from bayes_mice.strategies.resolve import Resolver
+
+    plan, stated = comparison.strategies[name], comparison.futures.study.strategies
+    spec = stated.get(name, FixedSpec(kind="trend"))
+    if isinstance(spec, FixedSpec | TableSpec):
+        rebuilt = Resolver(comparison.futures).strategy(spec)
+        if type(plan) is type(rebuilt) and np.array_equal(plan.levels, rebuilt.levels):  # type: ignore[attr-defined]
+            return Resolver(longer).strategy(spec)
+    return plan
+
+
+def _changes(study: Study, means: dict[str, np.ndarray]) -> Iterator[str]:
+    for key in (key for key in ("robustness", "mean_catch", "npv", "richness") if key in means):
+        ends, unit = means[key][[0, -1]], units(study, key)
+        first, last = (f"{end:.2f}" if key == "robustness" else amount(end) for end in ends)
+        course = f"stays at {last}" if first == last else f"goes from {first} to {last}"
+        yield f"{WORDS[key]} {course} {unit}".rstrip()
+
+
+def horizon(
+    comparison: Comparison, *, strategy: StrategyName | None = None, years: _Years | None = None
+) -> xr.Dataset:
+    """Outcomes over `strategy` and horizons of `years`: by default from half of the study's to twice it."""
+    from .running_means import running_means
+
+    study, names = comparison.futures.study, [strategy] if strategy else list(comparison.strategies)
+    per_year, own = study.steps_per_year, comparison.futures.steps / study.steps_per_year
+    spans = sorted(set(years or (max(1, round(own * share)) for share in (0.5, 0.75, 1, 1.5, 2))))
+    futures = replace(first_futures(comparison.futures), steps=spans[-1] * per_year)
+    runs = [
+        running_means(futures, _extended(comparison, name, futures), [span * per_year for span in spans])
+        for name in names
+    ]
+    tables = {key: np.array([run[key] for run in runs]) for key in runs[0]}
+    findings = [
+        f"From {spans[0]} to {spans[-1]} years under {name}, {listed(_changes(study, run))}."
+        for name, run in zip(names, runs, strict=True)
+    ]
+    if spans[-1] > own:
+        findings.append(
+            f"Past the study's {own:g} years, the mean climate and oil price are held, and so are the last "
+            "levels of an optimised plan."
+        )
+    return analysis_dataset(
+        "Sensitivity to the horizon",
+        findings,
+        {
+            key: described(("strategy", "years"), table, WORDS[key], units(study, key))
+            for key, table in tables.items()
+        },
+        strategy=names,
+        years=spans,
+    )

@@ -1,0 +1,70 @@
+"""The mean outcomes of a strategy over several horizons, from one projection that keeps no path."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from bayes_mice.futures.batch import Batch
+from bayes_mice.futures.futures import Chunk, Futures
+from bayes_mice.projection.engine import Moment, Stage, compiled_simulate, traceable
+from bayes_mice.projection.paths import survey_for
+from bayes_mice.projection.strategy import Strategy
+from bayes_mice.scoring.examiner import Examiner
+from bayes_mice.scoring.recorders import Scorer
+
+from .outcomes import estimate
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class _Running:
+    """A scorer that also keeps each step's catch and value so far, and its fished biomass (future)."""
+
+    scorer: Scorer
+
+    def init(self, stage: Stage, batch: Batch) -> Any:
+        return self.scorer.init(stage, batch)
+
+    def update(self, tally: Any, stage: Stage, moment: Moment) -> tuple[Any, Any]:
+        tally, _ = self.scorer.update(tally, stage, moment)
+        biomass = sum(moment.state["biomass"][species] for species in stage.accounts.counted)
+        return tally, (tally[1].catch, tally[1].npv, biomass)
+
+
+def running_means(futures: Futures, strategy: Strategy, horizons: Sequence[int]) -> dict[str, np.ndarray]:
+    """The mean over futures of each outcome (horizon). horizons: numbers of steps from the start.
+
+    A future that stops being finite is left out of the amounts, and is not viable, from then on.
+    """
+    study, examiner, steps = futures.study, Examiner(futures), np.array(horizons)
+
+    def run(chunk: Chunk) -> tuple[np.ndarray, ...]:
+        tally, kept = compiled_simulate(
+            examiner.stages[chunk.member],
+            futures.batch(chunk),
+            survey_for(futures, chunk, strategy),
+            traceable(strategy),
+            _Running(examiner.scorer),
+        )
+        outcome, (catch, value, biomass) = jax.device_get((tally[1], kept))
+        summed = (running[steps - 1] for running in (catch, value, biomass.cumsum(axis=0)))
+        return np.min(outcome.held, axis=0), outcome.alive, *summed
+
+    held, alive, catch, value, biomass = futures.gather(examiner.chunks, [*map(run, examiner.chunks)])
+    elapsed, finite = steps[:, None], np.isfinite(catch + value + biomass)
+    amounts = {
+        "mean_catch": catch * study.steps_per_year / elapsed,
+        "mean_biomass": biomass / elapsed,
+        **({"npv": value} if "profit" in study.accounts.available else {}),
+        "richness": (alive[list(study.accounts.counted), None] >= elapsed).sum(axis=0),
+    }
+    means = {
+        key: np.array([estimate(row).mean for row in np.where(finite, rows, np.nan)])
+        for key, rows in amounts.items()
+    }
+    return means | {"robustness": (finite & (held >= elapsed)).mean(axis=1)}
