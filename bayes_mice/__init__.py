@@ -44,10 +44,12 @@ _HOMES = {
     "open_fit": "storage",
     "open_results": "storage",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "plots"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("bayes_mice.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayes_mice' has no attribute '{name}'")
     _runtime.configure()

@@ -18,7 +18,7 @@ from bayes_mice.scoring.examiner import Examiner
 from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.optimum import Optimum, find_optimum
 from bayes_mice.strategies.resolve import Resolver
-from bayes_mice.strategies.search import QUICK, Effort
+from bayes_mice.strategies.search import FULL, QUICK
 from bayes_mice.study.goals import Goal
 from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.strategy_schema import OptimizedSpec
@@ -69,7 +69,7 @@ def calibrate(
 
 
 def assume(study: Study, seed: int = 0, *, spread: float = 0.0) -> Fit:
-    """A fit with no calibration: the study's `[parameters]`, as they stand or spread uniformly by ±`spread`."""
+    """A fit with no calibration: the study's `[parameters]`, spread uniformly by ±`spread`."""
     _require(study, Study, "load")
     return ensemble(study, spread, whole_number("seed", seed, 0))
 
@@ -108,7 +108,8 @@ def optimize(
 ) -> Optimum:
     """The best strategy for an objective. It is found on other futures, and scored on these.
 
-    objective: `robustness`, `eco-viability`, `yield` or `npv`; or an optimised strategy of the study, or its name.
+    objective: `robustness`, `eco-viability`, `yield` or `npv`; or an optimised strategy of the
+    study, or its name.
     options: the keys of its section in the study file, such as `rule`, `block_years` or `robustness_floor`.
     """
     _require(futures, Futures, "sample_futures")
@@ -121,4 +122,4 @@ def optimize(
         raise InputError(unknown("objective", str(objective), _OBJECTIVES))
     spec = validate_strategy(keys | options, "optimize")
     with shown(progress) as report:
-        return find_optimum(futures, spec, goals, QUICK if quick else Effort(), report, client)
+        return find_optimum(futures, spec, goals, QUICK if quick else FULL, report, client)

@@ -16,7 +16,7 @@ from bayes_mice.scoring.examiner import Examiner
 from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.optimum import Optimum
 from bayes_mice.strategies.resolve import Resolver
-from bayes_mice.strategies.search import QUICK, Effort
+from bayes_mice.strategies.search import FULL, QUICK, Effort
 from bayes_mice.study.strategy_schema import OptimizedSpec
 
 # Whole paths, for fans and indicators, are kept for no more futures than this.
@@ -38,7 +38,7 @@ class Comparison:
     @property
     def effort(self) -> Effort:
         """How hard any further optimisation should search."""
-        return QUICK if self.quick else Effort()
+        return QUICK if self.quick else FULL
 
     @property
     def best(self) -> str:
@@ -62,7 +62,7 @@ def compare_strategies(
     client: Any = None,
 ) -> Comparison:
     """Build, optimise and score `strategies`; the study's by default."""
-    resolver, examiner = Resolver(futures, QUICK if quick else Effort(), progress, client), Examiner(futures)
+    resolver, examiner = Resolver(futures, QUICK if quick else FULL, progress, client), Examiner(futures)
     built, scores, optima = {}, {}, {}
     for name, named in (futures.study.strategies if strategies is None else strategies).items():
         resolver.progress = lambda label, done, total, name=name: progress(

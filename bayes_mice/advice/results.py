@@ -66,7 +66,8 @@ class Results:
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{escape(text)}</li>" for text in self.summary["warnings"])
-        return f"<p>Results of {escape(self.summary['study'])}</p>{self.table().to_html(float_format='{:,.3g}'.format)}<ul>{notes}</ul>"
+        table = self.table().to_html(float_format="{:,.3g}".format)
+        return f"<p>Results of {escape(self.summary['study'])}</p>{table}<ul>{notes}</ul>"
 
 
 def plain(value: Any) -> Any:
@@ -136,7 +137,8 @@ def _by(dim: str, parts: Mapping[str, Any]) -> Any:
 
 def _groups(comparison: Comparison) -> dict[str, xr.Dataset]:
     futures, study = comparison.futures, comparison.futures.study
-    whole, by_climate, groups = {}, {}, {}
+    whole, by_climate = {}, {}
+    groups: dict[str, xr.Dataset] = {}
     for name in comparison.strategies:
         comparison.progress(f"{name}: projecting", 0, None)
         paths = comparison.paths(name)

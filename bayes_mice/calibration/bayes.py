@@ -35,7 +35,8 @@ def draw_posterior(
     """Sample a problem of this study; its observations may be peeled or simulated."""
     if not problem.space.size:
         raise InputError(
-            "every parameter is held fixed, so there is nothing to calibrate: give [priors], or use --no-calibration"
+            "every parameter is held fixed, so there is nothing to calibrate: give [priors], or use "
+            "--no-calibration"
         )
 
     def judge(guide: Guide | None, coordinates: np.ndarray, diverging: np.ndarray) -> Verdict:

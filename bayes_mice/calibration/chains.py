@@ -17,7 +17,7 @@ _TURN = 25
 
 
 class Stretch(NamedTuple):
-    """Whitened positions and gradients (chain, draw, coordinate), and moves (chain, draw, field of `Move`)."""
+    """Whitened positions and gradients (chain, draw, coordinate), and moves (chain, draw, field)."""
 
     positions: np.ndarray
     gradients: np.ndarray

@@ -113,7 +113,10 @@ def _guided(
 
 
 def follow(problem: Problem, guide: Guide | None, values: Values) -> Course:
-    """Run the record at these values. With no guide the innovations are the process noise, as in simulation."""
+    """Run the record at these values.
+
+    With no guide the innovations are the process noise, as in simulation.
+    """
     inputs, first = past_inputs(problem, values), problem.structure.dynamics.init(values)
     latent: Any = 0.0
     if guide is None:

@@ -29,7 +29,7 @@ _UNSPREAD = ("reference_", "optimal_temperature", "limit_temperature", "lag_mont
 
 
 def spreadable(study: Study) -> list[str]:
-    """The parameters that an ensemble spreads: those that `[ensemble]` lists, or all of the dynamics' rates and stocks."""
+    """The parameters to spread: those that `[ensemble]` lists, or all of the dynamics' rates and stocks."""
     valid = [name for name, entry in study.parameters.items() if not entry.latent]
     listed = study.spec.ensemble.parameters
     if listed is None:
@@ -115,8 +115,8 @@ def fit_at(study: Study, changed: Mapping[str, np.ndarray], seed: int, size: int
         )
     derived = {
         name: np.broadcast_to(value, (*value.shape[:-1], size))
-        for name, value in study.dynamics.derived(values).items()
-    }  # type: ignore[arg-type]
+        for name, value in study.dynamics.derived(values).items()  # type: ignore[arg-type]
+    }
     drawn = {name: np.moveaxis(value, -1, 0) for name, value in (own | derived).items()}
     posterior = labelled(study, parameter_variables(study, drawn) | state_variables(study, states, level), 1)
     return make_fit(

@@ -112,7 +112,7 @@ class Fit:
     def draws(self, name: str) -> np.ndarray:
         """A parameter, state or derived quantity as (its axes, draw); one draw long where it is fixed."""
         if name not in self.posterior:
-            return self.tree["constant_data"][name].values[..., None]
+            return self.tree.children["constant_data"].dataset[name].values[..., None]
         values = self.posterior[name].values
         return np.moveaxis(values.reshape(self.size, *values.shape[2:]), 0, -1)
 
@@ -136,11 +136,8 @@ class Fit:
         for name, variable in self.posterior.items():
             if name != "illegal_level" and not any(str(dim).endswith("time") for dim in variable.dims):
                 draws = self.draws(str(name))
-                estimated[str(name)] = (
-                    (draws != 0).any(axis=-1) & (draws != draws[..., :1]).any(axis=-1)
-                    if self.size > 1 and self.verdict
-                    else (draws != 0).any(axis=-1)
-                )
+                # With one draw, as in a point fit, nothing varies: all that is not absent is listed.
+                estimated[str(name)] = (draws != (draws[..., :1] if self.size > 1 else 0)).any(axis=-1)
         order = {name: at for at, name in enumerate(self.study.parameters)}
         return parameter_table(
             self.posterior, dict(sorted(estimated.items(), key=lambda item: order.get(item[0], len(order))))
@@ -150,7 +147,8 @@ class Fit:
         """Mean relative error of the catch, in `total`, by `species` and by `fleet`; None with no fit."""
         if "fitted" not in self.tree.children:
             return None
-        return relative_errors(self.study, self.tree["fitted"]["catch"].sel(quantile=0.5).values)
+        catch = self.tree.children["fitted"].dataset["catch"]
+        return relative_errors(self.study, catch.sel(quantile=0.5).values)
 
     def __repr__(self) -> str:
         state = str(self.verdict or f"{self.size} draws, not sampled")

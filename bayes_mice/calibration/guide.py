@@ -58,7 +58,7 @@ class Advice(NamedTuple):
 
 
 def _trust(problem: Problem, sd: Any) -> Any:
-    """1 where the guide follows the dynamics' own forecast, and 0 where it follows their tangent (species, 1).
+    """1 where the guide follows the dynamics' own forecast, and 0 where their tangent (species, 1).
 
     Known removals make a stock unstable, so that its own forecast would turn small innovations into a crash.
     The tangent is safe unless process noise is smaller than the tangent's error.

@@ -30,7 +30,7 @@ class Drive(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """The drive; effort as it was (time, fleet); and the level of illegal effort (time + 1, fleet), or None."""
+    """The drive; effort as it was (time, fleet); and illegal effort's level (time + 1, fleet), or None."""
 
     drive: Drive
     effort: Array

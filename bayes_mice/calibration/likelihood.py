@@ -26,7 +26,8 @@ def expected_logs(problem: Problem, values: Values, states: State, inputs: Input
 
     states: (their axes, time + 1), at the start of each step and at the record's end.
     """
-    kinds, expected = problem.observed, {}
+    kinds = problem.observed
+    expected: dict[str, Array] = {}
     if "catch" in kinds or "total_catch" in kinds:
         before = {name: state[..., :-1] for name, state in states.items()}
         catch = catch_of(problem, values, before, time_last(inputs.drive))

@@ -42,7 +42,10 @@ def _descend(target: Target, start: np.ndarray, steps: int) -> tuple[float, np.n
 
 
 def dense_size(problem: Problem) -> int:
-    """How many leading coordinates are whitened together. The guide sees to the innovations, which are last."""
+    """How many leading coordinates are whitened together.
+
+    The guide sees to the innovations, which are last.
+    """
     size = problem.space.size
     innovations = problem.space.fixed["innovation"].size if problem.noisy else 0
     return size if size <= 300 else min(size - innovations, LARGEST_DENSE)
@@ -76,8 +79,10 @@ def _starts(target: Target, random: np.random.Generator) -> list[np.ndarray]:
     levels = np.array([target.at(position).potential for position in scattered])
     if not np.isfinite(levels).any():
         raise InputError(
-            "the model gives no finite fit at any of the values tried from the priors: check that [parameters] "
-            "and [priors] are in the units of the tables, and that the dynamics keep biomass finite and positive"
+            "the model gives no finite fit at any of the values tried from the priors: check that "
+            "[parameters] "
+            "and [priors] are in the units of the tables, and that the dynamics keep biomass finite and "
+            "positive"
         )
     order = [at for at in dict.fromkeys([0, *np.argsort(levels)]) if np.isfinite(levels[at])]
     return list(scattered[order[:STARTS]])
@@ -86,7 +91,7 @@ def _starts(target: Target, random: np.random.Generator) -> list[np.ndarray]:
 def find_modes(
     problem: Problem, random: np.random.Generator
 ) -> tuple[Guide | None, Frame, list[tuple[float, np.ndarray]]]:
-    """A guide and a frame at the best mode, and where each start ended, as (potential, coordinates), best first."""
+    """A guide and a frame at the best mode, and each start's end (potential, coordinates), best first."""
     plain = identity_frame(problem.space.size, dense_size(problem))
     target = Target(problem, first_guide(problem), plain)
 

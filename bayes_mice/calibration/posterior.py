@@ -102,7 +102,7 @@ def observation_table(study: Study, problem: Problem) -> xr.Dataset:
         rows["censored"] += observed.censored[observed.seen].tolist()
     table = xr.Dataset({"observed": ("observation", np.array(rows.pop("value")))})
     columns = {f"observation_{key}": ("observation", np.array(column)) for key, column in rows.items()}
-    return table.assign_coords(observation=np.arange(table.sizes["observation"]), **columns)
+    return table.assign_coords({"observation": np.arange(table.sizes["observation"]), **columns})
 
 
 def by_observation(problem: Problem, by_kind: Mapping[str, np.ndarray]) -> np.ndarray:

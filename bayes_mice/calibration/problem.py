@@ -155,7 +155,8 @@ def _without_error(study: Study, observed: dict[str, Observed]) -> np.ndarray:
             errorless &= series.censored
         if errorless.any():
             raise InputError(
-                f"parameters.{kind}_sd is 0, so no fit can meet the {kind} table: give it a prior or a positive value"
+                f"parameters.{kind}_sd is 0, so no fit can meet the {kind} table: give it a prior or a "
+                "positive value"
             )
     return exact
 

@@ -93,7 +93,10 @@ class Run:
         return stretch
 
     def rescue(self, stretch: Stretch) -> np.ndarray:
-        """Restart chains that lag far below the others, or mostly diverge. Returns the mask of those that did not."""
+        """Restart chains that lag far below the others, or mostly diverge.
+
+        Returns the mask of those that did not.
+        """
         levels = stretch.field("lp")[:, stretch.moves.shape[1] // 2 :]
         best = int(levels.mean(axis=1).argmax())
         margin = _NEGLIGIBLE + 4 * np.sqrt(stretch.positions.shape[-1] / 2)

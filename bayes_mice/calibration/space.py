@@ -1,4 +1,4 @@
-"""The space that the sampler moves in: one unconstrained vector, with the priors and the way back to values."""
+"""The sampler's space: one unconstrained vector, with the priors and the way back to values."""
 
 from __future__ import annotations
 
@@ -60,7 +60,8 @@ def _static() -> Any:
 class Site:
     """A block of entries, and the map from their coordinates to their magnitudes.
 
-    Coordinates are in prior standard deviations, of the logarithm where the magnitude is positive. Bounds bend
+    Coordinates are in prior standard deviations, of the logarithm where the magnitude is positive.
+    Bounds bend
     the map only close by, so that a product such as q·K stays a straight line for the preconditioner.
     """
 
@@ -78,7 +79,7 @@ class Site:
 
     def constrain(self, coordinates: Array) -> tuple[Array, Array]:
         """The magnitudes, and their log prior density in the coordinates."""
-        log_slope = 0.0
+        log_slope: Array | float = 0.0
         if self.bounds is not None:
             over_lower, over_upper = ((coordinates - bound) / BEND for bound in self.bounds)
             under, over = jax.nn.softplus(-over_lower), jax.nn.softplus(over_upper)

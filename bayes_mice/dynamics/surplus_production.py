@@ -82,7 +82,8 @@ class SurplusProduction(Dynamics):
             room = depth * saturation((values["shape"] - 1) * depth)  # Fox's model at shape 1
         else:
             room = 1 - biomass / values["K"]
-        # Far above K the parabola would turn a stock negative: past a halving in one step, its fall levels off.
+        # Far above K the parabola would turn a stock negative: past a halving in one step, its
+        # fall levels off.
         growth = stay_positive(1 + rate * room, 0.5)
         return {"biomass": biomass * stay_positive(growth - catch / biomass, 0.1)}
 

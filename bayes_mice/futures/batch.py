@@ -81,7 +81,10 @@ def harvest_rates(fit: Fit, species: int, fleet: int) -> np.ndarray:
 def _driver_paths(
     driver: Driver, study: Study, seed: int, name: str, futures: np.ndarray, steps: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each future's path, its past (time, future or 1) and its values (time, future or 1). The last mean is held."""
+    """Each future's path, its past (time, future or 1) and its values (time, future or 1).
+
+    The last mean is held.
+    """
     path = pick(seed, f"{name} path", futures, driver.probabilities)
     if not driver.given:
         return path, np.zeros((len(driver.past), 1)), np.zeros((steps, 1))

@@ -27,16 +27,16 @@ LARGEST_DATASET_BYTES = 4e9
 
 
 class Chunk(NamedTuple):
-    """Some futures of one member fit: `numbers` padded with repeats to a fixed size, of which `count` are real."""
+    """Some futures of one member fit: `numbers`, of which `real` are not repeats that pad it to size."""
 
     member: int
     numbers: np.ndarray
-    count: int
+    real: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Futures:
-    """Futures, each a posterior draw with its end-of-record state, a climate path, an oil path and fresh noise.
+    """Futures, each a posterior draw with its last state, a climate path, an oil path and fresh noise.
 
     Public: `study`, `fits`, `weights`, `n`, `seed`, `time` and `data`.
     """
@@ -165,14 +165,14 @@ class Futures:
     def gather(self, chunks: Sequence[Chunk], parts: Sequence[Any]) -> Any:
         """Each chunk's arrays (..., future or 1) joined into arrays (..., future), in the futures' order."""
         order = (
-            np.argsort(np.concatenate([chunk.numbers[: chunk.count] for chunk in chunks]))
+            np.argsort(np.concatenate([chunk.numbers[: chunk.real] for chunk in chunks]))
             if len(self.fits) > 1
             else slice(None)
         )
 
         def join(*arrays: Any) -> np.ndarray:
             whole = (
-                np.broadcast_to(array, (*array.shape[:-1], chunk.numbers.size))[..., : chunk.count]
+                np.broadcast_to(array, (*array.shape[:-1], chunk.numbers.size))[..., : chunk.real]
                 for array, chunk in zip(map(np.asarray, arrays), chunks, strict=True)
             )
             return np.concatenate(list(whole), axis=-1)[..., order]
@@ -249,9 +249,11 @@ class Futures:
             {name: (("future", *dims[name]), np.moveaxis(array, -1, 0)) for name, array in joined.items()}
         )
         axes = {
-            dim: list(study.coordinates[str(dim)]) for dim in dataset.dims if dim not in ("future", "time")
+            str(dim): list(study.coordinates[str(dim)])
+            for dim in dataset.dims
+            if dim not in ("future", "time")
         }
-        return dataset.assign_coords(time=self.time, **axes, **self.labels())
+        return dataset.assign_coords({"time": self.time, **axes, **self.labels()})
 
     def __repr__(self) -> str:
         study = self.study

@@ -68,13 +68,21 @@ class Stage:
 
     def levers(self, cases: int) -> Levers:
         wiring = self.wiring
+        usual, lower, upper = self.levels
         return Levers(
-            wiring.names, wiring.species, *self.levels, self.recent_biomass, wiring.steps_per_year, cases
+            wiring.names,
+            wiring.species,
+            usual,
+            lower,
+            upper,
+            self.recent_biomass,
+            wiring.steps_per_year,
+            cases,
         )
 
 
 def scenario_nodes(futures: Futures) -> np.ndarray:
-    """For each step and scenario, the first scenario that a manager cannot yet tell from it (time, scenario)."""
+    """The first scenario that a manager cannot yet tell from each scenario (time, scenario)."""
     study = futures.study
     delay = round(study.spec.monitoring.branch_delay_years * study.steps_per_year)
     climate, oil = (driver.known_paths(futures.steps, delay) for driver in (study.climate, study.oil))
@@ -125,7 +133,7 @@ def build_stage(futures: Futures, member: int = 0, ceiling: np.ndarray | None = 
 
 
 class Moment(NamedTuple):
-    """One step, as a recorder sees it: the state before it, the controls (control, case or 1), and its outcome."""
+    """What a recorder sees of a step: the state before it, the controls (control, case or 1), the outcome."""
 
     step: Array
     state: State
@@ -173,7 +181,8 @@ def _controls(strategy: Strategy, decided: Array, levers: Levers, batch: Batch, 
     decided = jnp.asarray(decided, dtype=float)
     if decided.ndim != 2 or len(decided) != len(levers.names) or decided.shape[1] not in (1, levers.cases):
         raise InputError(
-            f"a strategy's step must return controls of shape ({len(levers.names)}, futures or 1), one row for "
+            f"a strategy's step must return controls of shape ({len(levers.names)}, futures or 1), one "
+            "row for "
             f"each of {', '.join(levers.names)}; this one returned {decided.shape}"
         )
     decided = jnp.where(decided < 0, 0.0, decided)

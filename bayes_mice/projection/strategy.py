@@ -35,7 +35,7 @@ class Observation(NamedTuple):
 
     step: Array
     time: Array
-    index: Array
+    index: Array  # type: ignore[assignment]
     temperature: Array
     oil: Array
     node: Array

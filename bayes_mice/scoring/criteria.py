@@ -46,8 +46,9 @@ class Criteria:
             if relative_to in ("K", "Bmsy"):
                 level, _ = measure.sides(accounts, Snapshot(baseline[relative_to], *[None] * 6))
             elif relative_to == "status-quo":
-                usual = (baseline[f"status_quo_{name}"] for name in ("catch", "effort", "patrols"))
-                gains, losses = measure.sides(accounts, Snapshot(past[-1], *usual, oil, population, None))
+                usual = {name: baseline[f"status_quo_{name}"] for name in ("catch", "effort", "patrols")}
+                first = Snapshot(past[-1], **usual, oil=oil, population=population, lost_below=None)
+                gains, losses = measure.sides(accounts, first)
                 level = [
                     (gain - loss) * (self.steps_per_year if measure.yearly else 1)
                     for gain, loss in zip(gains, losses, strict=True)
@@ -140,7 +141,10 @@ def _kth_largest(members: list[Any], count: int) -> Any:
 
 
 def ratio(measure: Measure, accounts: Accounts, sides: Sides, limits: list[Any]) -> Any:
-    """How many times over a goal is met (case): at least 1 where it holds. A closed fleet meets a zero limit."""
+    """How many times over a goal is met (case): at least 1 where it holds.
+
+    A closed fleet meets a zero limit.
+    """
     members = []
     for above, below in _balances(measure, sides, limits):
         ample = above >= LARGEST_RATIO * below

@@ -92,24 +92,22 @@ class Examiner:
         }
 
     def _outcomes(self, strategy: Strategy, client: Any) -> Outcome:
-        job, chunks = (
-            _Job(self.futures, *jax.device_put((self.stages, self.scorer)), traceable(strategy)),
-            self.chunks,
-        )
+        stages, scorer = jax.device_put((self.stages, self.scorer))
+        job, chunks = _Job(self.futures, stages, scorer, traceable(strategy)), self.chunks
         # The first chunk runs alone, so that the threads do not each compile.
         first = _run(job, chunks[:1])
         whole = jax.tree.map(lambda part: np.empty((*part.shape[:-1], self.futures.n), part.dtype), first[0])
 
         def store(task: Sequence[Chunk], outcomes: list[Outcome]) -> None:
             for chunk, outcome in zip(task, outcomes, strict=True):
-                numbers = chunk.numbers[: chunk.count]
+                numbers = chunk.numbers[: chunk.real]
                 at = (
                     slice(numbers[0], numbers[-1] + 1)
-                    if numbers[-1] - numbers[0] == chunk.count - 1
+                    if numbers[-1] - numbers[0] == chunk.real - 1
                     else numbers
                 )
                 for target, part in zip(whole, outcome, strict=True):
-                    target[..., at] = part[..., : chunk.count]
+                    target[..., at] = part[..., : chunk.real]
 
         store(chunks[:1], first)
         size = max(1, min(_CHUNKS_A_TASK, -(-(len(chunks) - 1) // cores())))
@@ -121,7 +119,7 @@ class Examiner:
         return whole
 
     def score(self, strategy: Strategy, client: Any = None, warned: bool = False) -> Viability:
-        """The viability of a strategy; with the fit's warnings and the projection's where it is to be `warned`."""
+        """The viability of a strategy; if `warned`, with the fit's warnings and the projection's."""
         futures, outcome = self.futures, self._outcomes(strategy, client)
         study, warnings = futures.study, []
         if warned:

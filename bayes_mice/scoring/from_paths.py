@@ -72,7 +72,8 @@ def viability(paths: xr.Dataset, goals: Goal | Iterable[Goal] | Mapping[str, Goa
     named = as_goals(goals)
     if paths.sizes["time"] != paths.attrs["steps"]:
         raise InputError(
-            "viability needs the whole of the paths in time: read earlier dates from `over_time`, or draw futures with fewer `years`"
+            "viability needs the whole of the paths in time: read earlier dates from `over_time`, or draw "
+            "futures with fewer `years`"
         )
     now, limits = snapshot_of(paths), goal_limits(paths, named)
     with np.errstate(all="ignore"):

@@ -56,7 +56,10 @@ def _start(criteria: Criteria, stage: Stage, batch: Batch, verdict: Any) -> tupl
 def _judge(
     criteria: Criteria, carried: Any, stage: Stage, moment: Moment, judge: Callable[..., Any]
 ) -> tuple[Any, list[Array]]:
-    """Each goal's verdict on this step. A yearly goal is judged at each year's end, and that verdict stands."""
+    """Each goal's verdict on this step.
+
+    A yearly goal is judged at each year's end, and that verdict stands.
+    """
     (limits, years), verdicts, later = carried, [], []
     year_ends = (moment.step + 1) % criteria.steps_per_year == 0
     for goal, (measure, limit, year) in enumerate(zip(criteria.measures, limits, years, strict=True)):

@@ -26,7 +26,8 @@ LARGEST_GAIN = 10.0
 class Candidate(NamedTuple):
     """One member of a family.
 
-    free: `level`, the log multiple of each control's typical level (block, control, 1), and the rule's own numbers.
+    free: `level`, the log multiple of each control's typical level (block, control, 1), and the
+    rule's own numbers.
     open: 0 where a control is closed, else 1 (block, control, 1).
     """
 
@@ -39,7 +40,8 @@ class Candidate(NamedTuple):
 class Family:
     """block: of each step (time). node: of each scenario when each block is decided (block, scenario).
 
-    typical: (control, 1). bounds: lower and upper levels (2, control, 1). signals: which of them vary (signal).
+    typical: (control, 1). bounds: lower and upper levels (2, control, 1).
+    signals: which of them vary (signal).
     """
 
     block: Any

@@ -50,7 +50,7 @@ def baseline_schedule(futures: Futures, spec: FixedSpec) -> Schedule:
 
 
 def table_schedule(futures: Futures, spec: TableSpec) -> Schedule:
-    """Each tabled level from its date to the next; the status quo before the first, and for other controls."""
+    """Each tabled level from its date to the next; the status quo wherever none is tabled."""
     levels = status_quo(futures)
     for name, by_date in spec.levels.items():
         for date, level in sorted(by_date.items()):

@@ -1,4 +1,7 @@
-"""The smooth objective that gradients climb. Plans are chosen and reported with hard indicators, never with this."""
+"""The smooth objective that gradients climb.
+
+Plans are chosen and reported with hard indicators, never with this.
+"""
 
 from __future__ import annotations
 

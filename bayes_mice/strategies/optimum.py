@@ -27,7 +27,7 @@ from bayes_mice.study.strategy_schema import OptimizedSpec
 from .alternatives import alternatives
 from .family import build
 from .reading import plan_table, rule_table
-from .search import Effort, Search, objective_value
+from .search import FULL, Effort, Search, objective_value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +59,9 @@ class Optimum:
 
     @property
     def plan(self) -> xr.DataArray:
-        """The controls (time, control_name, scenario); for a rule, while all signals stay at their recent levels."""
+        """The controls (time, control_name, scenario); for a rule, with its signals at their
+        recent levels.
+        """
         return plan_table(self.futures, self.strategy)
 
     @property
@@ -88,7 +90,7 @@ def find_optimum(
     futures: Futures,
     spec: OptimizedSpec,
     goals: Goal | Iterable[Goal] | Mapping[str, Goal] | None = None,
-    effort: Effort = Effort(),  # noqa: B008
+    effort: Effort = FULL,
     progress: Progress = silent,
     client: Any = None,
 ) -> Optimum:

@@ -46,7 +46,7 @@ def _decisions(stage: Stage, strategy: Strategy, usual: jax.Array) -> jax.Array:
 
 
 def plan_table(futures: Futures, strategy: Strategy) -> xr.DataArray:
-    """The controls (time, control_name, scenario) while stocks, temperature and oil stay at their recent levels.
+    """The controls (time, control_name, scenario) with stocks, temperature and oil at their recent levels.
 
     That is the whole of a plan or a tree, and the base of a rule. Scenarios are climate paths × oil paths.
     """

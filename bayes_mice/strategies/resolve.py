@@ -28,14 +28,17 @@ from bayes_mice.tables import read_table
 from .fixed import baseline_schedule, hockey_stick, table_schedule, transition
 from .optimum import Optimum, find_optimum
 from .reading import plan_table, unlimited
-from .search import Effort
+from .search import FULL, Effort
 
 
 class Resolver:
-    """Builds strategies for a set of futures. Each is optimised once, however many names or followers it has."""
+    """Builds strategies for a set of futures.
+
+    Each is optimised once, however many names or followers it has.
+    """
 
     def __init__(
-        self, futures: Futures, effort: Effort = Effort(), progress: Progress = silent, client: Any = None
+        self, futures: Futures, effort: Effort = FULL, progress: Progress = silent, client: Any = None
     ) -> None:
         self.futures, self.effort, self.progress, self.client = futures, effort, progress, client
         self._optima: dict[str, Optimum] = {}
@@ -86,6 +89,7 @@ class Resolver:
         spec = find_strategy(spec.name, spec.options) if isinstance(spec, CustomSpec) else spec
         if isinstance(spec, type) or not isinstance(spec, Strategy):
             raise InputError(
-                f"{spec!r} is no strategy: pass a name, one of `study.strategies`, a table of efforts, or an object with `init` and `step`"
+                f"{spec!r} is no strategy: pass a name, one of `study.strategies`, a table of efforts, or "
+                "an object with `init` and `step`"
             )
         return spec

@@ -77,7 +77,8 @@ class Feedback:
 class HockeyStick:
     """Each control is at its base above `trigger`, at its lower bound below `limit`, and linear between.
 
-    limit, trigger: shares of the recent level (control, 1). watched: the stocks whose lowest index each control
+    limit, trigger: shares of the recent level (control, 1).
+    watched: the stocks whose lowest index each control
     answers to (control, species); a control that watches none stays at its base.
     """
 

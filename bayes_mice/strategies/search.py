@@ -33,6 +33,7 @@ class Effort(NamedTuple):
     choosing: int = 4096
 
 
+FULL = Effort()
 QUICK = Effort(starts=2, steps=40, training=512, choosing=1024)
 _FINALISTS = 2
 
@@ -163,11 +164,20 @@ class Search:
                 yield mask
 
     def _with_closures(self, candidate: Candidate, measure: Any, by_block: bool) -> Candidate:
-        """Close whatever it pays to close. No gradient leads there: a fleet's profit ratio ignores its size."""
-        best = measure(candidate)
+        """Close whatever it pays to close.
+
+        No gradient leads there: a fleet's profit ratio ignores its size.
+        """
+        best, gains = measure(candidate), []
         for mask in self._closures(candidate, by_block):
+            if (candidate.open > mask).any():
+                gains.append((measure(candidate._replace(open=candidate.open * mask)), mask))
+        # The best closure first: closing any fleet helps a hopeless one a little, by leaving it more fish.
+        for _, mask in sorted(
+            (gain for gain in gains if gain[0] > best), key=lambda gain: gain[0], reverse=True
+        ):
             trial = candidate._replace(open=candidate.open * mask)
-            if (trial.open != candidate.open).any() and (value := measure(trial)) > best:
+            if (candidate.open > mask).any() and (value := measure(trial)) > best:
                 best, candidate = value, trial
         return candidate
 
@@ -231,7 +241,8 @@ class Search:
 
         plain = climber if self.family.rule == "open-loop" else Climber(self.plain, self.training, aim)
         starts = self._starts()
-        # A fleet that can never pay distorts the whole ascent, so closures are tried before it as well as after.
+        # A fleet that can never pay distorts the whole ascent, so closures are tried before it
+        # as well as after.
         cut = [
             self._with_closures(start, lambda candidate: plain.value(candidate, explore, 1), by_block=False)
             for start in starts[:2]

@@ -74,7 +74,8 @@ def _horizon(spec: StudySpec, record: Record | None, steps_per_year: int) -> np.
         steps = (spec.horizon.last_year + 1) * steps_per_year - first
     if not steps_per_year <= steps <= MAX_HORIZON_YEARS * steps_per_year:
         raise InputError(
-            f"horizon.last_year: the projection starts in {start:g}, and may run 1 to {MAX_HORIZON_YEARS} years"
+            f"horizon.last_year: the projection starts in {start:g}, and may run 1 to {MAX_HORIZON_YEARS} "
+            "years"
         )
     return (first + np.arange(steps)) / steps_per_year
 
@@ -163,7 +164,8 @@ def assemble(
     }
     if tabled["catch"] and tabled["biomass"] and tabled["catch"].lower() != tabled["biomass"].lower():
         warnings.append(
-            f"Catch is in {tabled['catch']} and biomass in {tabled['biomass']}: they must be one unit, and nothing is converted."
+            f"Catch is in {tabled['catch']} and biomass in {tabled['biomass']}: they must be one unit, "
+            "and nothing is converted."
         )
     drivers = {}
     for place in DRIVER_TABLES:

@@ -21,7 +21,10 @@ SHORTEST_SERIES = 8
 
 
 class SeriesFit(NamedTuple):
-    """A past series as a line, seasons (season) and AR(1) noise. `level` holds at `year`; `trend` is a year."""
+    """A past series as a line, seasons (season) and AR(1) noise.
+
+    `level` holds at `year`; `trend` is a year.
+    """
 
     level: float
     year: float

@@ -43,7 +43,7 @@ class Measure(NamedTuple):
     members: tuple[int, ...]
     at_least: bool
     yearly: bool
-    count: int
+    count: int  # type: ignore[assignment]
 
     def sides(self, accounts: Accounts, now: Snapshot) -> tuple[list[Any], list[Any]]:
         """Gains and losses, one array (case) for each member; the indicator is their difference."""
@@ -180,7 +180,9 @@ def read_goal(
     ):
         raise InputError(f'{place}: say whether the limit is `per = "step"` or `per = "year"`')
 
-    members, labels, count = (), ("total",), 0
+    members: tuple[int, ...] = ()
+    labels: tuple[str, ...] = ("total",)
+    count = 0
     threshold = np.array([0.0 if isinstance(stated, Mapping) else stated], dtype=float)
     if indicator in COUNTS:
         by, members, count = (

@@ -52,10 +52,10 @@ def aligned(node: Any, dims: Sequence[str], coordinates: Coordinates, place: str
     return array
 
 
-def entry_name(name: str, dims: Sequence[str], coordinates: Coordinates, flat_index: int) -> str:
+def entry_name(name: str, dims: Sequence[str], coordinates: Coordinates, flat_index: int | np.integer) -> str:
     """`K[cod]` or `q[cod,trawl]`; the bare name for a single number."""
     if not dims:
         return name
     index = np.unravel_index(flat_index, [len(coordinates[dim]) for dim in dims])
-    labels = [coordinates[dim][at] for dim, at in zip(dims, index, strict=True)]
+    labels = [coordinates[dim][int(at)] for dim, at in zip(dims, index, strict=True)]
     return f"{name}[{','.join(f'{label:g}' if isinstance(label, float) else str(label) for label in labels)}]"

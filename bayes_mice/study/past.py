@@ -67,7 +67,9 @@ def _allowed(spec: StudySpec, species: tuple[str, ...], fleets: tuple[str, ...])
 
 
 def _active(seen: np.ndarray) -> np.ndarray:
-    """Whether each fleet was fishing (time, fleet): from its first entry to its last, or through a silence."""
+    """Whether each fleet was fishing (time, fleet): between its first and last entries, or
+    through a silence.
+    """
     started = np.logical_or.accumulate(seen, axis=0)
     goes_on = np.logical_or.accumulate(seen[::-1], axis=0)[::-1]
     active = started & goes_on

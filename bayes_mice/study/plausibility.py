@@ -60,7 +60,8 @@ def check_temperature(study: Study) -> list[str]:
         if dates.size:
             rule = rule if climate.observed.any() else "the study's [climate] level and trend stand in"
             warnings.append(
-                f"The record and its lags need the temperature of {dates.size} steps in {dates[0]:g}–{dates[-1]:g}, "
+                f"The record and its lags need the temperature of {dates.size} steps in "
+                f"{dates[0]:g}–{dates[-1]:g}, "
                 f"which no table gives: {rule}."
             )
         jump = climate.mean[0] @ climate.probabilities - climate.past[-3 * study.steps_per_year :].mean()
@@ -109,7 +110,8 @@ def check_catchability(study: Study) -> None:
     """Refuse a catchability held at 0 for a pair that has catches."""
     caught = ((study.past.catch > 0) & study.past.predicted).any(axis=0)
     problems = [
-        f"parameters.{name}: {study.fleets[f]} has catches of {study.species[s]}, so give that pair a positive value"
+        f"parameters.{name}: {study.fleets[f]} has catches of {study.species[s]}, so give that pair a "
+        "positive value"
         for name, entry in study.parameters.items()
         if entry.declared.sparse and entry.dims == ("species", "fleet")
         for s, f in np.argwhere(caught & ~entry.free & (entry.value == 0))

@@ -53,7 +53,8 @@ def find_strategy(name: str, options: dict[str, Any]) -> Any:
     if name not in installed:
         hint = f" (the nearest is '{nearest(name, installed)}')" if installed else ""
         raise InputError(
-            f"the strategy '{name}' is not installed{hint}: pass the object as `strategies={{'{name}': …}}`, or "
+            f"the strategy '{name}' is not installed{hint}: pass the object as "
+            f"`strategies={{'{name}': …}}`, or "
             "install the package that registers it under the entry point group `bayes_mice.strategies`"
         )
     return _construct(installed[name].load(), options, f"strategy {name}")
