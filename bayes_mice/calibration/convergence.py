@@ -104,8 +104,7 @@ def judge(draws: np.ndarray, names: Sequence[str], diverging: np.ndarray) -> Ver
             + (
                 ""
                 if odd is None
-                else f" Chain {odd} stands apart from the others: it is stuck, or has found a
-                second explanation of the data."
+                else f" Chain {odd} stands apart: it is stuck, or has found a second explanation of the data."
             )
         )
     if (ess < LEAST_ESS).any():
@@ -122,8 +121,7 @@ def judge(draws: np.ndarray, names: Sequence[str], diverging: np.ndarray) -> Ver
         where = ", ".join(names[at] for at in np.argsort(-shift)[:3])
         faults.append(
             f"{diverging.mean():.1%} of draws diverged, most in chain {diverging.sum(axis=1).argmax()}, "
-            "and at "
-            f"extreme values of {where}: try priors that rule those out, or a simpler model."
+            f"and at extreme values of {where}: try priors that rule those out, or a simpler model."
         )
     return Verdict(
         not faults,

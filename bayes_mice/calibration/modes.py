@@ -80,9 +80,8 @@ def _starts(target: Target, random: np.random.Generator) -> list[np.ndarray]:
     if not np.isfinite(levels).any():
         raise InputError(
             "the model gives no finite fit at any of the values tried from the priors: check that "
-            "[parameters] "
-            "and [priors] are in the units of the tables, and that the dynamics keep biomass finite and "
-            "positive"
+            "[parameters] and [priors] are in the units of the tables, and that the dynamics keep biomass "
+            "finite and positive"
         )
     order = [at for at in dict.fromkeys([0, *np.argsort(levels)]) if np.isfinite(levels[at])]
     return list(scattered[order[:STARTS]])

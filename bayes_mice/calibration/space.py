@@ -60,9 +60,8 @@ def _static() -> Any:
 class Site:
     """A block of entries, and the map from their coordinates to their magnitudes.
 
-    Coordinates are in prior standard deviations, of the logarithm where the magnitude is positive.
-    Bounds bend
-    the map only close by, so that a product such as q·K stays a straight line for the preconditioner.
+    Coordinates are in prior standard deviations, of the logarithm where the magnitude is positive. Bounds
+    bend the map only close by, so that a product such as q·K stays a straight line for the preconditioner.
     """
 
     entries: np.ndarray

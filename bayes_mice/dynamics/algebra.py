@@ -18,9 +18,8 @@ _WIDE = 64
 def settled(tree: Any) -> Any:
     """The same arrays, computed once and stored.
 
-    Left alone, XLA repeats a cheap array's arithmetic inside every user of it, until the loops
-    are too tangled
-    to vectorise. NumPy arrays, and those of few cases, pass through.
+    Left alone, XLA repeats a cheap array's arithmetic inside every user of it, until the loops are too
+    tangled to vectorise. NumPy arrays, and those of few cases, pass through.
     """
 
     def one(array: Any) -> Any:

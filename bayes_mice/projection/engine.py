@@ -182,8 +182,7 @@ def _controls(strategy: Strategy, decided: Array, levers: Levers, batch: Batch, 
     if decided.ndim != 2 or len(decided) != len(levers.names) or decided.shape[1] not in (1, levers.cases):
         raise InputError(
             f"a strategy's step must return controls of shape ({len(levers.names)}, futures or 1), one "
-            "row for "
-            f"each of {', '.join(levers.names)}; this one returned {decided.shape}"
+            f"row for each of {', '.join(levers.names)}; this one returned {decided.shape}"
         )
     decided = jnp.where(decided < 0, 0.0, decided)
     return (

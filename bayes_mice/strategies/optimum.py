@@ -59,9 +59,7 @@ class Optimum:
 
     @property
     def plan(self) -> xr.DataArray:
-        """The controls (time, control_name, scenario); for a rule, with its signals at their
-        recent levels.
-        """
+        """The controls (time, control_name, scenario); for a rule, at the signals' recent levels."""
         return plan_table(self.futures, self.strategy)
 
     @property

@@ -78,8 +78,8 @@ class HockeyStick:
     """Each control is at its base above `trigger`, at its lower bound below `limit`, and linear between.
 
     limit, trigger: shares of the recent level (control, 1).
-    watched: the stocks whose lowest index each control
-    answers to (control, species); a control that watches none stays at its base.
+    watched: the stocks whose lowest index each control answers to (control, species). A control that watches
+    none stays at its base.
     """
 
     base: Schedule
