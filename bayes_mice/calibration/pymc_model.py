@@ -20,8 +20,7 @@ from .exposed import Layout, dims_of, layouts, pilot, plain_guide, problem_of, q
 from .guide import Guide
 from .problem import Problem
 from .sampler import Sample
-from .space import BEND as BEND
-from .space import Site
+from .space import BEND, Site
 
 _FAMILIES: dict[str, Callable[..., tuple[Any, dict[str, Any]]]] = {
     "lognormal": lambda median, sigma: (pm.LogNormal, {"mu": np.log(median), "sigma": sigma}),

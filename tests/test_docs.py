@@ -1,0 +1,141 @@
+"""The manual is true to the code: its examples run, its links lead somewhere, and it leaves no name out."""
+
+import dataclasses
+import inspect
+import re
+import tomllib
+import typing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pydantic import BaseModel
+from studies_for_tests import two_stock_tables
+
+import bayes_mice as bm
+from bayes_mice import plots
+from bayes_mice.dynamics import BUILT_IN
+from bayes_mice.preflight import check_study
+from bayes_mice.study.bundled import bundled_files
+from bayes_mice.study.parsing import validate
+from bayes_mice.study.schema import Indicator, StudySpec
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8")
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+}
+FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+
+
+def blocks(page, language):
+    return [code for kind, code in FENCE.findall(PAGES[page]) if kind == language]
+
+
+def prose(text):
+    return FENCE.sub("", text)
+
+
+def quoted(text):
+    """The names that stand between backticks."""
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", prose(text)))))
+
+
+def anchors(text):
+    headings = re.findall(r"^#+ (.*)$", prose(text), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def sections_in(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+        for field in annotation.model_fields.values():
+            yield from sections_in(field.annotation)
+    for argument in typing.get_args(annotation):
+        yield from sections_in(argument)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
+    """A TOML block whose first line is `# NAME.toml` is there as that file."""
+    monkeypatch.chdir(tmp_path)
+    for code in blocks(page, "toml"):
+        if named := re.match(r"# ([\w-]+\.toml)\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+    names = {"__name__": "__main__"}
+    for number, code in enumerate(blocks(page, "python"), 1):
+        exec(compile(code, f"{page}, block {number}", "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_a_file_and_a_heading(page):
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(PAGES[page]))):
+        file, _, anchor = link.partition("#")
+        target = (ROOT / page).parent / file if file else ROOT / page
+        if not target.exists() or (anchor and anchor not in anchors(target.read_text(encoding="utf-8"))):
+            broken.append(link)
+    assert not broken
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")])
+def test_toml_examples_are_valid_study_files(page):
+    for code in blocks(page, "toml"):
+        settings = tomllib.loads(code)
+        if "project" not in settings:
+            assert validate(settings, page).model_fields_set
+
+
+def test_the_steps_of_your_own_fishery_add_up_to_a_study(tmp_path):
+    tables = two_stock_tables()
+    tables["catch"].query("fleet == 'trawl'").to_csv(tmp_path / "catch.csv", index=False)
+    tables["effort"].to_csv(tmp_path / "effort.csv", index=False)
+    (tmp_path / "study.toml").write_text("\n".join(blocks("docs/own-fishery.md", "toml")), encoding="utf-8")
+    study = bm.load(tmp_path)
+    check_study(study)
+    assert study.dynamics.needs_temperature and study.climate.names == ("mild", "hot")
+    assert list(study.goals) == ["stocks", "profit", "supply"]
+
+
+@pytest.mark.parametrize("section", [None, *StudySpec.model_fields])
+def test_every_key_of_the_study_file_is_under_its_heading(section):
+    parts = {part.partition("\n")[0]: part for part in PAGES["docs/study-file.md"].split("\n## ")}
+    text, keys = parts["Top level"], set(StudySpec.model_fields)
+    if section:
+        text = "".join(part for heading, part in parts.items() if f"[{section}" in heading)
+        inner = sections_in(StudySpec.model_fields[section].annotation)
+        keys = {key for model in inner for key in model.model_fields}
+    if section == "model":
+        keys |= {field.name for dynamics in BUILT_IN.values() for field in dataclasses.fields(dynamics)}
+    assert not keys - quoted(text)
+
+
+def test_every_parameter_and_indicator_is_in_the_models():
+    catch = pd.DataFrame({"time": range(2000, 2010), "catch": 1.0})
+    warmed = {"model": {"temperature_effect": "linear"}, "climate": {"level": 20}}
+    studies = [
+        *map(bm.load, bundled_files()),
+        bm.load(tables={"catch": catch}, settings=warmed),
+        bm.load(tables={"catch": catch}, dynamics="lotka-volterra"),
+    ]
+    names = {name for study in studies for name, entry in study.parameters.items() if not entry.latent}
+    assert not {*names, *BUILT_IN, *typing.get_args(Indicator)} - quoted(PAGES["docs/models.md"])
+
+
+def test_every_public_name_is_in_the_api():
+    assert not set(bm.__all__) - quoted(PAGES["docs/api.md"])
+    assert not set(plots.__all__) - quoted(PAGES["docs/api.md"].partition("\n## Plots")[2])
+
+
+def test_the_api_names_no_argument_or_member_that_does_not_exist():
+    text = prose(PAGES["docs/api.md"])
+    calls = re.findall(r"^\| `(\w+)\((.*?)\)`", text.partition("\n## Objects")[0], re.MULTILINE)
+    tables = re.findall(r"^\| `([A-Z]\w+)` \| \|\n((?:\|.*\n)+)", text, re.MULTILINE)
+    assert calls and tables
+    for name, arguments in calls:
+        assert set(re.findall(r"\w+", arguments)) <= set(inspect.signature(getattr(bm, name)).parameters)
+    for name, rows in tables:
+        members = {*dir(getattr(bm, name)), *(field.name for field in dataclasses.fields(getattr(bm, name)))}
+        listed = re.findall(r"`(\w+)", " ".join(row.split("|")[1] for row in rows.splitlines()))
+        assert not set(listed) - members
