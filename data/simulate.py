@@ -23,7 +23,7 @@ CATCH, EFFORT = ["time", "species", "fleet", "catch"], ["time", "fleet", "effort
 
 
 class Simulation(NamedTuple):
-    """tables: by kind, rounded as they are written. truth: by the names of a fit's summary, such as `q[AW,CC]`."""
+    """tables: by kind, rounded as written. truth: by the names of a fit's summary, such as `q[AW,CC]`."""
 
     tables: dict[str, pd.DataFrame]
     truth: dict[str, float]
@@ -56,7 +56,7 @@ def _catch(q: np.ndarray, effort: np.ndarray, biomass: np.ndarray) -> np.ndarray
 
 
 def illegal(seed: int = 2024) -> Simulation:
-    """2006–2017 by quarter, at the published values. The illegal fleet is seen until 2012, and only in total."""
+    """2006–2017 by quarter, at the published values. Illegal catch is seen until 2012, only in total."""
     random, study = np.random.default_rng(seed), _study("guiana-illegal")
     species, fleets, stated = list(study["species"]), list(study["fleets"]), study["parameters"]
     names = ("a", "m", "g", "initial_biomass", "optimal_temperature", "limit_temperature", "lag_months")

@@ -1,29 +1,77 @@
-"""A paper's claims beside our results, as rows of a table. The scripts in this folder share it."""
+"""What the scripts in this folder share: runs kept in a folder, and a paper's claims as rows of a table."""
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
-Row = dict[str, Any]
+import bayes_mice as bm
+
+Row = dict[str, str]
 SEED = 1
-HEADINGS = ("Claim", "Paper", "At the study's values", "With uncertainty")
 
 
-def claim(what: str, paper: str, point: str, uncertain: str, holds: Any = None, cause: str = "") -> Row:
-    """One row. With no verdict it is a claim that cannot be checked, or our own result if `paper` is empty.
+class Runs(NamedTuple):
+    """Whole runs of the bundled studies, each in a folder under `out`, where finished work is reused."""
 
-    cause: the key of the note that explains a claim that is not reproduced or not checkable.
+    out: Path
+    quick: bool = False
+
+    def of(self, study: str, calibration: bool = True) -> bm.Results:
+        """What `bayes-mice run STUDY` gives, or with `--no-calibration`."""
+        name = study + "-no-calibration" * (not calibration) + "-quick" * self.quick
+        return bm.run(study, self.out / name, seed=SEED, calibration=calibration, quick=self.quick)
+
+
+class Finding(NamedTuple):
+    """One result of ours. With no verdict it cannot be checked, or is ours alone if `paper` is empty.
+
+    cause: the key of the note that explains it, should it be not reproduced or not checkable.
     """
-    verdict = {True: "reproduced", False: "not reproduced", None: "not checkable" if paper else ""}
-    cells = dict(zip(HEADINGS, (what, paper, point, uncertain), strict=True))
-    return cells | {"Verdict": verdict[None if holds is None else bool(holds)], "cause": cause}
+
+    what: str
+    paper: str
+    ours: str
+    holds: Any = None
+    cause: str = ""
 
 
-def listed(values: Any, form: str = ",.0f") -> str:
+def _row(finding: Finding, point: str, uncertain: str) -> Row:
+    verdict = "not checkable" * bool(finding.paper)
+    if finding.holds is not None:
+        verdict = "reproduced" if finding.holds else "not reproduced"
+    return {
+        "Claim": finding.what,
+        "Paper": finding.paper,
+        "At the paper's values": point,
+        "With uncertainty": uncertain,
+        "Verdict": verdict,
+        "cause": finding.cause,
+    }
+
+
+def both_ways(findings: Callable[[bm.Results], Iterable[Finding]], runs: Runs, study: str) -> Iterator[Row]:
+    """Findings without and with calibration, side by side. The verdict is that at the paper's values."""
+    point, uncertain = (findings(runs.of(study, calibration)) for calibration in (False, True))
+    return (_row(one, one.ours, other.ours) for one, other in zip(point, uncertain, strict=True))
+
+
+def calibrated_only(findings: Iterable[Finding]) -> Iterator[Row]:
+    """Findings that need a fit to a record."""
+    return (_row(finding, "", finding.ours) for finding in findings)
+
+
+def group(results: bm.Results, path: str) -> xr.Dataset:
+    """One group of the results, such as `plans` or `analyses/radar`."""
+    return results.tree[path].to_dataset()
+
+
+def listed(values: Iterable[Any], form: str = ",.0f") -> str:
     """Numbers joined by slashes. A date that is None or NaN never comes."""
     numbers = np.ravel(np.array(list(values), dtype=float))
     return " / ".join("never" if np.isnan(number) else format(number, form) for number in numbers)
@@ -35,7 +83,7 @@ def near(ours: Any, paper: Any, share: float = 0.25) -> bool:
 
 
 def explained(rows: Iterable[Row], causes: Mapping[str, str]) -> tuple[list[Row], list[str]]:
-    """The rows with each cause numbered in its verdict, and the numbered causes."""
+    """The rows, less empty columns, with each cause numbered in its verdict; and the numbered causes."""
     shown, used = [], []
     for row in map(dict, rows):
         key = row.pop("cause", "")
@@ -44,19 +92,28 @@ def explained(rows: Iterable[Row], causes: Mapping[str, str]) -> tuple[list[Row]
             used += [cause] * (cause not in used)
             row["Verdict"] += f" ({used.index(cause) + 1})"
         shown.append(row)
-    return shown, [f"{number}. {cause}" for number, cause in enumerate(used, 1)]
+    filled = [heading for heading in shown[0] if any(row[heading] for row in shown)]
+    notes = [f"{number}. {cause}" for number, cause in enumerate(used, 1)]
+    return [{heading: row[heading] for heading in filled} for row in shown], notes
 
 
-def main(compare: Callable[[bool], Iterable[Row]], causes: Mapping[str, str]) -> None:
+def parser(description: str | None = None) -> argparse.ArgumentParser:
+    """The option that every script here has."""
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("--out", type=Path, default=Path("results"), help="the folder that holds the runs")
+    return options
+
+
+def main(compare: Callable[[Runs], Iterable[Row]], causes: Mapping[str, str]) -> None:
     """Run a script's comparison and print it."""
     from rich.console import Console
     from rich.table import Table
 
-    parser = argparse.ArgumentParser()
-    parser.add_argument("--quick", action="store_true", help="few draws and optimiser steps: a first look")
-    quick = parser.parse_args().quick
-    rows, notes = explained(compare(quick), causes)
-    table = Table(*rows[0], show_lines=True, title="A quick look: do not rely on it" if quick else None)
+    options = parser("Print a paper's results beside ours.")
+    options.add_argument("--quick", action="store_true", help="few draws and optimiser steps: a first look")
+    runs = Runs(**vars(options.parse_args()))
+    rows, notes = explained(compare(runs), causes)
+    table = Table(*rows[0], show_lines=True, title="A quick look: do not rely on it" if runs.quick else None)
     for row in rows:
         table.add_row(*row.values())
     Console(markup=False).print(table, *notes, sep="\n")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from claims import SEED, Row, claim, listed, main
+from claims import Finding, Row, Runs, calibrated_only, group, listed, main
 
 import bayes_mice as bm
 
@@ -13,38 +13,34 @@ CAUSES = {
 }
 
 
-def compare(quick: bool) -> Iterator[Row]:
-    study = bm.load("guiana-foodweb")
-    fit = bm.calibrate(study, SEED, quick=quick)
-    futures, fleets = bm.sample_futures(fit, seed=SEED), " / ".join(study.fleets)
-    optima = {name: bm.optimize(futures, name, quick=quick) for name in EFFORTS}
-
+def _findings(results: bm.Results) -> Iterator[Finding]:
+    fleets, scores = " / ".join(results.fit.study.fleets), results.summary["strategies"]
+    kept = group(results, "outcomes").lost_at.drop_sel(species="producer").isnull().sum("species")
     for name, paper in RICHNESS.items():
-        score = bm.evaluate(futures, optima.get(name, name))
-        richness = score.outcomes.lost_at.drop_sel(species="producer").isnull().sum("species")
-        low, middle, high = richness.quantile([0.05, 0.5, 0.95]).values
-        ours = f"{middle:.0f} ({low:.0f} to {high:.0f})"
-        yield claim(f"Final richness, `{name}`", str(paper), "", ours, cause="values")
-        yield claim(
-            "Its robustness; its net present value (M€)",
-            "",
-            "",
-            f"{score.robustness:.2f}; {score.npv / 1e6:.0f}",
-        )
+        low, middle, high = kept.sel(strategy=name).quantile([0.05, 0.5, 0.95]).values
+        yield Finding(f"Final richness, `{name}`", str(paper), f"{middle:.0f} ({low:.0f} to {high:.0f})")
+    plans = group(results, "plans")
+    times = plans.plan.mean(("time", "scenario")) / plans.status_quo
     for name, paper in EFFORTS.items():
-        times = optima[name].plan.mean(("time", "scenario")).values / [
-            control.level for control in study.controls
-        ]
-        yield claim(
-            f"Mean effort of `{name}`, times the past: {fleets}",
-            paper,
-            "",
-            listed(times, ".2f"),
-            cause="values",
-        )
-    errors = listed(fit.relative_errors()["fleet"].values(), ".2f")
-    yield claim(f"Relative errors: {fleets}", "0.26 / 0.13 / 0.35 / 0.18", "", errors, cause="values")
-    yield claim("The calibration", "", "", str(fit.verdict))
+        ours = listed(times.sel(strategy=name).values, ".2f")
+        yield Finding(f"Mean effort of `{name}`, times the past: {fleets}", paper, ours)
+    slopes = group(results, "analyses/sensitivity").slope.sel(outcome="net present value").to_series()
+    ours = ", ".join(f"{name} {slope:+.2f}" for name, slope in slopes.items())
+    yield Finding("Slopes of net present value, `status-quo`", "r and s matter most", ours)
+    errors = results.summary["calibration"]["mean_relative_error"]["fleet"]
+    yield Finding(f"Relative errors: {fleets}", "0.26 / 0.13 / 0.35 / 0.18", listed(errors.values(), ".2f"))
+
+    names = " / ".join(scores)
+    yield Finding(f"Robustness: {names}", "", listed((one["robustness"] for one in scores.values()), ".2f"))
+    yield Finding("Their net present values (M€)", "", listed(one["npv"] / 1e6 for one in scores.values()))
+    values = group(results, "analyses/horizon").npv.sel(strategy="co-viability").values
+    what = "Net present value of `co-viability` (M€) to 2050, 2060, … 2100"
+    yield Finding(what, "", listed(values / 1e6))
+
+
+def compare(runs: Runs) -> Iterator[Row]:
+    findings = _findings(runs.of("guiana-foodweb"))
+    return calibrated_only(finding._replace(cause="values") for finding in findings)
 
 
 if __name__ == "__main__":

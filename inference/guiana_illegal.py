@@ -1,84 +1,72 @@
-"""Cuilleret, Doyen & Blanchard 2024. The record is simulated, so claims are judged at the published values."""
+"""Cuilleret, Doyen & Blanchard 2024, on illegal fishing. The record here is simulated."""
 
 from collections.abc import Iterator
 
-import numpy as np
-from claims import SEED, Row, claim, listed, main, near
+from claims import SEED, Finding, Row, Runs, both_ways, calibrated_only, group, listed, main, near
 
 import bayes_mice as bm
 
+NEEDS = {
+    "Enforcement is needed: best plan with patrols held at their 2018 level": ["CC", "CCA", "T"],
+    "So is a cut in CCA: best plan with CCA held at its 2018 level": ["CC", "T", "patrols"],
+}
 CAUSES = {
-    "record": "It rests on Ifremer's catch record. Ours are errors on a simulated one, with noise that we chose."
+    "record": "It rests on Ifremer's catch record. Ours is simulated, with noise that we chose."
 }
 
 
-def _findings(fit: bm.Fit, quick: bool) -> Iterator[tuple[str, str, str, bool | None]]:
-    """Each claim, the paper's answer, ours, and whether they agree."""
-    study, futures = fit.study, bm.sample_futures(fit, seed=SEED)
-    best = bm.optimize(futures, "max-robustness", quick=quick)
-    trend, enforced = (bm.evaluate(futures, name) for name in ("trend", "enforcement-only"))
-    yield "Robustness of `max-robustness`", "near 1", f"{best.robustness:.2f}", best.robustness >= 0.9
-    # A claim of need holds if robustness falls by more than half without it.
-    lesser = {"Enforcement alone is not enough: `enforcement-only`": enforced.robustness}
-    for what, controls in {
-        "Enforcement is needed: best plan with patrols held": ["CC", "CCA", "T"],
-        "So is a cut in CCA: best plan with CCA held": ["CC", "T", "patrols"],
-    }.items():
-        lesser[what] = bm.optimize(futures, "max-robustness", controls=controls, quick=quick).robustness
+def _needs(results: bm.Results) -> Iterator[Finding]:
+    """Something is needed if robustness falls by more than half without it."""
+    summary, futures = results.summary, bm.sample_futures(results.fit, seed=SEED)
+    scores = summary["strategies"]
+    lesser = {"Enforcement alone is not enough: `enforcement-only`": scores["enforcement-only"]["robustness"]}
+    for what, controls in NEEDS.items():
+        best = bm.optimize(futures, "max-robustness", controls=controls, quick=summary["quick"])
+        lesser[what] = best.robustness
     for what, robustness in lesser.items():
-        yield what, "yes", f"robustness {robustness:.2f}", robustness < best.robustness / 2
-
-    paths = bm.project(futures, best)
-    levels = paths.control.mean(("future", "time")).to_series()
-    times = levels / [control.level for control in study.controls]
-    yield "Mean patrols, times 2018", "4", f"{times['patrols']:.1f}", near(times["patrols"], 4)
-    yield (
-        "Mean effort, times 2018: CC / T",
-        "about 7",
-        listed(times[["CC", "T"]], ".1f"),
-        near(times[["CC", "T"]], 7),
-    )
-    share = levels["CCA"] / float(bm.project(futures, "trend").control.sel(control_name="CCA").mean())
-    yield "CCA, as a share of its trend", "far below", f"{share:.0%}", share < 0.5
-    cut = 1 - float(paths.illegal_effort[:, -1].mean() / paths.illegal_effort[:, 0].mean())
-    yield "Fall in illegal effort", "60–80%", f"{cut:.0%}", 0.6 <= round(cut, 2) <= 0.8
-
-    final = trend.outcomes.final_biomass.sel(species=["AW", "CrC"])
-    under = (final < np.array([[13_751, 2_218]])).mean("future").values
-    yield "`trend` ends under the limit: AW / CrC", "loses both", listed(under, ".0%"), (under > 0.5).all()
-    ratios = [
-        trend.goal_shares[goal] / best.viability.goal_shares[goal] for goal in ("profit", "biodiversity")
-    ]
-    what = "Quarters met by `trend` over those by `max-robustness`: profit / biodiversity"
-    yield what, "about a half", listed(ratios, ".2f"), near(ratios, 0.5)
-    feedback = bm.optimize(futures, "feedback", quick=quick).viability
-    for name, score in {
-        "trend": trend,
-        "enforcement-only": enforced,
-        "max-robustness": best.viability,
-        "feedback": feedback,
-    }.items():
-        yield (
-            f"Goals held throughout by `{name}`: {' / '.join(score.goals)}",
-            "",
-            listed(score.goals.values(), ".2f"),
-            None,
-        )
-    yield "Robustness of `feedback`", "", f"{feedback.robustness:.2f}", None
+        holds = robustness < scores["max-robustness"]["robustness"] / 2
+        yield Finding(what, "yes", f"robustness {robustness:.2f}", holds)
 
 
-def compare(quick: bool) -> Iterator[Row]:
-    study = bm.load("guiana-illegal")
-    fit = bm.calibrate(study, SEED, quick=quick)
-    point, posterior = (_findings(one, quick) for one in (bm.assume(study, SEED), fit))
-    for (what, paper, ours, holds), (_, _, uncertain, _) in zip(point, posterior, strict=True):
-        yield claim(what, paper, ours, uncertain, holds, cause=what.split(":")[0])
-    errors = fit.relative_errors()
+def _findings(results: bm.Results) -> Iterator[Finding]:
+    scores = results.summary["strategies"]
+    best = scores["max-robustness"]["robustness"]
+    yield Finding("Robustness of `max-robustness`", "near 1", f"{best:.2f}", best >= 0.9, "robustness")
+    yield from _needs(results)
+
+    fans = group(results, "fans").sel(quantile=0.5)
+    levels = fans.control.mean("time")
+    times = levels.sel(strategy="max-robustness") / group(results, "plans").status_quo
+    patrols, small = times.sel(control_name="patrols").item(), times.sel(control_name=["CC", "T"]).values
+    yield Finding("Its mean patrols, times 2018", "4", f"{patrols:.1f}", near(patrols, 4), "patrols")
+    what = "Its mean effort, times 2018: CC / T"
+    yield Finding(what, "about 7", listed(small, ".1f"), near(small, 7), "efforts")
+    largest = levels.sel(control_name="CCA").to_series()
+    share = largest["max-robustness"] / largest["trend"]
+    yield Finding("Its CCA effort, as a share of the trend's", "far below", f"{share:.0%}", share < 0.5)
+    illegal = fans.illegal_effort.sel(strategy="max-robustness").values
+    cut = round(1 - illegal[-1] / illegal[0], 2)
+    yield Finding("Its cut in illegal effort", "60–80%", f"{cut:.0%}", 0.6 <= cut <= 0.8, "patrols")
+
+    final = group(results, "outcomes").final_biomass.sel(strategy="trend")
+    limits = results.fit.study.settings["goals"]["biodiversity"]["at_least"]
+    under = [float((final.sel(species=name) < limits[name]).mean()) for name in ("AW", "CrC")]
+    what = "`trend` ends under the limit: AW / CrC"
+    yield Finding(what, "loses both", listed(under, ".0%"), min(under) > 0.5, "losses")
+    shares = [scores[name]["goal_shares"] for name in ("trend", "max-robustness")]
+    ratios = [shares[0][goal] / shares[1][goal] for goal in ("profit", "biodiversity")]
+    what = "Quarters met by `trend` over those met by `max-robustness`: profit / biodiversity"
+    yield Finding(what, "about a half", listed(ratios, ".2f"), near(ratios, 0.5), "half")
+    for name in ("transition", "feedback"):
+        yield Finding(f"Robustness of `{name}`", "", f"{scores[name]['robustness']:.2f}")
+
+
+def compare(runs: Runs) -> Iterator[Row]:
+    yield from both_ways(_findings, runs, "guiana-illegal")
+    errors = runs.of("guiana-illegal").summary["calibration"]["mean_relative_error"]
     spans = (f"{min(errors[by].values()):.2f}–{max(errors[by].values()):.2f}" for by in ("fleet", "species"))
-    ours = "; ".join([f"{errors['total']:.2f}", *spans])
-    yield claim(
-        "Relative errors: total; fleets; species", "0.03; 0.12–0.20; 0.13–0.31", "", ours, cause="record"
-    )
+    what, ours = "Relative errors: total; fleets; species", "; ".join([f"{errors['total']:.2f}", *spans])
+    yield from calibrated_only([Finding(what, "0.03; 0.12–0.20; 0.13–0.31", ours, cause="record")])
 
 
 if __name__ == "__main__":

@@ -1,82 +1,57 @@
-"""Gomes et al. 2021, on management. Each claim is judged in most futures at the published values."""
+"""Gomes et al. 2021, on management. A claim about futures is reproduced if it holds in most of them."""
 
 from collections.abc import Iterator
 
-import numpy as np
-from claims import SEED, Row, claim, listed, main, near
+from claims import Finding, Row, Runs, both_ways, group, listed, main, near
 
 import bayes_mice as bm
 
-OPTIMISED = ("max-yield", "max-npv", "eco-viability")
 CAUSES: dict[str, str] = {}
 
 
-def _findings(fit: bm.Fit, quick: bool) -> Iterator[tuple[str, str, str, bool | None]]:
-    """Each claim, the paper's answer, ours, and whether they agree."""
-    futures = bm.sample_futures(fit, seed=SEED)
-    optima = {name: bm.optimize(futures, name, quick=quick) for name in OPTIMISED}
-    among = {"closure": "closure", "trend": "trend", **optima}
-    scores = {name: bm.evaluate(futures, strategy).by_climate for name, strategy in among.items()}
-
-    kept = max(max(score["rcp8.5"].summary()["species_kept"].values()) for score in scores.values())
-    yield (
-        "Under rcp8.5 every strategy loses every species",
-        "yes",
-        f"a species is kept in at most {kept:.0%}",
-        kept < 0.5,
-    )
-    groups = {name: score["rcp2.6"].goals["biodiversity"] for name, score in scores.items()}
+def _species(results: bm.Results) -> Iterator[Finding]:
+    scores = {name: score["by_climate"] for name, score in results.summary["strategies"].items()}
+    kept = max(max(score["rcp8.5"]["species_kept"].values()) for score in scores.values())
+    what = "Under rcp8.5 every strategy loses every species"
+    yield Finding(what, "yes", f"a species is kept in at most {kept:.0%}", kept < 0.5, "kept")
+    groups = {name: score["rcp2.6"]["goals"]["biodiversity"] for name, score in scores.items()}
     keepers = [name for name, share in groups.items() if share > 0.5]
-    what = f"Both groups kept under rcp2.6: {' / '.join(groups)}"
-    yield what, "by eco-viability alone", listed(groups.values(), ".0%"), keepers == ["eco-viability"]
+    what, ours = f"Both groups kept under rcp2.6: {' / '.join(groups)}", listed(groups.values(), ".0%")
+    yield Finding(what, "by eco-viability alone", ours, keepers == ["eco-viability"], "groups")
     for name, score in scores.items():
-        years = listed(score["rcp2.6"].extinction_year.values(), ".0f")
-        yield f"Year of loss under rcp2.6, `{name}`: AW / GW / CrC", "", years, None
+        years = listed(score["rcp2.6"]["extinction_year"].values(), ".0f")
+        yield Finding(f"Year of loss under rcp2.6, `{name}`: AW / GW / CrC", "", years)
 
-    boats = optima["max-npv"].plan.mean(("time", "scenario")).values
-    today = np.array([control.level for control in futures.study.controls])
-    yield (
-        "Mean boats of `max-npv`: CC / CCA / T",
-        "CCA and T closed",
-        listed(boats, ",.1f"),
-        (boats < 0.1 * today)[1:].all(),
-    )
-    boats = optima["max-yield"].plan.max(("time", "scenario")).values
-    yield (
-        "Most boats of `max-yield`: CC / CCA",
-        "7,206 / 8,110",
-        listed(boats[:2]),
-        near(boats[:2], [7206, 8110]),
-    )
-    profit = bm.analyze(futures, "fleet-accounts", among=among).total_profit.sel(strategy="max-yield").values
-    yield (
-        "Summed profit of `max-yield` (M€): rcp2.6 / rcp8.5",
-        "a loss",
-        listed(profit / 1e6),
-        (profit < 0).all(),
-    )
 
-    area = bm.analyze(futures, "radar", among=among).area.to_series()
+def _findings(results: bm.Results) -> Iterator[Finding]:
+    yield from _species(results)
+    plans = group(results, "plans")
+    boats = plans.plan.sel(strategy="max-npv").mean(("time", "scenario"))
+    closed = (boats < 0.1 * plans.status_quo).sel(control_name=["CCA", "T"]).all()
+    what = "Mean boats of `max-npv`: CC / CCA / T"
+    yield Finding(what, "CCA and T closed", listed(boats.values, ",.1f"), closed, "npv")
+    boats = plans.plan.sel(strategy="max-yield", control_name=["CC", "CCA"]).max(("time", "scenario")).values
+    what = "Most boats of `max-yield`: CC / CCA"
+    yield Finding(what, "7,206 / 8,110", listed(boats), near(boats, [7206, 8110]), "boats")
+    profit = group(results, "analyses/fleet-accounts").total_profit.sel(strategy="max-yield").values
+    what = "Summed profit of `max-yield` (M€): rcp2.6 / rcp8.5"
+    yield Finding(what, "a loss", listed(profit / 1e6), (profit < 0).all())
+
+    area = group(results, "analyses/radar").area.to_series()
     middle = area[["trend", "max-npv"]]
     holds = area["closure"] < area["max-yield"] < middle.min() and middle.max() < area["eco-viability"]
+    paper = "closure < max-yield < trend ≈ max-npv < eco-viability"
     ours = " < ".join(f"{name} {value:.2f}" for name, value in area.sort_values().items())
-    yield "Ranking by radar area", "closure < max-yield < trend ≈ max-npv < eco-viability", ours, holds
-    viable = optima["eco-viability"]
-    shares = listed((score.viable_share for score in viable.viability.by_climate.values()), ".0%")
-    yield "Viable quarters of `eco-viability`: rcp2.6 / rcp8.5", "", shares, None
-    yield (
-        "Distinct eco-viable plans",
-        "not unique",
-        str(len(viable.alternatives)),
-        len(viable.alternatives) > 1,
-    )
+    yield Finding("Ranking by radar area", paper, ours, holds, "radar")
+    viable = results.summary["strategies"]["eco-viability"]["by_climate"]
+    shares = listed((score["viable_share"] for score in viable.values()), ".0%")
+    yield Finding("Viable quarters of `eco-viability`: rcp2.6 / rcp8.5", "", shares)
+    count = group(results, "envelopes").sizes["alternative"]
+    yield Finding("Distinct eco-viable plans", "100", str(count), count >= 100)
 
 
-def compare(quick: bool) -> Iterator[Row]:
-    study = bm.load("guiana-strategies")
-    point, spread = (_findings(fit, quick) for fit in (bm.assume(study), bm.calibrate(study, SEED)))
-    for (what, paper, ours, holds), (_, _, uncertain, _) in zip(point, spread, strict=True):
-        yield claim(what, paper, ours, uncertain, holds, cause=what.split(":")[0])
+def compare(runs: Runs) -> Iterator[Row]:
+    return both_ways(_findings, runs, "guiana-strategies")
 
 
 if __name__ == "__main__":

@@ -1,21 +1,20 @@
-"""How often 90% intervals hold the truth, over the shipped simulated records and fresh ones."""
+"""How often 90% intervals hold the true values behind the two simulated records."""
 
-import runpy
+import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from claims import SEED, Row, main
+from claims import Row, Runs, main
 
 import bayes_mice as bm
 
-FRESH_SEEDS = range(1, 8)
+DATA = Path(__file__).resolve().parents[1] / "data"
 CAUSES: dict[str, str] = {}
 
 
 def covered(fit: bm.Fit, truth: Mapping[str, float]) -> dict[str, np.ndarray]:
-    """By kind of quantity, whether each entry's interval holds the truth. Catch identifies the first four."""
+    """By kind, whether each quantity's interval holds the truth. Catch identifies all kinds but the last."""
     posterior = fit.posterior.stack(sample=("chain", "draw"))
     posterior["final_biomass"] = posterior.biomass.isel(state_time=-1, drop=True)
     draws: dict[str, dict[tuple[str, ...], np.ndarray]] = {}
@@ -36,23 +35,21 @@ def covered(fit: bm.Fit, truth: Mapping[str, float]) -> dict[str, np.ndarray]:
     return {kind: (low <= 1) & (high >= 1) for kind, (low, high) in ends.items()}
 
 
-def compare(quick: bool) -> Iterator[Row]:
-    records = runpy.run_path(str(Path(__file__).resolve().parents[1] / "data" / "simulate.py"))["RECORDS"]
-    for folder, simulate in records.items():
-        study, shares, converged = bm.load(folder.replace("_", "-")), [], []
-        for tables, truth in [simulate(), *map(simulate, FRESH_SEEDS[: 1 if quick else None])]:
-            fit = bm.calibrate(bm.load(study, tables=tables), SEED, quick=quick)
-            hits = covered(fit, truth)
-            shares.append({kind: hit.mean() for kind, hit in hits.items()})
-            converged.append(fit.converged)
-        for kind, share in pd.DataFrame(shares).items():
-            yield {
-                "Study": f"`{study.name}`",
-                "Quantity": kind,
-                "Shipped record": f"{hits[kind].size * share[0]:.0f} of {hits[kind].size}",
-                "All records": f"{share.mean():.0%} ± {share.sem():.0%}",
-                "Fits converged": f"{sum(converged)} of {len(converged)}",
-            }
+def _counts(runs: Runs, name: str) -> dict[str, str]:
+    fit, path = runs.of(name).fit, DATA / name.replace("-", "_") / "true_values.json"
+    *identified, others = covered(fit, json.loads(path.read_text(encoding="utf-8"))).items()
+    pooled = "**all of those**", np.concatenate([hits for _, hits in identified])
+    counts = {
+        kind: f"{hits.sum()} of {hits.size} ({hits.mean():.0%})"
+        for kind, hits in (*identified, pooled, others)
+    }
+    return counts | {"the fit converged": "yes" if fit.converged else "no"}
+
+
+def compare(runs: Runs) -> Iterator[Row]:
+    columns = {f"`{name}`": _counts(runs, name) for name in ("guiana-illegal", "guiana-foodweb")}
+    for kind in columns["`guiana-illegal`"]:
+        yield {"Quantity": kind} | {name: counts[kind] for name, counts in columns.items()}
 
 
 if __name__ == "__main__":

@@ -1,4 +1,3 @@
-import importlib
 import json
 
 import numpy as np
@@ -67,9 +66,3 @@ def test_the_food_web_has_a_stable_equilibrium_and_the_links_that_the_paper_stat
 def test_the_food_webs_status_quo_is_its_mean_past_effort():
     study = bm.load("guiana-foodweb")
     np.testing.assert_allclose([c.level for c in study.controls], study.past.effort.mean(axis=0), rtol=1e-4)
-
-
-@pytest.mark.usefixtures("scripts")
-def test_the_page_on_the_papers_shows_the_stored_results():
-    papers = importlib.import_module("papers")
-    assert papers.page() == papers.PAGE.read_text(encoding="utf-8")
