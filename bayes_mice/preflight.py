@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from bayes_mice.analysis import check_analyses
+from bayes_mice.analysis import analysis_names, check_analyses
 from bayes_mice.calibration.problem import build_problem
 from bayes_mice.errors import InputError, unknown
 from bayes_mice.study.assembly import collecting
-from bayes_mice.study.loading import variants
+from bayes_mice.study.loading import examine, variants
 from bayes_mice.study.registry import find_strategy
 from bayes_mice.study.strategy_schema import KINDS, CustomSpec, TransitionSpec
 from bayes_mice.study.study import Study
@@ -118,3 +118,22 @@ def check_study(
         ]
     if problems:
         raise InputError(*problems)
+
+
+def checked_study(source: str, dynamics: str | None = None, calibration: bool = True) -> Study:
+    """The study; or a refusal with the faults of its file, its tables and a run of it, all together."""
+    spec, study, problems = examine(source, dynamics=dynamics)
+    if study is not None:
+        with collecting(problems):
+            check_study(study, calibration=calibration)
+    else:
+        valid = analysis_names()
+        stray = (name for name in spec.run.analyses if name not in valid)
+        problems += [f"run.analyses: {unknown('analysis', name, valid)}" for name in stray]
+        for strategy in spec.strategies.values():
+            if isinstance(strategy, CustomSpec):
+                with collecting(problems):
+                    find_strategy(strategy.name, strategy.options)
+    if study is None or problems:
+        raise InputError(*problems)
+    return study

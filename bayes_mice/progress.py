@@ -15,7 +15,7 @@ def silent(label: str, done: int, total: int | None) -> None:
 
 @contextlib.contextmanager
 def shown(progress: bool | Progress) -> Iterator[Progress]:
-    """A user's callback as it is; for True, a bar in a terminal or notebook, or a line for each stage in a log."""
+    """A callback as it is; for True, a bar in a terminal or notebook, or a line for each stage in a log."""
     if not isinstance(progress, bool):
         yield progress
         return

@@ -3,46 +3,86 @@
 from __future__ import annotations
 
 import contextlib
+import pickle
 import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from functools import cached_property
 from typing import Any, TypeVar
 
+from bayes_mice import __version__, runtime
 from bayes_mice.errors import InputError
-from bayes_mice.runtime import in_threads
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
+CONNECT_SECONDS = 10
 
-class _Sealed:
-    """Hides a value from Dask, which would otherwise search and rebuild its containers."""
+
+class _Parcel:
+    """A value in transit, which only a worker opens.
+
+    So the scheduler never starts JAX, and a worker has turned on float64 before it meets an array.
+    """
 
     def __init__(self, value: Any) -> None:
-        self.value = value
+        import cloudpickle
+
+        self.version, self.content = __version__, cloudpickle.dumps(value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": self.version, "content": self.content}
+
+    @cached_property
+    def value(self) -> Any:
+        if self.version != __version__:
+            raise InputError(
+                f"a worker has bayes-mice {__version__}, and this process {self.version}: install the same"
+            )
+        runtime.configure()
+        return pickle.loads(self.content)
 
 
-def _identity(sealed: _Sealed) -> _Sealed:
-    return sealed
+def _hold(parcel: _Parcel) -> _Parcel:
+    return parcel
 
 
-def _call(work: Callable[[Any, Any], Any], shared: _Sealed, item: _Sealed) -> Any:
-    return work(shared.value, item.value)
+def _call(common: _Parcel, item: _Parcel) -> Any:
+    work, shared = common.value
+    return work(shared, item.value)
+
+
+def _on_cluster(work: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any], client: Any) -> list[Any]:
+    from distributed import KilledWorker
+
+    name = uuid.uuid4().hex
+    if client.status != "running":
+        raise ConnectionError("the connection to the Dask scheduler is closed")
+    with warnings.catch_warnings():
+        # As a task, however large, and not scattered: the scheduler can give it out again when a worker dies.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        common = client.submit(_hold, _Parcel((work, shared)), key=f"bayes-mice-shared-{name}")
+    pending = [
+        client.submit(_call, common, _Parcel(item), key=f"bayes-mice-{name}-{number}")
+        for number, item in enumerate(items)
+    ]
+    try:
+        return client.gather(pending)
+    except KilledWorker:
+        raise ConnectionError("one piece of work killed worker after worker: they may lack memory") from None
+    except CancelledError:
+        raise ConnectionError("the Dask scheduler was lost, or it cancelled the work") from None
 
 
 def spread(
     work: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item], client: Any = None
 ) -> list[Answer]:
-    """`work(shared, item)` for each item, in order. `client` is a `dask.distributed.Client`, or None for threads."""
+    """`work(shared, item)` for each item, in order: on a `dask.distributed.Client`, or else in threads."""
     if client is None:
-        return in_threads(lambda item: work(shared, item), items)
-    # As a task, not scattered: the scheduler can then give it out again when a worker dies.
-    common = client.submit(_identity, _Sealed(shared), key=f"bayes-mice-shared-{uuid.uuid4().hex}")
-    pending = [
-        client.submit(_call, work, common, _Sealed(item), key=f"bayes-mice-{uuid.uuid4().hex}")
-        for item in items
-    ]
-    return client.gather(pending)
+        return runtime.in_threads(lambda item: work(shared, item), items)
+    return _on_cluster(work, shared, items, client)
 
 
 @contextlib.contextmanager
@@ -56,7 +96,7 @@ def connected(address: str | None) -> Iterator[Any]:
     except ImportError:
         raise InputError('--scheduler needs Dask: install this package with its "dask" extra') from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
     with client:

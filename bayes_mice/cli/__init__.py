@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     with stopping_on_signals():
-        from .commands import app
+        from .app import app
         from .terminal import complain
 
         try:

@@ -49,7 +49,7 @@ def _record(study: Study) -> Pairs:
         "no step lacks all data" if seen.all() else f"{_dates(study, time[~seen])}, kept as unobserved",
     )
     zeros = [f"{(array == 0).sum()} in {name}" for name, array in values.items() if (array == 0).any()]
-    yield "zeros", f"{', '.join(zeros) or 'none'}. The rule: {ZERO_RULE}"
+    yield "zeros", f"{', '.join(zeros)}. The rule: {ZERO_RULE}" if zeros else "none"
 
 
 def _overview(study: Study) -> Pairs:

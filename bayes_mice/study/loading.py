@@ -6,16 +6,17 @@ import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayes_mice.dynamics import BUILT_IN, Dynamics
 from bayes_mice.errors import InputError, unknown
-from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_table, unused_files
+from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_sound_rows, unused_files
 
 from .assembly import DRIVER_TABLES, assemble, collecting
 from .bundled import bundled_files
 from .declarations import COMMON
-from .parsing import merged, read_settings, validate, with_kinds
+from .parsing import merged, read_settings, sound_keys, validate, with_kinds
+from .registry import find_dynamics
 from .schema import ModelSpec, StudySpec
 from .strategy_schema import DEFAULT_STRATEGIES, TableSpec
 from .study import Study
@@ -46,9 +47,12 @@ def _is_simulated(path: Path) -> bool:
 
 
 def _read_tables(
-    spec: StudySpec, folder: Path | None, given: Mapping[str, Any]
+    spec: StudySpec, folder: Path | None, given: Mapping[str, Any], faulty_rows: list[str]
 ) -> tuple[dict[str, Table], bool, list[str]]:
-    """The tables by kind, whether any file calls itself simulated, and notes."""
+    """The tables by kind, whether any file calls itself simulated, and notes.
+
+    Faults of single rows are added to `faulty_rows`, and those rows left out. Any other fault is raised.
+    """
     if folder is not None and not folder.is_dir():
         raise InputError(f"tables.folder: there is no folder {folder}")
     wanted: dict[str, tuple[str, TableOptions]] = {}
@@ -76,15 +80,15 @@ def _read_tables(
     tables, simulated = {}, False
     for key, (kind, options) in wanted.items():
         with collecting(problems):
-            if key in given:
-                source = given[key]
-                tables[key] = source if isinstance(source, Table) else read_table(source, kind, options)
-            elif options.file is None:
+            if key not in given and options.file is None:
                 raise InputError(f"tables.{key}: found no {kind} table; name its `file`")
-            else:
-                path = (folder or Path()) / options.file
-                tables[key] = read_table(path, kind, options)
-                simulated |= key in KINDS and _is_simulated(path)
+            path = (folder or Path()) / (options.file or "")
+            source = given.get(key, path)
+            tables[key], faults = (
+                (source, ()) if isinstance(source, Table) else read_sound_rows(source, kind, options)
+            )
+            faulty_rows += faults
+            simulated |= key in KINDS and key not in given and _is_simulated(path)
     if problems:
         raise InputError(*problems)
     named = claimed | {options.file for _, options in wanted.values()}
@@ -128,6 +132,28 @@ def load(
     dynamics: other dynamics, by name or as an object.
     strategies: your own strategy objects by name, added to the study's.
     """
+    found = examine(source, settings, tables, dynamics, strategies)
+    if found.study is None or found.problems:
+        raise InputError(*found.problems)
+    return found.study
+
+
+class Examined(NamedTuple):
+    """A study's problems, and as much of it as could be built without its faulty keys and rows."""
+
+    spec: StudySpec
+    study: Study | None
+    problems: list[str]
+
+
+def examine(
+    source: str | os.PathLike[str] | Study | None,
+    settings: Mapping[str, Any] | None = None,
+    tables: Mapping[str, Any] | None = None,
+    dynamics: str | Dynamics | None = None,
+    strategies: Mapping[str, Any] | None = None,
+) -> Examined:
+    """As `load`, but it goes on past each fault to find the next."""
     folder, label, given, own = None, "settings", dict(tables or {}), dict(strategies or {})
     stated: dict[str, Any] = {}
     if isinstance(source, Study):
@@ -145,8 +171,9 @@ def load(
         stated, label = (read_settings(file), file.name) if file else ({}, label)
         stated.setdefault("name", file.stem if file and file.name != "study.toml" else folder.resolve().name)
     notes: list[str] = []
+    problems: list[str] = []
     if dynamics is not None:
-        validate(stated, label)
+        stated, problems = sound_keys(stated, label)
         stated, notes = _with_dynamics(stated, dynamics)
     stated = merged(stated, settings or {})
     if own:
@@ -155,12 +182,24 @@ def load(
         stated["strategies"] = listed | {
             name: {"kind": "custom", "name": name} for name in own if name not in known
         }
-    spec = validate(stated, label)
-    read, simulated, more = _read_tables(spec, folder / spec.tables.folder if folder else None, given)
+    stated, faults = sound_keys(stated, label)
+    problems += faults
+    spec, doubt = validate(stated, label), " (found with the faulty keys left out)" * bool(problems)
+    own_dynamics = None if isinstance(dynamics, str) or type(dynamics) in BUILT_IN.values() else dynamics
+    try:
+        read, simulated, more = _read_tables(spec, folder and folder / spec.tables.folder, given, problems)
+    except InputError as error:
+        problems += error.problems
+        if own_dynamics is None:
+            with collecting(problems):
+                find_dynamics(spec.model)
+        return Examined(spec, None, problems)
     if simulated:
         spec = validate({**stated, "simulated": True}, label)
-    own_dynamics = None if isinstance(dynamics, str) or type(dynamics) in BUILT_IN.values() else dynamics
-    return assemble(spec, read, own_dynamics, own, (*notes, *more))
+    try:
+        return Examined(spec, assemble(spec, read, own_dynamics, own, (*notes, *more)), problems)
+    except InputError as error:
+        return Examined(spec, None, problems + [problem + doubt for problem in error.problems])
 
 
 def variants(study: Study) -> dict[str, Study]:

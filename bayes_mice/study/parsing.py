@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tomllib
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -86,14 +86,15 @@ def _valid_keys(root: Any, place: tuple[Any, ...]) -> list[str]:
     return list(dict.fromkeys(name for section in sections for name in section.model_fields))
 
 
-def _problems(error: ValidationError, root: Any, settings: Any, source: str) -> list[str]:
-    found: dict[str, str] = {}
+def _problems(error: ValidationError, root: Any, settings: Any, source: str) -> dict[tuple[Any, ...], str]:
+    """Each fault, by the keys that lead to it."""
+    found: dict[tuple[Any, ...], str] = {}
     for fault in error.errors():
         # Pydantic adds the members of unions to the place; keep the keys that the user wrote.
         keys, node = [], settings
         for key in fault["loc"]:
             if isinstance(node, Mapping) and key in node:
-                keys.append(str(key))
+                keys.append(key)
                 node = node[key]
         message = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "extra_forbidden":
@@ -107,9 +108,9 @@ def _problems(error: ValidationError, root: Any, settings: Any, source: str) -> 
             message = unknown("value", str(fault["input"]), valid)
         elif not isinstance(fault["input"], Mapping) and fault["type"] != "value_error":
             message += f", not {fault['input']!r}"
-        place = ".".join(keys)
-        found.setdefault(place, f"{source}: {place}: {message}" if place else f"{source}: {message}")
-    return list(found.values())
+        place = ".".join(map(str, keys))
+        found.setdefault(tuple(keys), f"{source}: {place}: {message}" if place else f"{source}: {message}")
+    return found
 
 
 def with_kinds(strategies: Any) -> Any:
@@ -124,18 +125,46 @@ def with_kinds(strategies: Any) -> Any:
     }
 
 
-def validate(settings: Mapping[str, Any], source: str) -> StudySpec:
-    """The validated study file. `source` names it in errors."""
+def _without(settings: Mapping[Any, Any], places: Collection[tuple[Any, ...]]) -> dict[Any, Any]:
+    below: dict[Any, list[tuple[Any, ...]]] = {}
+    for first, *rest in places:
+        below.setdefault(first, []).append(tuple(rest))
+    return {
+        key: _without(value, below[key]) if key in below else value
+        for key, value in settings.items()
+        if () not in below.get(key, ())
+    }
+
+
+def sound_keys(settings: Mapping[str, Any], source: str) -> tuple[dict[str, Any], list[str]]:
+    """The settings without their faulty keys, and the faults of those. `source` names the file in them."""
     stated = settings.get("format", FORMAT)
     if isinstance(stated, int) and stated > FORMAT:
         raise InputError(
             f"{source} has format {stated}, and this version reads up to {FORMAT}: upgrade bayes-mice"
         )
-    settings = {**settings, "strategies": with_kinds(settings.get("strategies", {}))}
-    try:
-        return StudySpec.model_validate(settings)
-    except ValidationError as error:
-        raise InputError(*_problems(error, StudySpec, settings, source)) from None
+    sound = {**settings, "strategies": with_kinds(settings.get("strategies", {}))}
+    problems: list[str] = []
+    # A table that loses a key which it needs goes too, in the next round; that is no further fault.
+    while True:
+        try:
+            StudySpec.model_validate(sound)
+        except ValidationError as error:
+            faults = _problems(error, StudySpec, sound, source)
+        else:
+            return sound, problems
+        problems = problems or list(faults.values())
+        if () in faults:
+            raise InputError(*problems)
+        sound = _without(sound, faults)
+
+
+def validate(settings: Mapping[str, Any], source: str) -> StudySpec:
+    """The validated study file. `source` names it in errors."""
+    sound, problems = sound_keys(settings, source)
+    if problems:
+        raise InputError(*problems)
+    return StudySpec.model_validate(sound)
 
 
 def validate_strategy(settings: Mapping[str, Any], source: str = "strategy") -> Any:
@@ -143,4 +172,4 @@ def validate_strategy(settings: Mapping[str, Any], source: str = "strategy") -> 
     try:
         return TypeAdapter(StrategySpec).validate_python(settings)
     except ValidationError as error:
-        raise InputError(*_problems(error, StrategySpec, settings, source)) from None
+        raise InputError(*_problems(error, StrategySpec, settings, source).values()) from None

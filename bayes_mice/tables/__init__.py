@@ -16,7 +16,7 @@ from bayes_mice.tables.limits import (
     MAX_STEPS,
     MAX_UNPACKED_BYTES,
 )
-from bayes_mice.tables.reading import read_table
+from bayes_mice.tables.reading import read_sound_rows, read_table
 from bayes_mice.tables.record import Record, build_record
 from bayes_mice.tables.steps import to_step
 from bayes_mice.tables.table import DEFAULT_FLEET, DEFAULT_SPECIES, KINDS, Table, TableOptions
@@ -44,6 +44,7 @@ __all__ = [
     "TableOptions",
     "build_record",
     "find_tables",
+    "read_sound_rows",
     "read_table",
     "table_to_csv",
     "to_step",

@@ -18,6 +18,7 @@ class Log:
     source: str
     kind: str
     notes: list[str] = field(default_factory=list)
+    faulty_rows: set[int] = field(default_factory=set)
     _problems: list[str] = field(default_factory=list)
     _causes: Counter[str] = field(default_factory=Counter)
 
@@ -26,6 +27,7 @@ class Log:
 
     def problem(self, cause: str, row: int, text: str) -> None:
         """Record a fault of one row. Past the first few, faults with the same `cause` are only counted."""
+        self.faulty_rows.add(row)
         self._causes[cause] += 1
         if self._causes[cause] <= _MOST_OF_ONE_CAUSE:
             self._problems.append(f"{self.source}, row {row}: {text}")

@@ -40,6 +40,18 @@ def read_table(
 
     Values keep their units. Raises `InputError` with the problems found; guesses go into `Table.notes`.
     """
+    table, problems = read_sound_rows(source, kind, options)
+    if problems:
+        raise InputError(*problems)
+    return table
+
+
+def read_sound_rows(
+    source: str | Path | pd.DataFrame | xr.Dataset | xr.DataArray,
+    kind: str,
+    options: TableOptions | None = None,
+) -> tuple[Table, tuple[str, ...]]:
+    """The table without its faulty rows, and their problems. It serves only to look for further faults."""
     if kind not in KINDS:
         raise InputError(unknown("kind of table", kind, KINDS))
     options = options or TableOptions()
@@ -48,10 +60,10 @@ def read_table(
     log = Log(name, kind)
     grid = file_grid(path, options, log) if path else memory_grid(source, options, log)
     frame, unit = _read(grid, options, log)
-    if options.se_file or options.se_sheet:
+    if (options.se_file or options.se_sheet) and not log.faulty_rows:
         frame = _with_errors(frame, path, options, log)
     unit = options.unit or unit or getattr(source, "attrs", {}).get("units")
-    return Table(kind, frame, name, unit, tuple(dict.fromkeys(log.notes)))
+    return Table(kind, frame, name, unit, tuple(dict.fromkeys(log.notes))), log.refusal().problems
 
 
 def _read(grid: Grid, options: TableOptions, log: Log) -> tuple[pd.DataFrame, str | None]:
@@ -108,6 +120,7 @@ def _with_errors(frame: pd.DataFrame, path: Path | None, options: TableOptions, 
             log.kind if fold(as_text(cell)) in SE_WORDS | CV_WORDS else cell for cell in row.cells
         ]
     errors = _read(grid, options, errors_log)[0].rename(columns={log.kind: "cv"})
+    errors_log.raise_problems()
 
     labels = [label for label in LABELS[log.kind] if label in frame]
     ours, theirs = (

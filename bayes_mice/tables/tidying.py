@@ -23,7 +23,7 @@ _MOST_NAMES = {
 
 
 def tidy(frame: pd.DataFrame, columns: Columns, log: Log) -> pd.DataFrame:
-    """The frame of `Table`, from that of `extract`. Raises every problem logged so far."""
+    """The frame of `Table`, from that of `extract`. Rows with a logged problem are left out."""
     kind = log.kind
     if "series" in frame and (frame["series"] == "").all():
         frame = frame.drop(columns="series")
@@ -37,8 +37,9 @@ def tidy(frame: pd.DataFrame, columns: Columns, log: Log) -> pd.DataFrame:
     for label in labels:
         frame = _without_totals(frame, label, labels, log)
     frame = _without_repeats(frame, labels, columns, log)
-    log.raise_problems()
+    frame = frame[~frame["row"].isin(log.faulty_rows)]
     if frame.empty:
+        log.raise_problems()
         raise log.refusal(f"every {kind} value is missing; fill them in, or leave this table out")
 
     for label, name in DEFAULT_NAMES.items():

@@ -9,6 +9,7 @@ from storage.fishery import (
     PLAN,
     SPECIES,
     STUDY,
+    calibrated,
     contents,
     plain_report,
     study_folder,
@@ -18,7 +19,7 @@ from storage.fishery import (
 
 import bayes_mice as bm
 from bayes_mice.cli import main
-from bayes_mice.cli.commands import default_folder
+from bayes_mice.cli.running import default_folder
 from bayes_mice.study.bundled import bundled_files
 
 pytestmark = pytest.mark.usefixtures("plain_report")
@@ -62,7 +63,10 @@ def test_the_options_of_a_run_reach_its_results(command, study_folder, tmp_path)
 
 
 @pytest.mark.slow
-def test_every_command_exits_3_on_an_unconverged_fit_unless_quick(command, study_folder, tmp_path):
+def test_every_command_exits_3_on_an_unconverged_fit_unless_quick(
+    command, calibrated, study_folder, tmp_path
+):
+    (tmp_path / "out" / "results.nc").unlink()
     fitted = command("calibrate", study_folder, "--out", "out")
     assert fitted.status == 3 and "NOT converged" in fitted.out and f"K[{SPECIES}]" in fitted.out
     assert summary(tmp_path / "out")["strategies"] == {}
@@ -170,6 +174,37 @@ def test_check_reports_the_faults_of_variants_strategies_and_analyses_at_once(co
     refused = command("check", write_study(study_folder, STUDY + faults))
     assert refused.status == 2
     assert all(cause in refused.err for cause in ("'regrets'", "variants.v", "'y' is not installed"))
+
+
+FAULTS = {
+    "horizon.yeers: unknown key": ("years = 6", "yeers = 6"),
+    "unknown strategy 'closur'": ("[strategies.status-quo]", "[strategies.closur]"),
+    "priors.K: lower 9 must be below upper 1": ("K = { ", "K = { lower = 9, upper = 1, "),
+    "probabilities sum to 0.5": ("[run]", "[oil]\nlevel = 50\npaths.a.probability = 0.5\n[run]"),
+    "unknown analysis 'regrets'": ("futures = 200", "analyses.regrets = {}"),
+    "'y' is not installed": ("[calibration]", '[strategies.x]\nkind = "custom"\nname = "y"\n[calibration]'),
+}
+
+
+def test_check_reports_the_faults_of_keys_rows_and_values_at_once_and_no_other(command, study_folder):
+    text = STUDY
+    for right, wrong in FAULTS.values():
+        text = text.replace(right, wrong)
+    write_study(study_folder, text)
+    for name, row in (("catch.csv", f'20015,"{SPECIES}",{FLEET},5'), ("effort.csv", f"2012,{FLEET},-999")):
+        with (study_folder / name).open("a", encoding="utf-8") as file:
+            file.write(row)
+    refused = command("check", study_folder)
+    causes = [*FAULTS, "catch.csv, row 14", "effort.csv, row 14"]
+    assert refused.status == 2 and len(refused.err.splitlines()) == len(causes)
+    assert [cause for cause in causes if cause not in refused.err] == []
+
+
+def test_check_goes_on_past_a_table_that_cannot_be_read(command, study_folder):
+    write_study(study_folder, 'nam = "x"\n[model]\ndynamics = "surplus"\n[run.analyses.regrets]')
+    (study_folder / "catch.csv").write_text("")
+    refused = command("check", study_folder).err
+    assert all(cause in refused for cause in ("'nam'", "catch.csv", "'surplus'", "'regrets'"))
 
 
 def test_a_name_cannot_send_codes_to_the_terminal_or_lead_out_of_results(command, study_folder):

@@ -6,7 +6,10 @@ import sys
 
 import pytest
 from storage.fishery import (
+    assumed,
     contents,
+    first_run,
+    out,
     plain_report,
     python,
     study_folder,
@@ -18,11 +21,12 @@ from bayes_mice.storage import open_results
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")]
 
-# Signals itself when the file of that name is half written.
+# Draws no chart, and signals itself when the file of that name is half written.
 SIGNALLED = """
-import os, sys
+import os, sys, types
 from bayes_mice.cli import main
 
+sys.modules["bayes_mice.report"] = types.SimpleNamespace(render_report=lambda *parts: "<head></head>")
 number, name, *arguments = sys.argv[1:]
 rename = os.replace
 
@@ -58,9 +62,10 @@ def test_help_read_and_check_import_only_what_they_need(study_folder):
     assert {"jax", "numpyro", "pymc", "arviz", "matplotlib"} & imported("check", study_folder) == {"jax"}
 
 
-def test_after_a_kill_while_writing_the_rerun_gives_the_numbers_of_an_undisturbed_run(study_folder, tmp_path):
-    out = tmp_path / "out"
-    undisturbed = run(study_folder, analyses=False, progress=False).summary
+def test_after_a_kill_while_writing_the_rerun_gives_the_numbers_of_an_undisturbed_run(
+    study_folder, out, tmp_path_factory, plain_report
+):
+    undisturbed = first_run(tmp_path_factory, True)[0].summary
     arguments = ("run", study_folder, "--out", out, "--no-analyses")
     assert (
         python("-c", SIGNALLED, int(signal.SIGKILL), "results.nc", *arguments).returncode == -signal.SIGKILL
@@ -73,7 +78,6 @@ def test_after_a_kill_while_writing_the_rerun_gives_the_numbers_of_an_undisturbe
     assert "Reusing the finished fit" in labels and not (out / ".bayes-mice").exists()
     assert summary(out)["strategies"] == undisturbed["strategies"]
     assert summary(out)["calibration"]["parameters"] == undisturbed["calibration"]["parameters"]
-    assert "<script>" not in (out / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -85,10 +89,8 @@ def test_after_a_kill_while_writing_the_rerun_gives_the_numbers_of_an_undisturbe
     ids=["ctrl-c", "no room"],
 )
 def test_a_stopped_run_shows_no_traceback_and_leaves_the_folder_as_it_was(
-    study_folder, tmp_path, plain_report, script, status, message
+    study_folder, assumed, out, script, status, message
 ):
-    out = tmp_path / "out"
-    run(study_folder, out, calibration=False, analyses=False, progress=False)
     before, arguments = contents(out), ("run", study_folder, "--out", out, "--no-calibration", "--seed", 2)
     # With no cache, since a limit on the size of files would cut its entries short too.
     stopped = python("-c", *script, *arguments, env={"BAYES_MICE_CACHE": "off"})

@@ -4,6 +4,7 @@ import csv
 import functools
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,11 +12,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import bayes_mice as bm
+
 SPECIES, FLEET = "<script>é/1, b", "=SUM(A1)"
 GOAL, PLAN = "[bold]stock[/bold]", "half/[red], é"
 STUDY = f"""
 name = "small"
 simulated = true
+
+[model]  # not the defaults, so that an option lost on the way would show
+catch_errors = "normal"
+shape = 1.8
 
 [parameters]
 r = 0.5
@@ -78,14 +85,47 @@ def study_folder(tmp_path):
     return write_study(tmp_path / "study")
 
 
+def _plain_page(fit, results, checks):
+    return f"<html><head></head>{results is not None} {list(checks)}</html>"
+
+
 @pytest.fixture
 def plain_report(monkeypatch):
     """Skips the drawing of charts, which is most of the cost of writing a folder."""
+    monkeypatch.setattr("bayes_mice.report.render_report", _plain_page)
 
-    def render(fit, results, checks):
-        return f"<html><head></head>{results is not None} {list(checks)}</html>"
 
-    monkeypatch.setattr("bayes_mice.report.render_report", render)
+@functools.cache
+def first_run(tmp_path_factory, calibration):
+    """The results of `STUDY` with seed 1 and their folder, made once for all tests. Do not write there."""
+    folder = tmp_path_factory.mktemp("first")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bayes_mice.report.render_report", _plain_page)
+        study, out = write_study(folder / "study"), folder / "out"
+        return bm.run(study, out, calibration=calibration, analyses=False, progress=False), out
+
+
+def _copied(tmp_path_factory, tmp_path, calibration):
+    results, folder = first_run(tmp_path_factory, calibration)
+    shutil.copytree(folder, tmp_path / "out")
+    return results
+
+
+@pytest.fixture
+def assumed(tmp_path_factory, tmp_path):
+    """The results of a run with no calibration, whose files are in `tmp_path / "out"`."""
+    return _copied(tmp_path_factory, tmp_path, False)
+
+
+@pytest.fixture
+def calibrated(tmp_path_factory, tmp_path):
+    """The results of a calibrated run, whose files are in `tmp_path / "out"`."""
+    return _copied(tmp_path_factory, tmp_path, True)
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
 
 
 def own_strategy():

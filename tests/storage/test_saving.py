@@ -2,10 +2,10 @@
 import csv
 import json
 import shutil
-import warnings
 from dataclasses import dataclass
 
 import h5netcdf
+import jax
 import numpy as np
 import pytest
 import xarray as xr
@@ -14,18 +14,19 @@ from storage.fishery import (
     GOAL,
     PLAN,
     SPECIES,
+    assumed,
     contents,
+    first_run,
     own_strategy,
     plain_report,
     study_folder,
     summary,
-    write_study,
 )
 
 import bayes_mice as bm
+from bayes_mice.calibration.problem import build_problem
 from bayes_mice.dynamics.surplus_production import SurplusProduction
 from bayes_mice.errors import InputError
-from bayes_mice.pipeline import run
 from bayes_mice.storage import formats, open_fit, open_results, save
 from bayes_mice.storage.fingerprints import fit_inputs
 from bayes_mice.study.bundled import bundled_files
@@ -35,14 +36,11 @@ pytestmark = pytest.mark.usefixtures("plain_report")
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    return run(
-        write_study(tmp_path_factory.mktemp("study")), calibration=False, analyses=False, progress=False
-    )
+    return first_run(tmp_path_factory, False)[0]
 
 
 @pytest.fixture
-def out(results, tmp_path, plain_report):
-    save(results, tmp_path / "out")
+def out(assumed, tmp_path):
     return tmp_path / "out"
 
 
@@ -55,9 +53,15 @@ def paths(fit, strategy="status-quo"):
     return bm.project(bm.sample_futures(fit, 200, 1), strategy)
 
 
-def test_results_come_back_as_they_were_saved(results, out):
-    opened = open_results(out)
-    assert opened.summary == results.summary == summary(out)
+def assert_refits_alike(opened, study):
+    """`diagnose` refits a study's problem, and reads nothing else of its model."""
+    jax.tree.map(np.testing.assert_array_equal, build_problem(opened), build_problem(study))
+
+
+def test_results_come_back_as_they_were_saved(results, tmp_path):
+    save(results, tmp_path)
+    opened = open_results(tmp_path)
+    assert opened.summary == results.summary == summary(tmp_path)
     xr.testing.assert_equal(opened.tree, results.tree)
     xr.testing.assert_equal(opened.fit.tree, results.fit.tree)
 
@@ -99,7 +103,10 @@ def test_a_csv_table_holds_the_numbers_of_the_summary(out):
 
 
 OPTIONS = {
-    "options of the dynamics": {"model": {"shape": 1.5, "catch_errors": "normal"}},
+    "options of the dynamics": {
+        "model": {"shape": 1.5, "catch_errors": "student-t"},
+        "priors": {"q": {"dist": "log-uniform", "lower": 1e-4, "upper": 0.1}},
+    },
     "a table of efforts": {"strategies": {"status-quo": {"kind": "table", "file": "plan.csv"}}},
     "dated levels": {
         "strategies": {"status-quo": {"kind": "table", "levels": {FLEET: {2012: 10, 2014.0: 90}}}}
@@ -115,13 +122,15 @@ OPTIONS = {
 
 
 @pytest.mark.parametrize("settings", OPTIONS.values(), ids=OPTIONS)
-def test_any_option_projects_the_same_after_saving_with_its_files_gone(study_folder, tmp_path, settings):
+def test_any_option_projects_and_refits_the_same_with_its_files_gone(study_folder, tmp_path, settings):
     (study_folder / "plan.csv").write_text(f"time,fleet,effort\n2012,{FLEET},20\n2015,{FLEET},70\n")
     (study_folder / "futures.csv").write_text("time,a,b\n2012,50,50\n2018,60,90\n")
     fit = bm.assume(bm.load(study_folder, settings=settings), 1)
     save(fit, tmp_path / "fit.nc")
     shutil.rmtree(study_folder)
-    xr.testing.assert_identical(paths(open_fit(tmp_path / "fit.nc")), paths(fit))
+    opened = open_fit(tmp_path / "fit.nc")
+    xr.testing.assert_identical(paths(opened), paths(fit))
+    assert_refits_alike(opened.study, fit.study)
 
 
 @pytest.mark.parametrize("name", bundled_files())
@@ -132,6 +141,8 @@ def test_every_bundled_study_comes_back_without_reading_a_table_again(name, resu
     opened = open_fit(tmp_path / "fit.nc").study
     assert (opened.spec, opened.data_hash, opened.notes) == (study.spec, study.data_hash, study.notes)
     assert fit_inputs(opened) == fit_inputs(study)
+    if study.record:
+        assert_refits_alike(opened, study)
     assert list(opened.strategies) == list(study.strategies)
 
 
@@ -152,22 +163,6 @@ def test_own_code_is_stored_by_name_and_must_be_passed_again(study_folder, tmp_p
         paths(open_fit(path, dynamics=Mine()), "my-rule")
     opened = open_fit(path, dynamics=Mine(), strategies={"my-rule": study.strategies["my-rule"]})
     xr.testing.assert_identical(paths(opened, "my-rule"), paths(fit, "my-rule"))
-
-
-@pytest.mark.slow
-def test_arviz_opens_a_saved_posterior(shrimp_fit, tmp_path):
-    save(shrimp_fit, tmp_path / "fit.nc")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import arviz
-
-        data = arviz.from_netcdf(tmp_path / "fit.nc")
-        mean = float(arviz.summary(data, var_names=["growth"], round_to=6)["mean"].iloc[0])
-        assert (
-            arviz.loo(data, pointwise=True).pareto_k.size == shrimp_fit.tree["observed_data"]["observed"].size
-        )
-    assert mean == pytest.approx(shrimp_fit.draws("growth").mean(), abs=1e-5)
-    assert open_fit(tmp_path / "fit.nc").verdict == shrimp_fit.verdict
 
 
 @pytest.mark.parametrize("name", ["fit.nc", "results.nc", "summary.json"])

@@ -10,7 +10,10 @@ from storage.fishery import (
     PLAN,
     SPECIES,
     STUDY,
+    assumed,
+    calibrated,
     contents,
+    out,
     own_strategy,
     plain_report,
     study_folder,
@@ -20,6 +23,7 @@ from storage.fishery import (
 import bayes_mice as bm
 from bayes_mice import api, pipeline
 from bayes_mice.errors import InputError
+from bayes_mice.pipeline import evaluation
 from bayes_mice.storage import open_fit, open_results
 
 pytestmark = pytest.mark.usefixtures("plain_report")
@@ -38,13 +42,8 @@ def work(monkeypatch):
 
     counted(api, "assume")
     counted(api, "calibrate")
-    counted(pipeline, "compare_strategies")
+    counted(evaluation, "compare_strategies")
     return taken
-
-
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "out"
 
 
 @pytest.fixture
@@ -64,25 +63,23 @@ def test_a_run_gives_the_numbers_of_the_single_verbs(run, study_folder):
     assert 0 < found["status-quo"]["robustness"] < found[PLAN]["robustness"]
 
 
-def test_an_unchanged_rerun_does_no_work_and_touches_no_file(run, out, work):
-    first, before = run(), contents(out)
-    assert run().summary == first.summary
-    assert work == ["assume", "compare_strategies"] and contents(out) == before
+def test_an_unchanged_rerun_does_no_work_and_touches_no_file(assumed, run, out, work):
+    before = contents(out)
+    assert run().summary == assumed.summary
+    assert work == [] and contents(out) == before
 
 
-def test_a_rerun_restores_a_deleted_file_without_working_again(run, out, work):
-    run()
+def test_a_rerun_restores_a_deleted_file_without_working_again(assumed, run, out, work):
     table = (out / "strategies.csv").read_bytes()
     (out / "strategies.csv").unlink()
     run()
-    assert len(work) == 2 and (out / "strategies.csv").read_bytes() == table
+    assert work == [] and (out / "strategies.csv").read_bytes() == table
 
 
 @pytest.mark.parametrize(
     ("change", "refits"),
     [
-        ({"settings": STRICTER}, False),
-        ({"settings": {"species": {SPECIES: {"price": 9.0}}}}, False),
+        ({"settings": STRICTER | {"species": {SPECIES: {"price": 9.0}}}}, False),
         ({"futures": 100}, False),
         ({"settings": {"parameters": {"r": 0.45}}}, True),
         ({"seed": 2}, True),
@@ -90,21 +87,20 @@ def test_a_rerun_restores_a_deleted_file_without_working_again(run, out, work):
     ],
     ids=str,
 )
-def test_a_rerun_refits_only_if_it_must_and_gives_the_numbers_of_a_new_run(run, out, work, change, refits):
-    run()
-    work.clear()
+def test_a_rerun_refits_only_if_it_must_and_gives_the_numbers_of_a_new_run(
+    assumed, run, out, work, change, refits
+):
     again = run(**change)
     assert work == ["assume"] * refits + ["compare_strategies"]
     assert summary(out)["strategies"] == run(out=None, **change).summary["strategies"]
     assert open_fit(out).study.spec == again.fit.study.spec
 
 
-def test_one_changed_number_in_a_table_means_a_new_fit(run, study_folder, work):
-    run()
+def test_one_changed_number_in_a_table_means_a_new_fit(assumed, run, study_folder, work):
     table = study_folder / "effort.csv"
     table.write_text(table.read_text().replace("40.0", "41.0", 1))
     run()
-    assert work.count("assume") == 2
+    assert work == ["assume", "compare_strategies"]
 
 
 def test_results_that_rest_on_the_users_code_are_never_reused(study_folder, out, work):
@@ -117,38 +113,36 @@ def test_results_that_rest_on_the_users_code_are_never_reused(study_folder, out,
     assert len(work) == 3
 
 
-def test_a_run_that_fails_late_leaves_the_earlier_results_and_keeps_its_fit(run, out, work, monkeypatch):
-    earlier = run().summary
-
+def test_a_run_that_fails_late_leaves_the_earlier_results_and_keeps_its_fit(
+    assumed, run, out, work, monkeypatch
+):
     def full(*arguments):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
         patch.setattr("bayes_mice.report.render_report", full)
         run(seed=2)
-    assert open_results(out).summary == earlier
+    assert open_results(out).summary == assumed.summary
     assert run(seed=2).summary["seed"] == 2
-    assert work.count("assume") == 2 and not (out / ".bayes-mice").exists()
+    assert work.count("assume") == 1 and not (out / ".bayes-mice").exists()
 
 
 @pytest.mark.parametrize(("name", "redone"), [("fit.nc", "assume"), ("results.nc", "compare_strategies")])
-def test_a_rerun_replaces_a_file_of_ours_that_was_cut_short(run, out, work, name, redone):
-    first = run().summary["strategies"]
+def test_a_rerun_replaces_a_file_of_ours_that_was_cut_short(assumed, run, out, work, name, redone):
+    first = assumed.summary["strategies"]
     (out / name).write_bytes((out / name).read_bytes()[:5000])
     run()
-    assert work[2:] == [redone] and open_results(out).summary["strategies"] == first
+    assert work == [redone] and open_results(out).summary["strategies"] == first
 
 
-def test_an_edited_study_file_needs_no_tables_beside_it(run, out, tmp_path):
-    run()
+def test_an_edited_study_file_needs_no_tables_beside_it(assumed, run, out, tmp_path):
     edited = tmp_path / "edited.toml"
     edited.write_text(STUDY.replace("450", "600").replace("simulated = true", ""), encoding="utf-8")
     found = pipeline.evaluate_saved(out, study=edited, **CHEAP).summary
     assert found["strategies"] == run(STRICTER, out=None).summary["strategies"] and found["simulated_data"]
 
 
-def test_a_new_fit_clears_the_results_of_the_old_one(run, out, study_folder):
-    run()
+def test_a_new_fit_clears_the_results_of_the_old_one(assumed, out, study_folder):
     pipeline.calibrate_into(
         bm.load(study_folder), out, pipeline.Fitting(2, calibration=False), progress=False
     )
@@ -165,9 +159,9 @@ def test_a_fit_file_alone_is_enough_to_evaluate_elsewhere(run, out, study_folder
 
 
 def test_a_saved_fit_is_evaluated_under_edited_goals_but_not_under_other_values(
-    run, out, study_folder, tmp_path
+    assumed, run, out, study_folder, tmp_path
 ):
-    first, before, other = run(), contents(out), tmp_path / "other"
+    first, before, other = assumed, contents(out), tmp_path / "other"
     pipeline.evaluate_saved(out, other, study=bm.load(study_folder, settings=STRICTER), **CHEAP)
     assert contents(out) == before
     edited = open_results(other).summary["strategies"]
@@ -213,11 +207,11 @@ def test_an_analysis_of_a_strategy_that_is_left_out_is_skipped_and_named(run):
 
 
 @pytest.mark.slow
-def test_variants_are_fitted_once_stacked_and_drawn_from_by_their_weights(run, out, work):
+def test_variants_are_fitted_once_stacked_and_drawn_from_by_their_weights(calibrated, run, out, work):
     settings = {"variants": {"a/<b>": {"priors": {"K": {"dist": "lognormal", "median": 1100, "sigma": 0.2}}}}}
     results = run(settings, calibration=True)
     fits = {"base": open_fit(out), "a/<b>": open_fit(out / "fit-variant-1.nc")}
-    weights = pipeline.diagnostics.compare(fits).weight.values
+    weights = bm.compare(fits).weight.values
     assert results.summary["weights"] == dict(zip(fits, weights, strict=True))
     futures = bm.sample_futures(list(fits.values()), 200, 1, weights=weights)
     assert results.summary["strategies"][PLAN]["mean_catch"] == bm.evaluate(futures, PLAN).mean_catch
@@ -231,17 +225,19 @@ def test_variants_are_fitted_once_stacked_and_drawn_from_by_their_weights(run, o
     again = pipeline.evaluate_saved(out, fresh=True, **CHEAP)
     assert again.summary["strategies"] == results.summary["strategies"]
     run(calibration=True)
-    assert work.count("calibrate") == 2 and not (out / "fit-variant-1.nc").exists()
+    assert work.count("calibrate") == 1 and not (out / "fit-variant-1.nc").exists()
 
 
 @pytest.mark.slow
-def test_diagnostics_join_the_folder_and_stay_until_the_fit_changes(run, out):
-    run(calibration=True)
-    found = pipeline.diagnose_saved(out, peels=1, refits=0, quick=True, progress=False).diagnostics
+def test_a_folder_alone_is_diagnosed_as_the_fit_in_memory_is(calibrated, run, out):
+    options = {"peels": 1, "refits": 1, "seed": 1, "quick": True, "progress": False}
+    pipeline.diagnose_saved(out, **options)
+    # The checks stay as long as the fit does.
     run(STRICTER, calibration=True)
-    xr.testing.assert_equal(
-        open_results(out).tree["checks/retrospective"].to_dataset(), found["retrospective"]
-    )
-    assert found["retrospective"]["mohn_rho"].size and "hindcast" in (out / "report.html").read_text()
+    stored = open_results(out).tree["checks"]
+    for name, check in bm.diagnose(calibrated.fit, **options).items():
+        assert check.data_vars, check.attrs["findings"]
+        xr.testing.assert_equal(stored[name].to_dataset(), check)
+    assert "hindcast" in (out / "report.html").read_text()
     run()
     assert "hindcast" not in summary(out)["checks"] and not (out / "diagnostics.nc").exists()

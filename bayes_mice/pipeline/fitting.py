@@ -1,0 +1,101 @@
+"""The fits of a study and its variants: made anew, or found finished in a folder."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import asdict, dataclass, replace
+
+from bayes_mice import api
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.errors import InputError
+from bayes_mice.futures.futures import whole_number
+from bayes_mice.preflight import (
+    BASE,
+    checked_models,
+    checked_variants,
+)
+from bayes_mice.progress import Progress
+from bayes_mice.storage import contents as stored
+from bayes_mice.storage.contents import Contents
+from bayes_mice.storage.fingerprints import fit_inputs, fit_recipe
+from bayes_mice.storage.fits import (
+    fit_to_bytes,
+    read_draws,
+    stamp,
+    with_recipe,
+    with_study,
+)
+from bayes_mice.storage.folder import (
+    CHECKS,
+    DIAGNOSTICS,
+    FIT,
+    Folder,
+)
+from bayes_mice.storage.netcdf import read_attributes
+from bayes_mice.study.study import Study
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """How a study is fitted. With `calibration` off, its `[parameters]` are taken as they stand."""
+
+    seed: int = 1
+    sampler: str = "numpyro"
+    calibration: bool = True
+    quick: bool = False
+
+
+def _fit(study: Study, how: Fitting, folder: Folder | None, fresh: bool, tell: Progress) -> Fit:
+    """One fit: a finished one from the folder, or a new one, which is at once kept there."""
+    recipe = fit_recipe(study, **asdict(how))
+    for path in folder.fit_files() if folder and recipe and not fresh else ():
+        if read_attributes(path).get("recipe") == recipe:
+            # A file whose draws are damaged is fitted again.
+            with contextlib.suppress(InputError):
+                finished = read_draws(path, study)
+                tell("Reusing the finished fit", 0, None)
+                return finished
+    if how.calibration:
+        fit = api.calibrate(study, how.seed, sampler=how.sampler, quick=how.quick, progress=tell)
+    else:
+        fit = api.assume(study, how.seed)
+    fit = with_recipe(fit, recipe)
+    if folder and not folder.files():
+        folder.commit({FIT: fit_to_bytes(fit)}, stamp(fit, {}))
+    elif folder and recipe:
+        folder.set_aside(recipe, fit_to_bytes(fit))
+    return fit
+
+
+def fitted(study: Study, how: Fitting, folder: Folder | None, fresh: bool, tell: Progress) -> Contents:
+    """The fits of a study and its variants, with whatever the folder holds that is still true of them."""
+    how, fits = replace(how, seed=whole_number("seed", how.seed, 0)), {}
+    for name, member in checked_models(study, how.calibration).items():
+
+        def told(label: str, done: int, total: int | None, name: str = name) -> None:
+            tell(label if name == BASE else f"Variant {name}: {label.lower()}", done, total)
+
+        fits[name] = _fit(member, how, folder, fresh, told)
+    fit = fits.pop(BASE)
+    if folder is None or fresh:
+        return Contents(fit, fits)
+    evaluation = stored.read_evaluation(folder.path, fit)
+    checks = {} if evaluation is None else stored.read_checks(folder.path / CHECKS, fit)
+    return Contents(fit, fits, checks, stored.read_checks(folder.path / DIAGNOSTICS, fit), evaluation)
+
+
+def under_study(contents: Contents, study: Study) -> Contents:
+    """The same fits under an edited study, which must leave every posterior as it is."""
+    edited = checked_variants(study)
+    pairs = {BASE: (contents.fit, study)} | {
+        name: (rival, edited[name]) for name, rival in contents.rivals.items() if name in edited
+    }
+    for name, (fit, member) in pairs.items():
+        before, after = fit_inputs(fit.study), fit_inputs(member)
+        if changed := [part for part in before if before[part] != after[part]]:
+            raise InputError(
+                f"{'the study' if name == BASE else f'variants.{name}'} differs from the saved fit in its "
+                f"{'; '.join(changed)}: these need a new fit, so use `run`"
+            )
+    fits = {name: with_study(fit, member) for name, (fit, member) in pairs.items()}
+    return replace(contents, fit=fits.pop(BASE), rivals=fits)

@@ -1,0 +1,148 @@
+"""One function for each command that writes a folder of results."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from bayes_mice import diagnostics
+from bayes_mice.advice.results import Results
+from bayes_mice.dynamics import BUILT_IN, Dynamics
+from bayes_mice.progress import Progress, shown
+from bayes_mice.storage import contents as stored
+from bayes_mice.storage.contents import Contents
+from bayes_mice.storage.folder import REPORT, Folder, readable, writing
+from bayes_mice.storage.saving import Place
+from bayes_mice.storage.studies import edited_study
+from bayes_mice.study.loading import load
+from bayes_mice.study.study import Study
+
+from .evaluation import Scoring, scored
+from .fitting import Fitting, fitted, under_study
+
+
+@contextlib.contextmanager
+def _claimed(out: Place) -> Iterator[Folder]:
+    with writing(out) as folder:
+        folder.claim()
+        folder.discard_damaged()
+        yield folder
+
+
+def _write(folder: Folder, contents: Contents, tell: Progress) -> None:
+    tell("Writing the report and tables", 0, None)
+    stored.write_contents(folder, contents)
+
+
+def run(
+    study: Study | Place,
+    out: Place | None = None,
+    *,
+    seed: int = 1,
+    sampler: str = "numpyro",
+    calibration: bool = True,
+    quick: bool = False,
+    futures: int | None = None,
+    strategies: Sequence[str] | None = None,
+    analyses: bool | Sequence[str] = True,
+    fresh: bool = False,
+    progress: bool | Progress = True,
+    client: Any = None,
+) -> Results:
+    """Fit a study and its variants, check the fit, score every strategy, and analyse the scores.
+
+    out: the folder to write to, or None to write nothing. Finished work there is reused, unless `fresh`.
+    calibration: False takes the study's `[parameters]` as they stand. quick: a first look.
+    futures: how many, if not the study's number. strategies: the names of those to score, if not all.
+    analyses: False for none, or names to add to the study's. client: a `dask.distributed.Client`.
+    """
+    study = study if isinstance(study, Study) else load(study)
+    scoring = Scoring(seed, quick, futures, strategies, analyses).checked(study, calibration)
+    with contextlib.nullcontext() if out is None else _claimed(out) as folder, shown(progress) as tell:
+        found = fitted(study, Fitting(seed, sampler, calibration, quick), folder, fresh, tell)
+        contents = scored(found, scoring, tell, client)
+        if folder and not (contents is found and folder.is_whole()):
+            _write(folder, contents, tell)
+    assert contents.results is not None
+    return contents.results
+
+
+def calibrate_into(
+    study: Study, out: Place, how: Fitting, *, fresh: bool = False, progress: bool | Progress = True
+) -> Contents:
+    """Fit a study and its variants, and write the fits with their checks and report."""
+    with _claimed(out) as folder, shown(progress) as tell:
+        contents = fitted(study, how, folder, fresh, tell).checked(tell)
+        _write(folder, contents, tell)
+    return contents
+
+
+def evaluate_saved(
+    saved: Place,
+    out: Place | None = None,
+    *,
+    study: Study | Place | None = None,
+    seed: int | None = None,
+    quick: bool = False,
+    futures: int | None = None,
+    strategies: Sequence[str] | None = None,
+    analyses: bool | Sequence[str] = True,
+    fresh: bool = False,
+    progress: bool | Progress = True,
+    client: Any = None,
+) -> Results:
+    """Score strategies on the fit in the folder `saved`, and write to `out`, by default that same folder.
+
+    study: one with other goals, prices, scenarios or strategies, but the fit's record, model and priors.
+    seed: the fit's by default. A quick fit is evaluated quickly. The rest are as for `run`.
+    """
+    source = readable(saved)
+    with _claimed(source if out is None else out) as folder, shown(progress) as tell:
+        own = study.dynamics if isinstance(study, Study) else None
+        contents = stored.read_contents(source, None if type(own) in BUILT_IN.values() else own)
+        if study is not None:
+            edited = study if isinstance(study, Study) else edited_study(study, contents.fit.study)
+            contents = under_study(contents, edited)
+        made = contents.fit.tree.attrs
+        seed, quick = int(made["seed"]) if seed is None else seed, quick or bool(made["quick"])
+        scoring = Scoring(seed, quick, futures, strategies, analyses).checked(contents.fit.study)
+        contents = scored(replace(contents, evaluation=None) if fresh else contents, scoring, tell, client)
+        _write(folder, contents, tell)
+    assert contents.results is not None
+    return contents.results
+
+
+def diagnose_saved(
+    saved: Place,
+    *,
+    seed: int | None = None,
+    quick: bool = False,
+    dynamics: Dynamics | None = None,
+    progress: bool | Progress = True,
+    client: Any = None,
+    **options: Any,
+) -> Contents:
+    """Add the checks that refit to the files of a folder. `options` go to `diagnose`."""
+    with _claimed(readable(saved)) as folder, shown(progress) as tell:
+        contents = stored.read_contents(folder.path, dynamics)
+        made = contents.fit.tree.attrs
+        seed, quick = int(made["seed"]) if seed is None else seed, quick or bool(made["quick"])
+        found = diagnostics.diagnose(
+            contents.fit, seed=seed, quick=quick, progress=tell, client=client, **options
+        )
+        found = {name: check.assign_attrs(seed=seed) for name, check in found.items()}
+        contents = replace(contents if contents.checks else contents.checked(tell), diagnostics=found)
+        _write(folder, contents, tell)
+    return contents
+
+
+def report_saved(saved: Place, *, dynamics: Dynamics | None = None) -> Contents:
+    """Write a folder's `report.html` again from its other files."""
+    with writing(readable(saved)) as folder:
+        folder.claim([REPORT])
+        contents = stored.read_contents(folder.path, dynamics)
+        contents = contents if contents.checks else contents.checked()
+        stored.write_report(folder, contents)
+    return contents
