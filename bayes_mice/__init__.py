@@ -35,6 +35,7 @@ _HOMES = {
     "analyze": "analysis",
     "diagnose": "diagnostics",
     "compare": "diagnostics",
+    "fit_checks": "diagnostics",
     "least_squares": "calibration.least_squares",
     "numpyro_model": "calibration.numpyro_model",
     "pymc_model": "calibration.pymc_model",

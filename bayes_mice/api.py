@@ -10,8 +10,8 @@ import xarray as xr
 from bayes_mice.calibration.bayes import calibrate_numpyro
 from bayes_mice.calibration.ensemble import ensemble
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.errors import InputError, unknown
-from bayes_mice.futures.futures import Futures, whole_number
+from bayes_mice.errors import InputError, unknown, whole_number
+from bayes_mice.futures.futures import Futures
 from bayes_mice.progress import Progress, shown
 from bayes_mice.projection import paths
 from bayes_mice.scoring.examiner import Examiner

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import numbers
 from collections.abc import Iterable
 
 
@@ -31,3 +32,10 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> str:
         return f"unknown {what} '{name}'; there are none to choose from"
     listed = ", ".join(names[:24]) + (", …" if len(names) > 24 else "")
     return f"unknown {what} '{name}'; did you mean '{nearest(name, names)}'? Valid: {listed}"
+
+
+def whole_number(name: str, value: object, least: int, most: float = 2**63 - 1) -> int:
+    """An argument that must be a whole number in a range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)

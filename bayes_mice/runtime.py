@@ -6,6 +6,7 @@ import contextlib
 import functools
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -67,6 +68,14 @@ def _settings() -> dict[str, bool | int | float | str]:
 def prepare_flags() -> None:
     """Add our option to the user's XLA flags. They are read once, at the first array."""
     os.environ["XLA_FLAGS"] = _with_small_loops(os.environ.get("XLA_FLAGS", ""))
+    running = getattr(sys.modules.get("jax._src.xla_bridge"), "backends_are_initialized", None)
+    if running and running():
+        warnings.warn(
+            "JAX was already running, and keeps its settings: chains run in threads, to the same "
+            "posterior but "
+            "perhaps several times slower. Import bayes_mice before making any JAX array.",
+            stacklevel=3,
+        )
 
 
 @functools.cache

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.errors import InputError
+from bayes_mice.errors import InputError, whole_number
 from bayes_mice.study.controls import RECENT_YEARS, Control
 from bayes_mice.study.schema import MAX_FUTURES, FleetSpec
 from bayes_mice.study.study import Study
@@ -20,7 +20,8 @@ from bayes_mice.study.study import Study
 from .batch import SOURCES, Batch, Source, harvest_rates, recent_biomass
 from .noise import derived_seed, keyed, pick
 
-CHUNK = 1024
+# A step of this many futures of a small model stays in the processor's second-level cache.
+CHUNK = 512
 # Drawn futures are kept for the next strategy while they fit in this many bytes; past it they stream.
 KEPT_BYTES = 600e6
 LARGEST_DATASET_BYTES = 4e9
@@ -266,13 +267,6 @@ class Futures:
                 *(f"! {text}" for text in self.warnings),
             ]
         )
-
-
-def whole_number(name: str, value: Any, least: int, most: float = 2**63 - 1) -> int:
-    """An argument that must be a whole number in a range."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
-    return int(value)
 
 
 def sample_futures(

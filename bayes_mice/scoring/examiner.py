@@ -54,19 +54,12 @@ class _Job(NamedTuple):
 
 
 def _run(job: _Job, chunks: Sequence[Chunk]) -> list[Outcome]:
-    futures, strategy = job.futures, job.strategy
-    return [
-        jax.device_get(
-            _outcome(
-                job.stages[chunk.member],
-                futures.batch(chunk),
-                survey_for(futures, chunk, strategy),
-                strategy,
-                job.scorer,
-            )
-        )
-        for chunk in chunks
-    ]
+    def one(chunk: Chunk) -> Outcome:
+        batch, errors = job.futures.batch(chunk), survey_for(job.futures, chunk, job.strategy)
+        outcome = _outcome(job.stages[chunk.member], batch, errors, job.strategy, job.scorer)
+        return Outcome(*map(np.asarray, outcome))
+
+    return [one(chunk) for chunk in chunks]
 
 
 class Examiner:

@@ -42,7 +42,10 @@ def best_probability_by_dynamic_programming(steps):
 def risky():
     goals = {"stock": {"at_least": LEAST_STOCK}, "food": {"indicator": "catch", "at_least": LEAST_CATCH}}
     seen = {"noise_sd": 0, "delay_steps": 0}
-    return futures_of(schaefer(parameters={"process_sd": NOISE}, goals=goals, monitoring=seen), n=20000)
+    # The printed form with one species is Schaefer's model with a catch proportional to effort.
+    web = {"dynamics": "lotka-volterra", "form": "printed"}
+    study = schaefer(model=web, parameters={"process_sd": NOISE}, goals=goals, monitoring=seen)
+    return futures_of(study, n=20000)
 
 
 def test_feedback_reaches_the_viability_that_dynamic_programming_allows(risky):

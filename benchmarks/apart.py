@@ -1,0 +1,32 @@
+"""Runs one measurement in a new process with no compilation cache, so that none warms another."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+_CALL = """
+import importlib, json, sys
+module, function, arguments = json.loads(sys.argv[1])
+answer = getattr(importlib.import_module(module), function)(*arguments)
+print()
+print(json.dumps(answer, default=float))
+"""
+
+
+def apart(module: str, function: str, *arguments: Any, python: str = sys.executable) -> Any:
+    """What `module.function(*arguments)` returns, as plain data."""
+    with tempfile.TemporaryDirectory() as scratch:
+        environment = os.environ | {
+            "BAYES_MICE_CACHE": "off",
+            "PYTENSOR_FLAGS": f"base_compiledir={scratch}",
+            "PYTHONPATH": str(Path(__file__).parent),
+        }
+        command = [python, "-c", _CALL, json.dumps([module, function, arguments])]
+        done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
+    return json.loads(done.stdout.splitlines()[-1])

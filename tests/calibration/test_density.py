@@ -1,0 +1,95 @@
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+from studies_for_tests import two_stock_tables
+
+import bayes_mice as bm
+from bayes_mice.calibration.density import follow, potential
+from bayes_mice.calibration.guide import first_guide
+from bayes_mice.calibration.likelihood import pointwise
+from bayes_mice.calibration.problem import build_problem
+
+value_and_gradient = jax.jit(jax.value_and_grad(potential, argnums=2))
+
+
+@pytest.fixture(scope="module")
+def problem():
+    """Two stocks, with a missing catch, a missing index and a zero of each."""
+    tables = two_stock_tables(years=8)
+    tables["catch"].loc[[4, 8], "catch"] = [np.nan, 0.0]
+    tables["index"].loc[[3, 6], "index"] = [np.nan, 0.0]
+    return build_problem(bm.load(tables=tables))
+
+
+@pytest.fixture(scope="module")
+def position(problem):
+    return 0.3 * np.random.default_rng(0).standard_normal(problem.space.size)
+
+
+def test_the_gradient_matches_finite_differences(problem, position):
+    guide, direction = first_guide(problem), np.random.default_rng(1).standard_normal(position.size)
+    up, down = (value_and_gradient(problem, guide, position + step * direction)[0] for step in (1e-6, -1e-6))
+    assert value_and_gradient(problem, guide, position)[1] @ direction == pytest.approx(
+        (up - down) / 2e-6, rel=1e-6
+    )
+
+
+def test_what_stands_in_for_a_missing_value_changes_nothing(problem, position):
+    filled = {
+        kind: series._replace(log_value=np.where(series.seen, series.log_value, np.nan))
+        for kind, series in problem.observed.items()
+    }
+    before, after = (
+        value_and_gradient(one, first_guide(problem), position)
+        for one in (problem, replace(problem, observed=filled))
+    )
+    assert np.isfinite(before[1]).all()
+    jax.tree.map(np.testing.assert_array_equal, before, after)
+
+
+@pytest.mark.parametrize(("kind", "family"), [("catch", stats.t(4)), ("index", stats.norm())])
+def test_errors_follow_their_family_and_a_zero_is_below_half_the_smallest_value(
+    problem, position, kind, family
+):
+    values, observed = problem.space.values(problem.space.constrain(position)[0]), problem.observed[kind]
+    expected = observed.log_value + np.random.default_rng(2).normal(0, 0.5, observed.seen.shape)
+    sd = np.where(values[f"{kind}_sd"] > 0, values[f"{kind}_sd"], 1.0)
+    error = (observed.log_value - expected) / sd
+    exact = (
+        np.where(observed.censored, family.logcdf(error), family.logpdf(error) - np.log(sd)) * observed.seen
+    )
+    np.testing.assert_allclose(pointwise(problem, values, kind, jnp.asarray(expected))[0], exact, rtol=1e-9)
+    (at,) = np.argwhere(observed.censored)
+    series = tuple(at[:-1])
+    positive = observed.log_value[series][observed.seen[series] & ~observed.censored[series]]
+    assert observed.log_value[tuple(at)] == pytest.approx(positive.min() - np.log(2))
+
+
+def test_any_guide_gives_the_same_density_of_the_biomass(problem, position):
+    random, values = np.random.default_rng(3), problem.space.values(problem.space.constrain(position)[0])
+    guide = first_guide(problem)
+    guide = guide._replace(path=random.normal(0, 0.3, guide.path.shape), trust=np.array([[0.0], [1.0]]))
+
+    @jax.jit
+    def of_biomass(guide, innovation):
+        """The log biomass, its Jacobian, and its density by the change of variables."""
+
+        def run(flat):
+            course = follow(problem, guide, values | {"innovation": flat.reshape(values["innovation"].shape)})
+            level = jnp.log(course.states["biomass"]).ravel()
+            return level, (level, course.log_density - flat @ flat / 2)
+
+        jacobian, (level, density) = jax.jacfwd(run, has_aux=True)(innovation)
+        return level, jacobian, density - jnp.linalg.slogdet(jacobian)[1]
+
+    level, _, guided = of_biomass(guide, values["innovation"].ravel())
+    noise = np.zeros(level.size)
+    for _ in range(12):
+        reached, jacobian, plain = of_biomass(None, noise)
+        noise = noise + np.linalg.solve(jacobian, level - reached)
+    np.testing.assert_allclose(reached, level, rtol=1e-10)
+    assert guided == pytest.approx(plain, abs=1e-7)
