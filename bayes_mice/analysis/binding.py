@@ -39,9 +39,9 @@ def _binding_sentence(name: str, score: Viability) -> str:
     if goal is None:
         return f"Under {name} no goal fails in any future."
     first = score.fails_first[goal]
-    text = f"Under {name} the goal that binds is {goal}: it fails first in {first:.1%} of futures"
     if len(score.goal_names) == 1:
-        return text + "."
+        return f"Under {name} the only goal, {goal}, fails in {first:.1%} of futures."
+    text = f"Under {name} the goal that binds is {goal}: it fails first in {first:.1%} of futures"
     without = _without_each_goal(score)[0][score.goal_names.index(goal)]
     if without == score.robustness:
         return text + ", but dropping it alone would make no more of them viable."

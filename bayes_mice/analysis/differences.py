@@ -28,15 +28,19 @@ def _paired_means(difference: np.ndarray) -> tuple[float, float, float]:
     return mean, mean - Z95 * se, mean + Z95 * se
 
 
-def _sentence(name: str, baseline: str, rows: dict[str, tuple[float, float, float]], unit: str) -> str:
+def _sentence(
+    name: str, baseline: str, rows: dict[str, tuple[float, float, float]], unit: str, hopeless: bool
+) -> str:
     mean, low, high = rows["robustness"]
     verdict = "is more robust than" if low > 0 else "is less robust than" if high < 0 else None
     text = (
         f"{name} {verdict} {baseline}, by {abs(mean):.3f} (95% interval {min(abs(low), abs(high)):.3f} "
         f"to {max(abs(low), abs(high)):.3f})"
         if verdict
-        else f"These futures cannot tell {name} from {baseline} in robustness ({low:+.3f} to {high:+.3f})"
+        else f"{name} cannot be told from {baseline} in robustness (95% interval {low:+.3f} to {high:+.3f})"
     )
+    if hopeless:
+        text = f"Like {baseline}, {name} is viable in no future"
     mean, low, high = rows["mean_catch"]
     if low > 0 or high < 0:
         text += f"; its mean catch is {'higher' if mean > 0 else 'lower'} by {amount(abs(mean), unit)}"
@@ -74,8 +78,9 @@ def differences(comparison: Comparison, *, baseline: StrategyName | None = None)
     variables["rescued"] = described(
         "strategy", rescued, f"share of futures in which it is viable and {baseline} is not"
     )
+    hopeless = {name for name, score in comparison.scores.items() if not score.robustness}
     findings = [
-        _sentence(name, baseline, row, units(study, "mean_catch"))
+        _sentence(name, baseline, row, units(study, "mean_catch"), {name, baseline} <= hopeless)
         for name, row in rows.items()
         if name != baseline
     ]

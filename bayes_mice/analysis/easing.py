@@ -105,7 +105,7 @@ def _by_goal(
     findings = [
         f"{subject} reaches a probability of {probability:g} "
         + (f"if thresholds are eased by at most {max(shares.values()):.1%}" if moved else "with no easing")
-        + f" ({score.robustness:.3f} ± {score.robustness_se:.3f} on futures that did not choose this).",
+        + f". On other futures its robustness is then {score.robustness:.3f} ± {score.robustness_se:.3f}.",
         *(f"Ease {goal} by {shares[goal]:.1%}: {goals[goal].text}." for goal in moved),
         *(
             f"Easing {goal} alone would do, by {share:.1%}."

@@ -140,7 +140,8 @@ def failure(
     if masks and rest.any():
         findings.append(f"Otherwise it fails in {rate[-1]:.1%}.")
     if not masks:
-        why = "no simple condition marks them out" if rarer >= _SMALLEST_LEAF else "no rule can be learnt"
+        few = f"a rule needs at least {_SMALLEST_LEAF} {'successes' if failed.mean() > 0.5 else 'failures'}"
+        why = "no simple condition marks them out" if rarer >= _SMALLEST_LEAF else few
         findings = [f"{name} fails in {failed.sum():,} of {futures.n:,} futures: {why}."]
     return analysis_dataset(
         f"When {name} fails",

@@ -59,7 +59,9 @@ def regret(comparison: Comparison) -> xr.Dataset:
     sizes, dims = {name: int(mask.sum()) for name, mask in masks.items()}, ("scenario", "strategy")
     return analysis_dataset(
         "Regret by scenario",
-        _findings(lost["robustness"], list(comparison.scores), sizes, comparison.best),
+        _findings(lost["robustness"], list(comparison.scores), sizes, comparison.best)
+        if np.any(means["robustness"])
+        else ["No strategy is viable in any future, so none has any regret in robustness."],
         {
             **{
                 f"{outcome}_regret": described(

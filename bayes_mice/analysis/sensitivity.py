@@ -23,8 +23,8 @@ def _leaders(key: str, groups: Sequence[str], slopes: np.ndarray) -> str:
     order = [at for at in np.argsort(-abs(slopes))[:3] if abs(slopes[at]) >= 0.005]
     if not order:
         return f"The {WORDS[key]} hardly answers to any group."
-    parts = listed(f"{slopes[at]:+.2f}% for {groups[at]}" for at in order)
-    return f"A rise of 1% changes the {WORDS[key]} most by {parts}."
+    parts = listed(f"{groups[at]} ({slopes[at]:+.2f}%)" for at in order)
+    return f"The {WORDS[key]} answers most to a rise of 1% in {parts}."
 
 
 def sensitivity(

@@ -56,9 +56,9 @@ def _sentence(outcome: str, first: np.ndarray, total: np.ndarray, error: np.ndar
     subject, leader = _SUBJECTS[outcome], order[0]
     if (total > 0).sum() == 1:
         return f"All of the variation in {subject} comes from {SOURCES[leader]}."
-    parts = listed(f"{SOURCES[at]} in {min(total[at], 1):.0%}" for at in order)
+    parts = listed(f"{SOURCES[at]} ({min(total[at], 1):.0%})" for at in order)
     text = (
-        f"Of the variation in {subject}, a part is played by {parts}; "
+        f"The variation in {subject} comes from {parts}, each with its interactions; "
         f"{SOURCES[leader]} alone would explain {np.clip(first[leader], 0, min(total[leader], 1)):.0%}."
     )
     return text + (" These shares are rough: more futures would settle them." if error.max() > 0.1 else "")

@@ -1,4 +1,4 @@
-"""Calibration on simulated records. `python inference/recovery.py` is the longer check of coverage."""
+"""Calibration on simulated records. `python inference/recovery.py` gives the coverage of the full fits."""
 
 import importlib
 
@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_mice as bm
-from bayes_mice.study.bundled import copy_bundled
+from bayes_mice.cli import main
 
 pytestmark = pytest.mark.slow
 
@@ -50,9 +50,11 @@ def _write_record(folder, lags):
 
 
 def test_a_copy_of_the_climate_study_calibrates_on_new_tables_and_learns_the_lags(tmp_path):
-    copy_bundled("guiana-climate", tmp_path)
-    _write_record(tmp_path, {"AW": 12, "GW": 45, "CrC": 3})
-    fit = bm.calibrate(bm.load(tmp_path), 1, quick=True, progress=False)
+    mine = tmp_path / "mine"
+    with pytest.raises(SystemExit, match="0"):
+        main(["new", "guiana-climate", str(mine)])
+    _write_record(mine, {"AW": 12, "GW": 45, "CrC": 3})
+    fit = bm.calibrate(bm.load(mine), 1, quick=True, progress=False)
     lags = fit.summary().loc[["lag_months[GW]", "lag_months[CrC]"]]
     assert fit.study.past.time[0] == 2006
     # The priors are centred on 48 and 0, with an sd of 3.
