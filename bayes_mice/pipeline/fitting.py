@@ -7,8 +7,7 @@ from dataclasses import asdict, dataclass, replace
 
 from bayes_mice import api
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.errors import InputError
-from bayes_mice.futures.futures import whole_number
+from bayes_mice.errors import InputError, whole_number
 from bayes_mice.preflight import (
     BASE,
     checked_models,

@@ -192,7 +192,8 @@ def read_contents(
 ) -> Contents:
     """What a folder holds. Files that belong to another fit are passed over."""
     fit, rivals = read_fit(folder / FIT, dynamics, strategies), {}
-    for position, (name, study) in enumerate(variants(fit.study).items()):
+    studies = variants(fit.study) if any(folder.glob("fit-variant-*.nc")) else {}
+    for position, (name, study) in enumerate(studies.items()):
         if read_attributes(folder / _variant_file(position)).get("base_id") == fit_id(fit):
             rivals[name] = read_draws(folder / _variant_file(position), study)
     checks, diagnostics = (read_checks(folder / name, fit) for name in (CHECKS, DIAGNOSTICS))

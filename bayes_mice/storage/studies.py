@@ -78,7 +78,7 @@ def _table(group: xr.DataTree) -> tuple[str, Table]:
 def edited_study(source: str | os.PathLike[str], saved: Study) -> Study:
     """A study to evaluate a saved fit under. A file with no record beside it takes the saved tables."""
     path, marked = Path(source), {"simulated": True} if saved.simulated else {}
-    if not path.is_file() or path.suffix != ".toml":
+    if not path.is_file() or path.suffix.lower() != ".toml":
         return load(source, settings=marked)
     spec = validate(read_settings(path), path.name)
     folder = path.parent / spec.tables.folder

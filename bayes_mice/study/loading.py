@@ -22,6 +22,13 @@ from .strategy_schema import DEFAULT_STRATEGIES, TableSpec
 from .study import Study
 
 SIMULATED_MARK = b"# simulated"
+_STUDY_FILES = ("study.toml", "study.toml.txt")
+
+
+def _study_file(folder: Path) -> Path | None:
+    """The folder's study file, in any case, or with the suffix that Notepad adds."""
+    files = sorted((file for file in folder.iterdir() if file.is_file()), reverse=True)
+    return next((file for name in _STUDY_FILES for file in files if file.name.lower() == name), None)
 
 
 def _locate(source: str | os.PathLike[str]) -> tuple[Path | None, Path]:
@@ -31,7 +38,7 @@ def _locate(source: str | os.PathLike[str]) -> tuple[Path | None, Path]:
     if str(source) in bundled and isinstance(source, str) and not is_study:
         path = bundled[source]
     if path.is_dir():
-        return (path / "study.toml" if (path / "study.toml").is_file() else None), path
+        return _study_file(path), path
     if not path.is_file():
         raise InputError(
             f"there is no file or folder '{source}', and {unknown('bundled study', str(source), bundled)}"
@@ -92,7 +99,8 @@ def _read_tables(
     if problems:
         raise InputError(*problems)
     named = claimed | {options.file for _, options in wanted.values()}
-    unused = [name for name in unused_files(folder) if name not in named] if folder is not None else []
+    others = unused_files(folder) if folder is not None else []
+    unused = [name for name in others if name not in named and name.lower() not in _STUDY_FILES]
     return tables, simulated, [f"Not used: {', '.join(unused)}."] if unused else []
 
 
@@ -156,6 +164,7 @@ def examine(
     """As `load`, but it goes on past each fault to find the next."""
     folder, label, given, own = None, "settings", dict(tables or {}), dict(strategies or {})
     stated: dict[str, Any] = {}
+    notes: list[str] = []
     if isinstance(source, Study):
         stated, given = source.settings, {**source.tables, **given}
         own = {
@@ -169,12 +178,17 @@ def examine(
     elif source is not None:
         file, folder = _locate(source)
         stated, label = (read_settings(file), file.name) if file else ({}, label)
-        stated.setdefault("name", file.stem if file and file.name != "study.toml" else folder.resolve().name)
-    notes: list[str] = []
+        own_name = file.stem if file and file.name.lower() not in _STUDY_FILES else None
+        stated.setdefault("name", own_name or folder.resolve().name)
+        if file is None and (others := sorted(path.name for path in folder.glob("*.toml"))):
+            notes.append(
+                f"Not used as the study file: {', '.join(others)}. Name it study.toml, or give its path."
+            )
     problems: list[str] = []
     if dynamics is not None:
         stated, problems = sound_keys(stated, label)
-        stated, notes = _with_dynamics(stated, dynamics)
+        stated, aside = _with_dynamics(stated, dynamics)
+        notes += aside
     stated = merged(stated, settings or {})
     if own:
         listed = with_kinds(stated.get("strategies") or DEFAULT_STRATEGIES)

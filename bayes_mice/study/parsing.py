@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import tomllib
 import typing
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import charset_normalizer
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from bayes_mice.errors import InputError, unknown
+from bayes_mice.tables.decoding import decode
+from bayes_mice.tables.log import Log
 
 from .schema import FORMAT, StudySpec
 from .strategy_schema import KINDS, StrategySpec
@@ -19,26 +21,13 @@ from .strategy_schema import KINDS, StrategySpec
 MAX_STUDY_BYTES = 5_000_000
 
 
-def _decode(raw: bytes) -> str:
-    # A legacy code page is taken as Windows-1252: too little of a study file is text to guess from.
-    try:
-        if b"\0" not in raw:
-            return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
-    wide = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-    return str(charset_normalizer.from_bytes(raw, cp_isolation=wide).best() or "\0").lstrip("\ufeff")
-
-
 def read_settings(path: Path) -> dict[str, Any]:
     """The keys of a study file. Reading runs no code and fetches nothing."""
     try:
         if path.stat().st_size > MAX_STUDY_BYTES:
             raise InputError(f"{path.name}: a study file may hold at most {MAX_STUDY_BYTES:,} bytes")
-        text = _decode(path.read_bytes())
-        return tomllib.loads(
-            text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
-        )
+        text = decode(path.read_bytes(), None, Log(path.name, ""))
+        return tomllib.loads(unicodedata.normalize("NFC", text).replace("\xa0", " "))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:

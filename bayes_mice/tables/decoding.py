@@ -52,7 +52,11 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 def _legacy(raw: bytes, log: Log) -> str:
     """Windows-1252, also where it is mixed into UTF-8 by edits on two systems."""
     if re.search(rb"[\x00-\x08]", raw[:2000]):
-        raise log.refusal("it is neither text nor a workbook; save it as CSV or xlsx")
+        raise log.refusal(
+            "it is neither text nor a workbook; save it as CSV or xlsx"
+            if log.kind
+            else "it is not text; save it as plain text"
+        )
     mixed = raw.decode("utf-8", errors="surrogateescape")
     text = _UNDECODED.sub(
         lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", errors="replace"), mixed
@@ -63,10 +67,10 @@ def _legacy(raw: bytes, log: Log) -> str:
 
             best = charset_normalizer.from_bytes(raw[:200_000]).best()
             name = best.encoding if best else "cp1252"
+            named = f", or name the encoding, perhaps {log.option('encoding', name, '--encoding ' + name)}"
             raise log.refusal(
                 f"its encoding is neither UTF-8 nor Windows-1252, which would give {quoted(run[0])}; "
-                "save it as "
-                f"UTF-8, or name the encoding, perhaps {log.option('encoding', name, '--encoding ' + name)}",
+                f"save it as UTF-8{named if log.kind else ''}",
                 text.count("\n", 0, run.start()) + 1,
             )
     log.note(

@@ -13,7 +13,7 @@ _MOST_OF_ONE_CAUSE = 10
 
 @dataclass
 class Log:
-    """`source` starts every message; `kind` names the table in the study file."""
+    """`source` starts every message; `kind` names the table in the study file, and is empty for that file."""
 
     source: str
     kind: str

@@ -207,6 +207,31 @@ def test_check_goes_on_past_a_table_that_cannot_be_read(command, study_folder):
     assert all(cause in refused for cause in ("'nam'", "catch.csv", "'surplus'", "'regrets'"))
 
 
+@pytest.mark.parametrize(
+    ("name", "status", "shown"),
+    [
+        ("Saë Nôgî".encode("cp1252"), 0, "Saë Nôgî"),
+        ("Saë ".encode("cp1252") + "Nôgî".encode(), 0, "Saë Nôgî"),
+        ("Sae\u0308".encode(), 0, "Saë"),
+        ("Треска".encode("cp1251"), 2, "save it as UTF-8\n"),
+        ("鳕鱼类".encode("gbk"), 2, "save it as UTF-8\n"),
+    ],
+)
+def test_a_study_file_in_a_code_page_is_read_right_or_refused(command, study_folder, name, status, shown):
+    (study_folder / "study.toml").write_bytes(b'name = "' + name + b'"')
+    done = command("check", study_folder)
+    assert done.status == status and shown in done.out + done.err
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [("Study.TOML", GOAL), ("study.toml.txt", GOAL), ("cod.toml", "Not used as the study file: cod.toml")],
+)
+def test_a_study_file_under_another_name_is_found_or_named(command, study_folder, name, shown):
+    (study_folder / "study.toml").rename(study_folder / name)
+    assert shown in command("check", study_folder).out
+
+
 def test_a_name_cannot_send_codes_to_the_terminal_or_lead_out_of_results(command, study_folder):
     shown = command("check", write_study(study_folder, STUDY.replace('"small"', '"a\\u001b[2Jb"')))
     assert shown.status == 0 and "\x1b" not in shown.out

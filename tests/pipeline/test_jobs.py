@@ -181,7 +181,7 @@ def test_a_saved_fit_is_evaluated_under_edited_goals_but_not_under_other_values(
             {"settings": {"variants": {"v": {"parameters": {"catch_sd": 0}}}}, "calibration": True},
             "variants.v: ",
         ),
-        ({"settings": {"variants": {"v": {"fleets": {"new": {}}}}}}, "variants.v: "),
+        ({"settings": {"variants": {"v": {"fleets": {"new": {}}}}}, "calibration": True}, "variants.v: "),
     ],
     ids=str,
 )
@@ -189,6 +189,13 @@ def test_a_refusal_comes_before_any_work_and_leaves_nothing(run, out, work, opti
     with pytest.raises(InputError, match=message):
         run(**options)
     assert work == [] and not out.exists()
+
+
+def test_variants_that_were_not_fitted_are_named_and_stand_in_no_way(run, out):
+    run({"variants": {"v": {"priors": {"KK": {"dist": "normal"}}}}})
+    assert (
+        "No futures come from the variants that were not fitted: v." in open_results(out).summary["warnings"]
+    )
 
 
 def test_somebody_elses_file_is_refused_before_any_work(run, out, work):

@@ -95,10 +95,13 @@ def plain_report(monkeypatch):
     monkeypatch.setattr("bayes_mice.report.render_report", _plain_page)
 
 
-@functools.cache
 def first_run(tmp_path_factory, calibration):
     """The results of `STUDY` with seed 1 and their folder, made once for all tests. Do not write there."""
-    folder = tmp_path_factory.mktemp("first")
+    return _run_once(tmp_path_factory.getbasetemp() / f"first-run-{calibration}", calibration)
+
+
+@functools.cache
+def _run_once(folder, calibration):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("bayes_mice.report.render_report", _plain_page)
         study, out = write_study(folder / "study"), folder / "out"
