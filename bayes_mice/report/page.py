@@ -11,6 +11,7 @@ from bayes_mice.advice.results import Results, fit_summary
 from bayes_mice.calibration.fit import Fit
 
 from .answer import answer
+from .datasets import sentences
 from .images import data_address
 from .sections import sections
 from .trust import grounds
@@ -22,6 +23,8 @@ def render_report(fit: Fit, results: Results | None, checks: Mapping[str, xr.Dat
     results: None for a report on the fit alone. checks: the checks that were made on the fit, by name.
     """
     summary = fit_summary(fit) if results is None else results.summary
+    of_checks = (text for check in checks.values() for text in sentences(check, "warnings"))
+    summary = summary | {"warnings": list(dict.fromkeys([*summary["warnings"], *of_checks]))}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayes_mice.report"),
         autoescape=True,

@@ -7,14 +7,58 @@ import itertools
 import numpy as np
 
 from bayes_mice.advice.results import Results
+from bayes_mice.study.strategy_schema import FixedSpec, OptimizedSpec, TransitionSpec
 from bayes_mice.study.study import Study
 
 from .blocks import Block, Cell, Table
 from .charts.plans import is_hockey_stick, rule_curves, rule_of
-from .wording import control_unit, date, full_name, listed, number, year
+from .charts.robustness import looks_of
+from .wording import capital, control_unit, date, full_name, listed, number, percent, year
 
 # A plan that changes more often than this is shown at this many dates.
 _MOST_PERIODS = 10
+_KINDS = {
+    "status-quo": "fishing goes on at its recent level",
+    "closure": "the fleets that a manager controls stop",
+    "trend": "fishing follows its trend",
+    "table": "fishing follows a stated table",
+    "hockey-stick": "fishing is cut as the stock falls",
+    "max-robustness": "optimised for the chance that every goal holds",
+    "eco-viability": "optimised for the share of the time in which every goal is met",
+    "max-yield": "optimised for the largest mean catch",
+    "max-npv": "optimised for the largest mean discounted profit",
+}
+_RULES = {
+    "open-loop": "with levels fixed in advance",
+    "tree": "with later levels that depend on the scenario so far",
+    "feedback": "with levels that respond to what is observed",
+    "hockey-stick": "with fishing cut as the stock falls",
+}
+
+
+def _meaning(spec: object) -> str:
+    """A strategy's section of the study file, in words."""
+    words = _KINDS.get(getattr(spec, "kind", ""), "a strategy written in Python")
+    match spec:
+        case TransitionSpec():
+            return f"moves toward “{spec.toward}”, by at most {spec.max_change}"
+        case OptimizedSpec():
+            floor = f", if the goals hold in {percent(spec.robustness_floor)} of futures"
+            return f"{words}{floor * bool(spec.robustness_floor)}, {_RULES[spec.rule]}"
+        case FixedSpec() if spec.multiples or spec.levels:
+            held = [f"{name} at {number(times)} × the status quo" for name, times in spec.multiples.items()]
+            held += [f"{name} at {number(level)}" for name, level in spec.levels.items()]
+            return f"holds {listed(held)}; otherwise {words}"
+    return words
+
+
+def strategies_table(results: Results) -> Table:
+    specs = results.fit.study.spec.strategies or results.fit.study.strategies
+    rows = [
+        [Cell(name, colour=look.colour), Cell(capital(_meaning(specs.get(name))), words=True)]
+        for name, look in looks_of(results).items()
+    ]
+    return Table("The plans tried", [Cell("Strategy"), Cell("What it is", words=True)], rows)
 
 
 def change(level: float, status_quo: float) -> str:
@@ -103,7 +147,7 @@ def _levels_table(results: Results, name: str, is_rule: bool) -> Table:
 
 
 def plan_blocks(results: Results, name: str) -> list[Block]:
-    """A strategy's levels by period and scenario node; for a rule, its responses as a table and as curves too."""
+    """A strategy's levels by period and scenario node; for a rule, its responses too."""
     rule = rule_of(results, name)
     blocks: list[Block] = [_levels_table(results, name, rule is not None)]
     if rule is None:
@@ -116,8 +160,8 @@ def plan_blocks(results: Results, name: str) -> list[Block]:
         "Fishing is at its base above the trigger, at its lowest below the limit, and in proportion between. "
         "Both are shares of the watched stock's recent level."
         if is_hockey_stick(rule)
-        else "The % change in each control for 1% more of an index or of the oil price. For temperature, each "
-        "°C multiplies the control by e to this power. Each signal is a running average of its readings."
+        else "The % change in each control for 1% more of an index or of the oil price. For temperature, "
+        "each °C multiplies the control by e to this power. Each signal is a running average."
     )
     rows = [[Cell(row), *(Cell(number(value, 2)) for value in rule.loc[row])] for row in order]
     table = Table(f"The rule of {name}", [Cell(""), *map(Cell, rule.columns)], rows, caption)

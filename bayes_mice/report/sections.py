@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
-from importlib import metadata
 from typing import Any
 
 import xarray as xr
@@ -14,15 +12,14 @@ from bayes_mice.calibration.fit import Fit
 
 from . import summary_tables as tables
 from .answer import LIKELY
-from .blocks import Block, Cell, Code, Folded, Prose, Section, Table, filled
-from .charts import composition, drivers, fans, fitted, plans, robustness
+from .blocks import Block, Folded, Prose, Section, filled
+from .charts import composition, drivers, fans, fitted, plans, robustness, trade_offs
 from .charts.catalogue import analysis_charts, check_charts
 from .charts.chart import Chart
 from .datasets import analyses_of, findings, small_tables
-from .plan_tables import plan_blocks
-from .wording import capital, year
-
-_PACKAGES = ("bayes-mice", "jax", "numpyro", "pymc", "numpy", "xarray")
+from .plan_tables import plan_blocks, strategies_table
+from .reproduction import reproduction_blocks
+from .wording import capital
 
 
 def _plan(results: Results) -> Section:
@@ -38,9 +35,9 @@ def _plan(results: Results) -> Section:
 
 def _robustness(results: Results) -> Section:
     meaning = (
-        "A future is one possible course of events: one set of parameter values, one path of climate and oil, "
-        "and one run of good and bad years. A strategy's robustness is the share of futures in which it keeps "
-        "every goal at every step."
+        "A future is one possible course of events: one set of parameter values, one path of climate and "
+        "oil, and one run of good and bad years. A strategy's robustness is the share of futures in which "
+        "it keeps every goal at every step."
     )
     return Section(
         "robustness",
@@ -48,6 +45,7 @@ def _robustness(results: Results) -> Section:
         [
             Prose([meaning]),
             tables.goals_table(results.summary),
+            strategies_table(results),
             tables.robustness_table(results),
             robustness.robustness(results),
             tables.first_failure_table(results),
@@ -94,7 +92,8 @@ def _dataset(name: str, dataset: xr.Dataset, charts: list[Chart]) -> list[Block]
 
 
 def _analyses(results: Results) -> Section:
-    looks, blocks = robustness.looks_of(results), []
+    looks = robustness.looks_of(results)
+    blocks: list[Block] = [trade_offs.trade_offs(results)]
     for name, analysis in analyses_of(results).items():
         blocks += _dataset(name, analysis, analysis_charts(name, analysis, looks))
     return Section("analyses", "Trade-offs and drivers", blocks)
@@ -102,10 +101,12 @@ def _analyses(results: Results) -> Section:
 
 def _fit(fit: Fit, summary: Mapping[str, Any]) -> Section:
     verdict = [capital(str(fit.verdict).rstrip(".")) + "."] if fit.verdict else []
+    rivals = ["This section and the checks describe the model “base”. Its rivals are compared at their end."]
     return Section(
         "fit",
         "The fit to the record" if "fitted" in fit.tree.children else "The model's values",
         [
+            Prose(rivals if "comparison" in summary.get("checks", {}) else []),
             Prose(verdict),
             fitted.observed_and_fitted(fit),
             tables.errors_table(summary),
@@ -127,34 +128,6 @@ def _checks(fit: Fit, checks: Mapping[str, xr.Dataset]) -> Section:
     return Section("checks", "Checks on the fit", blocks)
 
 
-def _settings(fit: Fit, summary: Mapping[str, Any]) -> Section:
-    study, futures = fit.study, summary.get("futures")
-    options = [f"--seed {summary['seed']}", f"--dynamics {study.dynamics.name}"]
-    options += {"none": ["--no-calibration"], "pymc": ["--sampler pymc"]}.get(fit.sampler, [])
-    options += ["--quick"] * summary["quick"]
-    facts = {
-        "Study": study.name,
-        "Source": study.spec.source,
-        "Dynamics": study.dynamics.name,
-        "Calibration": f"{fit.sampler}; {fit.size:,} draws; seed {summary['seed']}",
-        "Futures": futures
-        and f"{futures['n']:,}, over {year(futures['first'])}–{year(futures['last'])}; seed {futures['seed']}",
-        "Data (SHA-256)": study.tables and study.data_hash,
-        "Report written with": ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES),
-    }
-    rows = [[Cell(label), Cell(str(text), words=True)] for label, text in facts.items() if text]
-    return Section(
-        "settings",
-        "How to reproduce this",
-        [
-            Code(" ".join(["bayes-mice", "run" if futures else "calibrate", "STUDY --out DIR", *options])),
-            Table("", [], rows),
-            Folded("What was assumed in reading the study", [Prose(study.notes)]),
-            Folded("The study's settings", [Code(json.dumps(study.settings, indent=1, ensure_ascii=False))]),
-        ],
-    )
-
-
 def sections(
     fit: Fit, results: Results | None, summary: Mapping[str, Any], checks: Mapping[str, xr.Dataset]
 ) -> list[Section]:
@@ -166,6 +139,6 @@ def sections(
         _fit(fit, summary),
         _checks(fit, checks),
         Section("warnings", "All warnings", [Prose(summary["warnings"])]),
-        _settings(fit, summary),
+        Section("settings", "How to reproduce this", reproduction_blocks(fit, summary)),
     ]
     return [section._replace(blocks=blocks) for section in every if (blocks := filled(section.blocks))]

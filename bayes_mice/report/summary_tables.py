@@ -93,10 +93,11 @@ def losses_table(results: Results) -> Table:
         if any(score["species_kept"][species] < 1 for score in summary["strategies"].values())
     ]
     return Table(
-        "Species at risk",
+        "The chance that each species survives",
         [Cell("Species"), *(Cell(name, colour=look.colour) for name, look in looks.items())],
         rows,
-        "The share of futures that keep the species to the end, and the year by which half have lost it.",
+        "The share of futures that keep the species to the end, and the year by which half have lost it. "
+        "A species that no future loses is left out.",
     )
 
 

@@ -10,8 +10,9 @@ import xarray as xr
 from bayes_mice.calibration.fit import Fit
 
 from .datasets import sentences
-from .wording import year
+from .wording import listed, percent, year
 
+_TESTS = ("residuals", "retrospective", "hindcast", "self_test", "predictive")
 _OUTSIDE = "leaves the range of the data"
 _STOCKS_OUTSIDE = f": The projection {_OUTSIDE}: "
 
@@ -24,8 +25,14 @@ class Ground(NamedTuple):
     text: str
 
 
-def _fit(fit: Fit) -> Ground:
+def _fit(fit: Fit, summary: Mapping[str, Any]) -> Ground:
     if fit.verdict is not None:
+        failed = [
+            f"“{name}”" for name, own in summary.get("variants", {}).items() if own["converged"] is False
+        ]
+        if fit.verdict.converged and failed:
+            text = f"The chains of {listed(failed)} disagree, so the models may be weighed wrongly."
+            return Ground("unsound", "A rival model did not converge", text)
         if fit.verdict.converged:
             return Ground("sound", "The fit converged", "Its independent chains agree.")
         return Ground(
@@ -64,6 +71,23 @@ def _priors(fit: Fit, checks: Mapping[str, xr.Dataset]) -> Ground | None:
     )
 
 
+def _rivals(summary: Mapping[str, Any]) -> Ground | None:
+    if "weights" not in summary:
+        return None
+    weights = sorted(summary["weights"].items(), key=lambda entry: -entry[1])
+    shares = listed(f"“{name}” ({percent(share)})" for name, share in weights if share >= 0.005)
+    text = f"Of {len(weights)} models fitted, the futures come from {shares}."
+    if summary["weights"].get("base", 1) >= 0.5:
+        return Ground("sound", "Rival models", text)
+    return Ground("caution", "Rival models", f"{text} The priors and checks shown are those of “base”.")
+
+
+def _checks(checks: Mapping[str, xr.Dataset]) -> Ground | None:
+    """The first warning of each check that tests the model against the record."""
+    warned = [text for name in _TESTS if name in checks for text in sentences(checks[name], "warnings")[:1]]
+    return Ground("caution", "Checks warn", " ".join(warned)) if warned else None
+
+
 def _extrapolation(fit: Fit, summary: Mapping[str, Any]) -> Ground | None:
     if not summary["strategies"] or fit.study.record is None:
         return None
@@ -83,7 +107,8 @@ def _extrapolation(fit: Fit, summary: Mapping[str, Any]) -> Ground | None:
 
 def grounds(fit: Fit, summary: Mapping[str, Any], checks: Mapping[str, xr.Dataset]) -> list[Ground]:
     """What the answer rests on, the gravest first."""
-    found = [_fit(fit), _data(fit), _priors(fit, checks), _extrapolation(fit, summary)]
+    found = [_fit(fit, summary), _data(fit), _priors(fit, checks), _extrapolation(fit, summary)]
+    found += [_rivals(summary), _checks(checks)]
     if summary["quick"]:
         found.insert(0, Ground("unsound", "Quick run", "Few draws and a short search: a first look only."))
     if summary.get("default_goals"):

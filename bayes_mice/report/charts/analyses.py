@@ -1,4 +1,4 @@
-"""Charts of the analyses that compare strategies and explain their outcomes."""
+"""Charts of the analyses that compare strategies or fleets."""
 
 from __future__ import annotations
 
@@ -9,19 +9,19 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..wording import capital
 from .chart import Chart, Key, Panel
 from .robustness import radar_panel
 from .style import (
     GREY,
-    MODEL,
     Look,
-    as_percent,
     as_rows,
     dots,
+    lines,
     log_scale,
+    measured,
     other_looks,
     over_years,
+    probability_axis,
     room_for_rows,
 )
 
@@ -48,29 +48,21 @@ def differences(analysis: xr.Dataset, looks: Mapping[str, Look]) -> Chart:
     return Chart("Paired differences", panels, caption="Bars are 95% intervals of Monte Carlo error alone.")
 
 
-def variance_shares(analysis: xr.Dataset, dim: str) -> Chart:
-    """First-order and total shares along `dim`, for each outcome that varies."""
-    labels = analysis[dim].values.tolist()
+def horizon(analysis: xr.Dataset, looks: Mapping[str, Look]) -> Chart:
+    own = {name: looks[name] for name in analysis.strategy.values.tolist()}
 
-    def draw(shares: xr.Dataset, axes: Axes) -> None:
-        rows, total = as_rows(axes, labels), shares.total.clip(0, 1).values
-        axes.barh(rows, total, 0.66, color=MODEL.colour, alpha=0.3)
-        axes.barh(rows, np.clip(shares.first_order.values, 0, total), 0.36, color=MODEL.colour)
-        axes.set(xlim=(0, 1.04), xticks=[0, 0.5, 1], xlabel="share of the variance")
-        as_percent(axes.xaxis)
+    def draw(outcome: xr.DataArray, axes: Axes) -> None:
+        lines(axes, outcome.years, outcome.values, own)
+        axes.set(xlabel="horizon, years", ylabel=measured(outcome))
+        if outcome.name == "robustness":
+            probability_axis(axes, "y", "futures in which all goals hold")
 
     panels = [
-        Panel(capital(outcome), partial(draw, analysis.sel(outcome=outcome)), **room_for_rows(labels))
-        for outcome in analysis.outcome.values.tolist()
-        if np.isfinite(analysis.total.sel(outcome=outcome)).all()
+        Panel(words, partial(draw, analysis[key]))
+        for key, words in _OUTCOMES.items()
+        if key in analysis and analysis.sizes["years"] > 1
     ]
-    keys = [Key("On its own", MODEL, "area"), Key("With its interactions", MODEL, "area", 0.3)]
-    return Chart(
-        "What drives the outcome",
-        panels,
-        keys,
-        "Shares with interactions overlap, so they may add to more than 100%.",
-    )
+    return Chart("Outcomes by horizon", panels, [Key(*entry) for entry in own.items()])
 
 
 def radar_by_climate(analysis: xr.Dataset, looks: Mapping[str, Look]) -> Chart:

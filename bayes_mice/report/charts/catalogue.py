@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayes_mice.study.study import Study
 
-from . import analyses, priors, series, status
+from . import analyses, causes, priors, series, status, trade_offs
 from .chart import Chart
 from .style import Look
 
@@ -22,7 +22,13 @@ _OF_CHECKS: dict[str, Callable[[xr.Dataset, Study], list[Chart]]] = {
 }
 _OF_ANALYSES: dict[str, Callable[[xr.Dataset, Mapping[str, Look]], Chart]] = {
     "differences": analyses.differences,
-    "shares": lambda analysis, _: analyses.variance_shares(analysis, "source"),
+    "horizon": analyses.horizon,
+    "frontier": lambda analysis, _: trade_offs.frontier(analysis),
+    "failure": lambda analysis, _: causes.failure(analysis),
+    "shares": lambda analysis, _: causes.variance_shares(analysis, "source"),
+    "sobol": lambda analysis, _: causes.variance_shares(analysis, "input"),
+    "sensitivity": lambda analysis, _: causes.sensitivity(analysis),
+    "information": lambda analysis, _: causes.information(analysis),
     "radar": analyses.radar_by_climate,
     "catch-per-effort": lambda analysis, _: analyses.catch_per_effort(analysis),
 }

@@ -46,7 +46,7 @@ class Panel(NamedTuple):
     title: str
     draw: Callable[[Any], None]
     height: float = HEIGHT
-    margin: float = 0.66
+    margin: float = 0.76
     polar: bool = False
 
     def _fill(self, axes: Axes) -> None:
@@ -55,7 +55,7 @@ class Panel(NamedTuple):
         self.draw(axes)
 
     def figure(self) -> Figure:
-        """The panel alone and untitled. Its margins are fixed, since a layout engine would treble the time."""
+        """The panel alone and untitled. Its margins are fixed: a layout engine would treble the time."""
         figure = Figure((WIDTH, self.height))
         right, above = (self.margin, _BELOW) if self.polar else (_RIGHT, _ABOVE)
         size = (1 - (self.margin + right) / WIDTH, 1 - (_BELOW + above) / self.height)

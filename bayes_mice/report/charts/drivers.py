@@ -114,5 +114,5 @@ def thermal_paths(fit: Fit) -> Chart:
             for s, name in enumerate(study.species)
         ],
         _path_keys(study.climate),
-        "Yearly means under each climate path, after each species' lag, at the median parameters and without noise.",
+        "Yearly means, after each species' lag, at the median parameters and without noise.",
     )

@@ -78,5 +78,5 @@ def observed_and_fitted(fit: Fit) -> Chart:
         title,
         [*_catch_panels(fit, fitted), *_survey_panels(fit, fitted)],
         [Key("Simulated record" if fit.study.simulated else "Observed", INK, "dot"), *_keys(fit)],
-        "The interval is for the model's expected value. Observations also have error, so many fall outside it.",
+        "The interval is for the expected value. Observations also have error, so many fall outside it.",
     )

@@ -32,7 +32,7 @@ def estimated_past(fit: Fit, name: str) -> xr.DataArray | None:
 
 
 def recorded_past(fit: Fit) -> xr.Dataset:
-    """What the tables imply for each series of the fans (time, …), at the study's present prices and costs."""
+    """What the tables imply for each series of the fans (time, …), at the present prices and costs."""
     study, past, accounts = fit.study, fit.study.past, fit.study.accounts
     if study.record is None:
         return xr.Dataset()

@@ -21,6 +21,7 @@ from .style import (
     as_rows,
     lines,
     over_years,
+    probability_axis,
     room_for_rows,
     strategy_looks,
     wrapped,
@@ -28,8 +29,10 @@ from .style import (
 
 
 def looks_of(results: Results) -> dict[str, Look]:
-    """Each strategy's look."""
-    return strategy_looks(results.summary["strategies"])
+    """Each strategy's look, by its place in the study, so that a run of only some keeps their colours."""
+    scored = results.summary["strategies"]
+    every = strategy_looks(dict.fromkeys([*results.fit.study.strategies, *scored]))
+    return {name: every[name] for name in scored}
 
 
 def strategy_keys(results: Results) -> list[Key]:
@@ -86,9 +89,8 @@ def viability(results: Results) -> Chart:
     def draw(held: xr.DataArray, axes: Axes) -> None:
         rows = np.pad(held.sel(strategy=list(looks)).values, ((0, 0), (1, 0)), constant_values=1)
         lines(axes, edges, rows, looks, results.summary["best"])
-        over_years(axes, "futures with no breach yet")
-        axes.set_ylim(-0.03, 1.03)
-        as_percent(axes.yaxis)
+        over_years(axes, "")
+        probability_axis(axes, "y", "futures with no breach yet")
 
     goals = group.goal.values if group.sizes["goal"] > 1 else ()
     panels = [Panel(f"Goal: {goal}", partial(draw, group.held.sel(goal=goal))) for goal in goals]

@@ -7,13 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 FONT_SIZE = 9
 # Okabe and Ito's colours for strategies, and Paul Tol's for all else, so that the two are not confused.
 _STRATEGIES = ("#D55E00", "#009E73", "#CC79A7", "#0072B2", "#E69F00", "#56B4E9", "#661100", "#777777")
-_OTHERS = ("#332288", "#44AA99", "#882255", "#999933", "#88CCEE", "#CC6677", "#117733", "#AA4499", "#DDCC77")
+_OTHERS = ("#332288", "#999933", "#882255", "#44AA99", "#88CCEE", "#CC6677", "#117733", "#AA4499", "#DDCC77")
 _DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2))
 _LONGEST_LABEL = 24
 
@@ -84,7 +85,7 @@ def over_years(axes: Axes, unit: str) -> None:
 
 
 def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
-    """A logarithmic `x` or `y` axis with a few plain ticks between `low` and `high`; linear if they are close."""
+    """A logarithmic `x` or `y` axis with a few ticks from `low` to `high`; linear if they are close."""
     if high < 5 * low:
         return
     axes.set(**{f"{which}scale": "log"})
@@ -104,7 +105,7 @@ def lines(axes: Axes, x: Any, rows: np.ndarray, looks: Mapping[str, Look], bold:
     named = sorted(zip(looks.items(), rows, strict=True), key=lambda entry: entry[0][0] != bold)
     for (name, look), row in named:
         below = sum(np.allclose(row, other, 0.02, 0, equal_nan=True) for other in drawn)
-        style = look._replace(dashes=(2, 2 * below)) if below else look
+        style = look._replace(dashes=(4, 4 * below)) if below else look
         axes.plot(x, row, linewidth=2.2 if name == bold else 1.3, zorder=3, **style.line)
         drawn.append(row)
 
@@ -112,6 +113,17 @@ def lines(axes: Axes, x: Any, rows: np.ndarray, looks: Mapping[str, Look], bold:
 def as_percent(axis: Any) -> None:
     """Show shares as percentages."""
     axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%".replace("-", "−")))
+
+
+def probability_axis(axes: Axes, which: str, label: str) -> None:
+    """An `x` or `y` axis from 0% to 100%."""
+    axes.set(**{f"{which}lim": (-0.03, 1.03), f"{which}ticks": [0, 0.5, 1], f"{which}label": label})
+    as_percent(getattr(axes, f"{which}axis"))
+
+
+def measured(variable: xr.DataArray) -> str:
+    """An axis label from a variable's meaning and unit."""
+    return ", ".join(filter(None, (variable.attrs["long_name"], variable.attrs.get("units"))))
 
 
 def band(axes: Axes, x: Any, low: Any, high: Any, look: Look, opacity: float = 0.18, **more: Any) -> None:

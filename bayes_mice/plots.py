@@ -1,0 +1,249 @@
+"""Every chart of the report, as a function that returns a `matplotlib.figure.Figure`.
+
+A function that takes a fit takes `Results` too. The figures are not registered with pyplot: show one as the
+value of a notebook cell, or write it with its `savefig`. A chart that the study gives nothing to draw raises
+an `InputError` that says what it needs.
+"""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Literal
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayes_mice.advice.results import Results, fit_summary
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.diagnostics import fit_checks
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.report.charts import catalogue, composition, drivers, fans, plans
+from bayes_mice.report.charts import fitted as fitted_charts
+from bayes_mice.report.charts import robustness as robustness_charts
+from bayes_mice.report.charts import trade_offs as trade_off_charts
+from bayes_mice.report.charts.chart import Chart
+from bayes_mice.report.datasets import analyses_of, sentences
+from bayes_mice.storage.contents import caveats
+
+__all__ = [
+    "analysis",
+    "catch_shares",
+    "climate",
+    "envelope",
+    "fan",
+    "fan_by_climate",
+    "fitted",
+    "hindcast",
+    "kobe",
+    "oil",
+    "predictive",
+    "priors",
+    "radar",
+    "residuals",
+    "retrospective",
+    "robustness",
+    "rule",
+    "status",
+    "thermal",
+    "trade_offs",
+    "viability",
+]
+
+_Checks = Mapping[str, xr.Dataset]
+# Several charts come from the checks on one fit, which take seconds to make.
+_CHECKS_MADE: weakref.WeakKeyDictionary[Fit, _Checks] = weakref.WeakKeyDictionary()
+
+
+def _results(made: object) -> Results:
+    if not isinstance(made, Results):
+        raise InputError(f"expected the Results that `run` returns, not {type(made).__name__}")
+    return made
+
+
+def _fit(made: object) -> Fit:
+    if not isinstance(made, Fit | Results):
+        raise InputError(f"expected a Fit or Results, not {type(made).__name__}")
+    return made.fit if isinstance(made, Results) else made
+
+
+def _figure(made: Fit | Results, chart: Chart, needs: str = "") -> Figure:
+    """A figure leaves the report behind, so its title says what it rests on."""
+    if not chart.panels:
+        raise InputError(f"there is nothing to draw for “{chart.title}”: it needs {needs}")
+    words = ", ".join(caveats(made.summary if isinstance(made, Results) else fit_summary(made)))
+    return replace(chart, title=f"{chart.title} ({words})" if words else chart.title).figure()
+
+
+def _stored_checks(made: Fit | Results) -> _Checks:
+    if not isinstance(made, Results) or "checks" not in made.tree.children:
+        return {}
+    return {name: check.to_dataset() for name, check in made.tree["checks"].children.items()}
+
+
+def _checked(made: Fit | Results, name: str, needs: str, position: int = 0) -> Figure:
+    """A chart of one of the checks that need no refit."""
+    fit, checks = _fit(made), _stored_checks(made)
+    if not checks:
+        if fit not in _CHECKS_MADE:
+            _CHECKS_MADE[fit] = fit_checks(fit)
+        checks = _CHECKS_MADE[fit]
+    charts = catalogue.check_charts(name, checks.get(name, xr.Dataset()), fit.study)
+    return _figure(made, charts[position] if charts else Chart(name), needs)
+
+
+def _diagnosed(made: Fit | Results, name: str, checks: _Checks | None) -> Figure:
+    """A chart of one of the checks that `diagnose` makes."""
+    fit = _fit(made)
+    if checks is not None and (isinstance(checks, xr.Dataset) or not isinstance(checks, Mapping)):
+        raise InputError(f"checks: expected all that `diagnose` returns, not {type(checks).__name__}")
+    check = (_stored_checks(made) if checks is None else checks).get(name, xr.Dataset())
+    charts = catalogue.check_charts(name, check, fit.study)
+    needs = " ".join(["that check: pass `checks=diagnose(fit)`.", *sentences(check)])
+    return _figure(made, charts[0] if charts else Chart(name), needs)
+
+
+def robustness(results: Results, *, by: Literal["goal", "scenario"] = "goal") -> Figure:
+    """Each strategy's probability of holding, with whiskers of two Monte Carlo standard errors.
+
+    by: a panel for each `goal`, or for each `scenario` (a path of climate or oil).
+    """
+    charts = {"goal": robustness_charts.robustness, "scenario": robustness_charts.scenarios}
+    if by not in charts:
+        raise InputError(unknown("split", str(by), charts))
+    return _figure(results, charts[by](_results(results)), "more than one path of climate or oil")
+
+
+def viability(results: Results) -> Figure:
+    """The share of futures with no breach yet, over time, for all goals together and for each."""
+    return _figure(results, robustness_charts.viability(_results(results)))
+
+
+def radar(results: Results) -> Figure:
+    """Each strategy's share of the time that each goal is met, of species kept, and of the largest catch."""
+    return _figure(results, robustness_charts.radar(_results(results)))
+
+
+def trade_offs(results: Results) -> Figure:
+    """Each strategy's median catch and discounted profit against its robustness."""
+    chart = trade_off_charts.trade_offs(_results(results))
+    return _figure(results, chart, "two strategies, and some catch")
+
+
+def fan(
+    results: Results, subject: str = "biomass", *, strategy: str | None = None, climate: str | None = None
+) -> Figure:
+    """Every strategy's median, joined to the past, with the goals' limits.
+
+    subject: `biomass`, `catch`, `fleet-catch`, `profit`, `food`, `effort`, `harvest-rate`, `resource`,
+    `enforcement` or `biodiversity`.
+    strategy: whose 50% and 90% bands are drawn; the most robust by default.
+    climate: only the futures that follow this path.
+    """
+    chart = fans.fans(_results(results), subject, strategy, climate)
+    return _figure(results, chart, "a study that has this subject")
+
+
+def fan_by_climate(results: Results, subject: str = "biomass", *, strategy: str | None = None) -> Figure:
+    """One strategy's median under each climate path. The arguments are as for `fan`."""
+    chart = fans.climates(_results(results), subject, strategy)
+    return _figure(results, chart, "a study that has this subject, and more than one climate path")
+
+
+def catch_shares(results: Results) -> Figure:
+    """Each species' share of the legal catch by year, in the past and under each strategy."""
+    return _figure(results, composition.catch_shares(_results(results)), "a legal catch of two species")
+
+
+def rule(results: Results, *, strategy: str | None = None) -> Figure:
+    """How a rule moves each control as one signal changes. strategy: the most robust by default."""
+    return _figure(
+        results, plans.rule_curves(_results(results), strategy), "a strategy that is a built-in rule"
+    )
+
+
+def envelope(results: Results, *, strategy: str | None = None) -> Figure:
+    """The range of each control among equally good plans. strategy: by default the first with several."""
+    chart = plans.envelope(_results(results), strategy)
+    return _figure(results, chart, "an optimised strategy with `distinct` above 1")
+
+
+def analysis(results: Results, name: str) -> Figure:
+    """The chart of one of the run's analyses.
+
+    name: `differences`, `horizon`, `frontier`, `failure`, `shares`, `sobol`, `sensitivity`, `information`,
+    `radar` or `catch-per-effort`.
+    """
+    made = analyses_of(_results(results))
+    if name not in catalogue.DRAWN_ANALYSES:
+        raise InputError(unknown("analysis with a chart", str(name), catalogue.DRAWN_ANALYSES))
+    if name not in made:
+        raise InputError(f'this run did not make the analysis {name}: pass `analyses=["{name}"]` to `run`')
+    charts = catalogue.analysis_charts(name, made[name], robustness_charts.looks_of(results))
+    needs = " ".join(["more than the analysis found.", *sentences(made[name])])
+    title = made[name].attrs["title"]
+    return _figure(results, replace(charts[0], title=title) if charts else Chart(title), needs)
+
+
+def climate(fit: Fit | Results) -> Figure:
+    """The record of temperature, and the mean of each climate path, in °C."""
+    return _figure(fit, drivers.climate_paths(_fit(fit).study), "a temperature table or [climate]")
+
+
+def oil(fit: Fit | Results) -> Figure:
+    """The record of the oil price, and the mean of each of its paths."""
+    return _figure(fit, drivers.oil_paths(_fit(fit).study), "an oil table or [oil]")
+
+
+def thermal(fit: Fit | Results, *, over: Literal["temperature", "time"] = "temperature") -> Figure:
+    """Each species' thermal efficiency at the median parameters, over `temperature` or over `time`."""
+    charts = {"temperature": drivers.thermal_curves, "time": drivers.thermal_paths}
+    if over not in charts:
+        raise InputError(unknown("axis", str(over), charts))
+    return _figure(fit, charts[over](_fit(fit)), "dynamics with an `optimal_temperature`")
+
+
+def fitted(fit: Fit | Results) -> Figure:
+    """Observed catch, indices and biomass, with the model's median and 90% interval."""
+    return _figure(
+        fit, fitted_charts.observed_and_fitted(_fit(fit)), "a record with effort, an index or biomass"
+    )
+
+
+def priors(fit: Fit | Results) -> Figure:
+    """Each parameter's prior and posterior: as densities, or as 90% intervals where there are many."""
+    return _checked(fit, "priors", "a posterior")
+
+
+def residuals(fit: Fit | Results) -> Figure:
+    """log(observed / fitted) of each series over time: stems, or rows of colour where there are many."""
+    return _checked(fit, "residuals", "a fit to observations")
+
+
+def kobe(fit: Fit | Results) -> Figure:
+    """Each stock's path of fishing / Fmsy against biomass / Bmsy, with the last year's draws."""
+    return _checked(fit, "status", "a record, and dynamics in which each stock has its own MSY")
+
+
+def status(fit: Fit | Results) -> Figure:
+    """Each stock and its fishing over the record, relative to MSY where the dynamics give one."""
+    return _checked(fit, "status", "a record", position=1)
+
+
+def retrospective(fit: Fit | Results, checks: _Checks | None = None) -> Figure:
+    """Estimates with the last years withheld, and Mohn's rho.
+
+    checks: what `diagnose` returned; not needed for results opened from a folder that was diagnosed.
+    """
+    return _diagnosed(fit, "retrospective", checks)
+
+
+def hindcast(fit: Fit | Results, checks: _Checks | None = None) -> Figure:
+    """Forecasts a year ahead, beside observations that they did not see. checks: as for `retrospective`."""
+    return _diagnosed(fit, "hindcast", checks)
+
+
+def predictive(fit: Fit | Results, checks: _Checks | None = None) -> Figure:
+    """90% bands of records simulated from the prior and the posterior. checks: as for `retrospective`."""
+    return _diagnosed(fit, "predictive", checks)

@@ -1,0 +1,68 @@
+"""The commands and settings that give the same figures again."""
+
+from __future__ import annotations
+
+import json
+import shlex
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+from bayes_mice.analysis.catalogue import DEFAULTS
+from bayes_mice.calibration.fit import Fit
+
+from .blocks import Block, Cell, Code, Folded, Prose, Table
+from .wording import year
+
+_PACKAGES = ("bayes-mice", "jax", "numpyro", "pymc", "numpy", "xarray")
+
+
+def _scoring_options(fit: Fit, summary: Mapping[str, Any]) -> list[str]:
+    study, options = fit.study, ["--futures", str(summary["futures"]["n"])]
+    if list(summary["strategies"]) != list(study.strategies):
+        options += [word for name in summary["strategies"] for word in ("--strategy", name)]
+    # Easing is added unasked, with options of its own, where no plan is likely to hold.
+    usual = {*DEFAULTS, "easing", *study.spec.run.analyses}
+    options += [word for name in summary["analyses"] if name not in usual for word in ("--analysis", name)]
+    return options if summary["analyses"] else [*options, "--no-analyses"]
+
+
+def commands(fit: Fit, summary: Mapping[str, Any]) -> list[str]:
+    """One command; or two, where the strategies were scored with other options than the fit's."""
+    seed, quick = int(fit.tree.attrs["seed"]), bool(fit.tree.attrs["quick"])
+    fitting = ["STUDY", "--out", "DIR", "--seed", str(seed), "--dynamics", fit.study.dynamics.name]
+    fitting += {"none": ["--no-calibration"], "pymc": ["--sampler", "pymc"]}.get(fit.sampler, [])
+    if fit.study.record is None and fit.size > 1:
+        # With no record, `run` spreads the study's values unless it is told not to calibrate.
+        fitting = [word for word in fitting if word != "--no-calibration"]
+    lines = [["calibrate", *fitting, *["--quick"] * quick]]
+    if "futures" in summary:
+        scoring = [*["--quick"] * summary["quick"], *_scoring_options(fit, summary)]
+        if summary["futures"]["seed"] == seed and (quick == summary["quick"] or fit.sampler == "none"):
+            lines = [["run", *fitting, *scoring]]
+        else:
+            lines.append(["evaluate", "DIR", "--seed", str(summary["futures"]["seed"]), *scoring])
+    return [shlex.join(["bayes-mice", *line]) for line in lines]
+
+
+def reproduction_blocks(fit: Fit, summary: Mapping[str, Any]) -> list[Block]:
+    study, futures = fit.study, summary.get("futures")
+    facts = {
+        "Study": study.name,
+        "Source": study.spec.source,
+        "Dynamics": study.dynamics.name,
+        "Calibration": f"{fit.sampler}; {fit.size:,} draws; seed {fit.tree.attrs['seed']}",
+        "Futures": futures
+        and f"{futures['n']:,}, {year(futures['first'])}–{year(futures['last'])}; seed {futures['seed']}",
+        "Data (SHA-256)": study.tables and study.data_hash,
+        "Report written with": ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES),
+    }
+    rows = [[Cell(label), Cell(str(text), words=True)] for label, text in facts.items() if text]
+    return [
+        Prose(["No command makes this fit: call `least_squares` from Python."])
+        if fit.sampler == "least-squares"
+        else Code("\n".join(commands(fit, summary))),
+        Table("", [], rows),
+        Folded("What was assumed in reading the study", [Prose(study.notes)]),
+        Folded("The study's settings", [Code(json.dumps(study.settings, indent=1, ensure_ascii=False))]),
+    ]
