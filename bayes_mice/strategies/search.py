@@ -265,6 +265,10 @@ class Search:
                 refine._replace(steps=steps * 3 // 2, rate=(0.08, 0.002), temperature=(0.06, 0.006)),
                 starts,
             )
+        if kind == "max-robustness":
+            # A goal that a plan can meet almost exactly needs no margin, but the smoothing leaves it one.
+            sharpen = Leg(steps * 2 // 5, (0.005, 0.0001), (0.004, 0.0003), (0.3, 0.1))
+            rivals += self._run("Sharpening", climber, sharpen, ends)
         if floor is not None and anchor is not None:
             bound = Climber(self.family, self.training, aim._replace(robustness=1.0), floor)
             held = self._run(

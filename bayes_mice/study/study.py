@@ -27,9 +27,8 @@ from .schema import StudySpec
 class Study:
     """A study file joined with its tables and dynamics. Make one with `load`.
 
-    Public: `name`, `species`, `fleets`, `steps_per_year`, `time` (the start of each projected
-    step, in decimal
-    years), `goals`, `strategies`, `controls`, `simulated`, `notes` (guesses made) and `warnings`.
+    Public: `name`, `species`, `fleets`, `steps_per_year`, `time` (the start of each projected step, in
+    decimal years), `goals`, `strategies`, `controls`, `simulated`, `notes` (guesses made) and `warnings`.
     """
 
     name: str
