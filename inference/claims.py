@@ -41,7 +41,8 @@ class Finding(NamedTuple):
     cause: str = ""
 
 
-def _row(finding: Finding, point: str, uncertain: str) -> Row:
+def row(finding: Finding, point: str, uncertain: str) -> Row:
+    """A finding with its verdict, and our answers at the paper's values and with uncertainty."""
     verdict = "not checkable" * bool(finding.paper)
     if finding.holds is not None:
         verdict = "reproduced" if finding.holds else "not reproduced"
@@ -58,12 +59,12 @@ def _row(finding: Finding, point: str, uncertain: str) -> Row:
 def both_ways(findings: Callable[[bm.Results], Iterable[Finding]], runs: Runs, study: str) -> Iterator[Row]:
     """Findings without and with calibration, side by side. The verdict is that at the paper's values."""
     point, uncertain = (findings(runs.of(study, calibration)) for calibration in (False, True))
-    return (_row(one, one.ours, other.ours) for one, other in zip(point, uncertain, strict=True))
+    return (row(one, one.ours, other.ours) for one, other in zip(point, uncertain, strict=True))
 
 
 def calibrated_only(findings: Iterable[Finding]) -> Iterator[Row]:
     """Findings that need a fit to a record."""
-    return (_row(finding, "", finding.ours) for finding in findings)
+    return (row(finding, "", finding.ours) for finding in findings)
 
 
 def group(results: bm.Results, path: str) -> xr.Dataset:
@@ -85,16 +86,16 @@ def near(ours: Any, paper: Any, share: float = 0.25) -> bool:
 def explained(rows: Iterable[Row], causes: Mapping[str, str]) -> tuple[list[Row], list[str]]:
     """The rows, less empty columns, with each cause numbered in its verdict; and the numbered causes."""
     shown, used = [], []
-    for row in map(dict, rows):
-        key = row.pop("cause", "")
-        if row.get("Verdict", "").startswith("not"):
+    for cells in map(dict, rows):
+        key = cells.pop("cause", "")
+        if cells.get("Verdict", "").startswith("not"):
             cause = causes.get(key, "The cause is not established.")
             used += [cause] * (cause not in used)
-            row["Verdict"] += f" ({used.index(cause) + 1})"
-        shown.append(row)
-    filled = [heading for heading in shown[0] if any(row[heading] for row in shown)]
+            cells["Verdict"] += f" ({used.index(cause) + 1})"
+        shown.append(cells)
+    filled = [heading for heading in shown[0] if any(cells[heading] for cells in shown)]
     notes = [f"{number}. {cause}" for number, cause in enumerate(used, 1)]
-    return [{heading: row[heading] for heading in filled} for row in shown], notes
+    return [{heading: cells[heading] for heading in filled} for cells in shown], notes
 
 
 def parser(description: str | None = None) -> argparse.ArgumentParser:
@@ -114,6 +115,6 @@ def main(compare: Callable[[Runs], Iterable[Row]], causes: Mapping[str, str]) ->
     runs = Runs(**vars(options.parse_args()))
     rows, notes = explained(compare(runs), causes)
     table = Table(*rows[0], show_lines=True, title="A quick look: do not rely on it" if runs.quick else None)
-    for row in rows:
-        table.add_row(*row.values())
+    for cells in rows:
+        table.add_row(*cells.values())
     Console(markup=False).print(table, *notes, sep="\n")

@@ -1,17 +1,18 @@
 """Cuilleret, Doyen & Blanchard 2024, on illegal fishing. The record here is simulated."""
 
+import itertools
+import runpy
 from collections.abc import Iterator
+from pathlib import Path
 
-from claims import SEED, Finding, Row, Runs, both_ways, calibrated_only, group, listed, main, near
+from claims import SEED, Finding, Row, Runs, both_ways, calibrated_only, group, listed, main, near, row
 
 import bayes_mice as bm
 
-NEEDS = {
-    "Enforcement is needed: best plan with patrols held at their 2018 level": ["CC", "CCA", "T"],
-    "So is a cut in CCA: best plan with CCA held at its 2018 level": ["CC", "T", "patrols"],
-}
+SIMULATOR = Path(__file__).resolve().parents[1] / "data" / "simulate.py"
+OTHER_RECORDS, MULTIPLES = 10, (0, 1, 3, 7)
 CAUSES = {
-    "record": "It rests on Ifremer's catch record. Ours is simulated, with noise that we chose."
+    "record": "It rests on Ifremer's catch record. Ours is simulated, with noise that we chose.",
 }
 
 
@@ -19,13 +20,34 @@ def _needs(results: bm.Results) -> Iterator[Finding]:
     """Something is needed if robustness falls by more than half without it."""
     summary, futures = results.summary, bm.sample_futures(results.fit, seed=SEED)
     scores = summary["strategies"]
-    lesser = {"Enforcement alone is not enough: `enforcement-only`": scores["enforcement-only"]["robustness"]}
-    for what, controls in NEEDS.items():
-        best = bm.optimize(futures, "max-robustness", controls=controls, quick=summary["quick"])
-        lesser[what] = best.robustness
-    for what, robustness in lesser.items():
+
+    def best_of(*controls: str) -> float:
+        return bm.optimize(futures, "max-robustness", controls=controls, quick=summary["quick"]).robustness
+
+    rising = (
+        bm.evaluate(futures, {"kind": "trend", "multiples": {"patrols": 5, "CC": cc, "T": t}}).robustness
+        for cc, t in itertools.product(MULTIPLES, repeat=2)
+    )
+    for what, robustness in {
+        "Enforcement is needed: the best plan with patrols as in 2018": best_of("CC", "CCA", "T"),
+        "It is not enough: `enforcement-only`": scores["enforcement-only"]["robustness"],
+        "CCA must leave its trend: the best of 16 steady levels of CC and T, patrols × 5": max(rising),
+    }.items():
         holds = robustness < scores["max-robustness"]["robustness"] / 2
         yield Finding(what, "yes", f"robustness {robustness:.2f}", holds)
+    yield Finding("The best plan with CCA as in 2018", "", f"robustness {best_of('CC', 'T', 'patrols'):.2f}")
+
+
+def _on_other_records(results: bm.Results) -> Finding:
+    """The plan, averaged over branches, at the same parameters but after other simulated pasts."""
+    plan = group(results, "plans").plan.sel(strategy="max-robustness").mean("scenario").to_pandas()
+    simulate, scores = runpy.run_path(str(SIMULATOR))["illegal"], []
+    for seed in range(OTHER_RECORDS):
+        fit = bm.assume(bm.load(results.fit.study, tables=simulate(seed).tables), SEED)
+        futures = bm.sample_futures(fit, 1024, SEED)
+        scores.append(bm.evaluate(futures, {"kind": "table", "levels": plan.to_dict()}).robustness)
+    what = f"Robustness of the `max-robustness` plan after {OTHER_RECORDS} other simulated records"
+    return Finding(what, "", f"{min(scores):.2f} to {max(scores):.2f}")
 
 
 def _findings(results: bm.Results) -> Iterator[Finding]:
@@ -63,6 +85,8 @@ def _findings(results: bm.Results) -> Iterator[Finding]:
 
 def compare(runs: Runs) -> Iterator[Row]:
     yield from both_ways(_findings, runs, "guiana-illegal")
+    other = _on_other_records(runs.of("guiana-illegal", calibration=False))
+    yield row(other, other.ours, "")
     errors = runs.of("guiana-illegal").summary["calibration"]["mean_relative_error"]
     spans = (f"{min(errors[by].values()):.2f}–{max(errors[by].values()):.2f}" for by in ("fleet", "species"))
     what, ours = "Relative errors: total; fleets; species", "; ".join([f"{errors['total']:.2f}", *spans])

@@ -15,8 +15,8 @@ CAUSES: dict[str, str] = {}
 
 def covered(fit: bm.Fit, truth: Mapping[str, float]) -> dict[str, np.ndarray]:
     """By kind, whether each quantity's interval holds the truth. Catch identifies all kinds but the last."""
-    posterior = fit.posterior.stack(sample=("chain", "draw"))
-    posterior["final_biomass"] = posterior.biomass.isel(state_time=-1, drop=True)
+    final = fit.posterior.biomass.isel(state_time=-1, drop=True)
+    posterior = fit.posterior.assign(final_biomass=final).stack(sample=("chain", "draw"))
     draws: dict[str, dict[tuple[str, ...], np.ndarray]] = {}
     for key, value in truth.items():
         name, labels = key.rstrip("]").split("[")

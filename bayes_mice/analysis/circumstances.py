@@ -42,7 +42,9 @@ def _of_batch(futures: Futures, member: int, batch: Batch) -> dict[tuple[str, st
             entries = _entries(study, name, study.parameters[name].dims, np.asarray(values))
             found |= {(entry, ""): row for entry, row in entries}
     for key, variable in fit.posterior.items():
-        if key not in study.parameters and variable.dims[2:] == ("species",):
+        # The `paper_…` quantities only restate parameters, in a form that no manager can read.
+        derived = key not in study.parameters and not str(key).startswith("paper_")
+        if derived and variable.dims[2:] == ("species",):
             entries = _entries(study, str(key), ("species",), fit.draws(str(key))[:, draw])
             found |= {(entry, ""): row for entry, row in entries}
     if study.dynamics.needs_temperature:

@@ -23,6 +23,7 @@ def study(food=0.0, stock=0.0, cost=COST, uncertain=("K",), **settings):
     """By default K is uniform from 500 to 1,500 t, and no goal can fail but profit, below K = 552 t."""
     base = {
         "units": {"mass": "t", "money": "€"},
+        "model": {"step": "year"},
         "species": {"cod": {"price": 1.0}},
         "fleets": {"boats": {"effort": f"{EFFORT}/year", "variable_cost": cost, "upper_multiple": 10}},
         "parameters": {"r": 0.5, "K": 1000.0, "q": Q},

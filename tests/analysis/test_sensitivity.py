@@ -34,7 +34,7 @@ def test_a_group_run_through_the_record_gives_what_a_study_with_those_values_giv
     lags = {"AW": 13.2, "GW": 52.8, "CrC": 0}
 
     def futures(**parameters):
-        settings = {"parameters": quiet | parameters, "horizon": {"last_year": 2022}}
+        settings = {"parameters": quiet | parameters, "horizon": {"last_year": 2034}}
         return bm.sample_futures(bm.assume(bm.load("guiana-illegal", settings=settings)), 256, 1)
 
     result = analyze(

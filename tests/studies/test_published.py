@@ -103,8 +103,9 @@ def test_enforcement_alone_is_not_enough_and_effort_must_leave_the_largest_fleet
     assert best.robustness > 0.5
     assert times["patrols"] > 3
     assert times["CCA"] < 0.5
-    held = bm.optimize(futures, "max-robustness", controls=["CC", "T", "patrols"], **options)
-    assert held.robustness < best.robustness / 2
+    for others in (0, 1, 5):
+        rising = {"kind": "trend", "multiples": {"patrols": 5, "CC": others, "T": others}}
+        assert bm.evaluate(futures, rising).robustness < best.robustness / 2
 
 
 def test_the_transition_never_moves_by_more_than_six_percent_a_quarter():

@@ -60,5 +60,5 @@ def radar(comparison: Comparison, *, goals: tuple[GoalName, ...] = ()) -> xr.Dat
         },
         strategy=scores,
         climate=climates,
-        axis=["species alive at the end", *(f"steps meeting {goal}" for goal in goals)],
+        axis=["species never lost", *(f"steps meeting {goal}" for goal in goals)],
     )

@@ -81,8 +81,9 @@ def test_the_radar_area_is_the_polygons_by_the_shoelace_formula():
 
 def test_on_the_radar_a_closure_feeds_no_one_and_never_loses_money(coastal):
     chart = analyze(coastal, "radar", among=["closure"]).squeeze("strategy")
-    alive = bm.project(coastal, "closure").species_alive.isel(time=-1).mean() / 3
-    np.testing.assert_allclose(chart.score, [alive, 0, 1], atol=0.02)
+    paths = bm.project(coastal, "closure")
+    kept = np.minimum(paths.biomass.min("time"), paths.final_biomass) >= paths.lost_below
+    np.testing.assert_allclose(chart.score, [kept.mean(), 0, 1])
 
 
 def test_fleet_accounts_give_a_boats_profit_and_none_for_a_closed_fleet(coastal):
