@@ -4,9 +4,43 @@ The names in `__all__` are the public interface. They load on first use, so that
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayes_mice import runtime as _runtime
+
+if TYPE_CHECKING:
+    from bayes_mice import plots as plots
+    from bayes_mice.advice.results import Results as Results
+    from bayes_mice.analysis import analyze as analyze
+    from bayes_mice.api import assume as assume
+    from bayes_mice.api import calibrate as calibrate
+    from bayes_mice.api import evaluate as evaluate
+    from bayes_mice.api import optimize as optimize
+    from bayes_mice.api import project as project
+    from bayes_mice.calibration.fit import Fit as Fit
+    from bayes_mice.calibration.least_squares import least_squares as least_squares
+    from bayes_mice.calibration.numpyro_model import numpyro_model as numpyro_model
+    from bayes_mice.calibration.pymc_model import pymc_model as pymc_model
+    from bayes_mice.calibration.pymc_route import fit_from_pymc as fit_from_pymc
+    from bayes_mice.diagnostics import compare as compare
+    from bayes_mice.diagnostics import diagnose as diagnose
+    from bayes_mice.diagnostics import fit_checks as fit_checks
+    from bayes_mice.dynamics import Dynamics as Dynamics
+    from bayes_mice.dynamics import Parameter as Parameter
+    from bayes_mice.dynamics import Prior as Prior
+    from bayes_mice.errors import InputError as InputError
+    from bayes_mice.futures.futures import Futures as Futures
+    from bayes_mice.futures.futures import sample_futures as sample_futures
+    from bayes_mice.pipeline import run as run
+    from bayes_mice.projection.strategy import Strategy as Strategy
+    from bayes_mice.scoring.from_paths import viability as viability
+    from bayes_mice.scoring.result import Viability as Viability
+    from bayes_mice.storage import open_fit as open_fit
+    from bayes_mice.storage import open_results as open_results
+    from bayes_mice.storage import save as save
+    from bayes_mice.strategies.optimum import Optimum as Optimum
+    from bayes_mice.study.loading import load as load
+    from bayes_mice.study.study import Study as Study
 
 _runtime.prepare_flags()
 

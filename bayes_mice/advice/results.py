@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.scoring.result import readable
 from bayes_mice.strategies.reading import plan_table, rule_table
 
 from .comparison import Comparison
@@ -54,20 +55,22 @@ class Results:
             .rename_axis("strategy")
         )
 
-    def __repr__(self) -> str:
-        table = self.table().to_string(float_format="{:,.3g}".format)
-        return "\n".join(
-            [
-                f"Results of {self.summary['study']}",
-                table,
-                *(f"! {text}" for text in self.summary["warnings"]),
-            ]
+    def _heading(self) -> str:
+        summary, mass = self.summary, self.fit.study.units["mass"]
+        return (
+            f"Results of {summary['study']}: {summary['best']} is the most robust over "
+            f"{summary['futures']['n']:,} futures. Catch is {f'in {mass} ' if mass else ''}a year."
         )
+
+    def __repr__(self) -> str:
+        warnings = (f"! {text}" for text in self.summary["warnings"])
+        return "\n".join([self._heading(), self.table().to_string(float_format=readable), *warnings])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{escape(text)}</li>" for text in self.summary["warnings"])
-        table = self.table().to_html(float_format="{:,.3g}".format)
-        return f"<p>Results of {escape(self.summary['study'])}</p>{table}<ul>{notes}</ul>"
+        return (
+            f"<p>{escape(self._heading())}</p>{self.table().to_html(float_format=readable)}<ul>{notes}</ul>"
+        )
 
 
 def plain(value: Any) -> Any:

@@ -15,6 +15,11 @@ import xarray as xr
 from .recorders import Outcome
 
 
+def readable(value: float) -> str:
+    """A figure to four digits, or whole and with no exponent where it is large."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
@@ -217,8 +222,8 @@ class Viability:
         lines = [f"Robustness {self.robustness:.3f} ± {self.robustness_se:.3f} over {self.n:,} futures"]
         lines += [f"  {name:{width}}  holds throughout in {share:.1%}" for name, share in self.goals.items()]
         lines += [
-            f"  mean catch {self.mean_catch:,.4g} a year"
-            + ("" if self.npv is None else f", net present value {self.npv:,.4g}")
+            f"  mean catch {readable(self.mean_catch)} a year"
+            + ("" if self.npv is None else f", net present value {readable(self.npv)}")
         ]
         return "\n".join([*lines, *(f"! {text}" for text in self.warnings)])
 

@@ -208,7 +208,7 @@ def assemble(
             # A default goal that the record cannot give a level for is left out; a stated one is refused.
             with collecting(problems if spec.goals else []):
                 goals[name] = read_goal(
-                    name, goal, accounts, lacks, recorded, coordinates, float(time[0]), per_year
+                    name, goal, accounts, lacks, recorded, coordinates, float(time[0]), per_year, units
                 )
     if problems:
         raise InputError(*problems)

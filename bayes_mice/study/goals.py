@@ -26,6 +26,12 @@ _BY: dict[str, tuple[str, ...]] = {
     "profit": ("total", "fleet"),
     "effort": ("fleet", "total"),
 }
+_UNITS = {
+    **dict.fromkeys(("biomass", "catch"), "mass"),
+    **dict.fromkeys(("profit", "welfare"), "money"),
+    **dict.fromkeys(("effort", "illegal-effort"), "effort"),
+    "protein": "protein",
+}
 DEFAULT_GOALS = {
     "biomass": GoalSpec(indicator="biomass", at_least=0.8, relative_to="lowest"),
     "catch": GoalSpec(indicator="catch", at_least=0.8, relative_to="lowest", window_years=10, per="year"),
@@ -88,6 +94,7 @@ class Goal:
     start: float
     steps_per_year: int
     accounts: Accounts
+    unit: str
 
     @property
     def text(self) -> str:
@@ -108,7 +115,7 @@ class Goal:
         words += "" if spec.indicator in COUNTS else subject.get(self.measure.by, "")
         words += f" each {period}" if spec.indicator in FLOWS else ""
         words += f" at {'least' if self.measure.at_least else 'most'} {limit}"
-        words += " g a person a day" if spec.indicator == "protein" and not spec.relative_to else ""
+        words += f" {self.unit}" if self.unit and not spec.relative_to else ""
         if spec.relative_to in ("K", "Bmsy"):
             words += f" × {spec.relative_to}"
         elif spec.relative_to == "status-quo":
@@ -154,6 +161,7 @@ def read_goal(
     coordinates: Mapping[str, Any],
     start: float,
     steps_per_year: int,
+    units: Mapping[str, str],
 ) -> Goal:
     """A checked goal. `record` is the tabled past, with time as the axis of cases."""
     place, indicator = f"goals.{name}", spec.indicator
@@ -213,4 +221,5 @@ def read_goal(
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
     growth = factor_per_step(spec.growth, steps_per_year) if spec.growth else 1.0
-    return Goal(name, spec, measure, labels, threshold, growth, start, steps_per_year, accounts)
+    unit = {**units, "protein": "g a person a day"}.get(_UNITS.get(indicator, ""), "")
+    return Goal(name, spec, measure, labels, threshold, growth, start, steps_per_year, accounts, unit)
