@@ -1,8 +1,10 @@
 # ruff: noqa: F401, F811  (fixtures are imported)
 import csv
 import json
+import re
 import shutil
 from dataclasses import dataclass
+from pathlib import Path
 
 import h5netcdf
 import jax
@@ -80,6 +82,14 @@ def test_every_file_says_where_it_came_from(results, out):
     assert {*stamps[1]["files"], "provenance.json"} == set(contents(out))
 
 
+def test_the_manual_names_every_file_key_and_group(results, out):
+    page = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    found, provenance = summary(out), json.loads((out / "provenance.json").read_text())
+    names = {*found, *found["calibration"], *found["strategies"][PLAN], *found["futures"], *provenance}
+    names |= {path.name for path in out.glob("*.*")} | {*results.tree.children, *results.fit.tree.children}
+    assert not names - set(re.findall(r"`([^`\n]+)`", page))
+
+
 def test_hostile_names_stay_text_in_netcdf_json_and_csv(out):
     with xr.open_datatree(out / "results.nc") as tree:
         assert tree["fans"].species.values.tolist() == [SPECIES]
@@ -89,7 +99,7 @@ def test_hostile_names_stay_text_in_netcdf_json_and_csv(out):
     for table in out.rglob("*.csv"):
         rows = list(csv.reader(table.read_text(encoding="utf-8").splitlines()))
         assert {len(row) for row in rows} == {len(rows[0])}
-        assert rows[1][-1] == "simulated data; not calibrated"
+        assert [row[-1] for row in rows] == ["caveat"] + ["simulated data; not calibrated"] * len(rows[1:])
         cells.update(*rows)
     assert {SPECIES, PLAN, GOAL, f"'{FLEET}"} <= cells and FLEET not in cells
 
