@@ -104,37 +104,43 @@ def in_threads(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[An
         pool.shutdown(cancel_futures=True)
 
 
-# Vectors as wide as the processor has; no library kernels or threads for arrays this small; and optimisation
-# barriers kept until loops have been fused, which rules out compiling a small loop as one kernel.
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting",
+_CPU_OPTIONS: dict[str, dict[str, Any]] = {
+    # Vectors as wide as the processor has; no library kernels or threads for arrays this small; and
+    # optimisation barriers kept until loops are fused, which rules out compiling a small loop as one kernel.
+    "many futures": {
+        "xla_cpu_prefer_vector_width": 512,
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_cpu_multi_thread_eigen": False,
+        "xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting",
+    },
+    # The older code generator, where JAX still has it, compiles a third faster and runs a draw as fast.
+    "one draw": {"xla_cpu_use_fusion_emitters": False},
 }
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """Those of our options that this JAX knows."""
+def _compiler_options(work: str) -> dict[str, Any]:
+    """Those of our options for a kind of work that this JAX knows."""
     import jax
 
     known = {}
-    for name, value in _CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ():
+    for name, value in _CPU_OPTIONS[work].items() if jax.default_backend() == "cpu" else ():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             jax.jit(jax.lax.optimization_barrier).lower(1.0).compile({name: value})
             known[name] = value
     return known
 
 
-def compiled(function: Callable[..., Answer], **keywords: Any) -> Callable[..., Answer]:
+def compiled(
+    function: Callable[..., Answer], work: str = "many futures", **keywords: Any
+) -> Callable[..., Answer]:
     """`jax.jit` with our compiler options. They depend on the backend, so it is applied at the first call."""
 
     @functools.cache
     def jitted() -> Callable[..., Answer]:
         import jax
 
-        return jax.jit(function, compiler_options=_compiler_options(), **keywords)
+        return jax.jit(function, compiler_options=_compiler_options(work), **keywords)
 
     @functools.wraps(function)
     def call(*arguments: Any, **named: Any) -> Answer:

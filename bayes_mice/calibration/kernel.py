@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.infer.hmc_util import IntegratorState, build_tree, velocity_verlet
+
+from bayes_mice.runtime import compiled
 
 from .density import potential
 from .frame import Frame
@@ -44,7 +47,7 @@ def _kinetic(_: Array, momentum: Array) -> Array:
     return momentum @ momentum / 2
 
 
-@jax.jit
+@partial(compiled, work="one draw")
 def _transition(problem: Problem, guide: Guide | None, frame: Frame, packed: Array, key: Array) -> Array:
     # One array in and one out, because each costs microseconds to pass.
     position, gradient, momentum = packed[3:].reshape(3, -1)

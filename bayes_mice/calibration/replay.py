@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
-from bayes_mice.runtime import in_threads
+from bayes_mice.runtime import compiled, in_threads
 
 from .density import follow
 from .guide import Guide, guide_at
@@ -65,7 +66,7 @@ def _replay(problem: Problem, guide: Guide | None, magnitudes: dict[str, Array])
 _BATCH = 8
 
 
-@jax.jit
+@partial(compiled, work="one draw")
 def _replay_batch(problem: Problem, guide: Guide | None, draws: Array | dict[str, Array]) -> Replay:
     def one(draw: Array | dict[str, Array]) -> Replay:
         return _replay(problem, guide, draw if isinstance(draw, dict) else problem.space.constrain(draw)[0])

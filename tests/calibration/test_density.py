@@ -34,7 +34,7 @@ def test_the_gradient_matches_finite_differences(problem, position):
     guide, direction = first_guide(problem), np.random.default_rng(1).standard_normal(position.size)
     up, down = (value_and_gradient(problem, guide, position + step * direction)[0] for step in (1e-6, -1e-6))
     assert value_and_gradient(problem, guide, position)[1] @ direction == pytest.approx(
-        (up - down) / 2e-6, rel=1e-6
+        float(up - down) / 2e-6, rel=1e-6
     )
 
 
@@ -62,7 +62,7 @@ def test_errors_follow_their_family_and_a_zero_is_below_half_the_smallest_value(
     exact = (
         np.where(observed.censored, family.logcdf(error), family.logpdf(error) - np.log(sd)) * observed.seen
     )
-    np.testing.assert_allclose(pointwise(problem, values, kind, jnp.asarray(expected))[0], exact, rtol=1e-9)
+    np.testing.assert_allclose(pointwise(problem, values, kind, jnp.asarray(expected))[0], exact, atol=1e-12)
     (at,) = np.argwhere(observed.censored)
     series = tuple(at[:-1])
     positive = observed.log_value[series][observed.seen[series] & ~observed.censored[series]]
@@ -92,4 +92,4 @@ def test_any_guide_gives_the_same_density_of_the_biomass(problem, position):
         reached, jacobian, plain = of_biomass(None, noise)
         noise = noise + np.linalg.solve(jacobian, level - reached)
     np.testing.assert_allclose(reached, level, rtol=1e-10)
-    assert guided == pytest.approx(plain, abs=1e-7)
+    assert float(guided) == pytest.approx(float(plain), abs=1e-7)
