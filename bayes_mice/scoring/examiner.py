@@ -19,9 +19,8 @@ from bayes_mice.study.goals import Goal
 from bayes_mice.workers import spread
 
 from .criteria import Criteria, as_goals, build_criteria
-from .from_paths import non_finite_warning
 from .recorders import Outcome, Scorer
-from .result import Viability
+from .result import Viability, outcome_warnings
 
 _CHUNKS_A_TASK = 16
 # Results are gathered this many tasks at a time, so that they are never all held twice.
@@ -117,7 +116,7 @@ class Examiner:
         study, warnings = futures.study, []
         if warned:
             warnings = [
-                *non_finite_warning(outcome),
+                *outcome_warnings(outcome),
                 *stock_warnings(futures, outcome.peak, outcome.final_biomass),
                 *temperature_warnings(futures),
                 *futures.warnings,

@@ -15,7 +15,7 @@ from bayes_mice.study.goals import Goal
 
 from .criteria import as_goals, build_criteria, holds
 from .recorders import Outcome
-from .result import Viability
+from .result import Viability, outcome_warnings
 
 _BASELINE = ("past_biomass", "K", "Bmsy", "status_quo_catch", "status_quo_effort", "status_quo_patrols")
 
@@ -102,7 +102,7 @@ def viability(paths: xr.Dataset, goals: Goal | Iterable[Goal] | Mapping[str, Goa
     for driver, key in (("climate", "climate"), ("oil", "oil_path")):
         names, position = np.unique(paths[key].values, return_inverse=True)
         scenario[driver] = tuple(names.tolist()), position
-    warnings = (*non_finite_warning(outcome), *json.loads(paths.attrs["warnings"]))
+    warnings = (*outcome_warnings(outcome), *json.loads(paths.attrs["warnings"]))
     species = tuple(paths.species.values.tolist())
     return Viability(
         outcome,
@@ -113,14 +113,4 @@ def viability(paths: xr.Dataset, goals: Goal | Iterable[Goal] | Mapping[str, Goa
         scenario,
         "profit" in paths,
         warnings,
-    )
-
-
-def non_finite_warning(outcome: Outcome) -> list[str]:
-    """Says how many futures were not finite, if any."""
-    count = int(outcome.finite.size - outcome.finite.sum())
-    return (
-        [f"{count:,} of {outcome.finite.size:,} futures are not finite, and count as not viable."]
-        if count
-        else []
     )

@@ -24,6 +24,22 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
+def outcome_warnings(outcome: Outcome) -> list[str]:
+    """Says how many futures were not finite, and whether a few of them make most of the mean catch."""
+    warnings, catch = [], outcome.catch[outcome.finite]
+    if lost := outcome.finite.size - catch.size:
+        warnings.append(
+            f"{lost:,} of {outcome.finite.size:,} futures are not finite, and count as not viable."
+        )
+    few = catch.size // 20
+    if few and np.partition(catch, -few)[-few:].sum() > catch.sum() / 2:
+        warnings.append(
+            "One future in twenty gives most of the mean catch, so the means of catch and value say little: "
+            "read their medians."
+        )
+    return warnings
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Viability:
     """How a strategy fares over a set of futures. A future that is not finite is never viable.

@@ -140,3 +140,12 @@ def test_the_status_quo_harvest_rate_is_each_futures_own():
         species="cod", fleet="line"
     )
     np.testing.assert_allclose(stated.catch / stated.biomass, 0.1)
+
+
+def test_a_mean_that_a_few_futures_make_is_called_so():
+    def warned(sd):
+        study = schaefer(parameters={"process_sd": sd, "r": 0.0, "K": 1e9, "initial_depletion": 1e-6})
+        return "medians" in " ".join(bm.evaluate(futures_of(study), "status-quo").warnings)
+
+    assert warned(1.0)
+    assert not warned(0.05)
