@@ -75,10 +75,10 @@ def circumstances(futures: Futures) -> list[Circumstance]:
             futures.origins()[0],
         ),
     }
-    found = [
-        Circumstance(f"{what} is {name}", 1.0 * (chosen == at), denial=f"{what} is not {name}")
-        for what, (names, chosen) in choices.items()
-        for at, name in enumerate(names)
-    ]
+    found = []
+    for what, (names, chosen) in choices.items():
+        for at, name in enumerate(names):
+            other = names[1 - at] if len(names) == 2 else f"not {name}"
+            found.append(Circumstance(f"{what} is {name}", 1.0 * (chosen == at), denial=f"{what} is {other}"))
     found += [Circumstance(name, values, unit) for (name, unit), values in zip(shared, joined, strict=True)]
     return [one for one in found if np.isfinite(one.values).all() and varies(one.values)]

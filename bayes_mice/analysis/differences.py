@@ -11,6 +11,9 @@ from .dataset import analysis_dataset, described
 from .options import StrategyName
 from .outcomes import WORDS, Z95, amount, by_future, estimate, units
 
+# A mean is not typical where this share of the futures makes over half of it.
+_FEW = 0.05
+
 
 def paired_proportions(difference: np.ndarray) -> tuple[float, float, float]:
     """The mean of differences of −1, 0 or 1 (future), and its 95% interval.
@@ -28,23 +31,26 @@ def _paired_means(difference: np.ndarray) -> tuple[float, float, float]:
     return mean, mean - Z95 * se, mean + Z95 * se
 
 
-def _sentence(
-    name: str, baseline: str, rows: dict[str, tuple[float, float, float]], unit: str, hopeless: bool
-) -> str:
-    mean, low, high = rows["robustness"]
-    verdict = "is more robust than" if low > 0 else "is less robust than" if high < 0 else None
-    text = (
-        f"{name} {verdict} {baseline}, by {abs(mean):.3f} (95% interval {min(abs(low), abs(high)):.3f} "
-        f"to {max(abs(low), abs(high)):.3f})"
-        if verdict
-        else f"{name} cannot be told from {baseline} in robustness (95% interval {low:+.3f} to {high:+.3f})"
+def _on_robustness(name: str, baseline: str, difference: tuple[float, float, float]) -> str:
+    mean, low, high = difference
+    if low <= 0 <= high:
+        return f"{name} cannot be told from {baseline} in robustness (95% interval {low:+.3f} to {high:+.3f})"
+    least, most = sorted((abs(low), abs(high)))
+    return (
+        f"{name} is {'more' if low > 0 else 'less'} robust than {baseline}, by {abs(mean):.3f} "
+        f"(95% interval {least:.3f} to {most:.3f})"
     )
-    if hopeless:
-        text = f"Like {baseline}, {name} is viable in no future"
-    mean, low, high = rows["mean_catch"]
-    if low > 0 or high < 0:
-        text += f"; its mean catch is {'higher' if mean > 0 else 'lower'} by {amount(abs(mean), unit)}"
-    return text + "."
+
+
+def _on_catch(difference: np.ndarray, unit: str) -> str:
+    """The clause on a difference in mean catch (future), if there is anything to say."""
+    mean, low, high = _paired_means(difference)
+    sizes = np.sort(abs(difference[np.isfinite(difference)]))
+    text = f"; its mean catch is {'higher' if mean > 0 else 'lower'} by {amount(abs(mean), unit)}"
+    if sizes[int(sizes.size * (1 - _FEW)) :].sum() > sizes.sum() / 2 and sizes.size * _FEW >= 1:
+        median = amount(np.nanmedian(difference), unit)
+        return f"{text}, but a few futures make most of that: the median difference is {median}"
+    return text if low > 0 or high < 0 else ""
 
 
 def differences(comparison: Comparison, *, baseline: StrategyName | None = None) -> xr.Dataset:
@@ -55,7 +61,7 @@ def differences(comparison: Comparison, *, baseline: StrategyName | None = None)
     study, baseline = comparison.futures.study, baseline or comparison.best
     base = by_future(comparison.scores[baseline], study)
     outcomes: list[str] = [name for name in ("robustness", "mean_catch", "npv") if name in base]
-    rows, rescued = {}, []
+    rows, rescued, findings = {}, [], []
     for name, score in comparison.scores.items():
         own = by_future(score, study)
         rows[name] = {
@@ -65,6 +71,12 @@ def differences(comparison: Comparison, *, baseline: StrategyName | None = None)
             for outcome in outcomes
         }
         rescued.append((own["robustness"] > base["robustness"]).mean())
+        if name != baseline:
+            lead = _on_robustness(name, baseline, rows[name]["robustness"])
+            if not (own["robustness"].any() or base["robustness"].any()):
+                lead = f"Like {baseline}, {name} is viable in no future"
+            catch = _on_catch(own["mean_catch"] - base["mean_catch"], units(study, "mean_catch"))
+            findings.append(f"{lead}{catch}.")
     rows[baseline] = dict.fromkeys(outcomes, (0.0, 0.0, 0.0))
     variables = {
         outcome: described(
@@ -78,12 +90,6 @@ def differences(comparison: Comparison, *, baseline: StrategyName | None = None)
     variables["rescued"] = described(
         "strategy", rescued, f"share of futures in which it is viable and {baseline} is not"
     )
-    hopeless = {name for name, score in comparison.scores.items() if not score.robustness}
-    findings = [
-        _sentence(name, baseline, row, units(study, "mean_catch"), {name, baseline} <= hopeless)
-        for name, row in rows.items()
-        if name != baseline
-    ]
     return analysis_dataset(
         f"Differences from {baseline}",
         findings or [f"There is no other strategy to compare with {baseline}."],

@@ -72,5 +72,5 @@ def test_rival_fits_are_told_apart_as_a_cause_of_failure():
     result = analyze(
         compare_strategies(bm.sample_futures(fits, 4096, 2)), "failure", strategy="status-quo", progress=False
     )
-    assert "the model is" in str(result.condition.values[0])
+    assert str(result.condition.values[0]).startswith("the model is number 2")
     assert result.failure_rate.values.tolist() == [1, 0]

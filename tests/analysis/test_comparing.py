@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from analysis.one_year import EFFORT, SHARE, Q, above, compared, said, study
 
+import bayes_mice as bm
 from bayes_mice.analysis import analyze
 from bayes_mice.analysis.differences import paired_proportions
 
@@ -16,7 +17,18 @@ def test_paired_differences_match_the_closed_form_and_are_tighter_than_unpaired_
     assert mean == pytest.approx(1000 * (DOUBLE - SHARE), rel=0.02)
     paired_se = (DOUBLE - SHARE) * 1000 / np.sqrt(12 * 4096)
     assert high - low == pytest.approx(2 * 1.96 * paired_se, rel=0.05)
-    assert "double is more robust than status-quo" in said(result)
+    assert "double is more robust than status-quo" in said(result) and "median" not in said(result)
+
+
+def test_a_difference_in_mean_catch_that_a_few_futures_make_is_given_with_its_median():
+    fits = [bm.assume(study(parameters={"K": capacity})) for capacity in (1000.0, 1e7)]
+    futures = bm.sample_futures(fits, 4096, 2, weights=[0.98, 0.02])
+    result = analyze(
+        futures, "differences", among=["status-quo", "closure"], baseline="closure", progress=False
+    )
+    assert f"but a few futures make most of that: the median difference is {1000 * SHARE:.0f} t" in said(
+        result
+    )
 
 
 @pytest.mark.parametrize(("wins", "losses"), [(0.2, 0.1), (0.004, 0.0)])
@@ -55,8 +67,8 @@ def test_the_goal_that_binds_is_the_one_whose_removal_gains_most():
 
 def test_a_stock_that_does_not_grow_holds_its_goal_for_the_years_that_decay_allows():
     settings = {"parameters": {"r": 1e-9}, "horizon": {"years": 10}, "strategies": {"closure": None}}
-    result = analyze(compared(study(stock=300, cost=0.0, **settings)), "binding", progress=False)
-    # K·exp(−0.2·years) ≥ 300, at the 10% and 50% quantiles of K.
-    expected = np.floor(np.log(np.array([600, 1000]) / 300) / 0.2)
+    result = analyze(compared(study(stock=320, cost=0.0, **settings)), "binding", progress=False)
+    # K·exp(−0.2·years) ≥ 320, at the 10% and 50% quantiles of K.
+    expected = np.floor(np.log(np.array([600, 1000]) / 320) / 0.2)
     assert result.years_held.sel(strategy="status-quo").values.tolist() == expected.tolist()
     assert "held for 3 years, until 2023, under status-quo" in said(result)

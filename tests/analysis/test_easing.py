@@ -27,7 +27,7 @@ def test_a_zero_profit_threshold_is_eased_by_a_share_of_the_status_quos_costs():
 
 def test_an_eased_goal_as_printed_gives_the_stated_probability_when_put_in_the_study():
     result = analyze(compared(study(cost=1.0)), "easing", strategy="status-quo", progress=False)
-    limit = float(result.eased_goal.sel(goal="profit").item().split()[-1])
+    limit = float(result.eased_goal.sel(goal="profit").item().removesuffix(" €").split()[-1])
     eased = compared(study(cost=1.0, goals={"profit": {"at_least": limit}}))
     assert eased.scores["status-quo"].robustness == pytest.approx(float(result.robustness), abs=0.002)
 

@@ -30,7 +30,7 @@ def test_a_draw_that_keeps_its_state_answers_to_initial_stocks_but_not_to_capaci
 
 @pytest.mark.slow
 def test_a_group_run_through_the_record_gives_what_a_study_with_those_values_gives():
-    quiet = {"inflow_sd": 0, "illegal_effort_sd": 0}
+    quiet = {"inflow_sd": 0, "inflow_range": 0, "illegal_effort_sd": 0}
     lags = {"AW": 13.2, "GW": 52.8, "CrC": 0}
 
     def futures(**parameters):
