@@ -112,14 +112,14 @@ def stored_study(
     tree: xr.DataTree, path: Path, dynamics: Dynamics | None, strategies: Mapping[str, Any] | None
 ) -> Study:
     """The study in a fit's file. `dynamics` and `strategies` are the user's own objects that it names."""
-    group = tree[GROUP]
+    group = tree.children[GROUP]
     spec = validate(json.loads(group.attrs["settings"]), str(path))
     if dynamics is not None and getattr(dynamics, "name", None) != spec.model.dynamics:
         raise InputError(f"{path} was fitted with the dynamics '{spec.model.dynamics}': pass that object")
     own = [entry.name for entry in spec.strategies.values() if isinstance(entry, CustomSpec)]
     if stray := [name for name in strategies or {} if name not in own]:
         raise InputError(*(f"{path}: {unknown('own strategy', name, own)}" for name in stray))
-    tables = dict(_table(group[name]) for name in sorted(group.children))
+    tables = dict(_table(group.children[name]) for name in sorted(group.children))
     dynamics = None if type(dynamics) in BUILT_IN.values() else dynamics
     try:
         study = assemble(spec, tables, dynamics, strategies, tuple(json.loads(group.attrs["notes"])))
