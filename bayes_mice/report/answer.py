@@ -13,7 +13,7 @@ from .blocks import Cell
 from .charts.plans import rule_of
 from .plan_tables import change
 from .summary_tables import figure
-from .wording import listed, number, percent, unit, year
+from .wording import full_name, listed, number, percent, unit, year
 
 # Below the first, a plan fails more often than it holds; below the second, it all but always fails.
 LIKELY, VIABLE = 0.5, 0.05
@@ -63,7 +63,11 @@ def _what_it_asks(results: Results) -> Point | None:
         name: change(level, usual) or ("unchanged" if level == usual else "started")
         for name, level, usual in zip(plans.control_name.values, first, plans.status_quo.values, strict=True)
     }
-    moved = [f"{name}\N{NO-BREAK SPACE}{text}" for name, text in words.items() if text != "unchanged"]
+    moved = [
+        f"{full_name(results.fit.study, 'fleet', name)}\N{NO-BREAK SPACE}{text}"
+        for name, text in words.items()
+        if text != "unchanged"
+    ]
     text = f"In the first year, against the status quo: {listed(moved, 5) or 'no change'}."
     if rule_of(results, best) is not None:
         text += " These are base levels, which a rule adjusts to what is observed."
@@ -99,7 +103,7 @@ def _first_to_fail(results: Results) -> Point:
         return Point("First to fail", [f"No goal failed in any of the {summary['futures']['n']:,} futures."])
     shown = figure(summary, percent, "strategies", best, "fails_first", goal)
     parts: list[Cell | str] = [f"The goal “{goal}” ({summary['goals'][goal]}), in ", shown, " of futures."]
-    viable = results.tree["viability"]["viable"].sel(strategy=best)
+    viable = results.tree["viability"].to_dataset().viable.sel(strategy=best)
     if (failed := viable.time.values[viable.values < LIKELY]).size:
         parts.append(f" Most futures have broken a goal by the end of {year(failed[0])}.")
     return Point("First to fail", parts)

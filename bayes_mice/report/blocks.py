@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .charts.chart import Chart
@@ -50,10 +50,11 @@ class Code:
 
 @dataclass(frozen=True)
 class Folded:
-    """Detail that a reader opens. It is open in print."""
+    """Detail that a reader opens. On paper it is open if `printed`, and otherwise left out."""
 
     title: str
     blocks: Sequence[Block]
+    printed: bool = True
 
 
 Block = Chart | Table | Prose | Code | Folded
@@ -64,8 +65,8 @@ def filled(blocks: Sequence[Block | None]) -> list[Block]:
     kept: list[Block] = []
     for block in blocks:
         match block:
-            case Folded(title, inner):
-                kept += [Folded(title, shown)] if (shown := filled(inner)) else []
+            case Folded(blocks=inner):
+                kept += [replace(block, blocks=shown)] if (shown := filled(inner)) else []
             case Chart(panels=content) | Table(rows=content) | Prose(sentences=content) | Code(text=content):
                 kept += [block] if content else []
     return kept

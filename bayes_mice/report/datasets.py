@@ -16,6 +16,7 @@ from .wording import MISSING, capital, number
 
 # Anything larger is for results.nc and the CSV files.
 _MOST_ROWS, _MOST_COLUMNS = 60, 10
+_ONLY_FOR_CHARTS = {"bin", "draw"}
 
 
 def analyses_of(results: Results) -> dict[str, xr.Dataset]:
@@ -92,7 +93,7 @@ def _grid_of(variable: xr.DataArray) -> Table | None:
 
 def small_tables(dataset: xr.Dataset) -> list[Table]:
     """Every variable that is small enough to read."""
-    variables = [variable for variable in dataset.data_vars.values() if variable.size]
+    variables = [v for v in dataset.data_vars.values() if v.size and not _ONLY_FOR_CHARTS & set(v.dims)]
     scalars = [[_heading(v), _cell(v.values[()], v.name)] for v in variables if not v.ndim]
     tables: list[Table | None] = [Table("", [Cell(""), Cell("Value")], scalars)]
     for dim, size in dataset.sizes.items():

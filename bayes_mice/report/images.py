@@ -7,13 +7,14 @@ import io
 import re
 import threading
 import warnings
+from typing import Any
 
 import matplotlib
 
 from .charts.chart import Panel
 
 # Text stays text, which is quick to write, small, and drawn by the browser in any script.
-_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "bayes-mice"}
+_SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayes-mice"}
 _NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 _LOCK = threading.Lock()
 _GEOMETRY = re.compile(r' (?:d|x|y)="[^"<>]*"')

@@ -152,7 +152,7 @@ def plan_blocks(results: Results, name: str) -> list[Block]:
     blocks: list[Block] = [_levels_table(results, name, rule is not None)]
     if rule is None:
         return blocks
-    controls = results.tree["plans"]["control_name"].values.tolist()
+    controls = results.tree["plans"].indexes["control_name"].tolist()
     order = [row for row in controls if row in rule.index] + [
         row for row in rule.index if row not in controls
     ]

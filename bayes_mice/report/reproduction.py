@@ -31,10 +31,10 @@ def commands(fit: Fit, summary: Mapping[str, Any]) -> list[str]:
     """One command; or two, where the strategies were scored with other options than the fit's."""
     seed, quick = int(fit.tree.attrs["seed"]), bool(fit.tree.attrs["quick"])
     fitting = ["STUDY", "--out", "DIR", "--seed", str(seed), "--dynamics", fit.study.dynamics.name]
-    fitting += {"none": ["--no-calibration"], "pymc": ["--sampler", "pymc"]}.get(fit.sampler, [])
-    if fit.study.record is None and fit.size > 1:
-        # With no record, `run` spreads the study's values unless it is told not to calibrate.
-        fitting = [word for word in fitting if word != "--no-calibration"]
+    # With no record, a plain `run` spreads the study's values.
+    spread = fit.study.record is None and any((v != v[..., :1]).any() for v in fit.values().values())
+    fitting += ["--no-calibration"] * (fit.sampler == "none" and not spread)
+    fitting += ["--sampler", "pymc"] * (fit.sampler == "pymc")
     lines = [["calibrate", *fitting, *["--quick"] * quick]]
     if "futures" in summary:
         scoring = [*["--quick"] * summary["quick"], *_scoring_options(fit, summary)]

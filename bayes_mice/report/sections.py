@@ -24,8 +24,12 @@ from .wording import capital
 
 def _plan(results: Results) -> Section:
     summary, best = results.summary, results.summary["best"]
-    others = [Folded(f"The plan “{n}”", plan_blocks(results, n)) for n in summary["strategies"] if n != best]
-    varied = results.tree["envelopes"]["strategy"].values if "envelopes" in results.tree.children else ()
+    others = [
+        Folded(f"The plan “{n}”", plan_blocks(results, n), printed=False)
+        for n in summary["strategies"]
+        if n != best
+    ]
+    varied = results.tree["envelopes"].indexes["strategy"] if "envelopes" in results.tree.children else ()
     return Section(
         "plan",
         "The plan" if summary["strategies"][best]["robustness"] >= LIKELY else "The plan that came closest",
@@ -73,7 +77,7 @@ def _futures(results: Results) -> Section:
             charts.pop("biomass"),
             fans.climates(results),
             charts.pop("catch"),
-            Folded(by_fleet.title, [by_fleet]),
+            Folded(by_fleet.title, [by_fleet], printed=False),
             composition.catch_shares(results),
             *charts.values(),
         ],
@@ -88,7 +92,11 @@ def _drivers(fit: Fit) -> Section:
 
 
 def _dataset(name: str, dataset: xr.Dataset, charts: list[Chart]) -> list[Block]:
-    return [findings(name, dataset), *charts, Folded("The figures in tables", small_tables(dataset))]
+    return [
+        findings(name, dataset),
+        *charts,
+        Folded("The figures in tables", small_tables(dataset), printed=False),
+    ]
 
 
 def _analyses(results: Results) -> Section:

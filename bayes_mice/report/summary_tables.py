@@ -11,9 +11,11 @@ from bayes_mice.study.study import Study
 
 from .blocks import Cell, Table
 from .charts.robustness import looks_of
-from .wording import MISSING, capital, full_name, number, percent, unit
+from .wording import MISSING, capital, full_name, number, parameter_unit, percent, unit
 
 Summary = Mapping[str, Any]
+# A heading, the form of its figures, and the keys that lead to them within a strategy.
+_Column = tuple[Cell, Callable[[Any], str], tuple[str, ...]]
 
 
 def figure(summary: Summary, form: Callable[[Any], str], *source: str) -> Cell:
@@ -22,8 +24,8 @@ def figure(summary: Summary, form: Callable[[Any], str], *source: str) -> Cell:
     return Cell(MISSING if value is None else form(value), source)
 
 
-def _by_strategy(results: Results, columns: list[tuple[Cell, Callable[[Any], str], tuple[str, ...]]]) -> Any:
-    """Headings and rows, from each column's heading, form and keys within a strategy."""
+def _by_strategy(title: str, results: Results, columns: list[_Column], caption: str) -> Table:
+    """A row for each strategy."""
     rows = [
         [
             Cell(name, colour=look.colour),
@@ -31,11 +33,11 @@ def _by_strategy(results: Results, columns: list[tuple[Cell, Callable[[Any], str
         ]
         for name, look in looks_of(results).items()
     ]
-    return [Cell("Strategy"), *(heading for heading, _, _ in columns)], rows
+    return Table(title, [Cell("Strategy"), *(heading for heading, _, _ in columns)], rows, caption)
 
 
 def robustness_table(results: Results) -> Table:
-    columns: list[Any] = [
+    columns: list[_Column] = [
         (Cell("All goals hold"), percent, ("robustness",)),
         (Cell("Standard error"), "{:.1%}".format, ("robustness_se",)),
         *((Cell(goal, note="holds"), percent, ("goals", goal)) for goal in results.summary["goals"]),
@@ -45,13 +47,13 @@ def robustness_table(results: Results) -> Table:
         f"Shares of the same {results.summary['futures']['n']:,} futures. A goal holds only if it is met at "
         "every step; the last column forgives a breach once it is over."
     )
-    return Table("Robustness", *_by_strategy(results, columns), caption)
+    return _by_strategy("Robustness", results, columns, caption)
 
 
 def yield_table(results: Results) -> Table:
     study, scores = results.fit.study, results.summary["strategies"].values()
     mass, money = f"{unit(study, 'mass')} a year", unit(study, "money")
-    columns: list[Any] = [
+    columns: list[_Column] = [
         (Cell("Median catch", note=mass), number, ("median_catch",)),
         (Cell("Mean catch", note=mass), number, ("mean_catch",)),
     ]
@@ -64,19 +66,17 @@ def yield_table(results: Results) -> Table:
         caption += f" Value is the legal fleets' profit, discounted at {study.spec.economics.discount_rate}."
     if any((score["mean_catch"] or 0) > 2 * (score["median_catch"] or float("inf")) for score in scores):
         caption += " A few futures with very large stocks pull the means up: go by the medians."
-    return Table("Catch and value" if len(columns) > 2 else "Catch", *_by_strategy(results, columns), caption)
+    return _by_strategy("Catch and value" if len(columns) > 2 else "Catch", results, columns, caption)
 
 
 def first_failure_table(results: Results) -> Table | None:
-    columns: list[Any] = [(Cell(goal), percent, ("fails_first", goal)) for goal in results.summary["goals"]]
+    columns: list[_Column] = [
+        (Cell(goal), percent, ("fails_first", goal)) for goal in results.summary["goals"]
+    ]
     caption = (
         "The share of all futures in which each goal is the first to fail. Goals that fail together share it."
     )
-    return (
-        Table("Which goal fails first", *_by_strategy(results, columns), caption)
-        if len(columns) > 1
-        else None
-    )
+    return _by_strategy("Which goal fails first", results, columns, caption) if len(columns) > 1 else None
 
 
 def losses_table(results: Results) -> Table:
@@ -125,7 +125,8 @@ def errors_table(summary: Summary) -> Table | None:
 def parameters_table(summary: Summary, study: Study) -> Table:
     def meaning(entry: str) -> str:
         found = study.parameters.get(entry.partition("[")[0])
-        return "; ".join(filter(None, (found.declared.meaning, found.declared.unit))) if found else ""
+        parts = (found.declared.meaning, parameter_unit(study, found.declared.unit)) if found else ()
+        return "; ".join(filter(None, parts))
 
     columns = {"q50": "Median", "q05": "5%", "q95": "95%", "mean": "Mean", "sd": "SD"}
     rows = [

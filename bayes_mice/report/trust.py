@@ -64,11 +64,11 @@ def _priors(fit: Fit, checks: Mapping[str, xr.Dataset]) -> Ground | None:
     if fit.verdict is None:
         return None
     if "priors" not in checks:
-        return Ground("caution", "Priors", "How much rests on them was not checked.")
+        return Ground("caution", "Priors unchecked", "How much rests on them was not checked.")
     warned = sentences(checks["priors"], "warnings")
-    return Ground(
-        "caution" if warned else "sound", "Priors", (warned or sentences(checks["priors"]) or [""])[0]
-    )
+    if warned:
+        return Ground("caution", "Rests on priors", warned[0])
+    return Ground("sound", "Priors", (sentences(checks["priors"]) or [""])[0])
 
 
 def _rivals(summary: Mapping[str, Any]) -> Ground | None:

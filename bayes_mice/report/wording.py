@@ -76,6 +76,13 @@ def control_unit(study: Study, kind: str) -> str:
     return (units | {"patrols": f"patrols a {step}"}).get(kind, kind)
 
 
+def parameter_unit(study: Study, declared: str) -> str:
+    """A unit as dynamics declare it (`a unit of mass a step`), in the study's terms (`per t per quarter`)."""
+    names = {"a": "per", "step": STEP_NAMES[study.steps_per_year]}
+    names |= {kind: unit(study, kind) for kind in ("mass", "effort", "money")}
+    return " ".join(names.get(word, word) for word in declared.replace("a unit of", "a").split())
+
+
 def full_name(study: Study, dim: str, name: str) -> str:
     """A `species` or `fleet` with the label that the study file gives it."""
     entry = (study.spec.species if dim == "species" else study.spec.fleets).get(name)

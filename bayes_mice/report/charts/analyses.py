@@ -79,7 +79,8 @@ def radar_by_climate(analysis: xr.Dataset, looks: Mapping[str, Look]) -> Chart:
 
 
 def catch_per_effort(analysis: xr.Dataset) -> Chart:
-    looks = other_looks(analysis.fleet.values)
+    tabled = (analysis.observed > 0).any(("time", "species")).values
+    analysis, looks = analysis.isel(fleet=tabled), other_looks(analysis.fleet.values[tabled])
 
     def draw(stock: xr.Dataset, axes: Axes) -> None:
         observed, fitted = (stock[key].where(stock[key] > 0).values for key in ("observed", "fitted"))

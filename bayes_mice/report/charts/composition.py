@@ -27,7 +27,7 @@ def catch_shares(results: Results) -> Chart:
     species = landed_species(study)
     if len(species) < 2:
         return Chart(title)
-    future = results.tree["fans"]["species_catch"].sel(quantile=0.5, species=species, drop=True)
+    future = results.tree["fans"].to_dataset().species_catch.sel(quantile=0.5, species=species, drop=True)
     recorded = recorded_past(results.fit)
     past = [recorded.species_catch.sel(species=species)] if recorded else []
     looks = {name: look for name, look in other_looks(study.species).items() if name in species}

@@ -12,7 +12,7 @@ from bayes_mice.dynamics.thermal import lagged, thermal_efficiency
 from bayes_mice.study.drivers import Driver, season_of
 from bayes_mice.study.study import Study
 
-from ..wording import full_name, percent, unit
+from ..wording import full_name, percent, unit, year
 from .chart import Chart, Key, Panel
 from .style import GREY, INK, band, other_looks, over_years
 
@@ -100,10 +100,12 @@ def thermal_paths(fit: Fit) -> Chart:
     efficiency = np.asarray(thermal_efficiency(shaped, felt))  # type: ignore[arg-type]
     years, first, count = np.unique(np.floor(time + 1e-6), return_index=True, return_counts=True)
     yearly = np.add.reduceat(efficiency, first) / count[:, None, None]
+    joint = max(int((years < year(study.time[0])).sum()) - 1, 0)
 
     def draw(paths: np.ndarray, axes: Axes) -> None:
         for look, path in zip(other_looks(study.climate.names).values(), paths.T, strict=True):
-            axes.plot(years, path, linewidth=1.4, **look.line)
+            axes.plot(years[joint:], path[joint:], linewidth=1.4, **look.line)
+        axes.plot(years[: joint + 1], paths[: joint + 1, 0], linewidth=1.2, **INK.line)
         over_years(axes, "efficiency, 1 at best")
         axes.set_ylim(0, 1.05)
 
@@ -113,6 +115,6 @@ def thermal_paths(fit: Fit) -> Chart:
             Panel(full_name(study, "species", name), partial(draw, yearly[:, s]))
             for s, name in enumerate(study.species)
         ],
-        _path_keys(study.climate),
+        [*_path_keys(study.climate), *[Key("Past", INK)] * bool(joint)],
         "Yearly means, after each species' lag, at the median parameters and without noise.",
     )

@@ -257,6 +257,8 @@ def fans(results: Results, subject: str, strategy: str | None = None, climate: s
     ]
     priced = subject in ("profit", "enforcement") and results.fit.study.record is not None
     caption = "Past money is the recorded catch and effort at the study's present prices and costs." * priced
+    if subject == "biomass" and "group" in results.tree["limits"].to_dataset().by.values:
+        caption = "A goal for groups holds while one species of each group is above its limit."
     return Chart(title, panels, [*strategy_keys(results), *bands, *keys], caption)
 
 

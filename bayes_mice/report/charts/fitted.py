@@ -59,7 +59,7 @@ def _survey_panels(fit: Fit, fitted: xr.Dataset) -> list[Panel]:
     if "expected" not in fitted:
         return []
     kinds, names = fitted.observation_kind.values, fitted.observation_series.values
-    observed = fit.tree["observed_data"]["observed"].values
+    observed = fit.tree["observed_data"].to_dataset().observed.values
     panels = []
     for kind, label in (("index", "index, as tabled"), ("biomass", unit(fit.study, "mass"))):
         for name in dict.fromkeys(names[kinds == kind]):

@@ -27,7 +27,7 @@ def estimated_past(fit: Fit, name: str) -> xr.DataArray | None:
         labels = {dim: state[dim].values for dim in state.dims[2:]}
         return xr.DataArray(quantiles, {"quantile": list(QUANTILES), **labels}).rename(state_time="time")
     if name == "illegal_effort" and "fitted" in fit.tree.children:
-        return fit.tree["fitted"]["effort"].isel(fleet=fit.study.past.illegal).sum("fleet")
+        return fit.tree["fitted"].to_dataset().effort.isel(fleet=fit.study.past.illegal).sum("fleet")
     return None
 
 

@@ -22,7 +22,7 @@ _LARGEST_MULTIPLE = 4.0
 
 def rule_of(results: Results, strategy: str) -> pd.DataFrame | None:
     """A built-in rule's table (row, term); None for a strategy that is no such rule."""
-    if "rules" not in results.tree.children or strategy not in results.tree["rules"]["strategy"].values:
+    if "rules" not in results.tree.children or strategy not in results.tree["rules"].indexes["strategy"]:
         return None
     table = results.tree["rules"]["rule"].sel(strategy=strategy).to_pandas()
     return pd.DataFrame(table).dropna(how="all").dropna(axis=1, how="all")

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from bayes_mice.study.study import Study
 
+from ..wording import parameter_unit
 from .chart import Chart, Key, Panel
 from .style import GREY, MODEL, Look, as_rows, band, log_scale, room_for_rows
 
@@ -20,8 +21,15 @@ _WEAK = Look("#CC6677")
 
 def _unit(study: Study, name: str) -> str:
     known = study.parameters.get(name)
-    words = (known.declared.unit or "no unit").split() if known else ["derived from the parameters"]
-    return " ".join(study.units.get(word) or word for word in words)
+    return (
+        (parameter_unit(study, known.declared.unit) or "no unit") if known else "derived from the parameters"
+    )
+
+
+def _heading(study: Study, entry: str) -> str:
+    """A parameter or one of its entries, with its meaning."""
+    known = study.parameters.get(entry.partition("[")[0])
+    return f"{entry}: {known.declared.meaning}" if known and known.declared.meaning else entry
 
 
 def _density(entry: xr.Dataset, unit: str, axes: Axes) -> None:
@@ -54,7 +62,7 @@ def priors(check: xr.Dataset, study: Study) -> Chart:
     if len(names) <= _MOST_DENSITIES:
         for at, (name, base) in enumerate(zip(names, bases, strict=True)):
             draw = partial(_density, check.isel(parameter=at), _unit(study, base))
-            panels.append(Panel(name, draw, height=1.7, margin=0.35))
+            panels.append(Panel(_heading(study, name), draw, height=1.7, margin=0.35))
     else:
         caption += " Bars are 90% intervals."
         for base in dict.fromkeys(bases.tolist()):
@@ -62,8 +70,8 @@ def priors(check: xr.Dataset, study: Study) -> Chart:
             shown = np.sort(own[np.argsort(check.prior_share.values[own])[:_MOST_ROWS]])
             labels = [names[at][len(base) + 1 : -1] or base for at in shown]
             draw = partial(_intervals, check.isel(parameter=shown), labels, _unit(study, base))
-            cut = f": the {shown.size} best known of {own.size}" * (shown.size < own.size)
-            panels.append(Panel(base + cut, draw, **room_for_rows(labels, 0.18)))
+            cut = f" (the {shown.size} best known of {own.size})" * (shown.size < own.size)
+            panels.append(Panel(_heading(study, base) + cut, draw, **room_for_rows(labels, 0.18)))
         panels.sort(key=lambda panel: panel.height)
     keys = [
         Key("Prior", GREY, "area", 0.35),

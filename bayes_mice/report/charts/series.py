@@ -111,8 +111,9 @@ def predictive(check: xr.Dataset) -> Chart:
         prior, posterior = seen.prior.values, seen.posterior.values
         every = np.concatenate([posterior.ravel(), seen.observed.values])
         low, high = every[every > 0].min() / 8, every.max() * 8
-        band(axes, seen.time, *np.clip(prior[::2], low, high), GREY, 0.25)
-        band(axes, seen.time, *np.clip(posterior[::2], low, high), MODEL, 0.35)
+        for quantiles, look, opacity in ((prior, GREY, 0.25), (posterior, MODEL, 0.35)):
+            lower, _, upper = np.clip(quantiles, low, high)
+            band(axes, seen.time, lower, upper, look, opacity)
         dots(axes, seen.time, seen.observed)
         over_years(axes, _AS_TABLED)
         log_scale(axes, "y", low, high)

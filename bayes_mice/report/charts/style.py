@@ -71,7 +71,7 @@ def dress(axes: Axes) -> None:
     axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5 if axis is axes.yaxis else 4, steps=[1, 2, 2.5, 5, 10]))
         axis.set_major_formatter(FuncFormatter(tick))
         axis.label.set_fontsize(FONT_SIZE)
 
@@ -103,8 +103,13 @@ def lines(axes: Axes, x: Any, rows: np.ndarray, looks: Mapping[str, Look], bold:
     """A line for each row (line, x), the `bold` one first. A line that would hide another is broken."""
     drawn: list[np.ndarray] = []
     named = sorted(zip(looks.items(), rows, strict=True), key=lambda entry: entry[0][0] != bold)
+    finite = rows[np.isfinite(rows)]
+    # Close by both measures, since the axis may be logarithmic, or may start far from zero.
+    tolerances = ((0.02, 0.0), (0.0, 0.02 * np.ptp(finite) if finite.size else 0.0))
     for (name, look), row in named:
-        below = sum(np.allclose(row, other, 0.02, 0, equal_nan=True) for other in drawn)
+        below = sum(
+            all(np.allclose(row, other, *each, equal_nan=True) for each in tolerances) for other in drawn
+        )
         style = look._replace(dashes=(4, 4 * below)) if below else look
         axes.plot(x, row, linewidth=2.2 if name == bold else 1.3, zorder=3, **style.line)
         drawn.append(row)

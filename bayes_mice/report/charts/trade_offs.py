@@ -23,11 +23,12 @@ def trade_offs(results: Results) -> Chart:
 
     def draw(key: str, label: str, axes: Axes) -> None:
         axes.axhline(0, color=GREY.colour, linewidth=0.6)
-        for at, (name, look) in enumerate(looks.items()):
-            # Each is smaller than the last, so that strategies with the same scores all show.
-            size = 13 - 9 * at / len(looks)
-            gain = np.nan if scores[name][key] is None else scores[name][key]
-            dots(axes, scores[name]["robustness"], gain, look, size, clip_on=False, zorder=3)
+        points = np.array([(scores[name]["robustness"], scores[name][key]) for name in looks], dtype=float)
+        scaled = points / (1, np.nanmax(abs(points[:, 1])))
+        for at, look in enumerate(looks.values()):
+            # A dot that later ones would hide shows as a ring around them.
+            above = (abs(scaled[at + 1 :] - scaled[at]) < 0.02).all(axis=1).sum()
+            dots(axes, points[at, 0], points[at, 1], look, 8 + 5 * above, clip_on=False, zorder=3)
         probability_axis(axes, "x", _ALL_HOLD)
         axes.set_ylabel(label)
         axes.margins(y=0.08)

@@ -1,0 +1,85 @@
+"""What the first screen and the closing command say in each case. Summaries are edited to make the cases."""
+
+import copy
+import json
+import shlex
+
+import pytest
+import xarray as xr
+from report import runs
+from studies_for_tests import schaefer
+
+import bayes_mice as bm
+from bayes_mice.advice.results import Results, fit_summary
+from bayes_mice.report.answer import answer
+from bayes_mice.report.reproduction import commands
+from bayes_mice.report.trust import grounds
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def results():
+    return runs.one_species()
+
+
+@pytest.mark.parametrize(
+    ("robustness", "opening", "recommended", "described"),
+    [
+        (0.5, "is the plan most likely to hold", True, True),
+        (0.49, "No plan tried is likely to hold", False, True),
+        (0.04, "No plan tried keeps every goal", False, False),
+    ],
+)
+def test_a_plan_is_recommended_only_if_it_is_likely_to_hold(
+    results, robustness, opening, recommended, described
+):
+    summary, tree = copy.deepcopy(results.summary), results.tree.copy()
+    summary["strategies"][summary["best"]]["robustness"] = robustness
+    tree.attrs = {"summary": json.dumps(summary)}
+    found = answer(Results(results.fit, tree))
+    assert opening in found.headline[0] and found.recommended is recommended
+    assert ("What it asks" in [point.label for point in found.points]) is described
+
+
+@pytest.mark.parametrize(
+    ("change", "state", "label"),
+    [
+        ({"quick": True}, "unsound", "Quick run"),
+        ({"variants": {"other": {"converged": False}}}, "unsound", "A rival model did not converge"),
+        ({"weights": {"base": 0.1, "other": 0.9}}, "caution", "Rival models"),
+        ({"default_goals": True}, "caution", "Default goals"),
+    ],
+)
+def test_what_weakens_the_answer_is_flagged(shrimp_fit, change, state, label):
+    summary = fit_summary(shrimp_fit)
+    assert label not in [ground.label for ground in grounds(shrimp_fit, summary, {})]
+    assert (state, label) in [ground[:2] for ground in grounds(shrimp_fit, summary | change, {})]
+
+
+def test_a_warning_of_a_check_reaches_the_first_screen(shrimp_fit):
+    checks = {"retrospective": xr.Dataset(attrs={"warnings": json.dumps(["Always revised down."])})}
+    assert ("caution", "Checks warn", "Always revised down.") in grounds(
+        shrimp_fit, fit_summary(shrimp_fit), checks
+    )
+
+
+def test_the_command_has_the_options_that_were_used(results):
+    summary = results.summary | {"strategies": {runs.PLAN: {}}, "analyses": {"sobol": []}}
+    (command,) = commands(results.fit, summary)
+    assert shlex.split(command) == [
+        *("bayes-mice", "run", "STUDY", "--out", "DIR", "--seed", "1", "--dynamics", "surplus-production"),
+        *("--no-calibration", "--futures", "512", "--strategy", runs.PLAN, "--analysis", "sobol"),
+    ]
+
+
+def test_a_study_with_no_record_needs_no_calibration_only_for_its_values_as_they_stand():
+    for fit, told in ((bm.assume(schaefer()), True), (bm.calibrate(schaefer()), False)):
+        assert ("--no-calibration" in commands(fit, fit_summary(fit))[0]) is told
+
+
+def test_futures_with_another_seed_take_a_second_command(results):
+    summary = results.summary | {"futures": {"n": 9, "seed": 7}, "analyses": {}}
+    first, second = commands(results.fit, summary)
+    assert first.startswith("bayes-mice calibrate STUDY --out DIR --seed 1 ")
+    assert second == "bayes-mice evaluate DIR --seed 7 --futures 9 --no-analyses"
