@@ -1,5 +1,7 @@
 """Small invented studies on which the routes to a fit are compared."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -62,3 +64,39 @@ def schaefer(**settings):
         "effort": pd.DataFrame({"time": years, "fleet": "trawl", "effort": effort}),
     }
     return bm.load(tables=tables, settings={"simulated": True, **settings})
+
+
+LOGS, ERROR, PRIOR = np.array([4.9, 5.3, 4.7, 5.2, 5.4, 5.1]), 0.4, (4.0, 0.5)
+
+
+@dataclass(frozen=True)
+class Steady(bm.Dynamics):
+    """A stock that never changes, so that the posterior of its logarithm is that of a normal mean."""
+
+    name = "steady"
+
+    def parameters(self, setting):
+        return {"level": bm.Parameter(("species",), bm.Prior("normal", mean=PRIOR[0], sd=PRIOR[1]))}
+
+    def init(self, values):
+        return {"biomass": np.e ** values["level"]}
+
+    def grow(self, values, state, catch, forcing):
+        return state
+
+
+def steady(**settings):
+    index = pd.DataFrame({"time": 2000 + np.arange(LOGS.size), "index": np.exp(LOGS)})
+    held = {"index_q": 1, "index_sd": ERROR, "process_sd": 0}
+    return bm.load(dynamics=Steady(), tables={"index": index}, settings={"parameters": held, **settings})
+
+
+def steady_posterior(*beliefs):
+    """The mean and sd of `level`, given the index and these normal beliefs, each a (mean, sd)."""
+    means, sds = np.array([(LOGS.mean(), ERROR / np.sqrt(LOGS.size)), *beliefs]).T
+    return np.average(means, weights=sds**-2), (sds**-2).sum() ** -0.5
+
+
+def assert_moments(draws, mean, sd, tolerance=0.1):
+    assert abs(draws.mean() - mean) < tolerance * sd
+    assert abs(draws.std() - sd) < tolerance * sd

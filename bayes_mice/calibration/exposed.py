@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayes_mice.errors import InputError
+from bayes_mice.errors import InputError, whole_number
 from bayes_mice.progress import Progress
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.priors import Block
@@ -76,6 +76,7 @@ def layouts(study: Study) -> dict[str, Layout]:
 def pilot(study: Study, problem: Problem, seed: int, quick: bool, progress: Progress) -> Sample:
     """The warm-up of the default sampler, for its guide, its frame and where its chains stand."""
     plan = plan_of(study, quick)._replace(draws=PILOT_DRAWS, budget=0.0)
+    seed = whole_number("seed", seed, 0)
     return draw_posterior(study, problem, plan, seed, lambda _, *count: progress("Pilot run", *count))
 
 

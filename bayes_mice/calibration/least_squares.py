@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from bayes_mice.dynamics import State, Values
 from bayes_mice.dynamics.algebra import total
 from bayes_mice.dynamics.step import SMALLEST_BIOMASS, advance
-from bayes_mice.errors import InputError
+from bayes_mice.errors import InputError, whole_number
 from bayes_mice.runtime import in_threads
 from bayes_mice.study.declarations import NOISES
 from bayes_mice.study.labels import entry_name
@@ -160,10 +160,10 @@ def least_squares(study: Study, seed: int = 0) -> Fit:
     """The parameters that bring the model closest to the record, as a fit of one draw.
 
     It minimises the squared log errors of every observed series, with no process noise and no prior but the
-    bounds. Biomass that is observed exactly is forecast one step ahead, which is a regression. The priors only
-    place the starts, whose sums of squares are in the group `starts` of the fit's tree.
+    bounds. Biomass that is observed exactly is forecast one step ahead, which is a regression. The priors
+    only place the starts, whose sums of squares are in the group `starts` of the fit's tree.
     """
-    started, problem = time.perf_counter(), problem_of(study)
+    started, problem, seed = time.perf_counter(), problem_of(study), whole_number("seed", seed, 0)
     space, on_device = problem.space, jax.device_put(problem)
     moved = np.concatenate([np.full(site.entries.size, _fitted(study, site)) for site in space.sites])
     if not moved.any() or not problem.observed:
@@ -179,9 +179,8 @@ def least_squares(study: Study, seed: int = 0) -> Fit:
     def objective(position: np.ndarray) -> tuple[float, np.ndarray]:
         (squares, _), gradient = _squares_and_gradient(on_device, whole(position))
         slope = np.asarray(gradient)[moved]
-        return float(squares) / _UNIT if np.isfinite(squares) and np.isfinite(
-            slope
-        ).all() else np.inf, slope / _UNIT
+        finite = np.isfinite(squares) and np.isfinite(slope).all()
+        return float(squares) / _UNIT if finite else np.inf, slope / _UNIT
 
     def search(position: np.ndarray) -> tuple[float, np.ndarray]:
         level = np.inf
@@ -199,8 +198,8 @@ def least_squares(study: Study, seed: int = 0) -> Fit:
     squares = np.array([level for level, _ in ends])
     if np.isinf(squares).all():
         raise InputError(
-            f"all {STARTS} least-squares starts failed to give a finite fit: check that [parameters] and [priors] "
-            "are in the units of the tables, and that the dynamics keep biomass finite and positive"
+            f"all {STARTS} least-squares starts failed to give a finite fit: check that [parameters] and "
+            "[priors] are in the units of the tables, and that the dynamics keep biomass finite and positive"
         )
     best = whole(ends[int(squares.argmin())][1])
     groups = posterior_groups(study, problem, plain_guide(problem), _with_noise_sizes(problem, best), 1)

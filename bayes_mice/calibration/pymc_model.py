@@ -150,7 +150,7 @@ def pymc_model(
     It has a random variable for each prior, Deterministics for the whole parameters and for the states, and
     the Potential `likelihood`, all on named dimensions.
 
-    priors: by the name of a random variable, a function that makes one to take its place, in PyMC's own terms.
+    priors: by the name of a random variable, a function that makes a PyMC variable to take its place.
     guided: measure `innovation` from what the observations imply, as learnt by a pilot run (with `seed` and
     `quick`). The posterior is the same and mixes far better. Without it `innovation` is the process noise in
     sds and no pilot runs, which is the form for `pm.sample_prior_predictive`.

@@ -33,8 +33,8 @@ from .pymc_model import Origin, origin_of, pymc_model
 from .sampler import Run, Sample, draw_until_converged
 
 CHANGED_WARNING = (
-    "The PyMC model has priors or terms that the study file does not. They shape the draws and the futures, but "
-    "the comparison with the priors, and any check that refits, see the study file's model alone."
+    "The PyMC model has priors or terms that the study file does not. They shape the draws and the futures, "
+    "but the comparison with the priors, and any check that refits, see the study file's model alone."
 )
 
 
@@ -51,8 +51,9 @@ def _added(model: pm.Model) -> list[str]:
     names = [v.name for v in (*model.free_RVs, *model.deterministics) if v.name not in origin.built]
     if taken := [name for name in names if name in (*origin.study.parameters, "illegal_level")]:
         raise InputError(
-            f"model: '{taken[0]}' is a parameter that the study holds fixed, and a variable of that name would not "
-            "reach the dynamics. Give it a prior under [priors], which `pymc_model(priors=…)` can then replace"
+            f"model: '{taken[0]}' is a parameter that the study holds fixed, and a variable of that name "
+            "would not reach the dynamics. Give it a prior under [priors], which `pymc_model(priors=…)` can "
+            "then replace"
         )
     return names
 
@@ -174,8 +175,9 @@ class _PymcRun(Run):
         sound = [point for point in points if np.isfinite(point.potential)]
         if not sound:
             raise InputError(
-                "model: its density or gradient is not finite where the study's own posterior lies. Look at the "
-                "added terms with `model.debug()`, and state hard limits as `lower` and `upper` under [priors]"
+                "model: its density or gradient is not finite where the study's own posterior lies. Look at "
+                "the added terms with `model.debug()`, and state hard limits as `lower` and `upper` under "
+                "[priors]"
             )
         step_size = float(np.median(run.moves[:, -1, Move._fields.index("step_size")]))
         self.chains = [Chain(sound[at % len(sound)], step_size, stream) for at, stream in enumerate(streams)]
@@ -189,7 +191,7 @@ class _PymcRun(Run):
 
 
 def _scales(target: PymcTarget, coordinates: np.ndarray, count: int) -> np.ndarray:
-    """The sd that the curvature suggests for each of the first coordinates, on which the frame is the identity."""
+    """The sd that the curvature suggests for each of the first coordinates, which the frame leaves alone."""
     position, nudge = target.frame.whiten(coordinates), 1e-6
     slopes = [
         target.at(position + nudge * step).gradient[at]
@@ -230,20 +232,13 @@ class _Reader:
 
 def _checked(study: Study, model: pm.Model) -> Origin:
     origin = origin_of(model)
-    if origin.study is not study and (
-        origin.study.settings,
-        origin.study.data_hash,
-        origin.study.dynamics,
-    ) != (
-        study.settings,
-        study.data_hash,
-        study.dynamics,
-    ):
+    built, given = ((one.settings, one.data_hash, one.dynamics) for one in (origin.study, study))
+    if origin.study is not study and built != given:
         raise InputError("model: it was built from another study; make it anew with `pymc_model(study)`")
     if model.discrete_value_vars:
         raise InputError(
-            f"model: NUTS cannot move the discrete '{model.discrete_value_vars[0].name}'; sum it out, or call "
-            "`pm.sample` yourself and pass the draws to `fit_from_pymc`"
+            f"model: NUTS cannot move the discrete '{model.discrete_value_vars[0].name}'; sum it out, or "
+            "call `pm.sample` yourself and pass the draws to `fit_from_pymc`"
         )
     _added(model)
     if origin.pilot is None and origin.problem.noisy:

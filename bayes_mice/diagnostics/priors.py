@@ -24,6 +24,7 @@ from .worlds import named_columns, posterior_draws, varying
 DRAWS = 4000
 BINS = 40
 LARGEST_PRIOR_SHARE = 0.5
+NOTABLE_PRIOR_SHARE = 1 / 3
 CONFLICT = 0.005
 TIED = 0.9
 _SCORES = np.linspace(-5, 5, 101)
@@ -56,9 +57,11 @@ def prior_share(draws: np.ndarray, scores: np.ndarray) -> np.ndarray:
     draws: (draw, quantity). scores: as from `normal_scores`.
     For a normal posterior of covariance Σ and prior precision Λ this is diag(ΣΛΣ) / diag(Σ): the % by which a
     variance grows when every prior's does by 1%. So a catchability that is narrow only because the prior on
-    biomass is narrow counts as resting on the priors.
+    biomass is narrow counts as resting on the priors. A second term, which a normal posterior lacks, counts
+    what follows a prior along a curve, as MSY follows depletion on either side of Bmsy.
     """
-    count, centred = len(draws), scores - scores.mean(axis=0)
+    count, straight = len(draws), scores - scores.mean(axis=0)
+    centred = np.column_stack([straight, (straight**2 - straight.var(axis=0)) / np.sqrt(2)])
     covariance = ((draws - draws.mean(axis=0)) / draws.std(axis=0)).T @ centred / count
     chance = centred.var(axis=0).sum() / count
     return np.clip((covariance**2).sum(axis=1) - chance, 0, 1)
@@ -112,6 +115,9 @@ def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:
     estimated = np.isin(bases, list(study.parameters))
     # The size of a noise, or a season's wave, is seldom what advice turns on.
     central = np.array([not base.endswith(("_sd", "_variance", "_season")) for base in bases])
+    # Without this, an answer just under the limit would pass for one that the data had settled.
+    leaning = central & identified & (share >= NOTABLE_PRIOR_SHARE)
+    partly = [f"Over a third from the priors: {_by_parameter(names, bases, leaning)}."] * bool(leaning.any())
     warnings = []
     if not problem.observed:
         warnings.append(
@@ -121,11 +127,11 @@ def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:
             "does any advice. Add effort, an index or a biomass estimate."
         )
     elif (weak := central & ~identified).any():
-        warnings.append(
-            "These answers come more from the priors than from the data: "
-            f"{_by_parameter(names, bases, weak)}. "
-            "Check that those priors hold what is known, and try others."
-        )
+        named = _by_parameter(names, bases, weak)
+        mostly = f"These answers come more from the priors than from the data: {named}."
+        mend = "Check that those priors hold what is known, and try others."
+        warnings.append(" ".join([mostly, *partly, mend]))
+        partly = []
     clash = (
         "The data pull these beyond the central 99% of their priors: {}. Check those priors and their units."
     )
@@ -134,6 +140,7 @@ def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:
     findings = [f"The data outweigh the priors for {identified.sum()} of {len(names)} quantities."]
     if not identified.all():
         findings.append(f"Not identified: {_by_parameter(names, bases, ~identified)}.")
+    findings += partly
     if (conflict & ~central).any():
         findings.append(clash.format(listed(names[conflict & ~central])))
     if estimated.any():

@@ -93,7 +93,8 @@ def self_test(refitter: Refitter, fitted: Worlds, refits: int) -> xr.Dataset:
         f"Each of {count} records was simulated from a posterior draw, "
         f"with {how}. Refitted 90% intervals held "
         f"the truth {covered.mean() / count:.0%} of the time.",
-        f"A quantity fails if fewer than {least:.0f} of its {count} intervals do."
+        f"A quantity fails if fewer than {least:.0f} of its {count} intervals do: "
+        f"{poor.sum() or 'none'} of {len(names)} failed."
         if least > count / 4
         else "That is too few records to show a fault.",
         "This shows whether the model can recover itself, not whether it is the right model.",

@@ -49,9 +49,10 @@ def retrospective(study: Study, full: Peel, peels: Sequence[Peel], notes: Sequen
     steady = [
         f"{name} ({value:+.2f})" for name, value in biomass.items() if ACCEPTED[0] <= value <= ACCEPTED[1]
     ]
+    usual = f"{ACCEPTED[0]:+.2f} to {ACCEPTED[1]:+.2f}"
     findings = [
-        f"Over {len(peels)} yearly peels, Mohn's rho of biomass is within the usual {ACCEPTED[0]:+.2f} to "
-        f"{ACCEPTED[1]:+.2f} for {listed(steady, 12) or 'no species'}."
+        f"Over {len(peels)} yearly peels, Mohn's rho of biomass is "
+        + (f"within the usual {usual} for {listed(steady, 12)}." if steady else f"outside the usual {usual}.")
     ]
     return described(
         TITLE,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import xarray as xr
 
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.problem import build_problem
-from bayes_mice.errors import InputError
+from bayes_mice.errors import InputError, whole_number
 from bayes_mice.progress import Progress, shown
 
 from . import hindcast, predictive, recovery, retrospective
@@ -134,14 +133,11 @@ def diagnose(
     A check that cannot be made comes back empty, with the reason in its `findings`.
     """
     _require_fit(fit)
-    for name, value, most in (
-        ("peels", peels, MOST_REFITS),
-        ("refits", refits, MOST_REFITS),
-        ("seed", seed, 2**63),
-    ):
-        if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= value <= most:
-            raise InputError(f"{name} must be a whole number from 0 to {most}, not {value!r}")
-    study = fit.study
+    peels, refits = (
+        whole_number("peels", peels, 0, MOST_REFITS),
+        whole_number("refits", refits, 0, MOST_REFITS),
+    )
+    study, seed = fit.study, whole_number("seed", seed, 0)
     if study.record is None:
         return _not_run("the study has no record", *_TITLES)
     if fit.verdict is None:

@@ -3,20 +3,26 @@ import numpy as np
 import pytest
 from numpyro.infer import MCMC, NUTS, Predictive
 from numpyro.infer.util import log_density
-from route_studies import STUDIES, with_every_family
+from route_studies import PRIOR, STUDIES, assert_moments, steady, steady_posterior, with_every_family
 from scipy import stats
 
 from bayes_mice.calibration.density import potential
-from bayes_mice.calibration.exposed import layouts, plain_guide
+from bayes_mice.calibration.exposed import layouts, pilot, plain_guide
 from bayes_mice.calibration.numpyro_model import numpyro_model
 from bayes_mice.calibration.problem import build_problem
 from bayes_mice.dynamics import BUILT_IN
+from bayes_mice.progress import silent
 
 
-@pytest.mark.parametrize("dynamics", BUILT_IN)
-def test_the_log_density_is_the_samplers_up_to_a_constant(dynamics):
+@pytest.mark.parametrize(
+    ("dynamics", "guided"),
+    [*((name, False) for name in BUILT_IN), pytest.param("climate-growth", True, marks=pytest.mark.slow)],
+)
+def test_the_log_density_is_the_samplers_up_to_a_constant(dynamics, guided):
     study = STUDIES[dynamics]()
-    model, problem, sites = numpyro_model(study, guided=False), build_problem(study), layouts(study)
+    model = numpyro_model(study, guided=guided, quick=True, progress=False)
+    problem, sites = build_problem(study), layouts(study)
+    guide = pilot(study, problem, 0, True, silent).guide if guided else plain_guide(problem)
 
     @jax.jit
     def both(at):
@@ -24,7 +30,7 @@ def test_the_log_density_is_the_samplers_up_to_a_constant(dynamics):
         magnitudes, slopes = jax.jvp(lambda at: problem.space.constrain(at)[0], (at,), (np.ones(at.size),))
         theirs = log_density(model, (), {}, {name: sites[name].shaped(magnitudes[name]) for name in sites})[0]
         jacobian = sum(jax.numpy.log(slope).sum() for slope in slopes.values())
-        return theirs + jacobian, -potential(problem, plain_guide(problem), at)
+        return theirs + jacobian, -potential(problem, guide, at)
 
     pairs = np.array(
         [both(at) for at in 0.5 * np.random.default_rng(0).standard_normal((6, problem.space.size))]
@@ -34,9 +40,8 @@ def test_the_log_density_is_the_samplers_up_to_a_constant(dynamics):
 
 
 def test_predictive_draws_follow_the_priors_and_the_observation_error():
-    draws = Predictive(numpyro_model(with_every_family(), guided=False), num_samples=1000)(
-        jax.random.key(0), simulate=True
-    )
+    predictive = Predictive(numpyro_model(with_every_family(), guided=False), num_samples=1000)
+    draws = jax.jit(lambda key: predictive(key, simulate=True))(jax.random.key(0))
     draws, gamma = jax.device_get(draws), stats.gamma(4, scale=0.1)
     assert stats.kstest(draws["r"][:, 0], lambda r: gamma.cdf(r) / gamma.cdf(0.6)).pvalue > 0.01
     expected = draws["index_q"][:, None] * draws["biomass"][:, :-1]
@@ -46,10 +51,15 @@ def test_predictive_draws_follow_the_priors_and_the_observation_error():
 
 
 @pytest.mark.slow
-def test_numpyros_own_sampler_finds_the_same_posterior(shrimp_fit):
-    model = numpyro_model(shrimp_fit.study, quick=True, progress=False)
-    chain = MCMC(NUTS(model), num_warmup=300, num_samples=600, progress_bar=False)
+def test_numpyros_own_sampler_finds_the_closed_form_under_a_bound():
+    prior = {"dist": "normal", "mean": PRIOR[0], "sd": PRIOR[1], "lower": 5}
+    chain = MCMC(
+        NUTS(numpyro_model(steady(priors={"level": prior}))),
+        num_warmup=300,
+        num_samples=6000,
+        progress_bar=False,
+    )
     chain.run(jax.random.key(0))
-    for name in ("temperature_elasticity", "harvest_stock_elasticity", "process_sd"):
-        ours = shrimp_fit.draws(name)
-        assert abs(chain.get_samples()[name].mean() - ours.mean()) < 0.25 * ours.std()
+    mean, sd = steady_posterior(PRIOR)
+    exact = stats.truncnorm((5 - mean) / sd, np.inf, mean, sd)
+    assert_moments(np.asarray(chain.get_samples()["level"]), exact.mean(), exact.std())

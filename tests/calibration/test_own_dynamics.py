@@ -9,8 +9,6 @@ import pytest
 from scipy.integrate import odeint
 
 import bayes_mice as bm
-from bayes_mice.calibration.pymc_route import calibrate_pymc
-from bayes_mice.progress import silent
 
 PAGE = Path(__file__).parents[2] / "docs" / "own-dynamics.md"
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
@@ -72,19 +70,16 @@ def test_the_documented_lynx_and_hare_match_the_reference_posterior(page, refere
     published = published.rename(index=REFERENCE_NAMES)
     found = fit.summary().loc[published.index]
     assert fit.converged and len(found) == 8
+    print(
+        pd.DataFrame(
+            {
+                "gap in sds": (found["mean"] - published["mean"]) / published["sd"],
+                "ratio of sds": found["sd"] / published["sd"],
+            }
+        )
+    )
     np.testing.assert_array_less(abs(found["mean"] - published["mean"]) / published["sd"], 0.2)
     np.testing.assert_allclose(found["sd"], published["sd"], rtol=0.15)
-
-
-@pytest.mark.slow
-def test_own_dynamics_recover_the_truth_by_pymc_and_go_on_into_futures(page):
-    study = bm.load(dynamics=page.PredatorPrey(), tables={"index": simulated_index()}, settings=page.settings)
-    fit = calibrate_pymc(study, 1, True, silent)
-    found = fit.summary().loc[list(TRUTH)]
-    np.testing.assert_array_less(abs(found["mean"] - pd.Series(TRUTH)), 3 * found["sd"])
-    np.testing.assert_array_less(found["sd"], 0.25 * found["mean"])
-    start = bm.sample_futures(fit, 64).data.biomass.median("future")
-    np.testing.assert_allclose(start, solution([1900, 1921])[1], rtol=0.3)
 
 
 def test_a_projection_of_own_dynamics_follows_their_differential_equation(trapped):

@@ -28,6 +28,9 @@ def test_the_two_routes_log_densities_differ_by_a_constant(dynamics):
     theirs, ours = model.compile_logp(mode="JAX"), jax.jit(potential)
     points = 0.5 * np.random.default_rng(0).standard_normal((6, problem.space.size))
     pairs = np.array([[theirs(point_at(model, at)), -ours(problem, guide, at)] for at in points])
+    print(
+        f"densities span {np.ptp(pairs[:, 0]):.3g}, their difference {np.ptp(pairs[:, 0] - pairs[:, 1]):.1e}"
+    )
     assert np.ptp(pairs[:, 0]) > 10
     assert np.ptp(pairs[:, 0] - pairs[:, 1]) < 1e-9 * np.abs(pairs).max()
 

@@ -55,7 +55,7 @@ def test_twelve_flat_years_say_that_the_answers_come_from_the_priors(flat_fit, s
 def test_catch_alone_says_that_everything_comes_from_the_priors(catch_only_fit, said):
     checks = fit_checks(catch_only_fit)
     assert not checks["priors"].identified.any()
-    assert "MSY, Bmsy and Fmsy all come from the priors" in said(checks["priors"], "warnings")
+    assert "Bmsy, Fmsy and MSY all come from the priors" in said(checks["priors"], "warnings")
     assert "loo" not in checks
     assert "catch alone" in said(diagnose(catch_only_fit, quick=True, progress=False)["hindcast"])
     with pytest.raises(bm.InputError, match="no posterior fitted to observations"):

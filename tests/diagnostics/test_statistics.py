@@ -41,6 +41,11 @@ def test_prior_share_is_the_closed_form_of_a_normal_model():
     np.testing.assert_allclose(share, [0.995, 0.995, 1 / 4, 1 / 201], atol=0.02)
 
 
+def test_what_follows_an_unmoved_prior_along_a_curve_is_owed_to_it():
+    scores = np.random.default_rng(0).standard_normal((40_000, 1))
+    assert prior_share(scores**2, scores).item() == pytest.approx(1, abs=0.05)
+
+
 def test_loo_is_the_closed_form_of_a_normal_mean():
     random = np.random.default_rng(0)
     values = random.standard_normal(12)
