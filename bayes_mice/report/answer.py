@@ -11,6 +11,7 @@ from bayes_mice.advice.results import Results
 
 from .blocks import Cell
 from .charts.plans import rule_of
+from .datasets import analyses_of
 from .plan_tables import change
 from .summary_tables import figure
 from .wording import full_name, listed, number, percent, unit, year
@@ -38,6 +39,9 @@ def _headline(results: Results) -> list[Cell | str]:
     summary, best = results.summary, results.summary["best"]
     share, last = summary["strategies"][best]["robustness"], year(summary["futures"]["last"])
     shown = figure(summary, percent, "strategies", best, "robustness")
+    if share == 0:
+        longest = f" “{best}” holds longest." * (len(summary["strategies"]) > 1)
+        return [f"No plan tried keeps every goal to {last} in any future.{longest}"]
     if share < VIABLE:
         return [
             f"No plan tried keeps every goal to {last}. The best, “{best}”, does so in ",
@@ -109,6 +113,16 @@ def _first_to_fail(results: Results) -> Point:
     return Point("First to fail", parts)
 
 
+def _what_would_hold(results: Results) -> Point | None:
+    """The goals as they must be eased, where no plan is likely to meet them as they stand."""
+    easing = analyses_of(results).get("easing")
+    if easing is None or "eased_goal" not in easing or not (moved := easing.easing.values > 0).any():
+        return None
+    plan, goals = easing.common_easing.idxmin("strategy").item(), easing.eased_goal.values[moved].tolist()
+    chance = percent(easing.robustness.item())
+    return Point("With eased goals", [f"“{plan}” holds in {chance} of futures with {'; '.join(goals)}."])
+
+
 def _the_others(results: Results) -> Point | None:
     summary = results.summary
     scores, best = summary["strategies"], summary["strategies"][summary["best"]]
@@ -132,5 +146,6 @@ def answer(results: Results) -> Answer:
     """The answer. It describes a plan's demands and rewards only where that plan can hold at all."""
     share = results.summary["strategies"][results.summary["best"]]["robustness"]
     described = [_what_it_asks(results), _what_it_gives(results)] if share >= VIABLE else []
-    points = [*described, _first_to_fail(results), _the_others(results)]
+    eased = _what_would_hold(results) if share < LIKELY else None
+    points = [*described, _first_to_fail(results), eased, _the_others(results)]
     return Answer(share >= LIKELY, _headline(results), [point for point in points if point])

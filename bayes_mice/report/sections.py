@@ -65,7 +65,8 @@ def _robustness(results: Results) -> Section:
 def _futures(results: Results) -> Section:
     reading = (
         f"Each coloured line is a strategy's median over futures. The bands show the spread under "
-        f"“{results.summary['best']}”. No single future is as smooth as a median."
+        f"“{results.summary['best']}”. No single future is as smooth as a median, and where futures "
+        "split in two, as they may by climate, the median follows only one side."
     )
     charts = {subject: fans.fans(results, subject) for subject in fans.SUBJECTS}
     by_fleet = charts.pop("fleet-catch")

@@ -97,7 +97,7 @@ def losses_table(results: Results) -> Table:
         [Cell("Species"), *(Cell(name, colour=look.colour) for name, look in looks.items())],
         rows,
         "The share of futures that keep the species to the end, and the year by which half have lost it. "
-        "A species that no future loses is left out.",
+        "A loss counts even if the stock later recovers. A species that no future loses is left out.",
     )
 
 

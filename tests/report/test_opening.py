@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import shlex
 
 import pytest
@@ -29,6 +30,7 @@ def results():
         (0.5, "is the plan most likely to hold", True, True),
         (0.49, "No plan tried is likely to hold", False, True),
         (0.04, "No plan tried keeps every goal", False, False),
+        (0.0, "in any future", False, False),
     ],
 )
 def test_a_plan_is_recommended_only_if_it_is_likely_to_hold(
@@ -40,6 +42,15 @@ def test_a_plan_is_recommended_only_if_it_is_likely_to_hold(
     found = answer(Results(results.fit, tree))
     assert opening in found.headline[0] and found.recommended is recommended
     assert ("What it asks" in [point.label for point in found.points]) is described
+
+
+def test_where_no_plan_holds_the_opening_gives_the_limit_that_can_be_kept():
+    # Unfished, the stock starts at 500, is at 600 a year on, and keeps growing.
+    study = schaefer(goals={"stock": {"at_least": 1000}}, strategies={"closure": {}})
+    found = answer(bm.run(study, calibration=False, futures=256, progress=False))
+    (text,) = dict(found.points)["With eased goals"]
+    assert text.startswith("“closure” holds in 100% of futures with biomass")
+    assert 499 <= float(re.search(r"at least ([\d.]+)", text)[1]) <= 600
 
 
 @pytest.mark.parametrize(

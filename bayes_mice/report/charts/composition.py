@@ -15,6 +15,9 @@ from .chart import Chart, Key, Panel
 from .history import landed_species, recorded_past
 from .style import INK, band, other_looks, over_years
 
+# Of the largest yearly catch. Shares of less would give a collapsed fishery a composition.
+_NEGLIGIBLE = 1e-3
+
 
 def _by_year(catch: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     """Years, and the sum in each (species, year)."""
@@ -40,7 +43,7 @@ def catch_shares(results: Results) -> Chart:
     def draw(catch: xr.DataArray, axes: Any) -> None:
         years, sums = _by_year(xr.concat([*past, catch], "time"))
         total = sums.sum(axis=0)
-        tops = np.cumsum(sums / np.where(total > 0, total, np.nan), axis=0)
+        tops = np.cumsum(sums / np.where(total > _NEGLIGIBLE * np.nanmax(total), total, np.nan), axis=0)
         for key, low, high in zip(keys, [0 * tops[0], *tops], tops, strict=False):
             band(axes, years, 100 * low, 100 * high, key.look, key.opacity)
         axes.axvline(catch.time.values[0], color=INK.colour, linewidth=0.8)
@@ -53,5 +56,8 @@ def catch_shares(results: Results) -> Chart:
         if (future.sel(strategy=name) > 0).any()
     ]
     return Chart(
-        title, panels, keys, "Shares of each year's median catches; blank where nothing is caught or known."
+        title,
+        panels,
+        keys,
+        "Shares of each year's median catches; blank where next to nothing is caught or known.",
     )

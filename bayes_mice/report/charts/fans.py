@@ -143,6 +143,8 @@ class Fan(NamedTuple):
             band(axes, time, low, high, self.looks[self.chosen])
             band(axes, time, lower, upper, self.looks[self.chosen], 0.25)
             spread += [low, high]
+            # A closure has no catch or effort to set the scale by.
+            leading = leading if np.any(leading) else medians
         lines(axes, time, medians, self.looks, self.chosen)
         if self.estimated is not None:
             low, median, high = self.estimated.values
