@@ -43,20 +43,33 @@ def _stacked(first: Any, later: Any) -> Any:
     return jax.tree.map(lambda one, rest: jnp.concatenate([one, rest], axis=-1), first, time_last(later))
 
 
-def unguided_states(problem: Problem, values: Values, first: State, drive: Drive) -> State:
-    """The states when each innovation is the step's process noise itself, in sds."""
+def unguided_states(
+    problem: Problem, values: Values, first: State, drive: Drive, known: Array | None = None
+) -> State:
+    """The states when each innovation is the step's process noise itself, in sds.
+
+    known: biomass to restart from (time + 1, species, 1); NaN where there is none.
+    """
     noise = jnp.exp(step_sd(problem, values)[None] * values["innovation"]) if problem.noisy else None
     if noise is not None:
         first = {**first, "biomass": first["biomass"] * noise[0]}
 
-    def step(state: State, now: tuple[Drive, Array | None]) -> tuple[State, State]:
+    def pinned(state: State, level: Array | None) -> State:
+        if level is None:
+            return state
+        return {**state, "biomass": jnp.where(jnp.isnan(level), state["biomass"], level)}
+
+    def step(state: State, now: tuple[Drive, Array | None, Array | None]) -> tuple[State, State]:
         catch = catch_of(problem, values, state, now[0])
         after, _ = advance(
             problem.structure.dynamics, values, state, catch, forcing_of(problem, now[0]), now[1]
         )
+        after = pinned(after, now[2])
         return after, after
 
-    return _stacked(first, jax.lax.scan(step, first, (drive, None if noise is None else noise[1:]))[1])
+    first = pinned(first, None if known is None else known[0])
+    later = jax.tree.map(lambda array: array[1:], (noise, known))
+    return _stacked(first, jax.lax.scan(step, first, (drive, *later))[1])
 
 
 def _guided(

@@ -21,7 +21,7 @@ from .density import unguided_states
 from .fit import Fit, make_fit
 from .inputs import past_inputs
 from .posterior import labelled, parameter_variables, state_variables
-from .problem import Problem, build_problem, model_parameters
+from .problem import Problem, build_problem, model_parameters, noise_parameter
 
 SIZE = 4000
 # Conventions and temperatures on an interval scale, which no one means by "±10%".
@@ -59,16 +59,32 @@ def stated_values(study: Study) -> dict[str, np.ndarray]:
     return {name: entry.value[..., None] for name, entry in parameters.items()}
 
 
+def _exact_biomass(study: Study) -> np.ndarray | None:
+    """The tabled biomass that has no error (time + 1, species, 1), NaN elsewhere; None if there is none."""
+    assert study.record is not None
+    data = study.record.data
+    if not (data.biomass > 0).any():
+        return None
+    noise = noise_parameter(study, "biomass")
+    exact = (data.biomass.values > 0) & ~(data.biomass_cv.values > 0) & ~noise.free & (noise.value == 0)
+    known = np.pad(np.where(exact, data.biomass.values, np.nan), ((0, 1), (0, 0)), constant_values=np.nan)
+    return known[..., None] if exact.any() else None
+
+
 @jax.jit
 def _through_record(
-    problem: Problem, shared: dict[str, Array], own: dict[str, Array], shocks: dict[str, Array]
+    problem: Problem,
+    shared: dict[str, Array],
+    own: dict[str, Array],
+    shocks: dict[str, Array],
+    known: Array | None,
 ) -> tuple[State, Array | None]:
     def one(own: dict[str, Array], shocks: dict[str, Array]) -> tuple[State, Array | None]:
         values = shared | {name: value[..., None] for name, value in own.items()}
         inputs = past_inputs(problem, values)
         drive = inputs.drive._replace(shocks={name: factor[:, None] for name, factor in shocks.items()})
         return unguided_states(
-            problem, values, problem.structure.dynamics.init(values), drive
+            problem, values, problem.structure.dynamics.init(values), drive, known
         ), inputs.illegal_level
 
     return jax.vmap(one, in_axes=-1)(own, shocks)
@@ -77,7 +93,8 @@ def _through_record(
 def fit_at(study: Study, changed: Mapping[str, np.ndarray], seed: int, size: int, warning: str) -> Fit:
     """A fit whose draws are the study's values, but for those `changed` (their axes, draw or 1).
 
-    Where there is a record, each draw is run through its efforts with fresh noise.
+    Where there is a record, each draw is run through its efforts with fresh noise, and restarts from any
+    biomass that was observed exactly.
     """
     started, values = time.perf_counter(), stated_values(study) | dict(changed)
     random = np.random.default_rng([seed, 1])
@@ -111,7 +128,9 @@ def fit_at(study: Study, changed: Mapping[str, np.ndarray], seed: int, size: int
             for shock in study.dynamics.shocks
         }
         states, level = jax.device_get(
-            _through_record(problem, values, own | noises | {"": np.zeros(size)}, shocks)
+            _through_record(
+                problem, values, own | noises | {"": np.zeros(size)}, shocks, _exact_biomass(study)
+            )
         )
     derived = {
         name: np.broadcast_to(value, (*value.shape[:-1], size))

@@ -275,7 +275,7 @@ class Search:
                 "Trading against robustness",
                 bound,
                 refine._replace(temperature=(0.05, 0.01), focus=(0.5, 1.0)),
-                [anchor, _blend(anchor, ends[0], 0.3)],
+                [anchor, _blend(anchor, ends[0], 0.7)],
             )
             rivals += [
                 anchor,
