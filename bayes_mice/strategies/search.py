@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -55,6 +55,15 @@ def _ascend(shared: tuple[Climber, Leg], candidate: Candidate) -> tuple[float, C
 def _blend(first: Candidate, second: Candidate, share: float) -> Candidate:
     free = jax.tree.map(lambda a, b: a + share * (b - a), first.free, second.free)
     return Candidate(free, first.open if share < 0.5 else second.open)
+
+
+def _boldest(safe: Candidate, bold: Candidate, allowed: Callable[[Candidate], bool]) -> Candidate:
+    """The last allowed candidate on the way from one to the other, by bisection."""
+    near, far = 0.0, 1.0
+    for _ in range(12):
+        middle = (near + far) / 2
+        near, far = (middle, far) if allowed(_blend(safe, bold, middle)) else (near, middle)
+    return _blend(safe, bold, near)
 
 
 class Search:
@@ -277,15 +286,10 @@ class Search:
                 refine._replace(temperature=(0.05, 0.01), focus=(0.5, 1.0)),
                 [anchor, _blend(anchor, ends[0], 0.7)],
             )
-            rivals += [
-                anchor,
-                *(
-                    _blend(end, side, share)
-                    for end in held
-                    for side in (anchor, ends[0])
-                    for share in (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7)
-                ),
-            ]
+            rivals.append(anchor)
+            for end in held:
+                safe, bold = (end, ends[0]) if ranked(end)[0] >= floor else (anchor, end)
+                rivals.append(_boldest(safe, bold, lambda candidate: ranked(candidate)[0] >= floor))
             ends += held
         self.progress("Choosing on fresh futures", 0, None)
         self.finalists = [*map(self._snapped, ends), *ends]
