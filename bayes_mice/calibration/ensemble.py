@@ -14,14 +14,14 @@ from bayes_mice.dynamics import State
 from bayes_mice.dynamics.step import shock_factor
 from bayes_mice.errors import InputError, unknown
 from bayes_mice.study.declarations import COMMON
-from bayes_mice.study.labels import entry_name
+from bayes_mice.study.statement import noise_parameter, stated_values
 from bayes_mice.study.study import Study
 
 from .density import unguided_states
 from .fit import Fit, make_fit
 from .inputs import past_inputs
 from .posterior import labelled, parameter_variables, state_variables
-from .problem import Problem, build_problem, model_parameters, noise_parameter
+from .problem import Problem, build_problem
 
 SIZE = 4000
 # Conventions and temperatures on an interval scale, which no one means by "±10%".
@@ -44,19 +44,6 @@ def spreadable(study: Study) -> list[str]:
     if problems:
         raise InputError(*problems)
     return list(listed)
-
-
-def stated_values(study: Study) -> dict[str, np.ndarray]:
-    """The study's values (their axes, 1), or a refusal that names those that it lacks."""
-    parameters = model_parameters(study)
-    lacking = [
-        entry_name(name, entry.dims, study.coordinates, int(np.flatnonzero(np.isnan(entry.value))[0]))
-        for name, entry in parameters.items()
-        if np.isnan(entry.value).any()
-    ]
-    if lacking:
-        raise InputError(f"with no calibration, [parameters] must give a value for {', '.join(lacking)}")
-    return {name: entry.value[..., None] for name, entry in parameters.items()}
 
 
 def _exact_biomass(study: Study) -> np.ndarray | None:

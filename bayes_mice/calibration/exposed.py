@@ -14,12 +14,13 @@ from bayes_mice.errors import InputError, whole_number
 from bayes_mice.progress import Progress
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.priors import Block
+from bayes_mice.study.statement import model_parameters
 from bayes_mice.study.study import Study
 
 from .bayes import draw_posterior, plan_of
 from .density import Course, follow
 from .guide import Guide, first_guide
-from .problem import Problem, build_problem, model_parameters
+from .problem import Problem, build_problem
 from .sampler import Sample
 from .space import named_blocks
 

@@ -8,12 +8,17 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from bayes_mice.dynamics import Dynamics, Parameter, Prior
+from bayes_mice.dynamics import Dynamics
 from bayes_mice.dynamics.thermal import lagged
 from bayes_mice.errors import InputError
 from bayes_mice.study.declarations import series_species
 from bayes_mice.study.drivers import season_of
-from bayes_mice.study.priors import Resolved, resolve
+from bayes_mice.study.statement import (
+    Observed,
+    model_parameters,
+    observations,
+    without_error,
+)
 from bayes_mice.study.study import Study
 
 from .space import Space, build_space
@@ -26,21 +31,6 @@ SERIES_DIMS = {
     "illegal_effort": ("fleet",),
 }
 """The axes of each kind of observation, before time."""
-
-
-class Observed(NamedTuple):
-    """One kind of observation; each array is (its axes, time).
-
-    log_value: 0 where missing. A zero is `censored`: below half the smallest positive value of its series.
-    variance: the part of the log error that the table's cv gives.
-    censored_at: the flat positions of the zeros, padded with repeats so that a few more compile nothing.
-    """
-
-    log_value: Any
-    seen: Any
-    censored: Any
-    variance: Any
-    censored_at: Any
 
 
 class Structure(NamedTuple):
@@ -89,84 +79,12 @@ class Problem:
         return replace(self, observed=observed)
 
 
-def observe(values: np.ndarray, cv: np.ndarray | None = None) -> Observed:
-    """Observations (their axes, time) as the likelihood takes them. NaN is missing."""
-    positive = values > 0
-    limit = np.where(positive, values, np.inf).min(axis=-1, keepdims=True, initial=np.inf) / 2
-    censored = (values == 0) & np.isfinite(limit)
-    level = np.where(positive, values, np.where(censored, limit, 1.0))
-    variance = np.zeros(values.shape)
-    if cv is not None:
-        # An observation without its cv gets the mean of its series.
-        stated = np.log1p(np.nan_to_num(cv) ** 2)
-        usual = stated.sum(axis=-1, keepdims=True) / np.maximum(
-            np.isfinite(cv).sum(axis=-1, keepdims=True), 1
-        )
-        variance = np.where(np.isfinite(cv), stated, usual)
-    zeros = np.flatnonzero(censored)
-    padded = np.pad(zeros, (0, -zeros.size % 16), mode="edge") if zeros.size else zeros
-    return Observed(np.log(level), positive | censored, censored, variance, padded)
-
-
-def noise_parameter(study: Study, noise: str) -> Resolved:
-    """A noise's parameter, whether the study states it as an sd or as a variance."""
-    return study.parameters.get(f"{noise}_sd") or study.parameters[f"{noise}_variance"]
-
-
-def _observations(study: Study) -> dict[str, Observed]:
-    assert study.record is not None
-    data, past = study.record.data, study.past
-    fishing = np.where(past.effort != 0, past.total_catch, np.nan)
-    observed = {
-        "catch": observe(np.where(past.predicted, past.catch, np.nan).transpose(1, 2, 0)),
-        "total_catch": observe(fishing.T),
-        "index": observe(data["index"].values.T, data.index_cv.values.T),
-        "biomass": observe(data.biomass.values.T, data.biomass_cv.values.T),
-        "illegal_effort": observe(np.where(past.illegal & (past.effort > 0), past.effort, np.nan).T),
-    }
-    return {kind: series for kind, series in observed.items() if series.seen.any()}
-
-
-def model_parameters(study: Study) -> dict[str, Resolved]:
-    """The parameters that the model reads: those with any entry, and the process noise of each step."""
-    parameters = {
-        name: parameter
-        for name, parameter in study.parameters.items()
-        if np.any(np.broadcast_to(parameter.declared.present, parameter.value.shape))
-        or name in ("q", "harvest_share", "interaction")
-        or not (parameter.latent or name.startswith(("q_season", "illegal_e", "initial_illegal", "patrol_e")))
-    }
-    process = noise_parameter(study, "process")
-    if process.blocks or process.value.any():
-        innovation = Parameter(("state_time", "species"), Prior("normal", mean=0.0, sd=1.0), 0.0)
-        parameters["innovation"] = resolve("innovation", innovation, study.spec, study.coordinates)
-    return parameters
-
-
-def _without_error(study: Study, observed: dict[str, Observed]) -> np.ndarray:
-    """Biomass observed with no error (species, time). No other series may lack one."""
-    exact = np.zeros((len(study.species), study.past.time.size), dtype=bool)
-    process = noise_parameter(study, "process")
-    for kind, series in observed.items():
-        noise = noise_parameter(study, kind)
-        errorless = series.seen & (series.variance == 0) & (~noise.free & (noise.value == 0))[..., None]
-        if kind == "biomass" and (process.free | (process.value > 0))[errorless.any(axis=1)].all():
-            exact = errorless & ~series.censored
-            errorless &= series.censored
-        if errorless.any():
-            raise InputError(
-                f"parameters.{kind}_sd is 0, so no fit can meet the {kind} table: give it a prior or a "
-                "positive value"
-            )
-    return exact
-
-
 def build_problem(study: Study, fitted: bool = True) -> Problem:
     """The arrays of a study that has a record; without its observations where it is not to be `fitted`."""
     if study.record is None:
         raise InputError(f"{study.name} has no record to fit: put catch and effort tables in its folder")
     past, per_year, model = study.past, study.steps_per_year, study.spec.model
-    parameters, observed = model_parameters(study), _observations(study) if fitted else {}
+    parameters, observed = model_parameters(study), observations(study) if fitted else {}
     owners = series_species(study.record, study.species)
     temperature = np.nan_to_num(study.climate.past @ study.climate.probabilities)[:, None]
     lag = parameters.get("lag_months")
@@ -174,7 +92,7 @@ def build_problem(study: Study, fitted: bool = True) -> Problem:
         steps = np.zeros((1, 1)) if lag is None else lag.value[:, None] * per_year / 12
         temperature = lagged(temperature, steps, past.time.size)
     timing = np.nan_to_num(study.record.data.index_timing.values.T)
-    exact = _without_error(study, observed)
+    exact = without_error(study, observed)
     errors = {"catch": model.catch_errors, "total_catch": model.catch_errors, "index": model.index_errors}
     structure = Structure(
         study.dynamics,

@@ -7,11 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_mice.calibration.likelihood import DEGREES_OF_FREEDOM
-from bayes_mice.calibration.problem import Problem, model_parameters
+from bayes_mice.calibration.problem import Problem
 from bayes_mice.calibration.replay import replay
 from bayes_mice.calibration.space import Space, named_blocks, prior_quantile
 from bayes_mice.dynamics.step import SMALLEST_BIOMASS, noise_sd
 from bayes_mice.study.priors import Block
+from bayes_mice.study.statement import model_parameters
 from bayes_mice.study.study import Study
 
 from .worlds import Worlds, replayed_worlds

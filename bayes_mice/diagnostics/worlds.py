@@ -14,10 +14,11 @@ from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.guide import forecast, step_sd
 from bayes_mice.calibration.inputs import expected_step, past_inputs, time_last
 from bayes_mice.calibration.likelihood import expected_logs
-from bayes_mice.calibration.problem import Problem, model_parameters
+from bayes_mice.calibration.problem import Problem
 from bayes_mice.calibration.replay import Replay
 from bayes_mice.dynamics.step import SMALLEST_BIOMASS
 from bayes_mice.study.labels import entry_name
+from bayes_mice.study.statement import model_parameters
 from bayes_mice.study.study import Study
 
 MOST_DRAWS = 1000

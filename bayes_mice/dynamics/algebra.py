@@ -6,9 +6,7 @@ import functools
 import operator
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+from .deferred import Array, jax, jax_is_imported, jnp
 
 # Past this length an unrolled sum costs more to compile than it saves.
 UNROLL_LIMIT = 16
@@ -23,29 +21,32 @@ def settled(tree: Any) -> Any:
     """
 
     def one(array: Any) -> Any:
-        wide = isinstance(array, Array) and array.ndim and array.shape[-1] >= _WIDE
+        wide = isinstance(array, jax.Array) and array.ndim and array.shape[-1] >= _WIDE
         return jax.lax.optimization_barrier(array) if wide else array
 
-    return jax.tree.map(one, tree)
+    return jax.tree.map(one, tree) if jax_is_imported() else tree
 
 
 def total(array: Any, axis: int = 0) -> Any:
     """Sum a NumPy or JAX array over a short axis, unrolled so that the sum fuses with its neighbours."""
-    if not isinstance(array, Array) or not 0 < array.shape[axis] <= UNROLL_LIMIT:
+    if not (jax_is_imported() and isinstance(array, jax.Array) and 0 < array.shape[axis] <= UNROLL_LIMIT):
         return array.sum(axis)
-    return settled(_unrolled(array, axis))
+    return settled(_unrolled()(array, axis))
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def _unrolled(array: Array, axis: int) -> Array:
-    before = (slice(None),) * axis
-    return functools.reduce(operator.add, (array[(*before, entry)] for entry in range(array.shape[axis])))
+@functools.cache
+def _unrolled() -> Any:
+    @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+    def unrolled(array: Array, axis: int) -> Array:
+        before = (slice(None),) * axis
+        return functools.reduce(operator.add, (array[(*before, entry)] for entry in range(array.shape[axis])))
 
+    @unrolled.defjvp
+    def tangent(axis: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        # The gradient of a plain sum is one broadcast; that of slices is a padded copy for each.
+        return unrolled(primals[0], axis), tangents[0].sum(axis)
 
-@_unrolled.defjvp
-def _unrolled_tangent(axis: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # The gradient of a plain sum is one broadcast; that of slices is a padded copy for each.
-    return _unrolled(primals[0], axis), tangents[0].sum(axis)
+    return unrolled
 
 
 def saturation(rate: Array) -> Array:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import jax.numpy as jnp
-from jax import Array
-
+from .deferred import Array, jnp
 from .protocol import Values
 
 

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from .algebra import proportional_catch, survivors, total
+from .deferred import Array, jnp
 from .parameters import Parameter, Prior, Setting, positive
 from .protocol import Dynamics, Forcing, State, Values, require_choice
 from .surplus_production import stock_parameters

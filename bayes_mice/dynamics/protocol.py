@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from jax import Array
-
 from .algebra import saturation, total
+from .deferred import Array
 from .parameters import Parameter, Prior, Setting, scale_parameter
 
 Values = Mapping[str, Array]

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import jax.numpy as jnp
-from jax import Array
-
 from .algebra import proportional_catch, saturation, survivors, total
+from .deferred import Array, jnp
 from .parameters import Parameter, Prior, Setting, positive
 from .protocol import Dynamics, Forcing, State, Values, require_choice
 from .thermal import thermal_efficiency, thermal_parameters

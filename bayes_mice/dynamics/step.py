@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from .algebra import total
+from .deferred import Array, jnp
 from .protocol import Dynamics, Forcing, State, Values
 
 # Far below one fish in any unit. It keeps logarithms finite, and arithmetic clear of slow subnormals.

@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from .deferred import Array, jnp
 from .parameters import Parameter
 from .protocol import Values
 

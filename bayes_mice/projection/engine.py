@@ -26,6 +26,9 @@ from bayes_mice.study.rates import factor_per_step
 
 from .strategy import Levers, Observation, Strategy
 
+# Registered here, so that loading a study needs no JAX.
+jax.tree_util.register_dataclass(Accounts)
+
 
 class Wiring(NamedTuple):
     """What shapes the compiled code.

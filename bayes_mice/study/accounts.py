@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import jax
 import numpy as np
 
 from bayes_mice.errors import InputError
@@ -30,7 +29,6 @@ KILOGRAMS = {
 DAYS_PER_YEAR = 365.25
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Accounts:
     """Each array ends in an axis of length 1, for the cases. NaN marks what the study does not give.

@@ -6,6 +6,7 @@ import inspect
 from importlib.metadata import entry_points
 from typing import Any
 
+from bayes_mice import runtime
 from bayes_mice.dynamics import BUILT_IN, Dynamics
 from bayes_mice.errors import InputError, nearest, unknown
 
@@ -13,6 +14,8 @@ from .schema import ModelSpec
 
 
 def _installed(group: str) -> dict[str, Any]:
+    # Their modules may make arrays as they are imported.
+    runtime.configure()
     return {point.name: point for point in entry_points(group=f"bayes_mice.{group}")}
 
 

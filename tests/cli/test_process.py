@@ -59,7 +59,7 @@ def test_help_read_and_check_import_only_what_they_need(study_folder):
     assert {"pandas", "jax", "xarray"} & imported("read", study_folder / "catch.csv", "--as", "catch") == {
         "pandas"
     }
-    assert {"jax", "numpyro", "pymc", "arviz", "matplotlib"} & imported("check", study_folder) == {"jax"}
+    assert {"xarray", "jax", "scipy.stats", "matplotlib"} & imported("check", study_folder) == {"xarray"}
 
 
 def test_after_a_kill_while_writing_the_rerun_gives_the_numbers_of_an_undisturbed_run(

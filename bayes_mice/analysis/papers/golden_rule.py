@@ -5,17 +5,16 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jax import Array
 from pydantic import Field
 
 from bayes_mice.analysis.dataset import analysis_dataset, described
 from bayes_mice.analysis.outcomes import MEDIAN, QUANTILES, amount, first_futures, quantiles
 from bayes_mice.dynamics import Dynamics, Forcing
+from bayes_mice.dynamics.deferred import Array, jax, jnp
 from bayes_mice.dynamics.step import advance
+from bayes_mice.runtime import compiled
 from bayes_mice.study import indicators
 from bayes_mice.study.accounts import Accounts
 from bayes_mice.study.indicators import Snapshot
@@ -48,7 +47,7 @@ class Steady(NamedTuple):
     income: Any
 
 
-@partial(jax.jit, static_argnames=("dynamics", "years"))
+@partial(compiled, static_argnames=("dynamics", "years"))
 def _steady(
     dynamics: Dynamics,
     years: float,
