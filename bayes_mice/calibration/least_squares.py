@@ -120,7 +120,7 @@ def _with_noise_sizes(problem: Problem, coordinates: np.ndarray) -> dict[str, np
     magnitudes = jax.device_get(_magnitudes(problem.space, coordinates))
     errors = jax.device_get(_squares_and_gradient(problem, coordinates)[0][1])
     for site in problem.space.sites:
-        if (noise := _noise_of(site)) in errors:
+        if (noise := _noise_of(site)) and noise in errors:
             # The first biomass is met by a parameter of its own.
             seen = problem.exact[:, 1:] if noise == "process" else problem.observed[noise].seen
             variance = ((errors[noise] ** 2).sum(axis=-1) / np.maximum(seen.sum(axis=-1), 1)).ravel()

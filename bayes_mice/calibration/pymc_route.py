@@ -80,12 +80,11 @@ def _verdict(model: pm.Model, draws: Mapping[str, np.ndarray], diverging: np.nda
     origin = origin_of(model)
     verdict = verdict_on(origin.study, origin.problem, origin.guide, _magnitudes(origin, draws), diverging)
     added, free = _added_dataset(model, draws), {variable.name for variable in model.free_RVs}
-    columns = {
-        entry_name(str(name), array.dims[2:], {dim: array[dim].values for dim in array.dims}, at): column
-        for name, array in added.items()
-        if name in free
-        for at, column in enumerate(np.moveaxis(array.values.reshape(*diverging.shape, -1), -1, 0))
-    }
+    columns = {}
+    for name in (str(name) for name in added if name in free):
+        labels = {str(dim): added[dim].values.tolist() for dim in added[name].dims[2:]}
+        for at, column in enumerate(np.moveaxis(added[name].values.reshape(*diverging.shape, -1), -1, 0)):
+            columns[entry_name(name, list(labels), labels, at)] = column
     if not columns:
         return verdict
     theirs = judge(
@@ -261,8 +260,11 @@ def calibrate_pymc(
         for draws in plan.windows if _changed(model) else ():
             stretch = run.advance("Warming up", draws, 0.8, depth=8)
             sound = run.rescue(stretch)
-            settled = (part[sound, draws // 3 :] for part in (stretch.positions, stretch.gradients))
-            run.reframe(*(part.reshape(-1, part.shape[-1]) for part in settled), new_guide=False)  # type: ignore[misc]
+            positions, gradients = (
+                part[sound, draws // 3 :].reshape(-1, part.shape[-1])
+                for part in (stretch.positions, stretch.gradients)
+            )
+            run.reframe(positions, gradients, new_guide=False)
 
         def verdict(_: Guide | None, coordinates: np.ndarray, diverging: np.ndarray) -> Verdict:
             return _verdict(model, read(coordinates), diverging)
