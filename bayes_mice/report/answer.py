@@ -18,6 +18,7 @@ from .wording import full_name, listed, number, percent, unit, year
 
 # Below the first, a plan fails more often than it holds; below the second, it all but always fails.
 LIKELY, VIABLE = 0.5, 0.05
+_TELLING_GAP = 0.2
 
 
 class Point(NamedTuple):
@@ -72,9 +73,11 @@ def _what_it_asks(results: Results) -> Point | None:
         for name, text in words.items()
         if text != "unchanged"
     ]
-    text = f"In the first year, against the status quo: {listed(moved, 5) or 'no change'}."
+    text = f"In the first year, against the status quo: {listed(moved, 8) or 'no change'}."
     if rule_of(results, best) is not None:
         text += " These are base levels, which a rule adjusts to what is observed."
+    elif not np.allclose(plan[0], plan[0, :, :1]):
+        text += " These are means over scenarios: the plan assumes that the true one is known from the start."
     elif not np.allclose(plan, plan[..., :1]):
         text += " Later levels depend on the scenario that unfolds."
     elif not np.allclose(plan, plan[:1]):
@@ -113,14 +116,37 @@ def _first_to_fail(results: Results) -> Point:
     return Point("First to fail", parts)
 
 
+def _by_scenario(results: Results) -> Point | None:
+    """The best and worst path of the driver that matters most, where they are far apart."""
+    summary = results.summary
+    score, ends = summary["strategies"][summary["best"]], []
+    for driver in ("climate", "oil"):
+        shares = {path: own["robustness"] for path, own in score[f"by_{driver}"].items()}
+        ranked = sorted(shares, key=shares.__getitem__)
+        ends.append((shares[ranked[-1]] - shares[ranked[0]], driver, ranked[-1], ranked[0]))
+    gap, driver, kind, harsh = max(ends)
+    if gap < _TELLING_GAP:
+        return None
+    source = ("strategies", summary["best"], f"by_{driver}")
+    high, low = (figure(summary, percent, *source, path, "robustness") for path in (kind, harsh))
+    return Point(
+        f"It depends on the {driver}",
+        ["It holds in ", high, f" of futures under “{kind}”, and ", low, f" under “{harsh}”."],
+    )
+
+
 def _what_would_hold(results: Results) -> Point | None:
     """The goals as they must be eased, where no plan is likely to meet them as they stand."""
     easing = analyses_of(results).get("easing")
     if easing is None or "eased_goal" not in easing or not (moved := easing.easing.values > 0).any():
         return None
-    plan, goals = easing.common_easing.idxmin("strategy").item(), easing.eased_goal.values[moved].tolist()
-    chance = percent(easing.robustness.item())
-    return Point("With eased goals", [f"“{plan}” holds in {chance} of futures with {'; '.join(goals)}."])
+    plan, chance = easing.common_easing.idxmin("strategy").item(), percent(easing.robustness.item())
+    goals = [
+        f"“{goal.goal.item()}” "
+        + ("is given up" if goal.easing >= 1 else f"becomes {goal.eased_goal.item()}")
+        for goal in (easing.isel(goal=at) for at in np.flatnonzero(moved))
+    ]
+    return Point("With eased goals", [f"“{plan}” holds in {chance} of futures if {listed(goals)}."])
 
 
 def _the_others(results: Results) -> Point | None:
@@ -147,5 +173,5 @@ def answer(results: Results) -> Answer:
     share = results.summary["strategies"][results.summary["best"]]["robustness"]
     described = [_what_it_asks(results), _what_it_gives(results)] if share >= VIABLE else []
     eased = _what_would_hold(results) if share < LIKELY else None
-    points = [*described, _first_to_fail(results), eased, _the_others(results)]
+    points = [*described, _first_to_fail(results), _by_scenario(results), eased, _the_others(results)]
     return Answer(share >= LIKELY, _headline(results), [point for point in points if point])

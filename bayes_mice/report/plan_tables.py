@@ -15,8 +15,8 @@ from .charts.plans import is_hockey_stick, rule_curves, rule_of
 from .charts.robustness import looks_of
 from .wording import capital, control_unit, date, full_name, listed, number, percent, year
 
-# A plan that changes more often than this is shown at this many dates.
-_MOST_PERIODS = 10
+# A plan with more periods than the first is shown at about as many dates as the second.
+_MOST_PERIODS, _DATES = 16, 8
 _KINDS = {
     "status-quo": "fishing goes on at its recent level",
     "closure": "the fleets that a manager controls stop",
@@ -70,6 +70,8 @@ def change(level: float, status_quo: float) -> str:
     share = level / status_quo - 1
     if abs(share) < 0.005:
         return "unchanged"
+    if share > 4:
+        return f"×\N{NO-BREAK SPACE}{number(1 + share, 2)}"
     return "all but stopped" if share < -0.99 else f"{share:+,.0%}".replace("-", "−")
 
 
@@ -82,7 +84,7 @@ def _periods(study: Study, time: np.ndarray, levels: np.ndarray) -> tuple[list[t
     per_year = study.steps_per_year
     starts = [0, *(np.flatnonzero(~np.isclose(levels[1:], levels[:-1], 1e-6, 0).all(axis=(1, 2))) + 1)]
     if len(starts) > _MOST_PERIODS:
-        stride = per_year * -(-time.size // (per_year * (_MOST_PERIODS - 2)))
+        stride = per_year * -(-time.size // (per_year * _DATES))
         steps = sorted({*range(0, time.size, stride), time.size - 1})
         return [(date(time[step], per_year), step) for step in steps], False
     whole = all(abs(time[step] - year(time[step])) < 1e-6 for step in starts)

@@ -66,7 +66,8 @@ def _futures(results: Results) -> Section:
     reading = (
         f"Each coloured line is a strategy's median over futures. The bands show the spread under "
         f"“{results.summary['best']}”. No single future is as smooth as a median, and where futures "
-        "split in two, as they may by climate, the median follows only one side."
+        "split in two, as they may by climate, the median follows only one side. A limit that differs "
+        "between futures is drawn at its median."
     )
     charts = {subject: fans.fans(results, subject) for subject in fans.SUBJECTS}
     by_fleet = charts.pop("fleet-catch")

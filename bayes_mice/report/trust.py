@@ -82,6 +82,14 @@ def _rivals(summary: Mapping[str, Any]) -> Ground | None:
     return Ground("caution", "Rival models", f"{text} The priors and checks shown are those of “base”.")
 
 
+def _costs(fit: Fit, summary: Mapping[str, Any]) -> Ground | None:
+    priced = any(score["npv"] is not None for score in summary["strategies"].values())
+    keys = ("variable_cost", "boat_cost", "boat_fuel", "overhead", "crew_share")
+    if not priced or any(getattr(fleet, key) for fleet in fit.study.spec.fleets.values() for key in keys):
+        return None
+    return Ground("caution", "No costs", "The study has prices but no costs, so profit here is revenue.")
+
+
 def _checks(checks: Mapping[str, xr.Dataset]) -> Ground | None:
     """The first warning of each check that tests the model against the record."""
     warned = [text for name in _TESTS if name in checks for text in sentences(checks[name], "warnings")[:1]]
@@ -108,7 +116,7 @@ def _extrapolation(fit: Fit, summary: Mapping[str, Any]) -> Ground | None:
 def grounds(fit: Fit, summary: Mapping[str, Any], checks: Mapping[str, xr.Dataset]) -> list[Ground]:
     """What the answer rests on, the gravest first."""
     found = [_fit(fit, summary), _data(fit), _priors(fit, checks), _extrapolation(fit, summary)]
-    found += [_rivals(summary), _checks(checks)]
+    found += [_rivals(summary), _checks(checks), _costs(fit, summary)]
     if summary["quick"]:
         found.insert(0, Ground("unsound", "Quick run", "Few draws and a short search: a first look only."))
     if summary.get("default_goals"):

@@ -44,12 +44,23 @@ def test_a_plan_is_recommended_only_if_it_is_likely_to_hold(
     assert ("What it asks" in [point.label for point in found.points]) is described
 
 
+def test_the_opening_says_when_the_climate_decides(results):
+    summary, tree = copy.deepcopy(results.summary), results.tree.copy()
+    assert "It depends on the climate" not in dict(answer(results).points)
+    paths = summary["strategies"][summary["best"]]["by_climate"]
+    paths["mild"]["robustness"], paths[runs.CLIMATE]["robustness"] = 0.9, 0.3
+    tree.attrs = {"summary": json.dumps(summary)}
+    parts = dict(answer(Results(results.fit, tree)).points)["It depends on the climate"]
+    text = "".join(getattr(part, "text", part) for part in parts)
+    assert text == f"It holds in 90% of futures under “mild”, and 30% under “{runs.CLIMATE}”."
+
+
 def test_where_no_plan_holds_the_opening_gives_the_limit_that_can_be_kept():
     # Unfished, the stock starts at 500, is at 600 a year on, and keeps growing.
     study = schaefer(goals={"stock": {"at_least": 1000}}, strategies={"closure": {}})
     found = answer(bm.run(study, calibration=False, futures=256, progress=False))
     (text,) = dict(found.points)["With eased goals"]
-    assert text.startswith("“closure” holds in 100% of futures with biomass")
+    assert text.startswith("“closure” holds in 100% of futures if “stock” becomes biomass")
     assert 499 <= float(re.search(r"at least ([\d.]+)", text)[1]) <= 600
 
 
@@ -66,6 +77,12 @@ def test_what_weakens_the_answer_is_flagged(shrimp_fit, change, state, label):
     summary = fit_summary(shrimp_fit)
     assert label not in [ground.label for ground in grounds(shrimp_fit, summary, {})]
     assert (state, label) in [ground[:2] for ground in grounds(shrimp_fit, summary | change, {})]
+
+
+def test_profit_with_no_costs_is_called_revenue(results):
+    free = bm.assume(schaefer())
+    assert "No costs" in [ground.label for ground in grounds(free, results.summary, {})]
+    assert "No costs" not in [ground.label for ground in grounds(results.fit, results.summary, {})]
 
 
 def test_a_warning_of_a_check_reaches_the_first_screen(shrimp_fit):

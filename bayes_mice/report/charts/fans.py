@@ -259,7 +259,8 @@ def fans(results: Results, subject: str, strategy: str | None = None, climate: s
     ]
     priced = subject in ("profit", "enforcement") and results.fit.study.record is not None
     caption = "Past money is the recorded catch and effort at the study's present prices and costs." * priced
-    if subject == "biomass" and "group" in results.tree["limits"].to_dataset().by.values:
+    specs = [goal.spec for goal in results.fit.study.goals.values()]
+    if subject == "biomass" and any((spec.indicator, spec.by) == ("biomass", "group") for spec in specs):
         caption = "A goal for groups holds while one species of each group is above its limit."
     return Chart(title, panels, [*strategy_keys(results), *bands, *keys], caption)
 
