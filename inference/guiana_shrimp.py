@@ -28,6 +28,8 @@ CAUSES = {
     "from that rule; we optimise the net present value directly, and so find another path.",
     "npv": "We sum 41 discounted years, in most of which `status-quo` pays 8,529 k€ for its days at sea and "
     "catches next to nothing. The paper's gains are the size of one such year.",
+    "profit": "At the printed values the stock collapses under rcp8.5 whatever is done. Our rule then still "
+    "sends out a few days at sea, at a loss that is slight beside its earlier profits.",
     "limitless": "The printed stock elasticity is above 1, which means no density dependence: nothing stops "
     "an unfished stock.",
 }

@@ -64,11 +64,13 @@ def binding(comparison: Comparison, *, probabilities: tuple[Probability, ...] = 
     """Which goal fails, over `strategy` and `goal`; and how long all hold, by `probability`."""
     scores, best, dims = comparison.scores, comparison.scores[comparison.best], ("strategy", "goal")
     years = {p: {name: _years_held(score, p) for name, score in scores.items()} for p in probabilities}
+    # Of probabilities with the same answer, the highest says most.
+    told = {tuple(years[probability].values()): probability for probability in sorted(years)}
     return analysis_dataset(
         "The goal that binds",
         [
             _binding_sentence(comparison.best, best),
-            *(_lasting_sentence(held, probability, best) for probability, held in years.items()),
+            *(_lasting_sentence(years[p], p, best) for p in reversed(told.values())),
         ],
         {
             "binding_goal": described(

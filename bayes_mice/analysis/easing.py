@@ -168,6 +168,8 @@ def easing(
     if margins[name].common() < _NEVER:
         findings, details = _by_goal(comparison, name, margins[name])
         variables, coordinates = variables | details, coordinates | {"goal": thresholds.goals}
+        if not strategy and margins[comparison.best].common() == _NEVER:
+            findings.append(f"No easing is enough for {comparison.best}, the most robust as the goals stand.")
     if not reoptimize and margins[name].common():
         findings.append("The plans were left as they are: one optimised for the eased goals may need less.")
     elif name == REOPTIMISED:

@@ -143,6 +143,8 @@ def failure(
         few = f"a rule needs at least {_SMALLEST_LEAF} {'successes' if failed.mean() > 0.5 else 'failures'}"
         why = "no simple condition marks them out" if rarer >= _SMALLEST_LEAF else few
         findings = [f"{name} fails in {failed.sum():,} of {futures.n:,} futures: {why}."]
+        if not rarer:
+            findings = [f"{name} fails in {'all' if failed.any() else 'none'} of the {futures.n:,} futures."]
     return analysis_dataset(
         f"When {name} fails",
         findings,

@@ -68,8 +68,12 @@ def horizon(
     ]
     if spans[-1] > own:
         findings.append(
-            f"Past the study's {own:g} years, the mean climate and oil price are held, and so are the last "
-            "levels of an optimised plan."
+            f"Past the study's {own:g} years, an optimised plan keeps its last levels"
+            + (
+                ", and the mean climate and oil price are held."
+                if study.climate.given or study.oil.given
+                else "."
+            )
         )
     return analysis_dataset(
         "Sensitivity to the horizon",

@@ -37,14 +37,13 @@ def test_a_mistake_in_the_study_file_is_refused_with_its_mend(analyses, message)
 
 
 @pytest.mark.slow
-def test_the_catalogue_imports_no_jax_and_checking_the_bundled_options_no_optimiser_or_sampler():
+def test_checking_the_options_of_the_bundled_studies_imports_no_jax():
     code = """if True:
-        import sys, bayes_mice as bm, bayes_mice.analysis.papers.shared
+        import sys, bayes_mice as bm
         from bayes_mice.analysis import check_analyses
-        assert "jax" not in sys.modules
         for name in ("shrimp", "climate", "strategies", "illegal", "foodweb"):
             check_analyses(bm.load(f"guiana-{name}"), ["frontier"])
-        assert not {"optax", "numpyro"} & set(sys.modules)
+        assert "jax" not in sys.modules
     """
     assert subprocess.run([sys.executable, "-c", code], timeout=100).returncode == 0
 
