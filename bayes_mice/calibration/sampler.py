@@ -21,8 +21,8 @@ from .replay import learn_guide
 
 ACCEPTANCE_RATES = (0.85, 0.95, 0.985, 0.995)
 # The budget is counted in work, not seconds, so that a seed gives the same draws on a slow machine.
-GRADIENT_BUDGET = 4_000_000
-DRAW_BUDGET = 8000
+GRADIENT_BUDGET = 8_000_000
+DRAW_BUDGET = 16_000
 MOST_KEPT = 2000
 # A start whose mode is this much less dense than the best holds no weight worth a chain.
 _NEGLIGIBLE = 8.0

@@ -101,9 +101,9 @@ class Goal:
         """The goal in words."""
         spec, stated = self.spec, self.spec.at_least if self.measure.at_least else self.spec.at_most
         limit = (
-            ", ".join(f"{k} {v:,g}" for k, v in stated.items())
+            "(" + ", ".join(f"{member} {level:,.10g}" for member, level in stated.items()) + ")"
             if isinstance(stated, Mapping)
-            else f"{stated:,g}"
+            else f"{stated:,.10g}"
         )
         subject = {
             "species": " of each species",
