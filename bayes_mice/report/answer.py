@@ -102,6 +102,14 @@ def _what_it_gives(results: Results) -> Point | None:
     return Point("What it gives", [*parts, "."])
 
 
+def _what_it_loses(results: Results) -> Point | None:
+    """A plan can keep every goal and still lose a species that no goal protects."""
+    years = results.summary["strategies"][results.summary["best"]]["extinction_year"]
+    lost = sorted((when, name) for name, when in years.items() if when is not None)
+    words = listed(f"{full_name(results.fit.study, 'species', name)} by {when}" for when, name in lost)
+    return Point("What it loses", [f"Most futures lose {words}."]) if lost else None
+
+
 def _first_to_fail(results: Results) -> Point:
     summary, best = results.summary, results.summary["best"]
     shares = summary["strategies"][best]["fails_first"]
@@ -172,6 +180,7 @@ def answer(results: Results) -> Answer:
     """The answer. It describes a plan's demands and rewards only where that plan can hold at all."""
     share = results.summary["strategies"][results.summary["best"]]["robustness"]
     described = [_what_it_asks(results), _what_it_gives(results)] if share >= VIABLE else []
+    described.append(_what_it_loses(results))
     eased = _what_would_hold(results) if share < LIKELY else None
     points = [*described, _first_to_fail(results), _by_scenario(results), eased, _the_others(results)]
     return Answer(share >= LIKELY, _headline(results), [point for point in points if point])

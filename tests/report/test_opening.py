@@ -24,6 +24,12 @@ def results():
     return runs.one_species()
 
 
+def answer_with(results, summary):
+    tree = results.tree.copy()
+    tree.attrs = {"summary": json.dumps(summary)}
+    return answer(Results(results.fit, tree))
+
+
 @pytest.mark.parametrize(
     ("robustness", "opening", "recommended", "described"),
     [
@@ -36,23 +42,29 @@ def results():
 def test_a_plan_is_recommended_only_if_it_is_likely_to_hold(
     results, robustness, opening, recommended, described
 ):
-    summary, tree = copy.deepcopy(results.summary), results.tree.copy()
+    summary = copy.deepcopy(results.summary)
     summary["strategies"][summary["best"]]["robustness"] = robustness
-    tree.attrs = {"summary": json.dumps(summary)}
-    found = answer(Results(results.fit, tree))
+    found = answer_with(results, summary)
     assert opening in found.headline[0] and found.recommended is recommended
     assert ("What it asks" in [point.label for point in found.points]) is described
 
 
 def test_the_opening_says_when_the_climate_decides(results):
-    summary, tree = copy.deepcopy(results.summary), results.tree.copy()
+    summary = copy.deepcopy(results.summary)
     assert "It depends on the climate" not in dict(answer(results).points)
     paths = summary["strategies"][summary["best"]]["by_climate"]
     paths["mild"]["robustness"], paths[runs.CLIMATE]["robustness"] = 0.9, 0.3
-    tree.attrs = {"summary": json.dumps(summary)}
-    parts = dict(answer(Results(results.fit, tree)).points)["It depends on the climate"]
+    parts = dict(answer_with(results, summary).points)["It depends on the climate"]
     text = "".join(getattr(part, "text", part) for part in parts)
     assert text == f"It holds in 90% of futures under “mild”, and 30% under “{runs.CLIMATE}”."
+
+
+def test_the_opening_names_a_species_that_the_best_plan_loses(results):
+    summary = copy.deepcopy(results.summary)
+    assert "What it loses" not in dict(answer(results).points)
+    summary["strategies"][summary["best"]]["extinction_year"][runs.SPECIES] = 2017
+    points = dict(answer_with(results, summary).points)
+    assert points["What it loses"] == [f"Most futures lose {runs.SPECIES} by 2017."]
 
 
 def test_where_no_plan_holds_the_opening_gives_the_limit_that_can_be_kept():

@@ -95,12 +95,14 @@ class Chart:
         rows, width = math.ceil(count / columns), max(WIDTH * columns, 5.5)
         longest = max((len(key.label) for key in self.keys), default=0)
         across = max(1, min(len(self.keys), int(width / (0.7 + 0.07 * longest))))
-        height = rows * (max(panel.height for panel in self.panels) + 0.25)
+        heights = [max(p.height for p in self.panels[at : at + columns]) for at in range(0, count, columns)]
+        height = sum(heights) + 0.25 * rows
         figure = _NotebookFigure(
             (width, height + 0.5 + 0.2 * math.ceil(len(self.keys) / across)), layout="constrained"
         )
+        grid = figure.add_gridspec(rows, columns, height_ratios=heights)
         for at, panel in enumerate(self.panels):
-            axes = figure.add_subplot(rows, columns, at + 1, polar=panel.polar)
+            axes = figure.add_subplot(grid[at], polar=panel.polar)
             panel._fill(axes)
             axes.set_title(textwrap.fill(panel.title, 42), fontsize=FONT_SIZE + 1, loc="left")
         figure.suptitle(textwrap.fill(self.title, int(width * 10)), fontsize=FONT_SIZE + 3)

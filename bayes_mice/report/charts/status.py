@@ -105,7 +105,7 @@ def retrospective(check: xr.Dataset, study: Study) -> Chart:
     title = "Estimates with the last years withheld"
     if "estimate" not in check:
         return Chart(title)
-    looks = {"All years": INK} | other_looks(f"Less {years}" for years in check.peel.values[1:])
+    looks = {"All years": INK} | other_looks(f"Without the last {years}" for years in check.peel.values[1:])
 
     def draw(estimate: np.ndarray, label: str, axes: Axes) -> None:
         for look, path in zip(looks.values(), estimate, strict=True):
@@ -121,7 +121,7 @@ def retrospective(check: xr.Dataset, study: Study) -> Chart:
         for quantity, word in (("biomass", "stock"), (fishing, "fishing")):
             own = check.sel(species=name, quantity=quantity)
             if np.isfinite(rho := own.mohn_rho.item()):
-                heading = f"{name}: {word}, Mohn's rho " + f"{rho:+.2f}".replace("-", "−")
+                heading = f"{name}: {word}, Mohn's rho " + f"{round(rho, 2) + 0.0:+.2f}".replace("-", "−")
                 panels.append(Panel(heading, partial(draw, own.estimate.values, labels[quantity])))
     caption = (
         "Dots that all fall on one side of the black line mean that new data keep revising the same way."
