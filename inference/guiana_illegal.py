@@ -13,6 +13,11 @@ SIMULATOR = Path(__file__).resolve().parents[1] / "data" / "simulate.py"
 OTHER_RECORDS, MULTIPLES = 10, (0, 1, 3, 7)
 CAUSES = {
     "record": "It rests on Ifremer's catch record. Ours is simulated, with noise that we chose.",
+    "efforts": "The efforts of 2018 are assumed, so these multiples have another base than the paper's. "
+    "Very different mixes of fleets are also about as robust, as the plan with CCA as in 2018 shows.",
+    "half": "Biodiversity holds for longer under our `trend`. When it fails depends on the stocks of 2018, "
+    "the temperatures and the illegal effort, all simulated or assumed; we have not found which differs.",
+    "patrols": "Patrols run to their limit, which is assumed, as is their efficiency.",
 }
 
 

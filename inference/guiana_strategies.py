@@ -7,11 +7,11 @@ from claims import Finding, Row, Runs, both_ways, group, listed, main, near
 import bayes_mice as bm
 
 CAUSES = {
-    "boats": "Yield ignores costs, so more boats pay wherever a stock is about to be lost anyway. Our optimum "
-    "then runs to the limit on boats, which is assumed. The paper gives no limit.",
-    "radar": "The two lowest nearly tie, and change places. `closure` scores on species and profit alone, and "
-    "`max-yield` on species and food. A closure never loses money, while `max-yield` runs out of fish under "
-    "rcp8.5.",
+    "boats": "Yield ignores costs, so more boats pay wherever a stock is about to be lost anyway. Our "
+    "optimum then runs to the limit on boats, which is assumed.",
+    "radar": "The two lowest nearly tie, and change places. `closure` scores on species and profit alone, "
+    "and `max-yield` on species and food. A closure never loses money, while `max-yield` runs out of fish "
+    "under rcp8.5.",
     "groups": "Green weakfish is lost within a year of the horizon's end, so a few quarters decide this.",
 }
 
