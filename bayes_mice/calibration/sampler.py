@@ -182,11 +182,14 @@ def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Samp
                     tuple(run.notes),
                 )
             ess = min(verdict.min_ess_bulk, verdict.min_ess_tail)
-            rough = diverging.mean() > LARGEST_DIVERGENT_SHARE * (1 + 500 / count) and level + 1 < len(
-                ACCEPTANCE_RATES
-            )
+            excess = diverging.mean() / LARGEST_DIVERGENT_SHARE
+            rough = excess > 1 + 500 / count and level + 1 < len(ACCEPTANCE_RATES)
             slow = retunes == 0 and count == plan.draws and ess < 100
-            if (rough or slow) and left > 3 * plan.draws:
+            if rough and count > plan.draws and excess < 2.5:
+                # A long run with a few divergences too many is worth keeping: it goes on with a shorter step.
+                level += 1
+                run.advance("Tuning the step", 40 * (level + 1), ACCEPTANCE_RATES[level])
+            elif (rough or slow) and left > 3 * plan.draws:
                 break
             needed = count * (max(500 / max(ess, 1), (verdict.max_rhat - 1) / 0.008) - 1)
             more = run.advance("Sampling further", int(min(np.clip(needed, count / 2, 2 * count), left)))
