@@ -39,10 +39,11 @@ def test_a_mistake_in_the_study_file_is_refused_with_its_mend(analyses, message)
 @pytest.mark.slow
 def test_checking_the_options_of_the_bundled_studies_imports_no_jax():
     code = """if True:
-        import sys, bayes_mice as bm
+        import sys
+        from bayes_mice.study.loading import load
         from bayes_mice.analysis import check_analyses
         for name in ("shrimp", "climate", "strategies", "illegal", "foodweb"):
-            check_analyses(bm.load(f"guiana-{name}"), ["frontier"])
+            check_analyses(load(f"guiana-{name}"), ["frontier"])
         assert "jax" not in sys.modules
     """
     assert subprocess.run([sys.executable, "-c", code], timeout=100).returncode == 0
