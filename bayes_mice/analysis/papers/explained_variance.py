@@ -38,7 +38,7 @@ def explained_variance(comparison: Comparison) -> xr.Dataset:
     if "residual" not in residuals:
         return not_applicable(TITLE, "a calibration on observations")
     response, names = residuals.observed.values.copy(), residuals.series.values.tolist()
-    taken = fit.tree["fitted"]["species_catch"].sel(quantile=0.5).values
+    taken = fit.tree["fitted"].to_dataset()["species_catch"].sel(quantile=0.5).values
     tabled = study.past.landed.sum(axis=2)
     taken = np.where(np.isfinite(tabled), tabled, taken) * study.dynamics.noise_before_catch
     for at, exact in enumerate(np.asarray(build_problem(study).exact)):
