@@ -38,7 +38,7 @@ def from_the_records_end(fit: Fit, changed: dict[str, np.ndarray]) -> Fit:
     for name, value in changed.items():
         posterior[name] = ("chain", "draw", *fit.study.parameters[name].dims), by_draw(value)
     initial = {name: value for name, value in changed.items() if name.startswith("initial_")}
-    before, after = dynamics.init(values), dynamics.init(values | initial)  # type: ignore[arg-type]
+    before, after = dynamics.init(values), dynamics.init(values | initial)  # type: ignore[arg-type, operator]
     ratios = {name: (after[name], before[name]) for name in before}
     if "initial_illegal_effort" in initial:
         ratios["illegal_level"] = initial["initial_illegal_effort"], values["initial_illegal_effort"]  # type: ignore[assignment]
