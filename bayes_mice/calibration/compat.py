@@ -25,7 +25,7 @@ def pointwise_loo(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         import arviz as az
 
         pointwise = xr.Dataset({"observed": (("chain", "draw", "observation"), log_likelihood.astype(float))})
-        groups = {"posterior": pointwise.isel(observation=0), "log_likelihood": pointwise}
+        groups: dict[str, Any] = {"posterior": pointwise.isel(observation=0), "log_likelihood": pointwise}
         if az.__version__.startswith("0."):
             found = az.loo(az.InferenceData(**groups), pointwise=True, reff=1.0)
             return np.asarray(found.loo_i), np.asarray(found.pareto_k)

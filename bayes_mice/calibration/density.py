@@ -68,8 +68,8 @@ def unguided_states(
         return after, after
 
     first = pinned(first, None if known is None else known[0])
-    later = jax.tree.map(lambda array: array[1:], (noise, known))
-    return _stacked(first, jax.lax.scan(step, first, (drive, *later))[1])
+    noise, known = jax.tree.map(lambda array: array[1:], (noise, known))
+    return _stacked(first, jax.lax.scan(step, first, (drive, noise, known))[1])
 
 
 def _guided(
