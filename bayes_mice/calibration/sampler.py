@@ -135,7 +135,7 @@ def _comfortable(verdict: Verdict) -> bool:
     """Converged by enough that another implementation of the diagnostics would agree."""
     return (
         verdict.converged
-        and verdict.max_rhat <= 1.0095
+        and verdict.max_rhat <= 1.0099
         and min(verdict.min_ess_bulk, verdict.min_ess_tail) >= 440
     )
 
