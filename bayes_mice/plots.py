@@ -18,13 +18,14 @@ from matplotlib.figure import Figure
 from bayes_mice.advice.results import Results, fit_summary
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.diagnostics import fit_checks
+from bayes_mice.diagnostics.wording import sentences
 from bayes_mice.errors import InputError, unknown
 from bayes_mice.report.charts import catalogue, composition, drivers, fans, plans
 from bayes_mice.report.charts import fitted as fitted_charts
 from bayes_mice.report.charts import robustness as robustness_charts
 from bayes_mice.report.charts import trade_offs as trade_off_charts
 from bayes_mice.report.charts.chart import Chart
-from bayes_mice.report.datasets import analyses_of, sentences
+from bayes_mice.report.datasets import analyses_of
 from bayes_mice.storage.contents import caveats
 
 __all__ = [

@@ -70,6 +70,9 @@ def competition() -> tuple[bm.Study, Competition]:
         "fleets": {"ILL": {"illegal": False}},
         "parameters": dict.fromkeys(illegal),
         "priors": {"total_catch_sd": None},
+        "patrols": None,
+        "goals": None,
+        "strategies": None,
     }
     study = bm.load(source, tables=tables, settings=settings)
     widths = {

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -104,32 +103,29 @@ def with_numba(arrays: Any, people: np.ndarray) -> np.ndarray:
     return viable
 
 
-def _timed(work: Callable[[], np.ndarray], steps: int) -> dict[str, Any]:
-    viable, seconds = work(), []
-    for _ in range(9):
-        started = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - started)
-    return {"rate": FUTURES * steps / np.median(seconds), "viable": viable}
-
-
 def measure() -> dict[str, Any]:
-    """The median rate of nine runs after a first, and the futures on which each baseline's
-    verdict differs.
-    """
+    """Each one's median rate, and the number of futures on which its verdict differs from ours."""
     futures = illegal_futures(FUTURES)
-    found = {"ours": _timed(lambda: bm.evaluate(futures, PLAN).viable, futures.steps)}
-    people = bm.project(illegal_futures(1), PLAN).population.values
-    arrays = _arrays(futures)
+    people, arrays = bm.project(illegal_futures(1), PLAN).population.values, _arrays(futures)
     by_future = tuple(np.ascontiguousarray(np.moveaxis(array, -1, 0)) for array in arrays)
-    found["numpy"] = _timed(lambda: with_numpy(arrays, people), futures.steps)
-    found["numba"] = _timed(lambda: with_numba(by_future, people), futures.steps)
-    verdicts = found["ours"]["viable"]
+    ways = {
+        "ours": lambda: bm.evaluate(futures, PLAN).viable,
+        "numpy": lambda: with_numpy(arrays, people),
+        "numba": lambda: with_numba(by_future, people),
+    }
+    viable = {name: way() for name, way in ways.items()}
+    seconds: dict[str, list[float]] = {name: [] for name in ways}
+    # In turns, so that a drift in the machine's speed falls on all alike.
+    for _ in range(41):
+        for name, way in ways.items():
+            started = time.perf_counter()
+            way()
+            seconds[name].append(time.perf_counter() - started)
     return {
         name: {
-            "rate": one["rate"],
-            "robustness": one["viable"].mean(),
-            "differing": (one["viable"] != verdicts).sum(),
+            "rate": FUTURES * futures.steps / np.median(seconds[name]),
+            "robustness": viable[name].mean(),
+            "differing": (viable[name] != viable["ours"]).sum(),
         }
-        for name, one in found.items()
+        for name in ways
     }

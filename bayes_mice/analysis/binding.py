@@ -7,10 +7,11 @@ import xarray as xr
 
 from bayes_mice.advice.comparison import Comparison
 from bayes_mice.scoring.result import Viability
+from bayes_mice.wording import listed
 
 from .dataset import analysis_dataset, described
 from .options import Probability
-from .outcomes import listed, steps_held
+from .outcomes import steps_held
 
 
 def _without_each_goal(score: Viability) -> tuple[np.ndarray, np.ndarray]:

@@ -12,10 +12,11 @@ from pydantic import Field
 
 from bayes_mice.study.schema import MAX_HORIZON_YEARS
 from bayes_mice.study.strategy_schema import FixedSpec, TableSpec
+from bayes_mice.wording import listed
 
 from .dataset import analysis_dataset, described
 from .options import StrategyName
-from .outcomes import WORDS, amount, first_futures, listed, units
+from .outcomes import WORDS, amount, first_futures, units
 
 if TYPE_CHECKING:
     from bayes_mice.advice.comparison import Comparison

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -97,12 +96,6 @@ def first_futures(futures: Futures) -> Futures:
     from bayes_mice.advice.comparison import PATH_FUTURES
 
     return at_most(futures, PATH_FUTURES)
-
-
-def listed(words: Iterable[str]) -> str:
-    """`a, b and c`."""
-    *most, last = words
-    return f"{', '.join(most)} and {last}" if most else last
 
 
 def amount(value: float, unit: str = "") -> str:

@@ -7,9 +7,10 @@ import xarray as xr
 
 from bayes_mice.advice.comparison import Comparison
 from bayes_mice.futures.futures import Futures
+from bayes_mice.wording import listed
 
 from .dataset import analysis_dataset, described
-from .outcomes import WORDS, by_future, estimate, listed, units
+from .outcomes import WORDS, by_future, estimate, units
 
 # With fewer futures than this, a scenario's robustness is not known to within ±0.1.
 _FEW = 100

@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.errors import InputError
+from bayes_mice.wording import listed
 
 from .dataset import analysis_dataset, described
 from .options import Groups, Spread, StrategyName, named_groups
-from .outcomes import WORDS, first_futures, listed, units
+from .outcomes import WORDS, first_futures, units
 
 if TYPE_CHECKING:
     from bayes_mice.advice.comparison import Comparison

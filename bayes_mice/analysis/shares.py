@@ -16,10 +16,11 @@ from bayes_mice.advice.comparison import Comparison
 from bayes_mice.futures.batch import SOURCES
 from bayes_mice.futures.noise import derived_seed
 from bayes_mice.scoring.examiner import Examiner
+from bayes_mice.wording import listed
 
 from .dataset import analysis_dataset, described
 from .options import Count, StrategyName
-from .outcomes import WORDS, at_most, by_future, listed, varies
+from .outcomes import WORDS, at_most, by_future, varies
 
 _SUBJECTS = {
     "robustness": "whether all goals hold",

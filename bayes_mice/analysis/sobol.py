@@ -19,11 +19,12 @@ from bayes_mice.futures.noise import derived_seed
 from bayes_mice.scoring.examiner import Examiner
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.study import Study
+from bayes_mice.wording import listed
 
 from .dataset import analysis_dataset, described
 from .draws import centred_study, with_groups
 from .options import Groups, Spread, StrategyName, named_groups
-from .outcomes import WORDS, by_future, listed, varies
+from .outcomes import WORDS, by_future, varies
 
 # The climate, the oil price and all noise, which together are one more input.
 CHANCE = "chance"

@@ -136,8 +136,8 @@ class Fit:
         for name, variable in self.posterior.items():
             if name != "illegal_level" and not any(str(dim).endswith("time") for dim in variable.dims):
                 draws = self.draws(str(name))
-                # With one draw, as in a point fit, nothing varies: all that is not absent is listed.
-                estimated[str(name)] = (draws != (draws[..., :1] if self.size > 1 else 0)).any(axis=-1)
+                # A posterior lists what it estimated; any other fit, every value that is not absent.
+                estimated[str(name)] = (draws != (draws[..., :1] if self.verdict else 0)).any(axis=-1)
         order = {name: at for at, name in enumerate(self.study.parameters)}
         return parameter_table(
             self.posterior, dict(sorted(estimated.items(), key=lambda item: order.get(item[0], len(order))))

@@ -10,8 +10,9 @@ import xarray as xr
 
 from bayes_mice.storage.contents import caveats
 from bayes_mice.study.study import Study
+from bayes_mice.wording import figure
 
-from .terminal import figure, say, show_list, show_pairs, show_table
+from .terminal import say, show_list, show_pairs, show_table
 
 Summary = Mapping[str, Any]
 _MOST_PARAMETERS = 40

@@ -75,10 +75,3 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], bold: str 
     console = _console()
     console.line()
     console.print(table)
-
-
-def figure(value: float | None) -> str:
-    """A number to four significant digits, with no exponent at everyday sizes."""
-    if value is None or value != value:
-        return "–"
-    return f"{float(f'{value:.4g}'):,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"

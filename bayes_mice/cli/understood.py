@@ -14,8 +14,9 @@ from bayes_mice.study.section import Section
 from bayes_mice.study.study import Study
 from bayes_mice.tables.steps import step_numbers
 from bayes_mice.tables.wording import counted, spans
+from bayes_mice.wording import figure
 
-from .terminal import figure, say, show_list, show_pairs
+from .terminal import say, show_list, show_pairs
 
 Pairs = Iterator[tuple[str, str]]
 _OBSERVED = ("catch", "total_catch", "effort", "index", "biomass")

@@ -9,10 +9,11 @@ import xarray as xr
 
 from bayes_mice.calibration.problem import Problem
 from bayes_mice.study.study import Study
+from bayes_mice.wording import listed
 
 from .peels import Peel, steps_kept
 from .series import mean_over_time, observed_series
-from .wording import described, listed
+from .wording import described
 
 TITLE = "Hindcast"
 

@@ -12,8 +12,9 @@ from scipy import optimize, special
 from bayes_mice.calibration.compat import pointwise_loo
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.errors import InputError
+from bayes_mice.wording import listed
 
-from .wording import described, listed
+from .wording import described
 from .worlds import evenly
 
 MOST_DRAWS = 4000

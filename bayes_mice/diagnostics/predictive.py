@@ -8,10 +8,11 @@ import xarray as xr
 from bayes_mice.calibration.posterior import QUANTILES
 from bayes_mice.calibration.problem import Problem
 from bayes_mice.study.study import Study
+from bayes_mice.wording import listed
 
 from .series import Series, autocorrelation, mean_over_time, observed_series
 from .simulation import error_scales, observe_anew, run_forwards, standard_errors
-from .wording import described, listed
+from .wording import described
 from .worlds import Steps, Worlds
 
 TITLE = "Predictive checks"

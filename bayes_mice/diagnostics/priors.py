@@ -16,9 +16,10 @@ from bayes_mice.calibration.problem import Problem
 from bayes_mice.calibration.space import Space, prior_quantile
 from bayes_mice.dynamics import Dynamics
 from bayes_mice.study.priors import Block
+from bayes_mice.wording import listed
 
 from .simulation import draw_blocks, magnitudes_of, prior_blocks
-from .wording import described, listed
+from .wording import described
 from .worlds import named_columns, posterior_draws, varying
 
 DRAWS = 4000

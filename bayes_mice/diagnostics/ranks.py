@@ -15,10 +15,11 @@ from scipy import stats
 
 from bayes_mice.calibration.problem import Problem
 from bayes_mice.errors import InputError
+from bayes_mice.wording import listed
 
 from .refits import Refitter, refit
 from .simulation import error_scales, observe_anew, run_forwards, with_record
-from .wording import described, listed
+from .wording import described
 from .worlds import Worlds, evenly, named_columns, varying
 
 DRAWS = 99

@@ -9,11 +9,12 @@ import xarray as xr
 from scipy import stats
 
 from bayes_mice.study.study import Study
+from bayes_mice.wording import listed
 
 from .refits import Refitter, refit, troubles
 from .simulation import magnitudes_of, observe_anew, prior_blocks, run_forwards, with_record
 from .status import trajectories
-from .wording import described, listed
+from .wording import described
 from .worlds import Worlds, named_columns, varying
 
 TITLE = "Self-test on simulated records"

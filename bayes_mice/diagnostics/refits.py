@@ -17,9 +17,9 @@ from bayes_mice.calibration.sampler import QUICK, Plan
 from bayes_mice.errors import InputError
 from bayes_mice.progress import Progress, silent
 from bayes_mice.study.study import Study
+from bayes_mice.wording import listed
 from bayes_mice.workers import spread
 
-from .wording import listed
 from .worlds import MOST_DRAWS, Worlds, evenly, replayed_worlds
 
 Item = TypeVar("Item")

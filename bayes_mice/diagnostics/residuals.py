@@ -11,9 +11,10 @@ from scipy import stats
 from bayes_mice.calibration.posterior import QUANTILES
 from bayes_mice.calibration.problem import Problem
 from bayes_mice.study.study import Study
+from bayes_mice.wording import listed
 
 from .series import autocorrelation, observed_series
-from .wording import described, listed
+from .wording import described
 from .worlds import Steps, Worlds
 
 LEVEL = 0.05

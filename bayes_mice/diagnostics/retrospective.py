@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.study.study import Study
+from bayes_mice.wording import listed
 
 from .peels import Peel, steps_kept
-from .wording import described, listed
+from .wording import described
 
 TITLE = "Retrospective analysis"
 # Hurtado-Ferro et al. (2015), for biomass of long-lived species; for short-lived ones, −0.22 to 0.30.

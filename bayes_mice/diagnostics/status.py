@@ -9,8 +9,9 @@ import xarray as xr
 
 from bayes_mice.calibration.posterior import QUANTILES
 from bayes_mice.study.study import Study
+from bayes_mice.wording import listed
 
-from .wording import Variable, described, listed
+from .wording import Variable, described
 from .worlds import Worlds
 
 QUADRANTS = ("healthy", "overfishing", "overfished", "overfished and overfishing")

@@ -11,6 +11,7 @@ from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.problem import build_problem
 from bayes_mice.errors import InputError, whole_number
 from bayes_mice.progress import Progress, shown
+from bayes_mice.wording import listed
 
 from . import hindcast, predictive, recovery, retrospective
 from .loo import loo_check
@@ -20,7 +21,7 @@ from .priors import prior_check
 from .refits import Refitter, troubles
 from .residuals import residual_check
 from .status import stock_status
-from .wording import described, listed
+from .wording import described
 from .worlds import MOST_DRAWS, Worlds, fitted_worlds
 
 MOST_REFITS = 1000

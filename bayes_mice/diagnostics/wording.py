@@ -32,9 +32,6 @@ def described(
     return xr.Dataset(data, coords, attrs)
 
 
-def listed(names: Iterable[object], most: int = 6) -> str:
-    """`a, b and c`, or the first few and how many more."""
-    words = [str(name) for name in names]
-    if len(words) > most:
-        words = [*words[:most], f"{len(words) - most} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def sentences(dataset: xr.Dataset, key: str = "findings") -> list[str]:
+    """The `findings` or `warnings` of an analysis or check."""
+    return json.loads(dataset.attrs.get(key, "[]"))

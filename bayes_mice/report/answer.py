@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mice.advice.results import Results
+from bayes_mice.wording import listed
 
 from .blocks import Cell
 from .charts.plans import rule_of
 from .datasets import analyses_of
 from .plan_tables import change
 from .summary_tables import figure
-from .wording import full_name, listed, number, percent, unit, year
+from .wording import full_name, number, percent, unit, year
 
 # Below the first, a plan fails more often than it holds; below the second, it all but always fails.
 LIKELY, VIABLE = 0.5, 0.05

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.advice.results import Results
+from bayes_mice.diagnostics.wording import sentences
 
 from .blocks import Cell, Prose, Table
 from .wording import MISSING, capital, number
@@ -23,11 +23,6 @@ def analyses_of(results: Results) -> dict[str, xr.Dataset]:
     """A run's analyses by name."""
     groups = results.tree["analyses"].children if "analyses" in results.tree.children else {}
     return {name: group.to_dataset() for name, group in groups.items()}
-
-
-def sentences(dataset: xr.Dataset, key: str = "findings") -> list[str]:
-    """The `findings` or `warnings` of an analysis or check."""
-    return json.loads(dataset.attrs.get(key, "[]"))
 
 
 def findings(name: str, dataset: xr.Dataset) -> Prose:

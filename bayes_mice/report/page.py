@@ -9,9 +9,9 @@ import xarray as xr
 
 from bayes_mice.advice.results import Results, fit_summary
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.diagnostics.wording import sentences
 
 from .answer import answer
-from .datasets import sentences
 from .images import data_address
 from .sections import sections
 from .trust import grounds

@@ -9,11 +9,12 @@ import numpy as np
 from bayes_mice.advice.results import Results
 from bayes_mice.study.strategy_schema import FixedSpec, OptimizedSpec, TransitionSpec
 from bayes_mice.study.study import Study
+from bayes_mice.wording import listed
 
 from .blocks import Block, Cell, Table
 from .charts.plans import is_hockey_stick, rule_curves, rule_of
 from .charts.robustness import looks_of
-from .wording import capital, control_unit, date, full_name, listed, number, percent, year
+from .wording import capital, control_unit, date, full_name, number, percent, year
 
 # A plan with more periods than the first is shown at about as many dates as the second.
 _MOST_PERIODS, _DATES = 16, 8

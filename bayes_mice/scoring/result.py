@@ -12,12 +12,9 @@ import jax
 import numpy as np
 import xarray as xr
 
+from bayes_mice.wording import figure
+
 from .recorders import Outcome
-
-
-def readable(value: float) -> str:
-    """A figure to four digits, or whole and with no exponent where it is large."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _finite(value: float) -> float | None:
@@ -238,8 +235,8 @@ class Viability:
         lines = [f"Robustness {self.robustness:.3f} ± {self.robustness_se:.3f} over {self.n:,} futures"]
         lines += [f"  {name:{width}}  holds throughout in {share:.1%}" for name, share in self.goals.items()]
         lines += [
-            f"  mean catch {readable(self.mean_catch)} a year"
-            + ("" if self.npv is None else f", net present value {readable(self.npv)}")
+            f"  mean catch {figure(self.mean_catch)} a year"
+            + ("" if self.npv is None else f", net present value {figure(self.npv)}")
         ]
         return "\n".join([*lines, *(f"! {text}" for text in self.warnings)])
 

@@ -16,6 +16,7 @@ import xarray as xr
 from bayes_mice.advice.results import Results, fit_summary
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.diagnostics import compare, fit_checks
+from bayes_mice.diagnostics.wording import sentences
 from bayes_mice.dynamics import Dynamics
 from bayes_mice.errors import InputError
 from bayes_mice.preflight import BASE
@@ -29,10 +30,6 @@ from .folder import CHECKS, DIAGNOSTICS, FIT, REPORT, REPORT_MARK, RESULTS, SUMM
 from .netcdf import read_attributes, read_tree
 
 Checks = Mapping[str, xr.Dataset]
-
-
-def _sentences(dataset: xr.Dataset, key: str) -> list[str]:
-    return json.loads(dataset.attrs.get(key, "[]"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +75,7 @@ class Contents:
         # Results that were opened and are saved again bring the warnings of their checks with them.
         earlier = {text for check in found.get("checks", {}).values() for text in check["warnings"]}
         checks = {
-            name: {key: _sentences(check, key) for key in ("findings", "warnings")}
+            name: {key: sentences(check, key) for key in ("findings", "warnings")}
             for name, check in self.all_checks.items()
         }
         failed = {name: rival.warnings[0] for name, rival in self.rivals.items() if rival.converged is False}
