@@ -24,7 +24,7 @@ _EXTRA_OPTIONS = "--xla_backend_extra_options="
 def _with_small_loops(flags: str) -> str:
     if _SMALL_LOOPS in flags:
         return flags
-    option = f"{_EXTRA_OPTIONS}{_SMALL_LOOPS}=65536"
+    option = f"{_EXTRA_OPTIONS}{_SMALL_LOOPS}=1000000"
     if _EXTRA_OPTIONS in flags:
         return flags.replace(_EXTRA_OPTIONS, f"{option},", 1)
     return f"{flags} {option}".strip()

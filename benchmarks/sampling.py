@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from problems import QUARTERS, competition, competition_step, reference
 
 import bayes_mice as bm
+from bayes_mice.runtime import compiled
 
 # The baselines run one chain on each of two cores, at their libraries' default lengths.
 CHAINS = 2
@@ -192,7 +194,7 @@ def gradient() -> dict[str, Any]:
 
     problem, count = jax.device_put(build_problem(study)), 5000
 
-    @jax.jit
+    @partial(compiled, work="one draw")
     def descend(problem: Any, position: Any) -> Any:
         slope = jax.grad(lambda position: potential(problem, None, position))
         return jax.lax.fori_loop(0, count, lambda _, at: at - 1e-7 * slope(at), position)
