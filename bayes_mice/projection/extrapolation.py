@@ -15,25 +15,21 @@ def stock_warnings(futures: Futures, peak: np.ndarray, final: np.ndarray) -> lis
     if futures.study.record is None:
         return []
     member, draw = futures.origins()
-    largest, smallest = np.empty(peak.shape, peak.dtype), np.empty(peak.shape, peak.dtype)
-    for at, fit in enumerate(futures.fits):
-        own = slice(None) if len(futures.fits) == 1 else member == at
-        smallest[:, own], largest[:, own] = (
-            np.take(extreme, draw[own], axis=1) for extreme in fit.biomass_range
-        )
+    # Each future's place among the draws of all fits. A species at a time, since futures may be millions.
+    draw = draw + np.cumsum([0, *(fit.size for fit in futures.fits)], dtype=np.int32)[member]
+    smallest, largest = np.concatenate([fit.biomass_range for fit in futures.fits], axis=-1).astype(
+        peak.dtype
+    )
     parts = []
-    for name, high, low in zip(
-        futures.study.species,
-        (~(peak <= ABOVE * largest)).mean(axis=1),
-        (final < BELOW * smallest).mean(axis=1),
-        strict=True,
-    ):
+    for at, name in enumerate(futures.study.species):
+        high = (~(peak[at] <= (ABOVE * largest[at])[draw])).mean()
+        low = (final[at] < (BELOW * smallest[at])[draw]).mean()
         parts += [f"{name} passes twice its largest past biomass in {high:.0%} of futures"] * bool(
             high >= SHARE
         )
         parts += [f"{name} ends under a quarter of its smallest in {low:.0%}"] * bool(low >= SHARE)
-    listed = "; ".join(parts[:4]) + (f"; and {len(parts) - 4} more" if len(parts) > 4 else "")
-    return [f"The projection leaves the range of the data: {listed}."] if parts else []
+    some = "; ".join(parts[:4]) + (f"; and {len(parts) - 4} more" if len(parts) > 4 else "")
+    return [f"The projection leaves the range of the data: {some}."] if parts else []
 
 
 def temperature_warnings(futures: Futures) -> list[str]:
