@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ CHUNK = 512
 # Drawn futures are kept for the next strategy while they fit in this many bytes; past it they stream.
 KEPT_BYTES = 600e6
 LARGEST_DATASET_BYTES = 4e9
+_BLOCK = 65_536
 
 
 class Chunk(NamedTuple):
@@ -180,16 +181,20 @@ class Futures:
 
         return jax.tree.map(join, *parts)
 
+    def _of_each(self, find: Callable[[np.ndarray], np.ndarray], kind: type) -> np.ndarray:
+        """A small integer for every future, found a block at a time to spare memory."""
+        blocks = (np.arange(first, min(first + _BLOCK, self.n)) for first in range(0, self.n, _BLOCK))
+        return np.concatenate([find(block).astype(kind) for block in blocks])
+
     def origins(self) -> tuple[np.ndarray, np.ndarray]:
         """The position of each future's fit among `fits`, and of its draw within that fit."""
         if "origins" not in self._kept:
-            numbers, seed = np.arange(self.n), self._seed("parameters")
-            member = pick(seed, "member", numbers, self.weights).astype(np.int16)
-            sizes = np.array([fit.size for fit in self.fits])[member]
-            self._kept["origins"] = (
-                member,
-                (keyed(seed, "draw", numbers, (), uniform=True) * sizes).astype(np.int32),
+            seed, sizes = self._seed("parameters"), np.array([fit.size for fit in self.fits])
+            member = self._of_each(lambda some: pick(seed, "member", some, self.weights), np.int16)
+            draw = self._of_each(
+                lambda some: keyed(seed, "draw", some, (), uniform=True) * sizes[member[some]], np.int32
             )
+            self._kept["origins"] = member, draw
         return self._kept["origins"]
 
     def paths(self, driver: str) -> np.ndarray:
@@ -199,8 +204,8 @@ class Futures:
                 "temperature path" if driver == "climate" else "oil path",
                 getattr(self.study, driver).probabilities,
             )
-            self._kept[driver] = pick(self._seed(driver), stream, np.arange(self.n), probabilities).astype(
-                np.int16
+            self._kept[driver] = self._of_each(
+                lambda some: pick(self._seed(driver), stream, some, probabilities), np.int16
             )
         return self._kept[driver]
 

@@ -23,8 +23,8 @@ from .recorders import Outcome, Scorer
 from .result import Viability, outcome_warnings
 
 _CHUNKS_A_TASK = 16
-# Results are gathered this many tasks at a time, so that they are never all held twice.
-_TASKS_A_ROUND = 64
+# Results are gathered a few tasks at a time: many small ones, held between large batches, fragment the heap.
+_TASKS_A_CORE, _TASKS_A_CLUSTER = 4, 256
 
 
 def criteria_for(futures: Futures, goals: Mapping[str, Goal]) -> Criteria:
@@ -104,8 +104,9 @@ class Examiner:
         store(chunks[:1], first)
         size = max(1, min(_CHUNKS_A_TASK, -(-(len(chunks) - 1) // cores())))
         tasks = [chunks[at : at + size] for at in range(1, len(chunks), size)]
-        for at in range(0, len(tasks), _TASKS_A_ROUND):
-            some = tasks[at : at + _TASKS_A_ROUND]
+        together = _TASKS_A_CORE * cores() if client is None else _TASKS_A_CLUSTER
+        for at in range(0, len(tasks), together):
+            some = tasks[at : at + together]
             for task, outcomes in zip(some, spread(_run, job, some, client), strict=True):
                 store(task, outcomes)
         return whole

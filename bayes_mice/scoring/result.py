@@ -29,7 +29,9 @@ def outcome_warnings(outcome: Outcome) -> list[str]:
             f"{lost:,} of {outcome.finite.size:,} futures are not finite, and count as not viable."
         )
     few = catch.size // 20
-    if few and np.partition(catch, -few)[-few:].sum() > catch.sum() / 2:
+    if few:
+        catch.partition(-few)
+    if few and catch[-few:].sum() > catch.sum() / 2:
         warnings.append(
             "One future in twenty gives most of the mean catch, so the means of catch and value say little: "
             "read their medians."
