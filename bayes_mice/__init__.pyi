@@ -2,6 +2,7 @@
 from . import plots as plots
 from .advice.results import Results as Results
 from .analysis import analyze as analyze
+from .api import advise as advise
 from .api import assume as assume
 from .api import calibrate as calibrate
 from .api import evaluate as evaluate

@@ -1,22 +1,25 @@
 """The verbs of the Python API that join several subpackages."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
+from bayes_mice.advice.catch_options import catch_options
 from bayes_mice.calibration.ensemble import ensemble
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.nuts import calibrate_numpyro
 from bayes_mice.errors import InputError, one_of, require, unknown, whole_number
+from bayes_mice.findings import as_attributes, findings_in
 from bayes_mice.futures.futures import Futures
 from bayes_mice.progress import Progress, shown
 from bayes_mice.projection import paths
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.optimum import Optimum, find_optimum
+from bayes_mice.strategies.ranking import FULL, QUICK
 from bayes_mice.strategies.resolve import Resolver
-from bayes_mice.strategies.search import FULL, QUICK
 from bayes_mice.study.goals import Goal
 from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.strategy_schema import OptimizedSpec
@@ -88,7 +91,9 @@ def project(futures: Futures, strategy: object) -> xr.Dataset:
     >>> median = bm.project(futures, "status-quo").biomass.median("future")
     """
     require(futures, Futures, "sample_futures")
-    return paths.project(futures, Resolver(futures).strategy(strategy))
+    resolver = Resolver(futures)
+    slips, found = resolver.slips(strategy), paths.project(futures, resolver.strategy(strategy))
+    return found.assign_attrs(as_attributes([*slips, *findings_in(found.attrs)]))
 
 
 def evaluate(
@@ -103,9 +108,10 @@ def evaluate(
     >>> robustness = bm.evaluate(futures, "closure").robustness
     """
     require(futures, Futures, "sample_futures")
-    return Evaluator(futures, goals).score(
-        Resolver(futures, client=client).strategy(strategy), client, warned=True
-    )
+    resolver = Resolver(futures, client=client)
+    slips = resolver.slips(strategy)
+    score = Evaluator(futures, goals).score(resolver.strategy(strategy), client, warned=True)
+    return replace(score, findings=(*slips, *score.findings))
 
 
 def optimize(
@@ -139,3 +145,24 @@ def optimize(
     spec = validate_strategy(keys | options, "optimize")
     with shown(progress) as report:
         return find_optimum(futures, spec, goals, QUICK if quick else FULL, report, client)
+
+
+def advise(
+    futures: Futures,
+    catch: float | Iterable[float] | None = None,
+    *,
+    interim: float | None = None,
+    progress: bool | Progress = True,
+) -> xr.Dataset:
+    """The Kobe II matrix of some constant catches, and the risks of next year's options.
+
+    futures: from `sample_futures`. catch: totals in mass a year; a usual range by default.
+    interim: the catch assumed in the first year, before the advice starts. progress: as for `calibrate`.
+    Returns a Dataset with `p_stock`, `p_fishing` and `p_green` by `catch` and `year`, and risks by `option`.
+
+    >>> green = bm.advise(futures, [500, 1000]).p_green.to_pandas()  # doctest: +SKIP
+    """
+    require(futures, Futures, "sample_futures")
+    catches = catch if catch is None or isinstance(catch, Iterable) else [catch]
+    with shown(progress) as report:
+        return catch_options(futures, catches, interim, report)

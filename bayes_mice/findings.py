@@ -17,7 +17,8 @@ _CODES: dict[Severity, str] = {
     "not-calibrated point-fit poor-starts on-bound chain-restarted model-changed "
     "stock-out-of-range temperature-out-of-range non-finite skewed-catch left-out rough-weights "
     "rests-on-priors prior-conflict residual-runs retrospective-bias poor-hindcast poor-recovery "
-    "poor-replicates infeasible-catch conflicting-series catchability-drift other",
+    "poor-replicates infeasible-catch conflicting-series catchability-drift "
+    "implausible-value quota-missed plan-on-bound fleet-closed floor-missed closure-advised other",
     "critical": "quick-look not-converged",
 }
 SEVERITIES = {code: severity for severity, codes in _CODES.items() for code in codes.split()}

@@ -10,7 +10,7 @@ from bayes_mice.study.assembly import collecting
 from bayes_mice.study.loading import examine, uncalibrated, variants
 from bayes_mice.study.observations import observations, stated_values
 from bayes_mice.study.registry import find_strategy
-from bayes_mice.study.strategy_schema import KINDS, CustomSpec, TransitionSpec
+from bayes_mice.study.strategy_schema import BY_NAME_ALONE, CustomSpec, TransitionSpec
 from bayes_mice.study.study import Study
 
 BASE = "base"
@@ -52,11 +52,10 @@ def checked_models(study: Study, calibration: bool = True) -> dict[str, Study]:
 
 def chosen_strategies(study: Study, names: Sequence[str] | None) -> dict[str, object]:
     """The strategies to score: all of the study's, or those named, which may be built-in kinds too."""
-    built_in = [kind for kind in KINDS if kind not in ("table", "custom")]
     problems, chosen = [], {}
     for name in names or study.strategies:
-        if name not in study.strategies and name not in built_in:
-            problems.append(unknown("strategy", name, dict.fromkeys([*study.strategies, *built_in])))
+        if name not in study.strategies and name not in BY_NAME_ALONE:
+            problems.append(unknown("strategy", name, dict.fromkeys([*study.strategies, *BY_NAME_ALONE])))
         chosen[name] = needed = study.strategies.get(name, name)
         if isinstance(needed, TransitionSpec):
             needed = study.strategies.get(needed.toward)

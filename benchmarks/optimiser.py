@@ -29,7 +29,7 @@ from bayes_mice.scoring.recorders import Ratios
 from bayes_mice.strategies.family import Candidate, StrategyFamily, build, build_family
 from bayes_mice.strategies.objective import Objective, smooth_objective
 from bayes_mice.strategies.optimum import find_optimum
-from bayes_mice.strategies.search import FULL, QUICK, SearchBudget
+from bayes_mice.strategies.ranking import FULL, QUICK, SearchBudget
 from bayes_mice.study.strategy_schema import OptimizedSpec
 
 EVALUATIONS = 20_000

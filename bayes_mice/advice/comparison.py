@@ -1,7 +1,10 @@
 """Every strategy of a study, built and scored on the same futures. Analyses start from this."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import xarray as xr
 
@@ -12,9 +15,9 @@ from bayes_mice.projection.strategy import Strategy
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.optimum import Optimum
+from bayes_mice.strategies.ranking import FULL, QUICK, SearchBudget
 from bayes_mice.strategies.resolve import Resolver
-from bayes_mice.strategies.search import FULL, QUICK, SearchBudget
-from bayes_mice.study.strategy_schema import OptimizedSpec
+from bayes_mice.study.strategy_schema import FixedSpec, OptimizedSpec
 from bayes_mice.workers import Client
 
 # Whole paths, for fans and indicators, are kept for no more futures than this.
@@ -50,6 +53,14 @@ class Comparison:
     def paths(self, name: str) -> xr.Dataset:
         """A strategy's paths in the first futures."""
         return project(replace(self.futures, n=min(self.futures.n, PATH_FUTURES)), self.strategies[name])
+
+    def baseline(self, kind: Literal["status-quo", "closure"]) -> tuple[Comparison, str]:
+        """A comparison that has a plain baseline, and its name there: this one, if it does."""
+        plain, stated = FixedSpec(kind=kind), self.futures.study.strategies
+        for name in self.strategies:
+            if stated.get(name) == plain:
+                return self, name
+        return compare_strategies(self.futures, {kind: plain}, client=self.client), kind
 
 
 def compare_strategies(

@@ -5,11 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from bayes_mice.scoring.from_paths import goal_limits
-from bayes_mice.study.goals import Goal
+from bayes_mice.scoring.from_paths import goal_limits, judged
+from bayes_mice.study.goals import OF_STOCKS, Goal
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-_NOT_SERIES = ("population", "discount")
+FLOWS = {"landings", "species_catch", "fleet_catch", "discards", "profit", "total_profit", "welfare"}
+FLOWS |= {"effort", "illegal_effort", "patrols", "control"}
+"""The series that add up over a year."""
+_NOT_SERIES = ("population", "discount", "quota_missed", "choke")
 
 
 def _quantiles(array: xr.DataArray) -> xr.DataArray:
@@ -21,26 +24,70 @@ def _quantiles(array: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(np.moveaxis(picked, -1, 0), coordinates, ["quantile", *dims], attrs=array.attrs)
 
 
-def fans(paths: xr.Dataset, legal: tuple[int, ...]) -> xr.Dataset:
-    """Quantiles (quantile, time, …) of each series. Catch is by species (legal fleets alone) and by fleet."""
+def by_year(series: xr.DataArray, per_year: int, summed: bool, from_end: bool = False) -> xr.DataArray:
+    """Whole years of a series, counted from its start or its end: their sums, or else their means.
+
+    A sum is NaN where a step is, and a mean only where all are.
+    """
+    spare = series.sizes["time"] % per_year
+    whole = series.isel(time=slice(spare, None) if from_end else slice(series.sizes["time"] - spare))
+    values = whole.transpose(..., "time").values
+    values = values.reshape(*values.shape[:-1], -1, per_year)
+    known = np.isfinite(values).sum(axis=-1)
+    joined = values.sum(axis=-1) if summed else np.nansum(values, axis=-1) / np.where(known, known, np.nan)
+    return (
+        whole.isel(time=slice(None, None, per_year))
+        .transpose(..., "time")
+        .copy(data=joined)
+        .transpose(*series.dims)
+    )
+
+
+def fans(paths: xr.Dataset, legal: tuple[int, ...], yearly: bool = False) -> xr.Dataset:
+    """Quantiles (quantile, time, …) of each series. Catch is by species (legal fleets alone) and by fleet.
+
+    yearly: of each future's yearly sums of the `FLOWS`, and its yearly means of the rest.
+    """
     series = {
         name: array for name, array in paths.items() if "time" in array.dims and name not in _NOT_SERIES
     }
     catch = series.pop("catch")
     series["species_catch"] = catch.isel(fleet=list(legal)).sum("fleet", keep_attrs=True, skipna=False)
     series["fleet_catch"] = catch.sum("species", keep_attrs=True, skipna=False)
+    if "discards" in series:
+        series["discards"] = series["discards"].sum("fleet", keep_attrs=True, skipna=False)
     if "profit" in series:
         series["total_profit"] = series["profit"].sum("fleet", keep_attrs=True, skipna=False)
+    if yearly:
+        per_year = paths.attrs["steps_per_year"]
+        series = {
+            name: by_year(array, per_year, name in FLOWS).drop_attrs() for name, array in series.items()
+        }
     return xr.Dataset({name: _quantiles(array) for name, array in series.items()})
 
 
 def limits(paths: xr.Dataset, goals: Mapping[str, Goal]) -> xr.Dataset:
-    """The median over futures of each limit (limit, time), for one step; a yearly limit is shared evenly."""
+    """The median over futures of each limit (limit, time), for one step; a yearly limit is shared evenly.
+
+    It is NaN where the goal does not apply in most futures.
+    """
     rows, labels = [], []
     for name, members in goal_limits(paths, goals).items():
         goal = goals[name]
+        steps = goal.steps_per_year if goal.measure.yearly else 1
+        applies = judged(paths, goal)
+        # A yearly goal is judged at its year's last step, and is drawn over the whole year.
+        applies = applies[np.minimum(np.arange(len(applies)) // steps * steps + steps - 1, len(applies) - 1)]
+        if goal.spec.indicator in OF_STOCKS:
+            # A stock is judged as a step ends, and drawn as the next one starts.
+            applies = np.concatenate([applies[:1], applies[:-2], applies[-2:].any(axis=0, keepdims=True)])[
+                -len(applies) :
+            ]
         for member, limit in zip(goal.labels, members, strict=True):
-            rows.append(np.median(limit, axis=1) / (goal.steps_per_year if goal.measure.yearly else 1))
+            binds = applies & (limit > 0) if goal.spec.only_if else applies
+            shown = binds.mean(axis=1) >= 0.5
+            rows.append(np.full(len(binds), np.nan))
+            rows[-1][shown] = np.nanmedian(np.where(binds, limit, np.nan)[shown], axis=1) / steps
             labels.append((name, goal.spec.indicator, goal.measure.by, member))
     columns = zip(("goal", "indicator", "by", "member"), np.array(labels).T, strict=True)
     coordinates = {"time": paths.time.values} | {key: ("limit", column) for key, column in columns}

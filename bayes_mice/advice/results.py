@@ -9,16 +9,20 @@ import pandas as pd
 import xarray as xr
 
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.calibration.status import SpeciesStatus
 from bayes_mice.datasets import NamedDatasets, sentences
 from bayes_mice.findings import Finding, as_attributes
 from bayes_mice.projection.extrapolation import temperature_warnings
 from bayes_mice.scoring.paired import robustness_difference
-from bayes_mice.strategies.plan_tables import plan_table, rule_table
+from bayes_mice.strategies.plan_tables import plan_table, quota_table, rule_table
+from bayes_mice.strategies.quota_rules import QuotaRule
 from bayes_mice.wording import number
 
 from .comparison import Comparison
 from .fans import fans, limits
+from .options import cautions_on, option_of, recommendation_among
 from .summary import Advice, Evaluation, Summary
+from .unavoidable import unavoidable
 
 KEPT_OUTCOMES = 10_000
 
@@ -28,8 +32,9 @@ class Results:
     """What a run found.
 
     fit: the fit behind it; the first, where futures were drawn from several.
-    tree: the groups `viability`, `outcomes`, `plans`, `fans`, `fans_by_climate`, `limits`, `rules` and
-    `envelopes` where there are any, and one under `analyses` for each further analysis.
+    tree: the groups `viability`, `outcomes`, `plans`, `fans`, `fans_by_climate`, `limits`; `yearly_fans`,
+    `yearly_fans_by_climate`, `quotas`, `rules` and `envelopes` where there are any; and one
+    under `analyses` for each further analysis.
     summary: the content of `summary.json`, as a plain dict.
     """
 
@@ -51,7 +56,8 @@ class Results:
     def _heading(self) -> str:
         summary, mass = self.summary, self.fit.study.units["mass"]
         return (
-            f"Results of {summary['study']}: {summary['best']} is the most robust over "
+            f"Results of {summary['study']}: {summary['recommended']} is recommended, and "
+            f"{summary['best']} is the most robust over "
             f"{summary['futures']['n']:,} futures. Catch is {f'in {mass} ' if mass else ''}a year."
         )
 
@@ -64,13 +70,13 @@ class Results:
         return f"<p>{escape(self._heading())}</p>{self.table().to_html(float_format=number)}<ul>{notes}</ul>"
 
 
-def _projection_findings(comparison: Comparison) -> Iterator[Finding]:
+def _projection_findings(comparison: Comparison, cautions: Mapping[str, list[Finding]]) -> Iterator[Finding]:
     """What all strategies share; then each one's own, in one sentence with those that have the same."""
     shared = temperature_warnings(comparison.futures)
     yield from shared
     strategies: dict[Finding, list[str]] = {}
     for name, score in comparison.scores.items():
-        for one in score.findings:
+        for one in (*cautions[name], *score.findings):
             if one not in (*shared, *comparison.futures.findings):
                 strategies.setdefault(one, []).append(name)
     for one, names in strategies.items():
@@ -82,20 +88,27 @@ def _by(dim: str, parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
     return xr.concat(list(parts.values()), labels, join="outer", coords="minimal", compat="override")
 
 
-def _strategy_groups(comparison: Comparison, name: str) -> Iterator[tuple[str, xr.Dataset]]:
+def _strategy_groups(
+    comparison: Comparison, name: str, paths: xr.Dataset, plan: xr.DataArray
+) -> Iterator[tuple[str, xr.Dataset]]:
     """A strategy's part of each group that it has a part in."""
     futures, study = comparison.futures, comparison.futures.study
     strategy, score, legal = comparison.strategies[name], comparison.scores[name], study.accounts.legal
-    comparison.progress(f"{name}: projecting", 0, None)
-    paths = comparison.paths(name)
     yield "limits", limits(paths, study.goals)
     yield "viability", xr.Dataset({"viable": score.over_time, "held": score.goals_over_time})
     yield "outcomes", score.where(np.arange(futures.n) < KEPT_OUTCOMES).outcomes
-    yield "plans", plan_table(futures, strategy).to_dataset()
-    yield "fans", fans(paths, legal)
+    yield "plans", plan.to_dataset()
     masks = {path: (paths.climate == path).values for path in study.climate.names}
-    by_climate = {path: fans(paths.isel(future=mask), legal) for path, mask in masks.items() if mask.any()}
-    yield "fans_by_climate", _by("climate", by_climate)
+    for prefix in ("", "yearly_")[: 1 + (study.steps_per_year > 1)]:
+        yield f"{prefix}fans", fans(paths, legal, bool(prefix))
+        by_climate = {
+            path: fans(paths.isel(future=mask), legal, bool(prefix))
+            for path, mask in masks.items()
+            if mask.any()
+        }
+        yield f"{prefix}fans_by_climate", _by("climate", by_climate)
+    if isinstance(strategy, QuotaRule):
+        yield "quotas", quota_table(futures, strategy).to_dataset()
     if (rule := rule_table(futures, strategy)) is not None and rule.size:
         yield "rules", xr.DataArray(rule, dims=("row", "term")).to_dataset(name="rule")
     if name in comparison.optima and len(plans := comparison.optima[name].alternatives) > 1:
@@ -103,11 +116,7 @@ def _strategy_groups(comparison: Comparison, name: str) -> Iterator[tuple[str, x
         yield "envelopes", envelope.assign_coords(alternative=np.arange(len(plans))).to_dataset()
 
 
-def _groups(comparison: Comparison) -> dict[str, xr.Dataset]:
-    parts: dict[str, dict[str, xr.Dataset]] = {}
-    for name in comparison.strategies:
-        for group, part in _strategy_groups(comparison, name):
-            parts.setdefault(group, {})[name] = part
+def _groups(comparison: Comparison, parts: dict[str, dict[str, xr.Dataset]]) -> dict[str, xr.Dataset]:
     # Every strategy meets the same limits.
     groups = {"limits": next(iter(parts.pop("limits").values()))}
     groups |= {group: _by("strategy", by_strategy) for group, by_strategy in parts.items()}
@@ -117,13 +126,30 @@ def _groups(comparison: Comparison) -> dict[str, xr.Dataset]:
 
 
 def gather_evaluation(
-    comparison: Comparison, analyses: NamedDatasets, findings: Iterable[Finding]
+    comparison: Comparison,
+    analyses: NamedDatasets,
+    findings: Iterable[Finding],
+    status: Mapping[str, SpeciesStatus],
 ) -> Evaluation:
     """A comparison and its analyses, as they are stored. findings: those of its fits, and of the run."""
     futures, study = comparison.futures, comparison.futures.study
     scores, best = comparison.scores, comparison.best
+    parts: dict[str, dict[str, xr.Dataset]] = {}
+    options, plans = {}, {}
+    for name, strategy in comparison.strategies.items():
+        comparison.progress(f"{name}: projecting", 0, None)
+        paths, plans[name] = comparison.paths(name), plan_table(futures, strategy)
+        options[name] = option_of(comparison, name, paths)
+        for group, part in _strategy_groups(comparison, name, paths, plans[name]):
+            parts.setdefault(group, {})[name] = part
+    recommended, recommendation = recommendation_among(comparison, options, status)
+    cautions = {name: list(cautions_on(comparison, name, plans[name], name == recommended)) for name in plans}
+    closed, closure = comparison.baseline("closure")
     advice = Advice(
-        strategies={name: score.summary() for name, score in scores.items()},
+        strategies={name: option.score for name, option in options.items()},
+        recommended=recommended,
+        recommendation=recommendation,
+        unavoidable=unavoidable(study.goals, closed.scores[closure], scores.values()),
         best=best,
         differences={
             name: robustness_difference(score.viable, scores[best].viable)._asdict()
@@ -136,7 +162,7 @@ def gather_evaluation(
         analyses={name: sentences(analysis) for name, analysis in analyses.items()},
     )
     tree = xr.DataTree.from_dict(
-        _groups(comparison) | {f"analyses/{name}": analysis for name, analysis in analyses.items()}
+        _groups(comparison, parts) | {f"analyses/{name}": analysis for name, analysis in analyses.items()}
     )
-    tree.attrs |= as_attributes(dict.fromkeys([*findings, *_projection_findings(comparison)]))
+    tree.attrs |= as_attributes(dict.fromkeys([*findings, *_projection_findings(comparison, cautions)]))
     return Evaluation(tree, advice)

@@ -13,6 +13,9 @@ from bayes_mice.datasets import NamedDatasets, datasets_under, sentences
 from bayes_mice.findings import Finding, findings_in, warnings_of
 from bayes_mice.scoring.result import StrategySummary
 
+from .recommendation import Recommendation
+from .unavoidable import Unavoidable
+
 
 class CalibrationSummary(TypedDict):
     sampler: str
@@ -32,6 +35,9 @@ class Advice(TypedDict, total=False):
 
     strategies: dict[str, StrategySummary]
     best: str
+    recommended: str
+    recommendation: Recommendation
+    unavoidable: Unavoidable
     differences: dict[str, dict[str, float]]
     weights: dict[str, float]
     goals: dict[str, str]
@@ -98,7 +104,7 @@ def _calibration(fit: Fit) -> CalibrationSummary:
     )
 
 
-def _status(fit: Fit, checks: NamedDatasets) -> dict[str, SpeciesStatus]:
+def stock_status(fit: Fit, checks: NamedDatasets) -> dict[str, SpeciesStatus]:
     """From the check's own draws, so that the summary and the report agree, and opening compiles nothing."""
     check = checks.get("status", xr.Dataset())
     if "kobe_biomass" not in check:
@@ -129,7 +135,7 @@ def summarise(
         "simulated_data": fit.study.simulated,
         "quick": any(one.code == "quick-look" for one in found),
         "calibration": _calibration(fit),
-        "status": _status(fit, checks),
+        "status": stock_status(fit, checks),
         "strategies": {},
         **advice,  # type: ignore[typeddict-item]
         "warnings": list(warnings_of(found)),

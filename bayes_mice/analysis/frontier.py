@@ -11,6 +11,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.family import build
+from bayes_mice.strategies.ranking import Ranking
 from bayes_mice.strategies.search import Search
 from bayes_mice.wording import number
 
@@ -42,12 +43,11 @@ def _plans_by_floor(
 ) -> Mapping[float, Strategy]:
     """The best plan for each floor on robustness. The safest plan, which each starts from, is found once."""
     futures, spec = comparison.futures, search_spec(comparison, strategy, kind)
-    search = Search(
-        futures, spec, futures.study.goals, comparison.budget, comparison.progress, comparison.client
-    )
+    ranking = Ranking(futures, spec, futures.study.goals, comparison.budget)
+    search = Search(ranking, comparison.progress, comparison.client)
     safest, found = search.best("max-robustness"), {0.0: search.best(kind)}
     low, high = (
-        search.within_horizon.score(build(search.family, end)).robustness for end in (found[0.0], safest)
+        ranking.within_horizon.score(build(search.family, end)).robustness for end in (found[0.0], safest)
     )
     if floors is None:
         floors = [round(low + share * (high - low), 2) for share in _FLOORS] if high > low + 0.02 else []

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import jax
 import numpy as np
 import xarray as xr
 
@@ -11,7 +12,7 @@ from bayes_mice.datasets import result_dataset
 from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.strategies.resolve import Resolver
-from bayes_mice.study.strategy_schema import FixedSpec, TableSpec
+from bayes_mice.study.strategy_schema import CatchSpec, FixedSpec, TableSpec
 from bayes_mice.study.study import Study
 from bayes_mice.wording import listed, number
 
@@ -23,9 +24,11 @@ def _extended(comparison: Comparison, name: str, longer: Futures) -> Strategy:
     """A trend or a table goes on as the study states it; any other plan holds its last levels."""
     plan, stated = comparison.strategies[name], comparison.futures.study.strategies
     spec = stated.get(name, FixedSpec(kind="trend"))
-    if isinstance(spec, FixedSpec | TableSpec):
-        rebuilt = Resolver(comparison.futures).strategy(spec)
-        if type(plan) is type(rebuilt) and np.array_equal(plan.levels, rebuilt.levels):  # type: ignore[attr-defined]
+    if isinstance(spec, FixedSpec | TableSpec | CatchSpec):
+        (own, form), (rebuilt, its_form) = map(
+            jax.tree.flatten, (plan, Resolver(comparison.futures).strategy(spec))
+        )
+        if str(form) == str(its_form) and all(map(np.array_equal, own, rebuilt)):
             return Resolver(longer).strategy(spec)
     return plan
 

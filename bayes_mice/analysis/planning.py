@@ -14,21 +14,24 @@ from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.optimum import find_optimum
 from bayes_mice.strategies.plan_tables import plan_table
 from bayes_mice.study.goals import Goal
-from bayes_mice.study.strategy_schema import OptimizedSpec
+from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec
 
 
 def search_spec(comparison: Comparison, strategy: str | None, kind: str = "max-robustness") -> OptimizedSpec:
-    """A search for `kind` with the rule, dates and limits of `strategy`, if that was optimised.
+    """A search for `kind` with the rule, dates and limits of `strategy`, if gradients found that.
 
     Otherwise they are those of the study's first search of this kind, or of any kind, or the defaults.
     """
-    stated = [
-        spec for spec in comparison.futures.study.strategies.values() if isinstance(spec, OptimizedSpec)
-    ]
-    stated.sort(key=lambda spec: spec.kind != kind)
+    specs = comparison.futures.study.strategies.values()
+    stated = sorted(
+        (spec for spec in specs if isinstance(spec, OptimizedSpec)), key=lambda spec: spec.kind != kind
+    )
     if strategy is not None and strategy in comparison.optima:
-        stated = [comparison.optima[strategy].spec]
-    changes = {"kind": kind, "robustness_floor": None, "distinct": 1, "discount_rate": None}
+        stated.insert(0, comparison.optima[strategy].spec)
+    stated = [spec for spec in stated if spec.rule not in ONE_NUMBER_RULES]
+    changes = {"kind": kind, "distinct": 1} | dict.fromkeys(
+        ("robustness_floor", "robustness_slack", "discount_rate")
+    )
     if kind == "max-robustness":
         # Robustness is promised to the horizon, and no further.
         changes["lookahead_years"] = 0

@@ -7,8 +7,7 @@ import jax
 import numpy as np
 
 from bayes_mice.futures.futures import Chunk, Futures
-from bayes_mice.projection.engine import OperatingModel, StepOutput, compiled_simulate, traceable
-from bayes_mice.projection.paths import survey_for
+from bayes_mice.projection.engine import OperatingModel, StepOutput, compiled_simulate, errors_for, traceable
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.recorders import Scorer
@@ -40,7 +39,7 @@ def running_means(futures: Futures, strategy: Strategy, horizons: Sequence[int])
         tally, kept = compiled_simulate(
             evaluator.models[chunk.member],
             futures.batch(chunk),
-            survey_for(futures, chunk, strategy),
+            errors_for(futures, chunk, strategy),
             traceable(strategy),
             _Running(**vars(evaluator.scorer)),
         )

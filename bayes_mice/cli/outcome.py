@@ -26,7 +26,8 @@ def _verdict(calibration: CalibrationSummary) -> str:
     ) + ("" if error is None else f"; mean relative error of the catch {error:.1%}")
 
 
-def _heading(summary: Summary) -> None:
+def show_heading(summary: Summary) -> None:
+    """The study's name, its caveats, and the verdict on each fit."""
     labels = "".join(f" [{label.upper()}]" for label in caveats(summary))
     say(f"\n{summary['study']}{labels}", style="bold")
     weights = summary.get("weights", {})
@@ -46,7 +47,7 @@ def _warnings(summary: Summary) -> None:
 
 def show_fit(summary: Summary) -> None:
     """The verdict, the first parameters, and the warnings."""
-    _heading(summary)
+    show_heading(summary)
     parameters = list(summary["calibration"]["parameters"].items())
     rows = ([name, *map(number, entry.values())] for name, entry in parameters[:_MOST_PARAMETERS])
     show_table(["parameter", "mean", "sd", "5%", "50%", "95%"], rows)
@@ -57,44 +58,50 @@ def show_fit(summary: Summary) -> None:
 
 def show_results(summary: Summary, study: Study) -> None:
     """The verdict, the table of strategies, and the warnings."""
-    _heading(summary)
+    show_heading(summary)
     futures, strategies = summary["futures"], summary["strategies"]
     span = f"{int(futures['first'])}–{int(futures['last'])}"
     say(f"\nProbability that the goals hold throughout {span}, in {futures['n']:,} futures", style="bold")
     show_pairs(summary["goals"].items())
     priced = any(entry["npv"] is not None for entry in strategies.values())
-    amounts = [("catch a year", study.units["mass"]), ("NPV", study.units["money"])][: 2 if priced else 1]
+    amounts = [
+        ("first year", study.units["mass"]),
+        ("catch a year", study.units["mass"]),
+        ("NPV", study.units["money"]),
+    ][: 3 if priced else 2]
     headers = [f"{name} ({unit})" if unit else name for name, unit in amounts]
     rows = (
         [
             name,
             f"{entry['robustness']:.3f} ± {entry['robustness_se']:.3f}",
             *(f"{entry['goals'][goal]:.2f}" for goal in summary["goals"]),
-            *map(number, (entry["mean_catch"], entry["npv"])[: len(amounts)]),
+            *map(number, (entry["first_year_catch"], entry["mean_catch"], entry["npv"])[: len(amounts)]),
         ]
         for name, entry in strategies.items()
     )
-    show_table(["strategy", "all goals", *summary["goals"], *headers], rows, bold=summary["best"])
+    show_table(["strategy", "all goals", *summary["goals"], *headers], rows, bold=summary["recommended"])
     best = strategies[summary["best"]]["robustness"]
     say(
         f"\nMost robust: {summary['best']}, which keeps every goal in {best:.1%} of futures."
         if best
         else "\nNo strategy keeps every goal in any future."
     )
+    if len(strategies) > 1 and "recommendation" in summary:
+        say(f"Recommended: {summary['recommended']}. {summary['recommendation']['reason']}")
     _warnings(summary)
 
 
 def show_checks(summary: Summary, checks: NamedDatasets) -> None:
     """The findings of each check."""
-    _heading(summary)
+    show_heading(summary)
     for name, check in checks.items():
         show_list(check.attrs.get("title", name), sentences(check))
     _warnings(summary)
 
 
-def finish(summary: Summary, folder: Path, quick: bool = False) -> None:
+def finish(summary: Summary, folder: Path, quick: bool = False, page: str = "report.html") -> None:
     """Name the report, and exit with a failing status if a full fit did not converge."""
-    say(f"\nReport: {folder / 'report.html'}")
+    say(f"\nReport: {folder / page}")
     if not (converged(summary) or summary["quick"] or quick):
         complain("the fit did not converge: the results are written, but do not advise on them")
         raise typer.Exit(NOT_CONVERGED)

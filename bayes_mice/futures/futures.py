@@ -152,6 +152,32 @@ class Futures(HasFindings):
             lambda: np.exp(sd * keyed(self._seed("noise"), "survey", chunk.numbers, shape)),
         )
 
+    def implementation_errors(self, chunk: Chunk) -> Float[Array, "time cell case"]:
+        """Standard normal numbers that last a year: one for each species, and one for a total."""
+        per_year = self.study.steps_per_year
+        shape = (-(-self.steps // per_year), len(self.study.species) + 1)
+        return self._keeping(
+            ("implementation", int(chunk.numbers[0])),
+            lambda: keyed(self._seed("noise"), "implementation", chunk.numbers, shape).repeat(per_year, 0)[
+                : self.steps
+            ],
+        )
+
+    def expected(self, n: int = 256, steps: int | None = None) -> Futures:
+        """The futures that a manager works with beforehand. They depend on the fits alone."""
+        return replace(
+            self, n=n, seed=derived_seed(0, "expected"), seeds={}, steps=steps or self.steps, chunk_size=256
+        )
+
+    def of_draws(self, name: str) -> Float[np.ndarray, "species future"]:
+        """Each future's value of a stock's reference point, such as `Fmsy`; NaN if its fit has none."""
+        member, draw = self.origins()
+        found = np.full((len(self.study.species), self.n), np.nan)
+        for at, fit in enumerate(self.fits):
+            if name in fit.posterior:
+                found[:, member == at] = fit.draws(name)[..., draw[member == at]]
+        return found
+
     def others(self, purpose: str, n: int, **changes: Any) -> Futures:
         """Fresh futures of the same kind, which share no random number with these."""
         return replace(self, n=n, seed=derived_seed(self.seed, purpose), seeds={}, **changes)
@@ -228,9 +254,8 @@ class Futures(HasFindings):
     @cached_property
     def data(self) -> xr.Dataset:
         """The futures as a Dataset: parameters, starting biomass, temperature, oil and noise, by `future`."""
-        self.check_size(
-            (2 + len(self.study.fleets)) * len(self.study.species) + 3, "use `evaluate`, which streams them"
-        )
+        scatter = len(self.study.fleets) if self.fits[0].study.process.catch_scatter else 0
+        self.check_size((2 + scatter) * len(self.study.species) + 3, "use `evaluate`, which streams them")
         study, chunks = self.study, self.chunks()
         batches = [self.batch(chunk) for chunk in chunks]
         shared = set.intersection(*(set(batch.values) for batch in batches))

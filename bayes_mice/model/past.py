@@ -44,6 +44,11 @@ class Past:
         return (np.isfinite(self.catch) & self.predicted).any(axis=0)
 
     @property
+    def surveyed(self) -> bool:
+        """Whether there is an index or an estimate of biomass."""
+        return bool(np.isfinite(self.index).any() or np.isfinite(self.biomass).any())
+
+    @property
     def landed(self) -> Float[np.ndarray, "time species fleet"]:
         """The tabled catch, with 0 where none was taken and NaN where it is unobserved."""
         unobserved = self.predicted | np.isnan(self.removal)

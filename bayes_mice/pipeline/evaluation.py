@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayes_mice.advice.comparison import compare_strategies
 from bayes_mice.advice.results import gather_evaluation
-from bayes_mice.advice.summary import model_findings
+from bayes_mice.advice.summary import model_findings, stock_status
 from bayes_mice.analysis import run_analyses
 from bayes_mice.calibration.fit import QUICK_LOOK
 from bayes_mice.errors import whole_number
@@ -57,7 +57,7 @@ def _names(given: Sequence[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(dict.fromkeys(given))
 
 
-def _weights(contents: Contents, found: list[Finding]) -> dict[str, float]:
+def model_weights(contents: Contents, found: list[Finding]) -> dict[str, float]:
     """Each model's share of the futures. Doubts on how it was chosen are added to `found`."""
     names = [BASE, *contents.rivals]
     if absent := [name for name in contents.fit.study.spec.variants if name not in names]:
@@ -96,7 +96,7 @@ def scored(
     found = [QUICK_LOOK] if how.quick else []
     found += [] if stacked is None else [_STACKED]
     found += model_findings(contents.fit, contents.rivals)
-    weights = _weights(contents, found)
+    weights = model_weights(contents, found)
     study, dropped = narrowed(study, how.strategies or ()) if how.analyses else (study, [])
     if dropped:
         text = f"Not made, since they need a strategy that was left out: {', '.join(dropped)}."
@@ -106,7 +106,12 @@ def scored(
         futures, chosen_strategies(study, how.strategies), how.quick, tell, client
     )
     extra = () if isinstance(how.analyses, bool) else how.analyses
-    evaluation = gather_evaluation(comparison, run_analyses(comparison, extra) if how.analyses else {}, found)
+    evaluation = gather_evaluation(
+        comparison,
+        run_analyses(comparison, extra) if how.analyses else {},
+        found,
+        stock_status(contents.fit, contents.checks),
+    )
     evaluation.tree.attrs |= {"recipe": recipe, "seed": how.seed}
     if contents.rivals:
         evaluation.advice["weights"] = weights

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_mice.arrays import Array, Arrays, Float, Int, PerControl, PerSpecies
 from bayes_mice.errors import InputError
 from bayes_mice.futures.batch import Batch
-from bayes_mice.futures.futures import Futures
+from bayes_mice.futures.futures import Chunk, Futures
 from bayes_mice.model.algebra import barrier
 from bayes_mice.model.controls import Fishing, Placement, placements
 from bayes_mice.model.drift import CATCHABILITY
@@ -23,6 +23,7 @@ from bayes_mice.study.drivers import season_of
 from bayes_mice.study.indicators import Snapshot
 from bayes_mice.study.rates import factor_per_step
 
+from .quotas import Decision, QuotaStep, Uptake
 from .strategy import Levers, Observation, Strategy
 
 # Registered here, so that loading a study needs no JAX.
@@ -87,14 +88,6 @@ class OperatingModel:
         return transition.fish(state, process_state, self.structure.controls, amounts, season, fleets)
 
 
-def scenario_nodes(futures: Futures) -> np.ndarray:
-    """The first scenario that a manager cannot yet tell from each scenario (time, scenario)."""
-    study = futures.study
-    delay = round(study.spec.monitoring.branch_delay_years * study.steps_per_year)
-    climate, oil = (driver.known_paths(futures.steps, delay) for driver in (study.climate, study.oil))
-    return (climate[:, :, None] * oil.shape[1] + oil[:, None, :]).reshape(futures.steps, -1)
-
-
 def discount_weights(futures: Futures, rate: str | None = None) -> np.ndarray:
     """The present value of a unit of money in each step (time), at the study's rate or another."""
     study = futures.study
@@ -123,7 +116,7 @@ def operating_model(futures: Futures, member: int = 0, ceiling: PerSpecies | Non
         time=futures.time,
         season=season_of(futures.time, study.steps_per_year),
         population=population(study.spec.economics, futures.time, float(futures.time[0]))[:, None],
-        nodes=scenario_nodes(futures).astype(np.int32),
+        nodes=study.scenario_nodes(futures.steps).astype(np.int32),
         oil_paths=np.array(len(study.oil.names), np.int32),
         structure=structure,
     )
@@ -136,6 +129,22 @@ class StepOutput(NamedTuple):
     state: State
     controls: PerControl
     snapshot: Snapshot
+    uptake: Uptake | None
+
+
+class ManagementErrors(NamedTuple):
+    """How a manager misreads the stocks, and how fleets miss their limits. None where not needed."""
+
+    survey: Float[Array, "time species case"] | None = None
+    implementation: Float[Array, "time cell case"] | None = None
+
+
+def errors_for(futures: Futures, chunk: Chunk, strategy: Strategy) -> ManagementErrors:
+    """Those that a strategy meets."""
+    return ManagementErrors(
+        futures.survey_errors(chunk) if getattr(strategy, "watches_stocks", True) else None,
+        futures.implementation_errors(chunk) if getattr(strategy, "implemented_with_error", False) else None,
+    )
 
 
 class Recorder(Protocol):
@@ -162,7 +171,7 @@ def _controls(strategy: Strategy, decided: Array, levers: Levers, batch: Batch) 
 
 
 def simulate(
-    model: OperatingModel, batch: Batch, survey_errors: Array | None, strategy: Strategy, recorder: Recorder
+    model: OperatingModel, batch: Batch, errors: ManagementErrors, strategy: Strategy, recorder: Recorder
 ) -> tuple[Any, Any]:
     """The recorder's last tally, and what it kept of each step (time, ...)."""
     structure, transition = model.structure, model.transition(batch)
@@ -180,30 +189,43 @@ def simulate(
 
     def step(carry: Any, now: Any) -> tuple[Any, Any]:
         state, process_state, unreported, memory, tally = carry
-        number, time, season, people, nodes, outside, errors, (last_temperature, last_oil) = now
+        number, time, season, people, nodes, outside, (misread, missed), (last_temperature, last_oil) = now
         drivers, oil = barrier(outside)
         unreported = (*unreported, state["biomass"])
-        index = unreported[0] / usual * errors if errors is not None else jnp.full(usual.shape, jnp.nan)
+        index = unreported[0] / usual * misread if misread is not None else jnp.full(usual.shape, jnp.nan)
         memory, decided = strategy.step(
             memory, Observation(number, time, index, last_temperature, last_oil, nodes[scenario]), levers
         )
-        controls = barrier(_controls(strategy, decided, levers, batch))
         changed = transition.under(drivers.factors)
-        fishing = model.fish(changed, state, process_state, controls, season)
+
+        def fish(levels: PerControl) -> Fishing:
+            return model.fish(changed, state, process_state, levels, season)
+
+        limited = uptake = None
+        if isinstance(decided, Decision):
+            decided = decided._replace(controls=_controls(strategy, decided.controls, levers, batch))
+            limited = QuotaStep(decided.implemented(missed), structure.controls, cases)
+            controls, fishing = limited.fish(fish, state["biomass"], drivers.scatter)
+        else:
+            controls = barrier(_controls(strategy, decided, levers, batch))
+            fishing = fish(controls)
         after, catch = changed.advance(state, fishing.catch, drivers)
+        landed = changed.landed(state, catch, drivers)
+        if limited:
+            landed, uptake = limited.land(catch, landed)
         after = barrier(after)
         if model.ceiling is not None:
             after["biomass"] = jnp.minimum(after["biomass"], model.ceiling)
         snapshot = Snapshot(
             after["biomass"],
-            barrier(changed.landed(state, catch, drivers)),
+            barrier(landed),
             fishing.effort,
             fishing.patrols,
             oil=oil,
             population=people,
             lost_below=batch.lost_below,
         )
-        tally, kept = recorder.update(tally, model, StepOutput(number, state, controls, snapshot))
+        tally, kept = recorder.update(tally, model, StepOutput(number, state, controls, snapshot, uptake))
         return (
             after,
             transition.advance_processes(process_state, fishing),
@@ -223,7 +245,7 @@ def simulate(
     )
     seen = measured(batch.past_temperature, batch.temperature), measured(batch.past_oil, batch.oil)
     calendar = jnp.arange(steps), model.time, model.season, model.population, model.nodes
-    timeline = (*calendar, (batch.drivers, batch.oil), survey_errors, seen)
+    timeline = (*calendar, (batch.drivers, batch.oil), errors, seen)
     # A gradient recomputes each step from its state, which is faster than storing all that the step made.
     (*_, tally), kept = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, timeline)
     return tally, kept

@@ -19,6 +19,7 @@ from .engine import (
     StepOutput,
     compiled_simulate,
     discount_weights,
+    errors_for,
     operating_model,
     traceable,
 )
@@ -27,6 +28,8 @@ from .strategy import Strategy
 
 _DIMS = {
     "catch": ("time", "species", "fleet"),
+    "discards": ("time", "species", "fleet"),
+    "choke": ("time", "fleet"),
     "effort": ("time", "fleet"),
     "profit": ("time", "fleet"),
     "control": ("time", "control_name"),
@@ -50,7 +53,9 @@ class _Everything:
         self, tally: PerSpecies, model: OperatingModel, output: StepOutput
     ) -> tuple[PerSpecies, Arrays]:
         now = output.snapshot
+        uptake = output.uptake
         return now.biomass, {
+            **(dict(zip(("discards", "quota_missed", "choke"), uptake, strict=True)) if uptake else {}),
             **output.state,
             "catch": now.catch,
             "effort": now.effort,
@@ -80,11 +85,6 @@ def baseline(model: OperatingModel, batch: Batch) -> Arrays:
 
 
 _baseline = jax.jit(baseline)
-
-
-def survey_for(futures: Futures, chunk: Chunk, strategy: Strategy) -> Array | None:
-    """The monitoring noise, where the strategy looks at the stocks."""
-    return futures.survey_errors(chunk) if getattr(strategy, "watches_stocks", True) else None
 
 
 def snapshot_of(paths: xr.Dataset) -> Snapshot:
@@ -132,7 +132,7 @@ def _units(futures: Futures) -> dict[str, str]:
     mass, money, effort = (units[kind] or kind for kind in ("mass", "money", "effort"))
     return {
         **dict.fromkeys(("biomass", "final_biomass", "past_biomass", "resource", "lost_below"), mass),
-        **dict.fromkeys(("catch", "landings"), f"{mass} a {step}"),
+        **dict.fromkeys(("catch", "landings", "discards"), f"{mass} a {step}"),
         **dict.fromkeys(("profit", "welfare"), f"{money} a {step}"),
         **dict.fromkeys(("effort", "illegal_effort"), f"{effort} a {step}"),
         "patrols": f"patrols a {step}",
@@ -155,7 +155,7 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
     def run(chunk: Chunk) -> Arrays:
         model, batch = models[chunk.member], futures.batch(chunk)
         final, kept = compiled_simulate(
-            model, batch, survey_for(futures, chunk, strategy), argument, _EVERYTHING
+            model, batch, errors_for(futures, chunk, strategy), argument, _EVERYTHING
         )
         given = {
             name: getattr(batch, name)

@@ -1,30 +1,23 @@
-"""The first screen's answer: which plan, how likely it is to hold, and which goal fails first."""
+"""The first screen's answer: which plan, what it asks and gives, and how likely it is to hold."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_mice.advice.recommendation import VIABLE
 from bayes_mice.advice.results import Results
 from bayes_mice.datasets import datasets_under
-from bayes_mice.scoring.paired import Difference
-from bayes_mice.wording import listed, number, percent, year
+from bayes_mice.wording import listed, percent, year
 
-from .blocks import Text
-from .charts.plans import rule_of
-from .labels import full_name, unit
-from .plan_tables import change
+from .blocks import KeyPoint, Text
+from .demands import first_catch, what_it_asks, what_it_gives
+from .labels import full_name, without_subjects
 from .summary_tables import figure
 
-# Below the first, a plan fails more often than it holds; below the second, it all but always fails.
-LIKELY, VIABLE = 0.5, 0.05
-_TELLING_GAP = 0.2
-
-
-class KeyPoint(NamedTuple):
-    """A labelled sentence, in parts so that its figures keep their sources."""
-
-    label: str
-    parts: list[Text | str]
+LIKELY = 0.5
+"""Below this robustness a plan fails more often than it holds."""
+_TELLING_GAP, _TELLING_SHARE = 0.2, 0.01
+_CAUTIONS = ("closure-advised", "fleet-closed", "plan-on-bound", "floor-missed", "quota-missed")
 
 
 class Answer(NamedTuple):
@@ -36,85 +29,66 @@ class Answer(NamedTuple):
 
 
 def _headline(results: Results) -> list[Text | str]:
-    summary, best = results.summary, results.summary["best"]
-    share, last = summary["strategies"][best]["robustness"], year(summary["futures"]["last"])
-    shown = figure(summary, percent, "strategies", best, "robustness")
-    if share == 0:
-        longest = f" “{best}” holds longest." if len(summary["strategies"]) > 1 else ""
-        return [f"No plan tried keeps every goal to {last} in any future.{longest}"]
-    if share < VIABLE:
-        opening = f"No plan tried keeps every goal to {last}. The best, “{best}”, does so in "
-        return [opening, shown, " of futures."]
-    if share < LIKELY:
-        opening = f"No plan tried is likely to hold. The best, “{best}”, keeps"
-    elif len(summary["strategies"]) == 1:
-        opening = f"The only plan tried, “{best}”, keeps"
+    summary, name = results.summary, results.summary["recommended"]
+    scores, last = summary["strategies"], year(summary["futures"]["last"])
+    shown, catch = figure(summary, percent, "strategies", name, "robustness"), first_catch(results)
+    plan: list[Text | str] = [f"“{name}”", *([": ", *catch] if catch else []), "."]
+    if (most := scores[summary["best"]]["robustness"]) == 0:
+        return [f"No plan tried keeps every goal to {last} in any future. The nearest is ", *plan]
+    if most < VIABLE:
+        opening = f"No plan tried keeps every goal to {last}. The nearest is "
+    elif most < LIKELY:
+        opening = "No plan tried is likely to hold. The best choice is "
     else:
-        opening = f"“{best}” is the plan most likely to hold. It keeps"
-    return [f"{opening} every goal to {last} in ", shown, " of futures."]
+        opening = "The only plan tried is " if len(scores) == 1 else "The advice is "
+    return [opening, *plan, f" It keeps every goal to {last} in ", shown, " of futures."]
 
 
-def _what_it_asks(results: Results) -> KeyPoint | None:
-    best, plans = results.summary["best"], results.tree["plans"].to_dataset()
-    if not plans.sizes["control_name"]:
+def _why(results: Results) -> KeyPoint | None:
+    reason = results.summary["recommendation"]["reason"] if "recommendation" in results.summary else ""
+    return KeyPoint("Why this plan", [reason]) if reason else None
+
+
+def _cautions(results: Results) -> KeyPoint | None:
+    summary = results.summary
+    own = (
+        one
+        for one in summary["findings"]
+        if one["code"] in _CAUTIONS and one["subject"] == summary["recommended"]
+    )
+    texts = [without_subjects(one["text"], summary["strategies"]) for one in own]
+    return KeyPoint("Beware", [" ".join(texts)]) if texts else None
+
+
+def _already_failed(results: Results) -> KeyPoint | None:
+    summary = results.summary
+    if "unavoidable" not in summary or summary["unavoidable"]["already_failed"] < _TELLING_SHARE:
         return None
-    plan = plans.plan.sel(strategy=best).transpose("time", "control_name", "scenario").values
-    first = plan[: results.fit.study.steps_per_year].mean(axis=(0, 2))
-    words = {
-        name: change(level, usual) or ("unchanged" if level == usual else "started")
-        for name, level, usual in zip(plans.control_name.values, first, plans.status_quo.values, strict=True)
-    }
-    moved = [
-        f"{full_name(results.fit.study, 'fleet', name)}\N{NO-BREAK SPACE}{text}"
-        for name, text in words.items()
-        if text != "unchanged"
-    ]
-    text = f"In the first year, against the status quo: {listed(moved) or 'no change'}."
-    if rule_of(results, best) is not None:
-        text += " These are base levels, which a rule adjusts to what is observed."
-    elif not np.allclose(plan[0], plan[0, :, :1]):
-        text += " These are means over scenarios: the plan assumes that the true one is known from the start."
-    elif not np.allclose(plan, plan[..., :1]):
-        text += " Later levels depend on the scenario that unfolds."
-    elif not np.allclose(plan, plan[:1]):
-        text += " The levels change later."
-    return KeyPoint("What it asks", [text])
-
-
-def _what_it_gives(results: Results) -> KeyPoint | None:
-    summary, study = results.summary, results.fit.study
-    source, score = ("strategies", summary["best"]), summary["strategies"][summary["best"]]
-    if not study.fleets:
-        return None
-    if score["mean_catch"] == 0:
-        text = "No legal catch at all. If that will not do, add a goal for catch or food."
-        return KeyPoint("What it gives", [text])
-    catch, value = (figure(summary, number, *source, key) for key in ("median_catch", "median_npv"))
-    parts: list[Text | str] = ["A median catch of ", catch, f" {unit(study, 'mass')} a year"]
-    if score["median_npv"] is not None:
-        parts += [", and discounted profit of ", value, f" {unit(study, 'money')} in all"]
-    return KeyPoint("What it gives", [*parts, "."])
+    goals = listed(f"“{goal}”" for goal, share in summary["unavoidable"]["goals"].items() if share)
+    shown = figure(summary, percent, "unavoidable", "already_failed")
+    text = f" of futures a stock is so low today that {goals} fails at once, even with no fishing."
+    return KeyPoint("Lost under any plan", ["In ", shown, text])
 
 
 def _what_it_loses(results: Results) -> KeyPoint | None:
     """A plan can keep every goal and still lose a species that no goal protects."""
-    years = results.summary["strategies"][results.summary["best"]]["extinction_year"]
+    years = results.summary["strategies"][results.summary["recommended"]]["extinction_year"]
     lost = sorted((when, name) for name, when in years.items() if when is not None)
     words = listed(f"{full_name(results.fit.study, 'species', name)} by {when}" for when, name in lost)
     return KeyPoint("What it loses", [f"Most futures lose {words}."]) if lost else None
 
 
 def _first_to_fail(results: Results) -> KeyPoint:
-    summary, best = results.summary, results.summary["best"]
-    shares = summary["strategies"][best]["fails_first"]
+    summary, name = results.summary, results.summary["recommended"]
+    shares = summary["strategies"][name]["fails_first"]
     goal = max(shares, key=shares.__getitem__)
     if not shares[goal]:
         return KeyPoint(
             "First to fail", [f"No goal failed in any of the {summary['futures']['n']:,} futures."]
         )
-    shown = figure(summary, percent, "strategies", best, "fails_first", goal)
+    shown = figure(summary, percent, "strategies", name, "fails_first", goal)
     parts: list[Text | str] = [f"The goal “{goal}” ({summary['goals'][goal]}), in ", shown, " of futures."]
-    viable = results.tree["viability"].to_dataset().viable.sel(strategy=best)
+    viable = results.tree["viability"].to_dataset().viable.sel(strategy=name)
     if (failed := viable.time.values[viable.values < LIKELY]).size:
         parts.append(f" Most futures have broken a goal by the end of {year(failed[0])}.")
     return KeyPoint("First to fail", parts)
@@ -123,7 +97,7 @@ def _first_to_fail(results: Results) -> KeyPoint:
 def _by_scenario(results: Results) -> KeyPoint | None:
     """The best and worst path of the driver that matters most, where they are far apart."""
     summary = results.summary
-    score, ends = summary["strategies"][summary["best"]], []
+    score, ends = summary["strategies"][summary["recommended"]], []
     for driver, paths in (("climate", score["by_climate"]), ("oil", score["by_oil"])):
         shares = {path: own["robustness"] for path, own in paths.items()}
         ranked = sorted(shares, key=shares.__getitem__)
@@ -131,7 +105,7 @@ def _by_scenario(results: Results) -> KeyPoint | None:
     gap, driver, kind, harsh = max(ends)
     if gap < _TELLING_GAP:
         return None
-    source = ("strategies", summary["best"], f"by_{driver}")
+    source = ("strategies", summary["recommended"], f"by_{driver}")
     high, low = (figure(summary, percent, *source, path, "robustness") for path in (kind, harsh))
     return KeyPoint(
         f"It depends on the {driver}",
@@ -155,23 +129,26 @@ def _what_would_hold(results: Results) -> KeyPoint | None:
 
 def _the_others(results: Results) -> KeyPoint | None:
     summary = results.summary
-    scores, best = summary["strategies"], summary["strategies"][summary["best"]]
-    others = sorted(set(scores) - {summary["best"]}, key=lambda name: (-scores[name]["robustness"], name))
-    if not others or best["robustness"] < VIABLE:
+    scores, best = summary["strategies"], summary["best"]
+    others = sorted(
+        set(scores) - {summary["recommended"]}, key=lambda name: (-scores[name]["robustness"], name)
+    )
+    if not others or scores[best]["robustness"] < VIABLE:
         return None
     parts: list[Text | str] = []
-    for name in others[:4]:
+    for name in others[:5]:
         parts += [f"{', ' if parts else ''}“{name}” {'' if parts else 'holds in '}"]
         parts += [figure(summary, percent, "strategies", name, "robustness")]
-    close = listed((f"“{n}”" for n in others if Difference(**summary["differences"][n]).too_close), None)
-    return KeyPoint("Other plans", [*parts, f". Too close to call: {close}." if close else "."])
+    return KeyPoint("Other plans", [*parts, "."])
 
 
 def answer(results: Results) -> Answer:
-    """The answer. It describes a plan's demands and rewards only where that plan can hold at all."""
-    share = results.summary["strategies"][results.summary["best"]]["robustness"]
-    described = [_what_it_asks(results), _what_it_gives(results)] if share >= VIABLE else []
-    described.append(_what_it_loses(results))
-    eased = _what_would_hold(results) if share < LIKELY else None
-    points = [*described, _first_to_fail(results), _by_scenario(results), eased, _the_others(results)]
-    return Answer(share >= LIKELY, _headline(results), [point for point in points if point])
+    """The answer."""
+    most = results.summary["strategies"][results.summary["best"]]["robustness"]
+    points = [
+        *(part(results) for part in (what_it_asks, what_it_gives, _cautions, _what_it_loses, _why)),
+        *(part(results) for part in (_already_failed, _first_to_fail, _by_scenario)),
+        _what_would_hold(results) if most < LIKELY else None,
+        _the_others(results),
+    ]
+    return Answer(most >= LIKELY, _headline(results), [point for point in points if point])

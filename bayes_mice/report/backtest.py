@@ -49,6 +49,10 @@ def render_backtest(result: Backtest) -> str:
         Folded("What was asked", [Code(json.dumps(design, indent=1, ensure_ascii=False))]),
     ]
     flags = {"Quick run": scores["quick"], "Simulated data": scores["simulated_data"]}
-    return template("backtest.html.j2").render(
-        name=scores["name"], flags=[flag for flag, applies in flags.items() if applies], blocks=filled(blocks)
+    return template("tables.html.j2").render(
+        title=f"Backtest of {scores['name']}",
+        description="Each fit saw only the earlier years, and forecast the rest "
+        "under the fishing that followed.",
+        flags=[flag for flag, applies in flags.items() if applies],
+        blocks=filled(blocks),
     )

@@ -14,6 +14,7 @@ class Text(NamedTuple):
 
     source: the keys that lead to its figure in `summary.json`. colour: of a swatch before it.
     note: smaller text below it. words: whether it is prose, which wraps, rather than a figure.
+    shade: the colour of its cell.
     """
 
     text: str
@@ -21,6 +22,14 @@ class Text(NamedTuple):
     colour: str = ""
     note: str = ""
     words: bool = False
+    shade: str = ""
+
+
+class KeyPoint(NamedTuple):
+    """A labelled sentence of the first screen, in parts so that its figures keep their sources."""
+
+    label: str
+    parts: list[Text | str]
 
 
 @dataclass(frozen=True)
@@ -78,3 +87,4 @@ class ReportSection(NamedTuple):
     anchor: str
     title: str
     blocks: Sequence[Block | None]
+    appendix: bool = False

@@ -1,10 +1,10 @@
 """Units and names in a study's own terms."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.model.controls import CONTROLS
+from bayes_mice.model.controls import CONTROLS, Control
 from bayes_mice.study.labels import Coordinates, entry_name
 from bayes_mice.study.study import Study
 from bayes_mice.wording import STEP_NAMES
@@ -16,10 +16,20 @@ def unit(study: Study, kind: str, flow: bool = False) -> str:
     return f"{name} a {STEP_NAMES[study.steps_per_year]}" if flow else name
 
 
-def control_unit(study: Study, kind: str) -> str:
-    """The unit of a kind of control."""
+def control_unit(study: Study, kind: str, yearly: bool = False) -> str:
+    """The unit of a kind of control, for a step or for a year."""
     units = {name: unit(study, name) for name in study.units}
-    return CONTROLS[kind].unit.format(step=STEP_NAMES[study.steps_per_year], **units)
+    return CONTROLS[kind].unit.format(step=STEP_NAMES[1 if yearly else study.steps_per_year], **units)
+
+
+def control_name(study: Study, control: Control) -> str:
+    """A control in words: its fleet, and its species where the study has several."""
+    fleet = full_name(study, "fleet", study.fleets[control.fleet] if control.fishes else control.name)
+    return (
+        fleet
+        if control.species < 0 or len(study.species) == 1
+        else f"{fleet} on {study.species[control.species]}"
+    )
 
 
 def parameter_unit(study: Study, declared: str) -> str:
@@ -33,6 +43,16 @@ def full_name(study: Study, dim: str, name: str) -> str:
     """A `species` or `fleet` with the label that the study file gives it."""
     entry = (study.spec.species if dim == "species" else study.spec.fleets).get(name)
     return f"{entry.label} ({name})" if entry and entry.label else name
+
+
+def without_subjects(text: str, strategies: Collection[str]) -> str:
+    """A finding's sentence without the list of strategies that opens it."""
+    for name in sorted(strategies, key=len, reverse=True):
+        if text.startswith(f"{name}: "):
+            return text[len(name) + 2 :]
+        if text.startswith(f"{name}, "):
+            return without_subjects(text[len(name) + 2 :], strategies)
+    return text
 
 
 def entries(dims: Mapping[str, Sequence[str]], coordinates: Coordinates) -> dict[str, tuple[str, str]]:

@@ -10,6 +10,7 @@ from bayes_mice.datasets import NamedDatasets
 from .answer import answer
 from .images import data_address
 from .sections import sections
+from .standing import standing
 from .trust import grounds
 
 
@@ -31,9 +32,11 @@ def render_report(fit: Fit, results: Results | None, checks: NamedDatasets, summ
 
     results: None for a report on the fit alone. checks: the checks that were made on the fit, by name.
     """
+    found = results and answer(results)
     return template("report.html.j2").render(
         study=fit.study,
-        answer=results and answer(results),
+        answer=found,
+        points=[*filter(None, [standing(fit, summary)]), *(found.points if found else ())],
         grounds=grounds(fit, summary),
         warnings=len(summary["warnings"]),
         sections=sections(fit, results, summary, checks),

@@ -3,61 +3,26 @@
 import itertools
 
 import numpy as np
+import xarray as xr
 
 from bayes_mice.advice.results import Results
-from bayes_mice.study.strategy_schema import FixedSpec, OptimizedSpec, TransitionSpec
+from bayes_mice.model.controls import HarvestRate
+from bayes_mice.strategies.written import as_toml
+from bayes_mice.study.strategy_schema import (
+    FixedSpec,
+    FmsySpec,
+    TableSpec,
+)
 from bayes_mice.study.study import Study
 from bayes_mice.wording import capital, listed, number, percent, step_name, year
 
-from .blocks import Block, ReportTable, Text
-from .charts.plans import is_hockey_stick, rule_curves, rule_of
-from .charts.robustness import looks_of
-from .labels import control_unit, full_name
+from .blocks import Block, Code, Folded, Prose, ReportTable, Text
+from .charts.plans import is_hockey_stick, quotas_of, rule_curves, rule_of
+from .labels import control_name, control_unit, full_name, unit
+from .plan_words import spec_of
 
 # A plan with more periods than the first is shown at about as many dates as the second.
 _MOST_PERIODS, _DATES = 16, 8
-_KINDS = {
-    "status-quo": "fishing goes on at its recent level",
-    "closure": "the fleets that a manager controls stop",
-    "trend": "fishing follows its trend",
-    "table": "fishing follows a stated table",
-    "hockey-stick": "fishing is cut as the stock falls",
-    "max-robustness": "optimised for the chance that every goal holds",
-    "eco-viability": "optimised for the share of the time in which every goal is met",
-    "max-yield": "optimised for the largest mean catch",
-    "max-npv": "optimised for the largest mean discounted profit",
-}
-_RULES = {
-    "open-loop": "with levels fixed in advance",
-    "tree": "with later levels that depend on the scenario so far",
-    "feedback": "with levels that respond to what is observed",
-    "hockey-stick": "with fishing cut as the stock falls",
-}
-
-
-def _meaning(spec: object) -> str:
-    """A strategy's section of the study file, in words."""
-    words = _KINDS.get(getattr(spec, "kind", ""), "a strategy written in Python")
-    match spec:
-        case TransitionSpec():
-            return f"moves toward “{spec.toward}”, by at most {spec.max_change}"
-        case OptimizedSpec():
-            floor = f", if the goals hold in {percent(spec.robustness_floor)} of futures"
-            return f"{words}{floor if spec.robustness_floor else ''}, {_RULES[spec.rule]}"
-        case FixedSpec() if spec.multiples or spec.levels:
-            held = [f"{name} at {number(times)} × the status quo" for name, times in spec.multiples.items()]
-            held += [f"{name} at {number(level)}" for name, level in spec.levels.items()]
-            return f"holds {listed(held, None)}; otherwise {words}"
-    return words
-
-
-def strategies_table(results: Results) -> ReportTable:
-    specs = results.fit.study.spec.strategies or results.fit.study.strategies
-    rows = [
-        [Text(name, colour=look.colour), Text(capital(_meaning(specs.get(name))), words=True)]
-        for name, look in looks_of(results).items()
-    ]
-    return ReportTable("The plans tried", [Text("Strategy"), Text("What it is", words=True)], rows)
 
 
 def change(level: float, status_quo: float) -> str:
@@ -82,7 +47,7 @@ def _periods(study: Study, time: np.ndarray, levels: np.ndarray) -> tuple[list[t
     """The name and first step of each period to show, and whether the levels hold through each."""
     per_year = study.steps_per_year
     dates = [step_name(round(start * per_year), per_year) for start in time]
-    starts = [0, *(np.flatnonzero(~np.isclose(levels[1:], levels[:-1], 1e-6, 0).all(axis=(1, 2))) + 1)]
+    starts = [0, *(np.flatnonzero(~np.isclose(levels[1:], levels[:-1], 1e-6, 0, True).all(axis=(1, 2))) + 1)]
     if len(starts) > _MOST_PERIODS:
         stride = per_year * -(-time.size // (per_year * _DATES))
         steps = sorted({*range(0, time.size, stride), time.size - 1})
@@ -121,9 +86,19 @@ def _levels_table(results: Results, name: str, is_rule: bool) -> ReportTable:
     study, plans = results.fit.study, results.tree["plans"].to_dataset()
     levels = plans.plan.sel(strategy=name).transpose("time", "control_name", "scenario").values
     usual = plans.status_quo.values
+    # Each future has its own harvest rate under the status quo, so a plan moves it by a multiple.
+    spec, kept = spec_of(results, name), usual > 0
+    stated = isinstance(spec, FixedSpec | TableSpec) and bool(spec.levels)
+    relative = (
+        np.array([isinstance(control, HarvestRate) and not stated for control in study.controls], bool) & kept
+    )
+    levels, usual = levels / np.where(relative, usual, 1.0)[:, None], np.where(relative, 1.0, usual)
     controls = [
-        Text(full_name(study, "fleet", control), note=control_unit(study, kind))
-        for control, kind in zip(plans.control_name.values.tolist(), plans.kind.values.tolist(), strict=True)
+        Text(
+            control_name(study, control),
+            note="× the status quo" if multiple else control_unit(study, control.kind),
+        )
+        for control, multiple in zip(study.controls, relative, strict=True)
     ]
     periods, held = _periods(study, plans.time.values, levels)
     grid = [[Text(""), *controls], [Text("Status quo"), *(Text(_level(level)) for level in usual)]]
@@ -148,7 +123,54 @@ def _levels_table(results: Results, name: str, is_rule: bool) -> ReportTable:
     )
 
 
+def _quota_blocks(results: Results, name: str, limits: xr.DataArray) -> list[Block]:
+    study, score = results.fit.study, results.summary["strategies"][name]
+    periods, _ = _periods(study, limits.time.values, limits.values[..., None])
+    headings = [
+        Text(capital(quota), note=f"{unit(study, 'mass')} a year") for quota in limits["quota"].values
+    ]
+    rows = [
+        [Text(period), *(Text(_level(level)) for level in limits.values[step])] for period, step in periods
+    ]
+    caption = f"In {percent(score['quota_missed'])} of futures the stock cannot give a limit in some year."
+    if isinstance(spec_of(results, name), FmsySpec):
+        caption = f"These limits apply while the stock stays as it is estimated now. {caption}"
+    chokes = [
+        [
+            Text(full_name(study, "fleet", fleet)),
+            Text(
+                listed(
+                    (
+                        f"{species} {percent(shares[species])}"
+                        for species in sorted(shares, key=shares.__getitem__, reverse=True)
+                    ),
+                    None,
+                ),
+                words=True,
+            ),
+        ]
+        for fleet, shares in score.get("choke", {}).items()
+    ]
+    meaning = "The share of the time in which each species' limit stops the fleet."
+    return [
+        ReportTable(f"Catch limits under {name}", [Text(""), *headings], rows, caption),
+        ReportTable("Choke species", [Text("Fleet"), Text("Stopped by", words=True)], chokes, meaning),
+    ]
+
+
 def plan_blocks(results: Results, name: str) -> list[Block]:
+    """A strategy's limits or levels; and for one that was optimised, the text that gives it again."""
+    limits, section = quotas_of(results, name), results.summary["strategies"][name].get("section")
+    blocks = _level_blocks(results, name) if limits is None else _quota_blocks(results, name, limits)
+    if section:
+        about = Prose(["Pasted into the study file, this is the very plan that was scored."])
+        blocks.append(
+            Folded("As a section of the study file", [about, Code(as_toml(name, section))], printed=False)
+        )
+    return blocks
+
+
+def _level_blocks(results: Results, name: str) -> list[Block]:
     """A strategy's levels by period and scenario node; for a rule, its responses too."""
     rule = rule_of(results, name)
     blocks: list[Block] = [_levels_table(results, name, rule is not None)]

@@ -11,34 +11,40 @@ from bayes_mice.wording import capital
 from . import summary_tables as tables
 from .answer import LIKELY
 from .blocks import Block, Folded, Prose, ReportSection, filled
-from .charts import composition, drivers, fans, fitted, plans, robustness, trade_offs
+from .charts import composition, drivers, fans, fitted, plans, robustness, status, trade_offs
 from .charts.catalogue import analysis_charts, check_charts
 from .charts.chart import Chart
 from .datasets import small_tables
-from .plan_tables import plan_blocks, strategies_table
+from .plan_tables import plan_blocks
+from .plan_words import strategies_table
 from .reproduction import reproduction_blocks
+from .standing import status_table
+
+_MAIN_FANS = ("biomass", "catch", "profit")
 
 
 def _plan(results: Results) -> ReportSection:
-    summary, best = results.summary, results.summary["best"]
-    others = [
-        Folded(f"The plan “{n}”", plan_blocks(results, n), printed=False)
-        for n in summary["strategies"]
-        if n != best
-    ]
-    varied = results.tree["envelopes"].indexes["strategy"] if "envelopes" in results.tree.children else ()
+    summary = results.summary
+    likely = summary["strategies"][summary["best"]]["robustness"] >= LIKELY
     return ReportSection(
         "plan",
-        "The plan" if summary["strategies"][best]["robustness"] >= LIKELY else "The plan that came closest",
-        [*plan_blocks(results, best), *others, *(plans.envelope(results, str(name)) for name in varied)],
+        "The plan" if likely else "The plan that came closest",
+        plan_blocks(results, summary["recommended"]),
     )
+
+
+def _status(fit: Fit, summary: Summary, checks: NamedDatasets) -> ReportSection:
+    blocks: list[Block] = (
+        [status_table(fit, summary), status.kobe(checks["status"], fit)] if summary["status"] else []
+    )
+    return ReportSection("status", "The stocks today", blocks)
 
 
 def _robustness(results: Results) -> ReportSection:
     meaning = (
         "A future is one possible course of events: one set of parameter values, one path of climate and "
         "oil, and one run of good and bad years. A strategy's robustness is the share of futures in which "
-        "it keeps every goal at every step."
+        "it keeps every goal to the end."
     )
     return ReportSection(
         "robustness",
@@ -49,38 +55,51 @@ def _robustness(results: Results) -> ReportSection:
             strategies_table(results),
             tables.robustness_table(results),
             robustness.robustness(results),
-            tables.first_failure_table(results),
-            robustness.viability(results),
-            robustness.scenarios(results),
             tables.yield_table(results),
-            tables.losses_table(results),
-            robustness.radar(results),
         ],
     )
+
+
+def _more_on_plans(results: Results) -> ReportSection:
+    summary = results.summary
+    others = [
+        Folded(f"The plan “{name}”", plan_blocks(results, name), printed=False)
+        for name in summary["strategies"]
+        if name != summary["recommended"]
+    ]
+    varied = results.tree["envelopes"].indexes["strategy"] if "envelopes" in results.tree.children else ()
+    blocks = [
+        *others,
+        *(plans.envelope(results, str(name)) for name in varied),
+        tables.first_failure_table(results),
+        robustness.viability(results),
+        robustness.scenarios(results),
+        tables.losses_table(results),
+        robustness.radar(results),
+    ]
+    return ReportSection("plans", "More on the plans", blocks)
 
 
 def _futures(results: Results) -> ReportSection:
     reading = (
         f"Each coloured line is a strategy's median over futures. The bands show the spread under "
-        f"“{results.summary['best']}”. No single future is as smooth as a median, and where futures "
+        f"“{results.summary['recommended']}”. No single future is as smooth as a median, and where futures "
         "split in two, as they may by climate, the median follows only one side. A limit that differs "
         "between futures is drawn at its median."
     )
-    charts = {subject: fans.fans(results, subject) for subject in fans.SUBJECTS}
+    charts = [fans.fans(results, subject) for subject in _MAIN_FANS]
+    return ReportSection("futures", "What may happen", [Prose([reading]), *charts])
+
+
+def _more_futures(results: Results) -> ReportSection:
+    charts = {subject: fans.fans(results, subject) for subject in fans.SUBJECTS if subject not in _MAIN_FANS}
     by_fleet = charts.pop("fleet-catch")
-    return ReportSection(
-        "futures",
-        "What may happen",
-        [
-            Prose([reading]),
-            charts.pop("biomass"),
-            fans.climates(results),
-            charts.pop("catch"),
-            Folded(by_fleet.title, [by_fleet], printed=False),
-            composition.catch_shares(results),
-            *charts.values(),
-        ],
-    )
+    blocks: list[Block] = [
+        fans.climates(results),
+        Folded(by_fleet.title, [by_fleet], printed=False),
+        composition.catch_shares(results),
+    ]
+    return ReportSection("more-futures", "More on what may happen", [*blocks, *charts.values()])
 
 
 def _drivers(fit: Fit) -> ReportSection:
@@ -123,7 +142,9 @@ def _fit(fit: Fit, summary: Summary) -> ReportSection:
 def _checks(fit: Fit, checks: NamedDatasets) -> ReportSection:
     blocks: list[Block] = []
     for name, check in checks.items():
-        blocks += _dataset(check, check_charts(name, check, fit))
+        charts = check_charts(name, check, fit)
+        # The Kobe plot, which is the first of the status, stands in the main text.
+        blocks += _dataset(check, charts[1:] if name == "status" else charts)
     if fit.verdict and "retrospective" not in checks:
         text = "Checks that refit, such as retrospectives, were not run: `bayes-mice diagnose` adds them."
         blocks.append(Prose([text]))
@@ -134,13 +155,16 @@ def sections(
     fit: Fit, results: Results | None, summary: Summary, checks: NamedDatasets
 ) -> list[ReportSection]:
     """The sections that have something to show."""
-    advice = [part(results) for part in (_plan, _robustness, _futures, _analyses)] if results else []
-    every = [
-        *advice,
+    main = [_status(fit, summary, checks)]
+    if results:
+        main = [_plan(results), *main, _robustness(results), _futures(results)]
+    rest = [
+        *(part(results) for part in (_more_on_plans, _more_futures, _analyses) if results),
         _drivers(fit),
         _fit(fit, summary),
         _checks(fit, checks),
         ReportSection("warnings", "All warnings", [Prose(summary["warnings"])]),
         ReportSection("settings", "How to reproduce this", reproduction_blocks(fit, summary)),
     ]
+    every = [*main, *(section._replace(appendix=results is not None) for section in rest)]
     return [section._replace(blocks=blocks) for section in every if (blocks := filled(section.blocks))]

@@ -8,7 +8,8 @@ from typing import Any
 from bayes_mice.advice.results import Results
 from bayes_mice.advice.summary import Summary
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.wording import MISSING, capital, number, percent
+from bayes_mice.scoring.paired import Difference
+from bayes_mice.wording import MISSING, capital, listed, number, percent
 
 from .blocks import ReportTable, Text
 from .charts.robustness import looks_of
@@ -45,8 +46,13 @@ def robustness_table(results: Results) -> ReportTable:
     ]
     caption = (
         f"Shares of the same {results.summary['futures']['n']:,} futures. A goal holds only if it is met at "
-        "every step; the last column forgives a breach once it is over."
+        "every step where it applies; the last column forgives a breach once it is over."
     )
+    summary = results.summary
+    if close := [f"“{name}”" for name, gap in summary["differences"].items() if Difference(**gap).too_close]:
+        caption += (
+            f" Too close to “{summary['best']}”, the most robust, to tell apart: {listed(close, None)}."
+        )
     return _by_strategy("Robustness", results, columns, caption)
 
 
@@ -54,6 +60,7 @@ def yield_table(results: Results) -> ReportTable:
     study, scores = results.fit.study, results.summary["strategies"].values()
     mass, money = f"{unit(study, 'mass')} a year", unit(study, "money")
     columns: list[_Column] = [
+        (Text("First year's catch", note=unit(study, "mass")), number, ("first_year_catch",)),
         (Text("Median catch", note=mass), number, ("median_catch",)),
         (Text("Mean catch", note=mass), number, ("mean_catch",)),
     ]
@@ -66,7 +73,7 @@ def yield_table(results: Results) -> ReportTable:
         caption += f" Value is the legal fleets' profit, discounted at {study.spec.economics.discount_rate}."
     if any((score["mean_catch"] or 0) > 2 * (score["median_catch"] or float("inf")) for score in scores):
         caption += " A few futures with very large stocks pull the means up: go by the medians."
-    return _by_strategy("Catch and value" if len(columns) > 2 else "Catch", results, columns, caption)
+    return _by_strategy("Catch and value" if len(columns) > 3 else "Catch", results, columns, caption)
 
 
 def first_failure_table(results: Results) -> ReportTable | None:
@@ -106,7 +113,7 @@ def goals_table(summary: Summary) -> ReportTable:
     caption = (
         "These are defaults: replace them with your own under [goals]." if summary["default_goals"] else ""
     )
-    return ReportTable("The goals", [Text("Goal"), Text("To hold at every step", words=True)], rows, caption)
+    return ReportTable("The goals", [Text("Goal"), Text("What must hold", words=True)], rows, caption)
 
 
 def errors_table(summary: Summary) -> ReportTable | None:

@@ -7,7 +7,9 @@ from bayes_mice.advice.summary import Summary
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.wording import listed, percent, year
 
-# The warnings that reach the first screen in their own words, by code, and the label that each goes under.
+from .labels import without_subjects
+
+# The warnings that reach the first screen, by code, and the label that each goes under.
 _LABELS = {
     "not-calibrated": "Not calibrated",
     "point-fit": "A point fit",
@@ -17,10 +19,24 @@ _LABELS = {
         ("residual-runs", "retrospective-bias", "poor-hindcast", "poor-recovery", "poor-replicates"),
         "Checks warn",
     ),
+    "conflicting-series": "The data disagree",
+    "catchability-drift": "Fishing power",
+    **dict.fromkeys(("implausible-value", "no-effect"), "Check the study file"),
     "non-finite": "Overflow",
     "caveat": "Caveat",
 }
-# Their subject is a strategy, and only the best one's bear on the answer.
+# Those that name parameters, series or keys are told in plain words there, and in full in the appendix.
+_PLAIN = {
+    "rests-on-priors": "The data cannot settle everything: part of the advice rests on assumptions.",
+    "prior-conflict": "The data pull some values far from what was assumed beforehand.",
+    "residual-runs": "The model is above or below some data for years on end, so it may be too sure.",
+    "conflicting-series": "Two measures of the same stock tell different stories, and the results mix them.",
+    "catchability-drift": "If the fleets have grown more efficient, the stocks are lower than they seem.",
+    "implausible-value": "A value there is hard to believe.",
+    "no-effect": "A setting there has no effect.",
+}
+_CATCH_ALONE = "Catch alone says nothing of a stock's size: the status and the advice come from assumptions."
+# Their subject is a strategy, and only the recommended one's bear on the answer.
 _OF_A_STRATEGY = ("stock-out-of-range", "non-finite")
 
 
@@ -60,11 +76,15 @@ def _warned(fit: Fit, summary: Summary) -> Iterator[Ground]:
     texts: dict[str, list[str]] = {}
     for one in summary["findings"]:
         if one["code"] in _LABELS and (
-            one["code"] not in _OF_A_STRATEGY or one["subject"] == summary["best"]
+            one["code"] not in _OF_A_STRATEGY or one["subject"] == summary["recommended"]
         ):
-            texts.setdefault(_LABELS[one["code"]], []).append(one["text"])
+            text = _PLAIN.get(one["code"]) or without_subjects(one["text"], summary["strategies"])
+            blind = one["code"] == "rests-on-priors" and not (
+                fit.study.past.surveyed or fit.study.past.predicted.any()
+            )
+            texts.setdefault(_LABELS[one["code"]], []).append(_CATCH_ALONE if blind else text)
     for label, said in texts.items():
-        text = " ".join(said)
+        text = " ".join(dict.fromkeys(said))
         rest = text.removeprefix(f"{label}: ")  # the label is not said twice
         yield Ground("caution", label, text if rest == text else rest[0].upper() + rest[1:])
     if fit.verdict and "priors" not in summary["checks"]:
@@ -72,7 +92,7 @@ def _warned(fit: Fit, summary: Summary) -> Iterator[Ground]:
     elif fit.verdict and _LABELS["rests-on-priors"] not in texts:
         yield Ground("sound", "Priors", summary["checks"]["priors"]["findings"][0])
     if summary["strategies"] and fit.study.record and _LABELS["stock-out-of-range"] not in texts:
-        text = f"Under “{summary['best']}”, stocks mostly stay near the range of the record."
+        text = f"Under “{summary['recommended']}”, stocks mostly stay near the range of the record."
         yield Ground("sound", "Range", text)
 
 

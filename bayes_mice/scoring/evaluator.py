@@ -6,18 +6,19 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from bayes_mice.arrays import Array, PerSpecies
+from bayes_mice.arrays import PerSpecies
 from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Chunk, Futures
 from bayes_mice.projection.engine import (
+    ManagementErrors,
     OperatingModel,
     discount_weights,
+    errors_for,
     operating_model,
     simulate,
     traceable,
 )
 from bayes_mice.projection.extrapolation import projection_findings
-from bayes_mice.projection.paths import survey_for
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.runtime import compiled, cores
 from bayes_mice.study.goals import Goal
@@ -40,12 +41,13 @@ def criteria_for(futures: Futures, goals: Mapping[str, Goal]) -> Criteria:
 
 @compiled
 def _outcome(
-    model: OperatingModel, batch: Batch, survey_errors: Array | None, strategy: Strategy, scorer: Scorer
+    model: OperatingModel, batch: Batch, errors: ManagementErrors, strategy: Strategy, scorer: Scorer
 ) -> Outcome:
-    outcome = scorer.finish(simulate(model, batch, survey_errors, strategy, scorer)[0])
+    outcome = scorer.finish(simulate(model, batch, errors, strategy, scorer)[0])
     # Ten million outcomes must fit in memory.
     counts = {
-        name: getattr(outcome, name).astype(np.int16) for name in ("held", "met", "viable_steps", "alive")
+        name: getattr(outcome, name).astype(np.int16)
+        for name in ("held", "met", "viable_steps", "alive", "missed")
     }
     return outcome._replace(
         **counts, peak=outcome.peak.astype(np.float32), final_biomass=outcome.final_biomass.astype(np.float32)
@@ -61,7 +63,7 @@ class _Job(NamedTuple):
 
 def _run(job: _Job, chunks: Sequence[Chunk]) -> list[Outcome]:
     def one(chunk: Chunk) -> Outcome:
-        batch, errors = job.futures.batch(chunk), survey_for(job.futures, chunk, job.strategy)
+        batch, errors = job.futures.batch(chunk), errors_for(job.futures, chunk, job.strategy)
         outcome = _outcome(job.models[chunk.member], batch, errors, job.strategy, job.scorer)
         return Outcome(*map(np.asarray, outcome))
 

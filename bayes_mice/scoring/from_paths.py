@@ -5,26 +5,36 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import xarray as xr
 
+from bayes_mice.arrays import Bool
 from bayes_mice.errors import InputError
 from bayes_mice.findings import findings_in
 from bayes_mice.projection.paths import snapshot_of
 from bayes_mice.study.goals import Goal
 from bayes_mice.study.indicators import Snapshot
 
-from .criteria import as_goals, build_criteria, holds
+from .criteria import any_overfished, as_goals, build_criteria, holds
 from .recorders import Outcome
 from .result import Viability, outcome_warnings
 
 _BASELINE = ("past_biomass", "K", "Bmsy", "status_quo_catch", "status_quo_effort", "status_quo_patrols")
 
 
+def _baseline(paths: xr.Dataset) -> dict[str, np.ndarray]:
+    return {name: paths[name].transpose(..., "future").values for name in _BASELINE if name in paths}
+
+
+def judged(paths: xr.Dataset, goal: Goal) -> Bool[np.ndarray, "time future"]:
+    """Where a goal applies."""
+    healthy, rebuilding = (goal.applies(paths.time.values, start)[:, None] for start in (False, True))
+    return np.where(any_overfished(goal.accounts, _baseline(paths)), rebuilding, healthy)
+
+
 def goal_limits(paths: xr.Dataset, goals: Mapping[str, Goal]) -> dict[str, list[np.ndarray]]:
     """Each goal's limit for each of its members (time, future or 1)."""
     criteria = build_criteria(goals, paths.time.values, map(str, paths))
-    baseline = {name: paths[name].transpose(..., "future").values for name in _BASELINE if name in paths}
     people = paths["population"].values[:1] if "population" in paths else np.ones(1)
     oil = paths["oil"].isel(time=0).values if "oil" in paths else np.zeros(1)
-    limits = criteria.limits(next(iter(goals.values())).accounts, baseline, people, oil)
+    limits = criteria.limits(next(iter(goals.values())).accounts, _baseline(paths), people, oil)
     return {
         name: [criteria.growth[:, at, None] * limit for limit in limits[at]] for at, name in enumerate(goals)
     }
@@ -37,21 +47,19 @@ def _verdicts(goal: Goal, paths: xr.Dataset, now: Snapshot, limits: list[np.ndar
         [np.broadcast_to(side, shape[0] * shape[1]).reshape(shape) for side in half]
         for half in goal.measure.sides(goal.accounts, now)
     ]
+    year = np.arange(shape[0]) // per_year
+    firsts = np.arange(0, shape[0], per_year)
+    if goal.measure.yearly:
+        sides = [[np.add.reduceat(side, firsts)[year] for side in half] for half in sides]
+    applies = judged(paths, goal)
+    met = holds(goal.measure, goal.accounts, (sides[0], sides[1]), limits) | ~applies
+    if goal.spec.share_of_years < 1:
+        lapses = np.logical_or.reduceat(~met, firsts).cumsum(axis=0)[year]
+        met |= lapses <= goal.lapses(applies)
     if not goal.measure.yearly:
-        return holds(goal.measure, goal.accounts, (sides[0], sides[1]), limits)
-    whole = shape[0] - shape[0] % per_year
-    gains, losses = (
-        [side[:whole].reshape(-1, per_year, shape[1]).sum(axis=1) for side in half] for half in sides
-    )
-    yearly = holds(
-        goal.measure,
-        goal.accounts,
-        (gains, losses),
-        [limit[per_year - 1 : whole : per_year] for limit in limits],
-    )
-    return np.concatenate(
-        [np.ones((per_year - 1, shape[1]), dtype=bool), np.repeat(yearly, per_year, axis=0)]
-    )[: shape[0]]
+        return met
+    standing = np.repeat(met[per_year - 1 :: per_year], per_year, axis=0)
+    return np.concatenate([np.ones((per_year - 1, shape[1]), dtype=bool), standing])[: shape[0]]
 
 
 def _streak(flags: np.ndarray) -> np.ndarray:
@@ -100,6 +108,7 @@ def viability(paths: xr.Dataset, goals: Goal | Iterable[Goal] | Mapping[str, Goa
         alive,
         np.maximum(biomass.max(axis=1), paths["biomass"].isel(time=0).transpose("species", "future").values),
         biomass[:, -1],
+        paths["quota_missed"].sum("time").values if "quota_missed" in paths else np.zeros(catch.size, int),
         finite,
     )
     scenario = {}

@@ -1,9 +1,8 @@
 """Recorders that judge the goals inside the projection's scan."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,10 +17,20 @@ from bayes_mice.study import indicators
 from bayes_mice.study.accounts import Accounts
 from bayes_mice.study.goals import Sides
 
-from .criteria import LARGEST_RATIO, Criteria, Limits, holds, ratio
+from .criteria import LARGEST_RATIO, Criteria, Limits, any_overfished, holds, ratio
 
-Standing: TypeAlias = tuple[list[Limits], Sequence[tuple[Sides, PerCase] | None]]
-"""Each goal's limits; and for a yearly goal, its sums so far and its standing verdict."""
+
+class Standing(NamedTuple):
+    """What the judging of one goal carries from step to step. What the goal does not need is None.
+
+    year: a yearly goal's sums so far, and its standing verdict. overfished: whether a stock started so.
+    lapses: the number of years in which it has failed, and the last of them.
+    """
+
+    limits: Limits
+    year: tuple[Sides, PerCase] | None
+    overfished: Bool[Array, "case"] | None
+    lapses: tuple[PerCase, PerCase] | None
 
 
 class Outcome(NamedTuple):
@@ -30,7 +39,7 @@ class Outcome(NamedTuple):
     held: how many steps each goal held before it first failed. met: in how many steps it held.
     viable_steps: in how many all held. catch: the legal catch of all steps. npv: discounted legal profit.
     alive: how many steps each species lasted before it was lost. peak: its largest biomass.
-    finite: whether every number stayed finite.
+    missed: in how many steps a catch limit could not be taken. finite: whether every number stayed finite.
     """
 
     held: Int[np.ndarray, "goal future"]
@@ -41,39 +50,60 @@ class Outcome(NamedTuple):
     alive: Int[np.ndarray, "species future"]
     peak: Float[np.ndarray, "species future"]
     final_biomass: Float[np.ndarray, "species future"]
+    missed: Int[np.ndarray, "future"]
     finite: Bool[Any, "future"] = None
 
 
-def _start(criteria: Criteria, model: OperatingModel, batch: Batch, verdict: bool | float) -> Standing:
-    limits = criteria.limits(model.accounts, baseline(model, batch), model.population[0], batch.oil[0])
+def _start(criteria: Criteria, model: OperatingModel, batch: Batch, hard: bool) -> list[Standing]:
+    own = baseline(model, batch)
+    limits = criteria.limits(model.accounts, own, model.population[0], batch.oil[0])
     zero = jnp.zeros(batch.number.size)
-    years = [
-        (([zero] * len(limit),) * 2, jnp.full(zero.shape, verdict)) if measure.yearly else None
-        for measure, limit in zip(criteria.measures, limits, strict=True)
+    met = jnp.full(zero.shape, True if hard else LARGEST_RATIO)
+    return [
+        Standing(
+            limit,
+            (([zero] * len(limit),) * 2, met) if measure.yearly else None,
+            any_overfished(model.accounts, own) if timing.dated else None,
+            (zero, zero - 1) if timing.forgiving and hard else None,
+        )
+        for measure, timing, limit in zip(criteria.measures, criteria.timings, limits, strict=True)
     ]
-    return limits, years
 
 
 def _judge(
-    criteria: Criteria, standing: Standing, model: OperatingModel, output: StepOutput, judge: Callable
-) -> tuple[Standing, list[PerCase]]:
-    """Each goal's verdict on this step. A yearly goal's is that of the last whole year."""
-    limits, years = standing
+    criteria: Criteria, standings: list[Standing], model: OperatingModel, output: StepOutput, hard: bool
+) -> tuple[list[Standing], list[PerCase]]:
+    """Each goal's verdict on this step, or else its ratio. A yearly goal's is that of the last whole year."""
     verdicts: list[PerCase] = []
-    later: list = []
+    later = []
     year_ends = (output.step + 1) % criteria.steps_per_year == 0
-    for goal, (measure, limit, year) in enumerate(zip(criteria.measures, limits, years, strict=True)):
+    for goal, (measure, (limits, year, overfished, lapses)) in enumerate(
+        zip(criteria.measures, standings, strict=True)
+    ):
         sides = measure.sides(model.accounts, output.snapshot)
         if year is not None:
             sides = jax.tree.map(jnp.add, year[0], sides)
-        grown = [one * criteria.growth[output.step, goal] for one in limit]
-        verdict = judge(measure, model.accounts, sides, grown)
+        grown = [one * criteria.growth[output.step, goal] for one in limits]
+        verdict: Any = (holds if hard else ratio)(measure, model.accounts, sides, grown)
+        if overfished is not None:
+            healthy, rebuilding = criteria.applies[output.step, goal]
+            verdict = jnp.where(
+                jnp.where(overfished, rebuilding, healthy), verdict, True if hard else LARGEST_RATIO
+            )
+        if lapses is not None and overfished is not None:
+            this_year = 1.0 * (output.step // criteria.steps_per_year)
+            lapses = (
+                lapses[0] + (~verdict & (lapses[1] < this_year)),
+                jnp.where(verdict, lapses[1], this_year),
+            )
+            healthy, rebuilding = criteria.lapses[goal]
+            verdict |= lapses[0] <= jnp.where(overfished, rebuilding, healthy)
         if year is not None:
             verdict = jnp.where(year_ends, verdict, year[1])
             year = jax.tree.map(lambda summed: jnp.where(year_ends, 0.0, summed), sides), verdict
         verdicts.append(barrier(jnp.broadcast_to(1.0 * verdict, output.snapshot.biomass.shape[1:])))
-        later.append(year)
-    return (limits, later), verdicts
+        later.append(Standing(limits, year, overfished, lapses))
+    return later, verdicts
 
 
 def _flows(accounts: Accounts, now: indicators.Snapshot) -> tuple[PerCase, PerCase]:
@@ -93,18 +123,18 @@ class Scorer:
     criteria: Criteria
     discount: Float[Array, "time"]
 
-    def init(self, model: OperatingModel, batch: Batch) -> tuple[Standing, Outcome]:
+    def init(self, model: OperatingModel, batch: Batch) -> tuple[list[Standing], Outcome]:
         # In the scan, counts are floats in lists of rows: a loop of one type vectorises best.
         zero = jnp.zeros(batch.number.size)
         biomass = batch.state["biomass"]
         start: dict[str, Any] = {"alive": jnp.zeros(biomass.shape), "peak": biomass, "final_biomass": biomass}
         start |= dict.fromkeys(("held", "met"), [zero] * len(self.criteria.measures))
-        start |= dict.fromkeys(("viable_steps", "catch", "npv"), zero)
-        return _start(self.criteria, model, batch, True), Outcome(**start)
+        start |= dict.fromkeys(("viable_steps", "catch", "npv", "missed"), zero)
+        return _start(self.criteria, model, batch, hard=True), Outcome(**start)
 
     def update(self, tally: Any, model: OperatingModel, output: StepOutput) -> tuple[Any, None]:
         standing, last = tally
-        standing, verdicts = _judge(self.criteria, standing, model, output, holds)
+        standing, verdicts = _judge(self.criteria, standing, model, output, hard=True)
         step = 1.0 * output.step
         now = output.snapshot
         catch, profit = _flows(model.accounts, now)
@@ -117,6 +147,7 @@ class Scorer:
             alive=jnp.where((last.alive != step) | (now.biomass < now.lost_below), last.alive, step + 1),
             peak=jnp.maximum(last.peak, now.biomass),
             final_biomass=now.biomass,
+            missed=last.missed if output.uptake is None else last.missed + output.uptake.missed,
         )
         return (standing, outcome), None
 
@@ -135,9 +166,9 @@ class Ratios:
 
     criteria: Criteria
 
-    def init(self, model: OperatingModel, batch: Batch) -> Standing:
-        return _start(self.criteria, model, batch, LARGEST_RATIO)
+    def init(self, model: OperatingModel, batch: Batch) -> list[Standing]:
+        return _start(self.criteria, model, batch, hard=False)
 
-    def update(self, tally: Standing, model: OperatingModel, output: StepOutput) -> tuple[Standing, Any]:
-        tally, ratios = _judge(self.criteria, tally, model, output, ratio)
+    def update(self, tally: list[Standing], model: OperatingModel, output: StepOutput) -> tuple[Any, Any]:
+        tally, ratios = _judge(self.criteria, tally, model, output, hard=False)
         return tally, (ratios, *_flows(model.accounts, output.snapshot))

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.findings import Finding, HasFindings, finding
-from bayes_mice.wording import number
+from bayes_mice.wording import number, percent
 
 from .recorders import Outcome
 
@@ -35,6 +35,10 @@ class StrategySummary(TypedDict, total=False):
     species_kept: dict[str, float]
     futures: int
     non_finite: int
+    quota_missed: float
+    first_year_catch: float | None
+    choke: dict[str, dict[str, float]]
+    section: dict[str, object]
     by_climate: dict[str, StrategySummary]
     by_oil: dict[str, StrategySummary]
 
@@ -44,11 +48,15 @@ def _finite(value: float) -> float | None:
 
 
 def outcome_warnings(outcome: Outcome) -> list[Finding]:
-    """Says how many futures were not finite, and whether a few of them make most of the mean catch."""
+    """Tells of futures that are not finite, that cannot give a quota, or that make most of the mean."""
     warnings, catch = [], outcome.catch[outcome.finite]
     if lost := outcome.finite.size - catch.size:
         text = f"{lost:,} of {outcome.finite.size:,} futures are not finite, and count as not viable."
         warnings.append(finding("non-finite", text))
+    if missed := np.count_nonzero(outcome.missed):
+        share = percent(missed / outcome.missed.size)
+        text = f"In {share} of the futures the stock cannot give the catch limit in some year"
+        warnings.append(finding("quota-missed", f"{text}, and the fleets take what they can."))
     few = catch.size // 20
     if few:
         catch.partition(-few)
@@ -146,6 +154,11 @@ class Viability(HasFindings):
     def non_finite(self) -> int:
         """The number of futures in which some number was not finite."""
         return int(self.n - self.outcome.finite.sum())
+
+    @property
+    def quota_missed(self) -> float:
+        """The probability that the stock cannot give a catch limit at some step."""
+        return np.count_nonzero(self.outcome.missed) / self.n
 
     def _average(self, values: np.ndarray, how: Callable = np.mean) -> float:
         return float(how(values[self.outcome.finite])) if self.outcome.finite.any() else np.nan
@@ -245,6 +258,7 @@ class Viability(HasFindings):
             ),
             "futures": self.n,
             "non_finite": self.non_finite,
+            "quota_missed": self.quota_missed,
         }
         if by_scenario:
             figures["by_climate"] = {name: part.summary(False) for name, part in self._by("climate")}

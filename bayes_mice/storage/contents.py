@@ -18,7 +18,7 @@ from bayes_mice.study.loading import variants
 from .csv_tables import csv_tables
 from .fingerprints import fit_id, study_id
 from .fits import fit_to_bytes, read_draws, read_fit, stamp, stamped_bytes
-from .folder import CHECKS, DIAGNOSTICS, FIT, REPORT, RESULTS, SUMMARY, Folder
+from .folder import ADVICE_FILES, CHECKS, DIAGNOSTICS, FIT, REPORT, RESULTS, SUMMARY, Folder
 from .netcdf import read_attributes, read_tree
 
 
@@ -65,7 +65,7 @@ def _variant_files(fit: Fit) -> dict[str, str]:
 
 
 def write_contents(folder: Folder, contents: Contents, report: bytes) -> None:
-    """Replace what the folder holds. A fit's file that would not change is left untouched."""
+    """Replace what the folder holds. A fit that would not change is left, with its catch advice."""
     fit, files, keep = contents.fit, {}, []
     names, base_id = _variant_files(fit), fit_id(fit.tree)
     for name, member in (
@@ -78,6 +78,8 @@ def write_contents(folder: Folder, contents: Contents, report: bytes) -> None:
             keep.append(name)
         else:
             files[name] = fit_to_bytes(member, base_id=base_id)
+    if read_attributes(folder.path / FIT).get("fit_id") == base_id:
+        keep += [name for name in folder.files() if name in ADVICE_FILES]
     for name, checks in ((CHECKS, contents.checks), (DIAGNOSTICS, contents.diagnostics)):
         if checks:
             tree = xr.DataTree.from_dict(dict(checks))

@@ -12,7 +12,7 @@ from bayes_mice.calibration.fit import Fit
 from bayes_mice.datasets import NamedDatasets, datasets_under
 from bayes_mice.tables import table_to_csv
 
-from .folder import TABLES
+from .folder import CATCH_OPTIONS, KOBE_BY_SPECIES, KOBE_MATRIX, TABLES
 
 # Longer tables, and those with a row for each future or draw, are left to the NetCDF files.
 MOST_ROWS = 200_000
@@ -35,6 +35,10 @@ def _frames(prefix: str, dataset: xr.Dataset) -> Iterator[tuple[str, pd.DataFram
         yield f"{TABLES}/{re.sub(r'[^A-Za-z0-9]+', '-', name)}.csv", frame
 
 
+def _text(frame: pd.DataFrame, caveat: str) -> bytes:
+    return table_to_csv(frame.assign(caveat=caveat) if caveat else frame).encode()
+
+
 def csv_tables(fit: Fit, results: Results | None, checks: NamedDatasets, caveat: str) -> dict[str, bytes]:
     """Every table by file name. A `caveat` such as "simulated data" becomes a column of each."""
     frames = {"parameters.csv": fit.summary().reset_index()}
@@ -48,7 +52,18 @@ def csv_tables(fit: Fit, results: Results | None, checks: NamedDatasets, caveat:
         datasets |= {f"analysis-{n}": found for n, found in datasets_under(results.tree, "analyses").items()}
     for prefix, dataset in datasets.items():
         frames |= _frames(prefix, dataset)
-    return {
-        name: table_to_csv(frame.assign(caveat=caveat) if caveat else frame).encode()
-        for name, frame in frames.items()
+    return {name: _text(frame, caveat) for name, frame in frames.items()}
+
+
+def advice_tables(advice: xr.Dataset, caveat: str) -> dict[str, bytes]:
+    """The tables of catch advice by file name. The matrix has five columns, and so no `caveat`."""
+    chances = ["p_stock", "p_fishing", "p_green"]
+    options = advice[[name for name in advice if "option" in advice[name].dims]].rename(option_catch="catch")
+    files = {
+        KOBE_MATRIX: _text(advice[chances].to_dataframe(["catch", "year"]).reset_index(), ""),
+        CATCH_OPTIONS: _text(options.to_dataframe(["option", "species"]).reset_index(), caveat),
     }
+    if advice.sizes["species"] > 1:
+        each = xr.Dataset({name: advice[f"species_{name}"] for name in chances})
+        files[KOBE_BY_SPECIES] = _text(each.to_dataframe(["species", "catch", "year"]).reset_index(), caveat)
+    return files

@@ -25,11 +25,16 @@ from .netcdf import is_cut_short, read_attributes
 FIT, CHECKS, DIAGNOSTICS, RESULTS = "fit.nc", "checks.nc", "diagnostics.nc", "results.nc"
 SUMMARY, REPORT, PROVENANCE = "summary.json", "report.html", "provenance.json"
 TABLES = "tables"
+KOBE_MATRIX, KOBE_BY_SPECIES = "kobe-matrix.csv", "kobe-matrix-by-species.csv"
+CATCH_OPTIONS, ADVICE_PAGE = "catch-options.csv", "advice.html"
+ADVICE_FILES = (KOBE_MATRIX, KOBE_BY_SPECIES, CATCH_OPTIONS, ADVICE_PAGE)
+"""What `advise` adds. A user's own file of such a name is in the way of that command alone."""
 REPORT_MARK = f'<meta name="{WRITER}" content="'
 WORK = ".bayes-mice"
 _NAMES = re.compile(
     r"(fit|fit-variant-\d+|checks|diagnostics|results)\.nc|(summary|provenance)\.json|report\.html"
     rf"|(parameters|strategies)\.csv|{TABLES}/(fit|check|results|analysis)-[\w-]+\.csv"
+    rf"|{'|'.join(map(re.escape, ADVICE_FILES))}"
 )
 """Every name that we ever write or remove."""
 
@@ -98,12 +103,12 @@ class Folder:
 
     def claim(self, names: Collection[str] | None = None) -> None:
         """Refuse if any file that we might replace, or any of `names`, is somebody else's."""
-        listed = _listed(self.path)
+        listed, names = _listed(self.path), (PROVENANCE, *self.files()) if names is None else names
         problems = [
             f"{self.path / name} {'has changed since it was' if name in listed else 'was not'} written by "
             f"{WRITER}, and will not be overwritten: move or delete it, or choose another folder"
             for name in _present(self.path)
-            if (names is None or name in names) and not self._is_ours(name, listed)
+            if name in names and not self._is_ours(name, listed)
         ]
         if os.path.lexists(self.path / TABLES) and not (self.path / TABLES).is_dir():
             problems.append(
@@ -119,7 +124,8 @@ class Folder:
 
     def files(self) -> list[str]:
         """The names of the results that are here."""
-        return [name for name in _present(self.path) if name != PROVENANCE]
+        others = {PROVENANCE, *ADVICE_FILES} - _listed(self.path).keys()
+        return [name for name in _present(self.path) if name not in others]
 
     def is_whole(self) -> bool:
         """Whether the folder holds exactly the files that were last written."""

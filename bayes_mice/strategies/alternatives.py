@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .family import Candidate, build
-from .search import Search, objective_value
+from .ranking import objective_value
+from .search import Search
 
 # A plan counts if it scores within this much of the best: in probability, or as a share of yield or value.
 TOLERANCE = 0.01
@@ -14,11 +15,10 @@ DISTINCT = 0.1
 _TRIES = 25
 
 
-def alternatives(search: Search, best: Candidate, count: int) -> list[Candidate]:
+def alternatives(search: Search, best: Candidate, count: int, floor: float | None) -> list[Candidate]:
     """Up to `count` candidates, the best first, from a random walk among the plans that score as well."""
-    spec = search.spec
-    futures = search.validation.futures
-    evaluator = search.evaluator(replace(futures, n=min(futures.n, 1024)))
+    spec, futures = search.ranking.spec, search.ranking.validation.futures
+    evaluator = search.ranking.evaluator(replace(futures, n=min(futures.n, 1024)))
 
     def figures(candidate: Candidate) -> tuple[float, float]:
         score = evaluator.score(build(search.family, candidate))
@@ -26,7 +26,7 @@ def alternatives(search: Search, best: Candidate, count: int) -> list[Candidate]
 
     top, robustness = figures(best)
     least = top - TOLERANCE * (abs(top) if spec.kind in ("max-yield", "max-npv") else min(1.0, 5 * top))
-    floor = min(spec.robustness_floor or 0.0, robustness)
+    floor = min(floor or 0.0, robustness)
     lower, upper = search.family.log_bounds
 
     def multiples(candidate: Candidate) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 import optax
 
 from bayes_mice.arrays import Array, Scalar
-from bayes_mice.projection.paths import survey_for
+from bayes_mice.projection.engine import errors_for
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.recorders import Ratios
 
@@ -79,7 +79,7 @@ class GradientAscent:
             strategy,
             self.models[chunk.member],
             futures.batch(chunk),
-            survey_for(futures, chunk, strategy),
+            errors_for(futures, chunk, strategy),
             ratios=Ratios(self.scorer.criteria),
             discount=self.scorer.discount,
             objective=Objective(*map(np.float64, objective)),

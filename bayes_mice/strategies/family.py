@@ -11,11 +11,9 @@ import numpy as np
 
 from bayes_mice.arrays import Array, Arrays, Bool, Float, Int, Scalar
 from bayes_mice.futures.futures import Futures
-from bayes_mice.projection.engine import scenario_nodes
-from bayes_mice.study.rates import per_step
 from bayes_mice.study.strategy_schema import OptimizedSpec
 
-from .fixed import control_row, recent_drivers, watched_stocks
+from .fixed import control_rows, pace_of, reference_drivers, typical_levels, watched_stocks
 from .rules import BuiltIn, Feedback, HockeyStick, Limited, Schedule
 
 # Below this multiple of its typical level a control is as good as closed, and is tried at exactly 0.
@@ -53,7 +51,7 @@ class StrategyFamily:
     signals: Float[np.ndarray, "signal"]
     temperature: Scalar
     oil: Scalar
-    max_change: Scalar | None
+    pace: Float[np.ndarray, "2"] | None
     rule: str = field(metadata={"static": True})
 
     @property
@@ -132,7 +130,7 @@ class StrategyFamily:
             strategy = Feedback(base, free["gains"], newest, self.temperature, self.oil, self.bounds)
         if self.rule == "hockey-stick":
             strategy = HockeyStick(base, free["limit"], free["limit"] + jnp.exp(free["width"]), self.watched)
-        return strategy if self.max_change is None else Limited(strategy, self.max_change)
+        return strategy if self.pace is None else Limited(strategy, self.pace, self.typical)
 
 
 def decision_steps(futures: Futures, spec: OptimizedSpec, horizon: int) -> Int[np.ndarray, "block"]:
@@ -150,22 +148,22 @@ def build_family(futures: Futures, spec: OptimizedSpec, horizon: int) -> Strateg
     starts = decision_steps(futures, spec, horizon)
     bounds = np.array([[control.lower, control.upper] for control in controls], dtype=float)
     if spec.controls is not None:
-        chosen = [control_row(futures, name) for name in spec.controls]
+        chosen = control_rows(futures, *spec.controls)
         for row in set(range(len(controls))) - set(chosen):
             bounds[row] = controls[row].level
-    temperature, oil = recent_drivers(futures)
+    temperature, oil = reference_drivers(futures)
     warms = any(fit.study.dynamics.needs_temperature for fit in futures.fits)
     signals = [True] * len(study.species) + [warms, study.oil.given and study.accounts.effort_fuel.any()]
     return StrategyFamily(
         block=np.searchsorted(starts, np.arange(futures.steps), side="right") - 1,
-        node=scenario_nodes(futures)[starts],
-        typical=np.array([control.typical for control in controls], dtype=float)[:, None],
+        node=study.scenario_nodes(futures.steps)[starts],
+        typical=typical_levels(futures),
         bounds=bounds.T[..., None],
         watched=watched_stocks(futures) & (bounds[:, :1] < bounds[:, 1:]),
         signals=np.array(signals, dtype=float),
         temperature=temperature,
-        oil=oil or np.float64(1.0),
-        max_change=np.float64(per_step(spec.max_change, study.steps_per_year)) if spec.max_change else None,
+        oil=oil,
+        pace=pace_of(spec, study.steps_per_year),
         rule=spec.rule,
     )
 

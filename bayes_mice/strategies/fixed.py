@@ -1,21 +1,44 @@
 """Strategies that need no search, built from their sections of the study file."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 
 from bayes_mice.arrays import Bool, Float
 from bayes_mice.futures.futures import Futures
 from bayes_mice.model.controls import HarvestRate
-from bayes_mice.study.controls import RECENT_YEARS
-from bayes_mice.study.labels import position
+from bayes_mice.study.controls import RECENT_YEARS, named_rows
+from bayes_mice.study.labels import aligned, position
 from bayes_mice.study.rates import per_step
-from bayes_mice.study.strategy_schema import FixedSpec, HockeyStickSpec, TableSpec
+from bayes_mice.study.strategy_schema import FixedSpec, HockeyStickSpec, Paced, TableSpec
 
-from .rules import HockeyStick, Schedule
+from .rules import BuiltIn, Feedback, HockeyStick, Limited, Schedule
 
 
-def control_row(futures: Futures, name: str) -> int:
-    """Where a control stands among the futures' controls."""
-    return position(name, [control.name for control in futures.controls], "control", "strategy")
+def control_rows(futures: Futures, *names: str) -> list[int]:
+    """Where some controls, or all those of some fleets, stand among the futures' controls."""
+    return [
+        row for name in names for row in named_rows(name, futures.controls, futures.study.fleets, "strategy")
+    ]
+
+
+def typical_levels(futures: Futures) -> Float[np.ndarray, "control 1"]:
+    """A positive level of each control."""
+    return np.array([control.typical for control in futures.controls], dtype=float)[:, None]
+
+
+def pace_of(spec: Paced, steps_per_year: int) -> Float[np.ndarray, "2"] | None:
+    """The largest fall and rise in a step, as shares; None where any change is allowed."""
+    if not (rise := spec.max_rise or spec.max_change):
+        return None
+    fall = per_step(spec.max_change, steps_per_year) if spec.max_change else 1.0
+    return np.array([min(fall, 1.0), per_step(rise, steps_per_year)])
+
+
+def paced(futures: Futures, strategy: BuiltIn, spec: Paced) -> BuiltIn:
+    """A strategy under the limits on change that its section states."""
+    pace = pace_of(spec, futures.study.steps_per_year)
+    return strategy if pace is None else Limited(strategy, pace, typical_levels(futures))
 
 
 def status_quo(futures: Futures) -> Float[np.ndarray, "time control 1"]:
@@ -31,14 +54,21 @@ def recent_drivers(futures: Futures) -> Float[np.ndarray, "2"]:
     return np.nan_to_num([driver.past[-steps:].mean() for driver in (study.climate, study.oil)])
 
 
+def reference_drivers(futures: Futures) -> tuple[np.float64, np.float64]:
+    """The temperature and the oil price from which a feedback rule measures its signals."""
+    temperature, oil = recent_drivers(futures)
+    return temperature, oil or np.float64(1.0)
+
+
 def fishing_controls(futures: Futures) -> Bool[np.ndarray, "control"]:
     """The controls that fish, which is all but patrols."""
     return np.array([control.fishes for control in futures.controls], dtype=bool)
 
 
-def _is_relative(futures: Futures, stated: list[str]) -> bool:
-    """A harvest rate that the user states is meant as it stands."""
-    return not any(isinstance(futures.controls[control_row(futures, name)], HarvestRate) for name in stated)
+def _is_relative(futures: Futures, stated: Iterable[str]) -> bool:
+    """A harvest rate that the user states is meant as it stands. One with no status quo always is."""
+    controls = (futures.controls[row] for row in control_rows(futures, *stated))
+    return not any(isinstance(control, HarvestRate) and control.level > 0 for control in controls)
 
 
 def baseline_schedule(futures: Futures, spec: FixedSpec) -> Schedule:
@@ -49,20 +79,59 @@ def baseline_schedule(futures: Futures, spec: FixedSpec) -> Schedule:
     if spec.kind == "trend":
         trends = np.array([control.trend for control in futures.controls])
         levels *= trends[None, :, None] ** np.arange(futures.steps)[:, None, None]
-    for name, multiple in spec.multiples.items():
-        levels[:, control_row(futures, name)] = multiple * futures.controls[control_row(futures, name)].level
+    usual = status_quo(futures)
+    if isinstance(spec.multiples, Mapping):
+        for name, multiple in spec.multiples.items():
+            rows = control_rows(futures, name)
+            levels[:, rows] = multiple * usual[:, rows]
+    else:
+        levels[:, fishing_controls(futures)] = spec.multiples * usual[:, fishing_controls(futures)]
     for name, level in spec.levels.items():
-        levels[:, control_row(futures, name)] = level
-    return Schedule(levels, _is_relative(futures, list(spec.levels)))
+        levels[:, control_rows(futures, name)] = level
+    return Schedule(levels, _is_relative(futures, spec.levels))
 
 
 def table_schedule(futures: Futures, spec: TableSpec) -> Schedule:
     """Each tabled level from its date to the next; the status quo wherever none is tabled."""
-    levels = status_quo(futures)
-    for name, by_date in spec.levels.items():
-        for date, level in sorted(by_date.items()):
-            levels[futures.time >= date - 1e-3, control_row(futures, name)] = level
-    return Schedule(levels, _is_relative(futures, list(spec.levels)))
+    usual, scenarios = status_quo(futures), futures.study.scenarios
+    tabled = [*spec.levels.values(), *spec.multiples.values()]
+    branches = any(isinstance(level, Mapping) for by_date in tabled for level in by_date.values())
+    levels = np.repeat(usual, len(scenarios) if branches else 1, axis=2)
+    for name, by_date in (spec.levels | spec.multiples).items():
+        for row in control_rows(futures, name):
+            unit = usual[0, row, 0] if name in spec.multiples else 1.0
+            for date, level in sorted(by_date.items()):
+                stated = (
+                    unit
+                    * aligned(level, ("scenario",), {"scenario": scenarios}, "strategy")[: levels.shape[2]]
+                )
+                later = futures.time >= date - 1e-3
+                levels[later, row] = np.where(np.isnan(stated), levels[later, row], stated)
+    return Schedule(levels, _is_relative(futures, spec.levels))
+
+
+def table_rule(futures: Futures, spec: TableSpec) -> BuiltIn:
+    """A table's levels, under the rule that it states, if any."""
+    base, signals, count = (
+        table_schedule(futures, spec),
+        {"signal": futures.study.signals},
+        len(futures.controls),
+    )
+    if spec.gains:
+        gains, bounds = np.zeros((count, len(signals["signal"]))), np.tile([0.0, np.inf], (count, 1))
+        for name, by_signal in spec.gains.items():
+            for row in control_rows(futures, name):
+                gains[row] = np.nan_to_num(aligned(by_signal, ("signal",), signals, "strategy"))
+                bounds[row] = futures.controls[row].lower, futures.controls[row].upper
+        newest = np.nan_to_num(aligned(spec.newest, ("signal",), signals, "strategy"), nan=1.0)
+        return Feedback(base, gains, newest[:, None], *reference_drivers(futures), bounds.T[..., None])
+    if spec.trigger:
+        limit, trigger, ruled = np.zeros((count, 1)), np.ones((count, 1)), np.zeros((count, 1), bool)
+        for name, level in spec.trigger.items():
+            rows = control_rows(futures, name)
+            limit[rows], trigger[rows], ruled[rows] = spec.limit.get(name, 0.0), level, True
+        return HockeyStick(base, limit, trigger, watched_stocks(futures) & ruled)
+    return base
 
 
 def watched_stocks(futures: Futures, species: tuple[str, ...] = ()) -> Bool[np.ndarray, "control species"]:

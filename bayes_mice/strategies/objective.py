@@ -16,7 +16,7 @@ import jax.numpy as jnp
 
 from bayes_mice.arrays import Array, Float, Scalar
 from bayes_mice.futures.batch import Batch
-from bayes_mice.projection.engine import OperatingModel, simulate
+from bayes_mice.projection.engine import ManagementErrors, OperatingModel, simulate
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.runtime import compiled
 from bayes_mice.scoring.recorders import Ratios
@@ -61,7 +61,7 @@ def smooth_objective(
     strategy: Strategy,
     model: OperatingModel,
     batch: Batch,
-    survey_errors: Float[Array, "time species future"] | None,
+    errors: ManagementErrors,
     *,
     ratios: Ratios,
     discount: Float[Array, "time"],
@@ -69,8 +69,8 @@ def smooth_objective(
     by_time: bool = False,
 ) -> tuple[Scalar, Metrics]:
     """The objective on a batch of futures. `by_time` adds the term for the share of viable steps."""
-    _, (goals, catch, profit) = simulate(model, batch, survey_errors, strategy, ratios)
-    margins = jnp.log(jnp.maximum(functools.reduce(jnp.minimum, goals), 1e-30))
+    _, (goals, catch, profit) = simulate(model, batch, errors, strategy, ratios)
+    margins = jnp.log(jnp.maximum(functools.reduce(jnp.minimum, ratios.criteria.forgiven(goals)), 1e-30))
     # Half the temperature, since the bias of the soft minimum grows with the number of steps.
     lowest = soft_minimum(margins, objective.temperature / 2)
     metrics = Metrics((margins.min(axis=0) >= 0).mean(), catch.sum(axis=0).mean(), (discount @ profit).mean())

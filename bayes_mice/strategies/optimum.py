@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
 
-import jax
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -20,14 +18,21 @@ from bayes_mice.scoring.criteria import as_goals
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
 from bayes_mice.study.goals import Goal
-from bayes_mice.study.plausibility import check_strategy
-from bayes_mice.study.strategy_schema import OptimizedSpec
+from bayes_mice.study.slips import strategy_slips
+from bayes_mice.study.strategy_checks import check_strategy
+from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec
 from bayes_mice.workers import Client
 
 from .alternatives import alternatives
+from .cautions import plan_cautions
 from .family import build
-from .plan_tables import plan_table, rule_table
-from .search import FULL, Search, SearchBudget, objective_value
+from .line_search import best_number
+from .plan_tables import plan_table, quota_table, rule_table
+from .quota_rules import QuotaRule
+from .ranking import FULL, Ranking, SearchBudget, objective_value
+from .search import Search
+from .transcription import shortest_sections
+from .written import Section, as_toml, section_strategy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +40,7 @@ class Optimum:
     """The best strategy found. It can stand wherever a strategy is asked for.
 
     strategy: the strategy itself. alternatives: distinct ones that do as well, itself first.
+    section: the keys of a `[strategies.NAME]` section that gives this very strategy.
     viability: its score on the test futures: those passed to `optimize`, which neither trained nor chose it.
     """
 
@@ -43,10 +49,19 @@ class Optimum:
     spec: OptimizedSpec
     futures: Futures
     goals: Mapping[str, Goal]
+    section: Section
 
     @cached_property
     def viability(self) -> Viability:
-        return Evaluator(self.futures, self.goals, self.spec.discount_rate).score(self.strategy, warned=True)
+        futures, spec = self.futures, self.spec
+        score = Evaluator(futures, self.goals, spec.discount_rate).score(self.strategy, warned=True)
+        slips = (
+            ()
+            if spec in futures.study.strategies.values()
+            else strategy_slips(futures.study, spec, "optimize")
+        )
+        cautions = plan_cautions(futures, plan_table(futures, self.strategy), score, spec)
+        return replace(score, findings=(*slips, *cautions, *score.findings))
 
     @property
     def robustness(self) -> float:
@@ -59,7 +74,13 @@ class Optimum:
 
     @property
     def plan(self) -> xr.DataArray:
-        """The controls (time, control_name, scenario); for a rule, at the signals' recent levels."""
+        """The controls (time, control_name, scenario); for a rule, at the signals' recent levels.
+
+        For a constant catch, its one row is the limit, in mass a year.
+        """
+        if isinstance(self.strategy, QuotaRule):
+            limits = quota_table(self.futures, self.strategy).rename("plan").rename(quota="control_name")
+            return limits.expand_dims(scenario=list(self.futures.study.scenarios), axis=2)
         return plan_table(self.futures, self.strategy)
 
     @property
@@ -68,16 +89,8 @@ class Optimum:
         return rule_table(self.futures, self.strategy)
 
     def __repr__(self) -> str:
-        levels = self.plan.isel(scenario=0).to_pandas()
-        changes = levels[np.r_[True, (np.diff(levels.to_numpy(), axis=0) != 0).any(axis=1)]]
-        tables = [
-            table.to_string(float_format="{:.4g}".format, max_rows=12)
-            for table in (changes, self.rule)
-            if table is not None
-        ]
-        which = f" (in scenario {self.plan.scenario.values[0]})" if self.spec.rule == "tree" else ""
-        title = f"Best {self.spec.rule} strategy for {self.spec.kind}{which}"
-        return "\n".join([title, *tables, repr(self.viability)])
+        title = f"Best {self.spec.rule} strategy for {self.spec.kind}"
+        return "\n".join([title, as_toml("found", self.section), repr(self.viability)])
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
@@ -96,9 +109,21 @@ def find_optimum(
         raise InputError("there is nothing to optimise: the study has no fleet that a manager controls")
     check_strategy(futures.study, spec, "optimize")
     named = as_goals(futures.study.goals if goals is None else goals)
-    search = Search(futures, spec, named, budget, progress, client)
-    anchor = None if spec.robustness_floor is None else search.best("max-robustness")
-    best = search.best(spec.kind, spec.robustness_floor, anchor)
-    candidates = alternatives(search, best, spec.distinct) if spec.distinct > 1 else [best]
-    found = tuple(jax.device_get(build(search.family, candidate)) for candidate in candidates)
-    return Optimum(found[0], found, spec, futures, named)
+    ranking = Ranking(futures, spec, named, budget)
+    if spec.rule in ONE_NUMBER_RULES:
+        sections = [best_number(ranking, progress)]
+    else:
+        sections = _by_gradients(Search(ranking, progress, client))
+    found = tuple(section_strategy(futures, section) for section in sections)
+    return Optimum(found[0], found, spec, futures, named, sections[0])
+
+
+def _by_gradients(search: Search) -> list[Section]:
+    """The best plan as it is written down, and its alternatives."""
+    spec, anchor, floor = search.ranking.spec, None, None
+    if spec.guarded:
+        anchor = search.best("max-robustness")
+        floor = spec.floor(search.ranking.within_horizon.score(build(search.family, anchor)).robustness)
+    best = search.best(spec.kind, floor, anchor)
+    candidates = alternatives(search, best, spec.distinct, floor) if spec.distinct > 1 else [best]
+    return shortest_sections(search, candidates, floor)

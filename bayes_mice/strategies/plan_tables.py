@@ -11,9 +11,11 @@ import xarray as xr
 from bayes_mice.arrays import Array, Float, PerControl
 from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.engine import OperatingModel, operating_model, traceable
+from bayes_mice.projection.paths import project
 from bayes_mice.projection.strategy import Observation, Strategy
 
 from .fixed import recent_drivers
+from .quota_rules import QuotaRule
 from .rules import Feedback, HockeyStick, Limited, Schedule
 
 
@@ -40,26 +42,50 @@ def _decisions(
     return jax.lax.scan(step, strategy.init(levers), timeline)[1]
 
 
+@jax.jit
+def _limits(model: OperatingModel, rule: QuotaRule) -> Float[Array, "time quota"]:
+    levers = model.levers(1)
+    index = jnp.ones((len(levers.species), 1))
+    if rule.estimates is not None:
+        index = index.at[rule.estimates.species].set(rule.estimates.reading)
+
+    def step(memory: Any, number: Array) -> tuple[Any, Array]:
+        memory, _ = rule.step(memory, Observation(number, number, index, *[number] * 3), levers)
+        return memory, memory[1][:, 0]
+
+    return jax.lax.scan(step, rule.init(levers), jnp.arange(model.time.size))[1]
+
+
 def plan_table(futures: Futures, strategy: Strategy) -> xr.DataArray:
     """The controls (time, control_name, scenario) with stocks, temperature and oil at their recent levels.
 
-    That is the whole of a plan or a tree, and the base of a rule. Scenarios are climate paths × oil paths.
+    That is the whole of a plan or a tree, and the base of a rule. Under catch limits it is the median of
+    what takes them. Scenarios are climate paths × oil paths.
     """
     study = futures.study
     model = operating_model(futures)
-    if isinstance(strategy, Schedule):
+    if isinstance(strategy, QuotaRule):
+        needed = project(futures.expected(), strategy).control.median("future").values
+        levels = np.repeat(needed[..., None], len(study.scenarios), axis=2)
+    elif isinstance(strategy, Schedule):
         levels = np.asarray(strategy.levels)[np.minimum(np.arange(futures.steps), len(strategy.levels) - 1)]
         levels = np.take_along_axis(levels, np.minimum(model.nodes, levels.shape[2] - 1)[:, None], axis=2)
     else:
         levels = np.asarray(_decisions(model, traceable(strategy), recent_drivers(futures)))
-    names = [
-        climate if len(study.oil.names) == 1 else f"{climate}, oil {oil}"
-        for climate in study.climate.names
-        for oil in study.oil.names
-    ]
     controls = [control.name for control in futures.controls]
-    coordinates = {"time": futures.time, "control_name": controls, "scenario": names}
+    coordinates = {"time": futures.time, "control_name": controls, "scenario": list(study.scenarios)}
     return xr.DataArray(levels, coordinates, name="plan")
+
+
+def quota_table(futures: Futures, rule: QuotaRule) -> xr.DataArray:
+    """The yearly limits (time, quota) while the stocks stay as they are estimated now; NaN for none.
+
+    An interim year has none, since its catch is assumed.
+    """
+    limits = np.asarray(_limits(operating_model(futures), rule))
+    assumed = np.arange(futures.steps) < (0 if rule.interim is None else futures.study.steps_per_year)
+    limits = np.where(np.isfinite(limits) & ~assumed[:, None], limits, np.nan)
+    return xr.DataArray(limits, {"time": futures.time, "quota": list(rule.labels)}, name="limit")
 
 
 def rule_table(futures: Futures, strategy: Strategy) -> pd.DataFrame | None:
@@ -74,8 +100,7 @@ def rule_table(futures: Futures, strategy: Strategy) -> pd.DataFrame | None:
         table = pd.DataFrame(np.hstack([rule.limit, rule.trigger]), controls, ["limit", "trigger"])
         return table[np.asarray(rule.watched).any(axis=1)].rename_axis("control")
     if isinstance(rule, Feedback):
-        signals = [*(f"{name} index" for name in futures.study.species), "temperature", "oil price"]
         rows = [*controls, "weight of the newest reading"]
-        table = pd.DataFrame(np.vstack([rule.gains, rule.newest.T]), rows, signals)
+        table = pd.DataFrame(np.vstack([rule.gains, rule.newest.T]), rows, list(futures.study.signals))
         return table.loc[:, np.asarray(rule.gains).any(axis=0)].rename_axis("control")
     return None

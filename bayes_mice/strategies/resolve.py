@@ -9,19 +9,23 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from bayes_mice.errors import InputError, unknown
+from bayes_mice.findings import Finding
 from bayes_mice.futures.futures import Futures
 from bayes_mice.progress import Progress, silent
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.study import strategy_schema as schema
 from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.registry import find_strategy
+from bayes_mice.study.slips import blank_levels, refuse_rates_as_tonnes, strategy_slips
+from bayes_mice.study.strategy_checks import check_strategy
 from bayes_mice.tables import read_table
 from bayes_mice.workers import Client
 
-from .fixed import baseline_schedule, hockey_stick, table_schedule, transition
+from .fixed import transition
 from .optimum import Optimum, find_optimum
 from .plan_tables import plan_table, unlimited
-from .search import FULL, SearchBudget
+from .ranking import FULL, SearchBudget
+from .written import written_strategy
 
 Named: TypeAlias = str | Mapping[str, object] | pd.DataFrame | schema.StrategySection | Optimum | Strategy
 
@@ -42,13 +46,27 @@ class Resolver:
         if isinstance(named, str):
             if named in stated:
                 return stated[named]
-            if named not in schema.KINDS or named in ("table", "custom"):
+            if named not in schema.BY_NAME_ALONE:
                 valid = dict.fromkeys([*stated, "status-quo", "closure", "trend"])
                 raise InputError(unknown("strategy", named, valid))
             named = {"kind": named}
         if isinstance(named, pd.DataFrame):
-            return schema.table_spec(read_table(named, "effort").frame)
+            named = {"kind": "table", "levels": schema.table_levels(read_table(named, "effort").frame)}
         return validate_strategy(named) if isinstance(named, Mapping) else named
+
+    def slips(self, named: Named) -> list[Finding]:
+        """The checks that loading makes, for a strategy that is not one of the study's."""
+        study, spec = self.futures.study, self.spec(named)
+        if any(spec is stated for stated in study.strategies.values()):
+            return []
+        check_strategy(study, spec, "strategy")
+        refuse_rates_as_tonnes(study, spec, "strategy")
+        blank = (
+            blank_levels(read_table(named, "effort").frame, "strategy")
+            if isinstance(named, pd.DataFrame)
+            else ()
+        )
+        return [*strategy_slips(study, spec, "strategy"), *blank]
 
     def optimum(self, spec: schema.OptimizedSpec) -> Optimum:
         key = spec.model_dump_json()
@@ -63,16 +81,8 @@ class Resolver:
         spec = self.spec(named)
         if isinstance(spec, Optimum):
             return spec.strategy
-        if isinstance(spec, schema.FixedSpec):
-            return baseline_schedule(self.futures, spec)
-        if isinstance(spec, schema.TableSpec):
-            if spec.file is not None:
-                raise InputError(
-                    "a strategy's `file` is read with the study: here, pass the table as a DataFrame"
-                )
-            return table_schedule(self.futures, spec)
-        if isinstance(spec, schema.HockeyStickSpec):
-            return hockey_stick(self.futures, spec)
+        if isinstance(spec, schema.WrittenPlan):
+            return written_strategy(self.futures, spec)
         if isinstance(spec, schema.TransitionSpec):
             targets = plan_table(self.futures, unlimited(self.strategy(spec.toward))).values
             branches = (targets != targets[..., :1]).any()

@@ -93,13 +93,15 @@ class HockeyStick:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Limited:
-    """Follows another strategy from the status quo, changing no control by more than `max_change` a step.
+    """Follows another strategy from the status quo, no faster than `pace`.
 
-    The limit is approached smoothly, so that the optimiser keeps a gradient when it binds.
+    pace: the largest fall and rise in a step, as shares.
+    typical: a closed control reopens by a share of it.
     """
 
     inner: Strategy
-    max_change: Scalar
+    pace: Float[Array, "2"]
+    typical: Float[Array, "control 1"]
 
     @property
     def relative_rates(self) -> bool:
@@ -115,8 +117,13 @@ class Limited:
     def step(self, memory: tuple[Any, Array], observation: Observation, levers: Levers) -> tuple[Any, Array]:
         inner, wanted = self.inner.step(memory[0], observation, levers)
         last = memory[1]
-        gap = (wanted - last) / jnp.maximum(last * self.max_change, 1e-30)
-        level = last * (1 + self.max_change * gap / jnp.sqrt(1 + gap**2))
+        rise = self.pace[1] * jnp.where(last > 0, last, self.typical)
+        room = jnp.maximum(jnp.where(wanted > last, rise, self.pace[0] * last), 1e-30)
+        gap = (wanted - last) / room
+        # The gradient is that of a smooth limit, so that the optimiser keeps one where the limit binds.
+        smooth = last + room * gap / jnp.sqrt(1 + gap**2)
+        hard = jnp.clip(wanted, last - self.pace[0] * last, last + rise)
+        level = jax.lax.stop_gradient(hard) + (smooth - jax.lax.stop_gradient(smooth))
         return (inner, level), level
 
 

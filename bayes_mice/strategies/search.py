@@ -2,40 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from bayes_mice.futures.futures import Futures
 from bayes_mice.progress import Progress
-from bayes_mice.scoring.evaluator import Evaluator
-from bayes_mice.scoring.result import Viability
-from bayes_mice.study.goals import Goal
-from bayes_mice.study.labels import aligned
-from bayes_mice.study.strategy_schema import FixedSpec, OptimizedSpec, TableSpec
+from bayes_mice.study.strategy_schema import FixedSpec, TableSpec
 from bayes_mice.workers import Client, distribute
 
 from .ascent import GradientAscent, Phase
 from .family import Candidate, build, build_family
 from .fixed import baseline_schedule, fishing_controls, table_schedule
 from .objective import Objective
+from .ranking import Ranking
 
-
-class SearchBudget(NamedTuple):
-    """How hard to search: starts, gradient steps for each finalist, and training and validation futures."""
-
-    starts: int = 6
-    steps: int = 250
-    training: int = 4096
-    choosing: int = 4096
-
-
-FULL = SearchBudget()
-QUICK = SearchBudget(starts=2, steps=40, training=512, choosing=1024)
 _FINALISTS = 2
 _EXPLORE = Phase(length=0.2, rate=(0.3, 0.1), temperature=(0.3, 0.1), focus=(0.05, 0.2))
 _REFINE = Phase(length=1.0, rate=(0.12, 0.002), temperature=(0.1, 0.006), focus=(0.2, 1.0))
@@ -45,14 +28,6 @@ _TRADE = Phase(length=1.0, rate=(0.12, 0.002), temperature=(0.05, 0.01), focus=(
 
 Rank = Callable[[Candidate], tuple[float, ...]]
 """How good a candidate is. Larger is better, and later entries break ties."""
-
-
-def objective_value(kind: str, score: Viability) -> float:
-    """What an objective maximises, with hard indicators."""
-    if kind == "max-robustness":
-        return score.robustness
-    value = {"eco-viability": score.viable_share, "max-yield": score.mean_catch, "max-npv": score.npv}[kind]
-    return float(value) if value is not None and np.isfinite(value) else -np.inf
 
 
 def _ascend(shared: tuple[GradientAscent, Phase, int], candidate: Candidate) -> tuple[float, Candidate]:
@@ -76,53 +51,21 @@ def _boldest(safe: Candidate, bold: Candidate, allowed: Callable[[Candidate], bo
 
 
 class Search:
-    """One optimisation. It draws training futures to climb on, and validation futures to rank on."""
+    """One optimisation by gradients. It draws training futures to climb on."""
 
-    def __init__(
-        self,
-        futures: Futures,
-        spec: OptimizedSpec,
-        goals: Mapping[str, Goal],
-        budget: SearchBudget,
-        progress: Progress,
-        client: Client | None = None,
-    ) -> None:
-        study = futures.study
-        self.spec = spec
-        self.budget = budget
-        self.progress = progress
-        self.client = client
+    def __init__(self, ranking: Ranking, progress: Progress, client: Client | None = None) -> None:
+        futures, budget, batch = ranking.futures, ranking.budget, ranking.batch
+        self.ranking, self.budget, self.progress, self.client = ranking, budget, progress, client
         self.random = np.random.default_rng(futures.seed)
-        ceiling = None
-        if spec.stock_ceiling is not None:
-            stated = aligned(spec.stock_ceiling, ("species",), study.coordinates, "stock_ceiling")
-            ceiling = np.nan_to_num(stated, nan=np.inf)[:, None]
-        self.evaluator = partial(Evaluator, goals=goals, discount_rate=spec.discount_rate, ceiling=ceiling)
-        steps = futures.steps + spec.lookahead_years * study.steps_per_year
-        # A large model takes smaller batches, since the cost of a step, not its noise, is what limits it.
-        batch = 256 if steps * len(study.species) * (len(study.fleets) + 2) < 10_000 else 64
+        steps = ranking.validation.futures.steps
         training = futures.others("training", budget.training * batch // 256, steps=steps, chunk_size=batch)
-        validation = futures.others("choosing", budget.choosing * batch // 256, steps=steps)
-        self.training = self.evaluator(training)
-        self.validation = self.evaluator(validation)
-        # A floor on robustness holds over the horizon, not over the years looked ahead.
-        self.within_horizon = self.validation
-        if spec.lookahead_years:
-            self.within_horizon = Evaluator(replace(validation, steps=futures.steps), goals)
-        self.family = build_family(training, spec, futures.steps)
+        self.training = ranking.evaluator(training)
+        self.family = build_family(training, ranking.spec, futures.steps)
         self.open_loop = replace(self.family, rule="open-loop")
 
     def rank(self, candidate: Candidate, kind: str, floor: float | None) -> tuple[float, ...]:
-        """How good a candidate is on the validation futures, with hard indicators."""
-        strategy = build(self.family, candidate)
-        score = self.validation.score(strategy)
-        if kind == "max-robustness":
-            # Where robustness ties, as at 0 or 1, the longer viable time decides, and then the catch.
-            return score.robustness, float(score.over_time.mean()), objective_value("max-yield", score)
-        if floor is None:
-            return objective_value(kind, score), score.robustness
-        robustness = (self.within_horizon.score(strategy) if self.spec.lookahead_years else score).robustness
-        return min(robustness, floor), objective_value(kind, score)
+        """How good a candidate is on the validation futures."""
+        return self.ranking.rank(build(self.family, candidate), kind, floor)
 
     def _fixed_plans(self) -> list[Candidate]:
         """The status quo, closure and the study's own fixed plans, each as its mean in every block."""
@@ -131,7 +74,9 @@ class Search:
         specs = [FixedSpec(kind="status-quo"), FixedSpec(kind="closure")]
         specs += [spec for spec in stated if isinstance(spec, FixedSpec) and spec not in specs]
         plans = [baseline_schedule(futures, spec).levels for spec in specs]
-        plans += [table_schedule(futures, spec).levels for spec in stated if isinstance(spec, TableSpec)]
+        plans += [
+            table_schedule(futures, spec).levels[..., :1] for spec in stated if isinstance(spec, TableSpec)
+        ]
         blocks = [self.family.block == block for block in range(len(self.family.node))]
         return [self.family.start(np.array([plan[at].mean(axis=0) for at in blocks])) for plan in plans]
 

@@ -22,9 +22,9 @@ from bayes_mice.tables.limits import MAX_FLEETS, MAX_SPECIES
 from . import plausibility
 from .accounts import population, read_accounts
 from .controls import read_controls
-from .defaults import processes_of
+from .defaults import default_goals, default_strategies, processes_of
 from .drivers import Driver, read_driver
-from .goals import DEFAULT_GOALS, read_goal
+from .goals import read_goal
 from .indicators import Snapshot
 from .parsing import validate_strategy, with_kinds
 from .past import read_past
@@ -33,7 +33,9 @@ from .rates import STEPS_PER_YEAR, per_step
 from .registry import find_dynamics
 from .schema import MAX_HORIZON_YEARS, StudySpec
 from .setting import describe_setting
-from .strategy_schema import DEFAULT_STRATEGIES, CustomSpec, TableSpec, table_spec
+from .slips import study_slips
+from .strategy_checks import check_strategy
+from .strategy_schema import CustomSpec, TableSpec, table_levels
 from .study import Study
 
 DEFAULT_YEARS = 20
@@ -115,15 +117,18 @@ def _driver(
 
 
 def _strategies(
-    spec: StudySpec, tables: Mapping[str, Table], own: Mapping[str, Any], controlled: bool
+    spec: StudySpec, tables: Mapping[str, Table], own: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> dict[str, Any]:
-    defaults = DEFAULT_STRATEGIES if controlled else {"status-quo": {}}
     strategies = dict(spec.strategies) or {
         name: validate_strategy(entry) for name, entry in with_kinds(defaults).items()
     }
     for name, entry in strategies.items():
         if isinstance(entry, TableSpec) and entry.file:
-            strategies[name] = table_spec(tables[f"strategies.{name}"].frame)
+            levels = table_levels(tables[f"strategies.{name}"].frame)
+            strategies[name] = validate_strategy(
+                entry.model_dump(exclude_unset=True, exclude={"file"}) | {"levels": levels},
+                f"strategies.{name}",
+            )
         elif isinstance(entry, CustomSpec) and entry.name in own:
             strategies[name] = own[entry.name]
     return strategies
@@ -218,11 +223,11 @@ def assemble(
             people,
             None,
         )
-        for name, goal in (spec.goals or DEFAULT_GOALS).items():
+        for name, goal in (spec.goals or default_goals(spec, dynamics, time, per_year)).items():
             # A default goal that the record cannot give a level for is left out; a stated one is refused.
             with collecting(problems if spec.goals else []):
                 goals[name] = read_goal(
-                    name, goal, accounts, lacks, recorded, coordinates, float(time[0]), per_year, units
+                    name, goal, accounts, lacks, recorded, coordinates, time, per_year, units
                 )
     if problems:
         raise InputError(*problems)
@@ -255,12 +260,17 @@ def assemble(
         climate=drivers["climate"],
         oil=drivers["oil"],
         goals=goals,
-        strategies=_strategies(spec, tables, own_strategies or {}, bool(controls)),
+        strategies=_strategies(
+            spec,
+            tables,
+            own_strategies or {},
+            default_strategies(spec, dynamics) if controls else {"status-quo": {}},
+        ),
         findings=(),
     )
     for name, strategy in study.strategies.items():
         with collecting(problems):
-            plausibility.check_strategy(study, strategy, f"strategies.{name}")
+            check_strategy(study, strategy, f"strategies.{name}")
     with collecting(problems):
         plausibility.check_catchability(study)
     with collecting(problems):
@@ -270,4 +280,7 @@ def assemble(
     if problems:
         raise InputError(*problems)
     caveats = (finding("caveat", text) for text in spec.caveats)
-    return replace(study, findings=(*notes, *warnings, *(record.findings if record else ()), *caveats))
+    return replace(
+        study,
+        findings=(*notes, *warnings, *study_slips(study), *(record.findings if record else ()), *caveats),
+    )

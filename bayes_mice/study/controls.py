@@ -1,5 +1,6 @@
 """The controls of a study, with their status quo and their bounds."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.model.controls import Boats, Control, Effort, HarvestRate, Patrols
 from bayes_mice.model.past import Past, bridged
 
+from .labels import position
 from .rates import factor_per_step, per_step
 from .schema import ControlSpec, FleetSpec, StudySpec
 
@@ -74,3 +76,12 @@ def read_controls(
     elif spec.patrols:
         raise InputError("patrols: no fleet is illegal; set `illegal = true` under [fleets.NAME]")
     return tuple(controls)
+
+
+def named_rows(name: str, controls: Sequence[Control], fleets: Sequence[str], place: str) -> list[int]:
+    """Where a control stands among the controls; or all those of a fleet, if no control has that name."""
+    rows = {control.name: [row] for row, control in enumerate(controls)}
+    for f, fleet in enumerate(fleets):
+        if own := [row for row, control in enumerate(controls) if control.fleet == f]:
+            rows.setdefault(fleet, own)
+    return list(rows.values())[position(name, list(rows), "control", place)]

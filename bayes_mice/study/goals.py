@@ -1,4 +1,4 @@
-"""Goals: an indicator, and the limit that it must keep to at every step."""
+"""Goals: an indicator, the limit that it must keep to, and when."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from bayes_mice.arrays import Array, Float, PerCase
+from bayes_mice.arrays import Array, Bool, Float, Int, PerCase
 from bayes_mice.errors import InputError
 from bayes_mice.wording import STEP_NAMES
 
@@ -31,10 +31,6 @@ _UNITS = {
     **dict.fromkeys(("profit", "welfare"), "money"),
     **dict.fromkeys(("effort", "illegal-effort"), "effort"),
     "protein": "protein",
-}
-DEFAULT_GOALS = {
-    "biomass": GoalSpec(indicator="biomass", at_least=0.8, relative_to="lowest"),
-    "catch": GoalSpec(indicator="catch", at_least=0.8, relative_to="lowest", window_years=10, per="year"),
 }
 
 Sides: TypeAlias = tuple[Sequence[PerCase], Sequence[PerCase | Any]]
@@ -126,7 +122,37 @@ class Goal:
         elif spec.relative_to:
             window = f"the last {spec.window_years} years" if spec.window_years else "the record"
             words += f" × its {spec.relative_to} level in {window}"
-        return words + (f", growing {spec.growth}" if spec.growth else "")
+        phrases = {
+            f", growing {spec.growth}": spec.growth,
+            f" from {spec.from_year or 0:g}": spec.from_year,
+            f" in {spec.at_year or 0:g}": spec.at_year,
+            f" in {100 * spec.share_of_years:g}% of the years": spec.share_of_years < 1,
+            ", if it is overfished today": spec.only_if,
+            f", after {spec.grace_years} years of grace if a stock is overfished today": spec.grace_years,
+        }
+        return words + "".join(phrase for phrase, applies in phrases.items() if applies)
+
+    def applies(self, time: np.ndarray, overfished: bool = False) -> Bool[np.ndarray, "time"]:
+        """The steps that are judged, in a future that starts with a stock overfished or with none.
+
+        A stock is judged as a step ends, and a yearly flow at the last step of its year.
+        """
+        spec, step, number = self.spec, 1 / self.steps_per_year, np.arange(time.size)
+        of_stocks = spec.indicator in (*OF_STOCKS, *COUNTS)
+        date = time + step if of_stocks else time
+        judged = number >= overfished * spec.grace_years * self.steps_per_year
+        if self.measure.yearly:
+            date, judged = time + step - 1, judged & ((number + 1) % self.steps_per_year == 0)
+        if (first := spec.from_year or spec.at_year) is not None:
+            judged &= date >= first - 1e-3
+        if spec.at_year is not None:
+            judged &= date < spec.at_year + (step if of_stocks else 1) - 1e-3
+        return judged
+
+    def lapses(self, applies: Bool[np.ndarray, "time case"]) -> Int[np.ndarray, "case"]:
+        """In how many years it may fail, given the steps that are judged."""
+        years = np.logical_or.reduceat(applies, np.arange(0, len(applies), self.steps_per_year)).sum(axis=0)
+        return np.floor((1 - self.spec.share_of_years) * years + 1e-9).astype(int)
 
     def __repr__(self) -> str:
         return f"Goal({self.name}: {self.text})"
@@ -165,11 +191,11 @@ def read_goal(
     lacks: Mapping[str, str],
     record: Snapshot,
     coordinates: Mapping[str, Sequence[str]],
-    start: float,
+    time: np.ndarray,
     steps_per_year: int,
     units: Mapping[str, str],
 ) -> Goal:
-    """A checked goal. `record` is the tabled past, with time as the axis of cases."""
+    """A checked goal over the steps `time`. `record` is the tabled past, with time as the axis of cases."""
     place = f"goals.{name}"
     indicator = spec.indicator
     if indicator in lacks:
@@ -186,6 +212,8 @@ def read_goal(
         raise InputError(f"{place}.relative_to: only biomass can be relative to {spec.relative_to}")
     if spec.per == "year" and indicator not in FLOWS:
         raise InputError(f"{place}.per: {indicator} does not add up over a year")
+    if spec.only_if and (indicator, by, spec.at_most) != ("biomass", "species", None):
+        raise InputError(f"{place}.only_if: this goes with `at_least` on the biomass of each species")
     amounts = np.array(list(stated.values()) if isinstance(stated, Mapping) else [stated], dtype=float)
     absolute_flow = indicator in FLOWS and spec.relative_to is None and steps_per_year > 1
     if absolute_flow and spec.per is None and amounts.any():
@@ -217,15 +245,22 @@ def read_goal(
     measure = Measure(indicator, by, members, at_least=spec.at_least is not None, yearly=yearly, count=count)
     if spec.relative_to in ("lowest", "mean", "first", "last") and indicator not in OF_STOCKS:
         threshold = threshold * _recorded_level(spec, measure, accounts, record, steps_per_year, place)
-    return Goal(
+    goal = Goal(
         name=name,
         spec=spec,
         measure=measure,
         labels=labels,
         threshold=threshold,
         growth=factor_per_step(spec.growth, steps_per_year) if spec.growth else 1.0,
-        start=start,
+        start=float(time[0]),
         steps_per_year=steps_per_year,
         accounts=accounts,
         unit={**units, "protein": "g a person a day"}.get(_UNITS.get(indicator, ""), ""),
     )
+    if not goal.applies(time).any():
+        key, end = "at_year" if spec.at_year else "from_year", time[-1] + 1 / steps_per_year
+        raise InputError(
+            f"{place}.{key}: the projection runs from {time[0]:g} to the start of {end:g}, so the goal would "
+            "never be judged; choose a date after its start, or a longer [horizon]"
+        )
+    return goal

@@ -1,8 +1,9 @@
 """Finds a study's file and tables, and loads them."""
 
+import contextlib
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,10 +17,12 @@ from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_soun
 
 from .assembly import DRIVER_TABLES, assemble, collecting
 from .bundled import bundled_files
+from .defaults import default_strategies
 from .parsing import merged, read_settings, sound_keys, validate, with_kinds
 from .registry import find_dynamics
 from .schema import StudySpec
-from .strategy_schema import DEFAULT_STRATEGIES, TableSpec
+from .slips import refuse_rates_as_tonnes
+from .strategy_schema import TableSpec
 from .study import Study
 
 SIMULATED_MARK = b"# simulated"
@@ -128,6 +131,17 @@ def _with_dynamics(
     return {**settings, "model": {**model, "dynamics": name}}, notes
 
 
+def _with_own(
+    stated: Mapping[str, Any], spec: StudySpec, own: Iterable[str], dynamics: Dynamics | None
+) -> dict[str, Any]:
+    """The sections of the study's strategies, or of the default ones, and one for each new object."""
+    listed = stated["strategies"] or with_kinds(
+        default_strategies(spec, dynamics or find_dynamics(spec.model))
+    )
+    known = {entry.get("name") for entry in listed.values()}
+    return listed | {name: {"kind": "custom", "name": name} for name in own if name not in known}
+
+
 def load(
     source: str | os.PathLike[str] | Study | None = None,
     *,
@@ -195,16 +209,14 @@ def examine(
         stated, aside = _with_dynamics(stated, dynamics)
         notes += aside
     stated = merged(stated, settings or {})
-    if own:
-        listed = with_kinds(stated.get("strategies") or DEFAULT_STRATEGIES)
-        known = {entry.get("name") for entry in listed.values()}
-        stated["strategies"] = listed | {
-            name: {"kind": "custom", "name": name} for name in own if name not in known
-        }
     stated, faults = sound_keys(stated, label)
     problems += faults
-    spec, doubt = validate(stated, label), " (found with the faulty keys left out)" if problems else ""
     own_dynamics = None if isinstance(dynamics, str) or type(dynamics) in BUILT_IN.values() else dynamics
+    if own:
+        # Dynamics that cannot be found are refused below, with the other faults.
+        with contextlib.suppress(InputError):
+            stated["strategies"] = _with_own(stated, validate(stated, label), own, own_dynamics)
+    spec, doubt = validate(stated, label), " (found with the faulty keys left out)" if problems else ""
     try:
         read, simulated, more = _read_tables(spec, folder and folder / spec.tables.folder, given, problems)
     except InputError as error:
@@ -216,9 +228,15 @@ def examine(
     if simulated:
         spec = validate({**stated, "simulated": True}, label)
     try:
-        return Examined(spec, assemble(spec, read, own_dynamics, own, (*notes, *more)), problems)
+        study = assemble(spec, read, own_dynamics, own, (*notes, *more))
     except InputError as error:
         return Examined(spec, None, problems + [problem + doubt for problem in error.problems])
+    # What a stored study already had must stay usable.
+    earlier = source.spec.strategies if isinstance(source, Study) else {}
+    for name in (name for name, entry in spec.strategies.items() if entry != earlier.get(name)):
+        with collecting(problems):
+            refuse_rates_as_tonnes(study, study.strategies[name], f"strategies.{name}")
+    return Examined(spec, study, problems)
 
 
 def restated(study: Study, settings: Mapping[str, Any]) -> Study:

@@ -1,14 +1,12 @@
-"""Checks that need the whole study: temperatures against thermal limits, and strategies against controls."""
+"""Checks that need the whole study: temperatures against thermal limits, catchability and processes."""
 
 import numpy as np
 
-from bayes_mice.errors import InputError, unknown
+from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.model.thermal import LONGEST_LAG_MONTHS
 
-from .labels import aligned, position
-from .strategy_schema import FixedSpec, HockeyStickSpec, OptimizedSpec, TableSpec, TransitionSpec
 from .study import Study
 
 # No sea is this warm in °C, and none this cold in kelvin.
@@ -63,40 +61,6 @@ def check_temperature(study: Study) -> list[Finding]:
             text = f"The climate paths start {jump:+.1f} °C from the record's last years"
             warnings.append(finding("climate-jump", f"{text}: check [climate] level.", "climate"))
     return warnings
-
-
-def check_strategy(study: Study, spec: object, place: str) -> None:
-    """Refuse a strategy that names a control, species, date or strategy that the study does not have."""
-    names = [control.name for control in study.controls]
-    named: list[str] = []
-    if isinstance(spec, FixedSpec):
-        named = [*spec.multiples, *spec.levels]
-    elif isinstance(spec, TableSpec):
-        named = [*spec.levels]
-    elif isinstance(spec, HockeyStickSpec):
-        for species in spec.species:
-            position(species, study.species, "species", f"{place}.species")
-    elif isinstance(spec, TransitionSpec):
-        targets = [
-            name
-            for name, other in study.strategies.items()
-            if isinstance(other, FixedSpec | TableSpec)
-            or (isinstance(other, OptimizedSpec) and other.rule in ("open-loop", "tree"))
-        ]
-        if spec.toward not in targets:
-            raise InputError(f"{place}.toward: {unknown('plan of levels', spec.toward, targets)}")
-    elif isinstance(spec, OptimizedSpec):
-        named = list(spec.controls or ())
-        if spec.kind == "max-npv" and "profit" not in study.accounts.available:
-            raise InputError(
-                f"{place}: max-npv needs a price for every species landed, and an oil price for any fuel"
-            )
-        if spec.stock_ceiling is not None:
-            aligned(spec.stock_ceiling, ("species",), study.coordinates, f"{place}.stock_ceiling")
-        if any(date > study.time[-1] for date in spec.dates or ()):
-            raise InputError(f"{place}.dates: the projection ends in {study.time[-1]:g}")
-    for name in named:
-        position(name, names, "control", place)
 
 
 def check_catchability(study: Study) -> None:

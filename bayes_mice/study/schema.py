@@ -202,12 +202,26 @@ class GoalSpec(Section):
     window_years: Annotated[int, Field(ge=1)] | None = None
     growth: Growth | None = None
     per: Literal["step", "year"] | None = None
+    from_year: Year | None = None
+    at_year: Year | None = None
+    share_of_years: Annotated[float, Field(gt=0, le=1)] = 1.0
+    only_if: Literal["overfished"] | None = None
+    grace_years: Annotated[int, Field(ge=0, le=MAX_HORIZON_YEARS)] = 0
 
     @model_validator(mode="after")
     def _one_side(self) -> Self:
         if (self.at_least is None) == (self.at_most is None):
             raise ValueError("give either at_least or at_most")
+        if self.at_year is not None and (self.from_year is not None or self.share_of_years < 1):
+            raise ValueError("at_year is one date: it takes no from_year or share_of_years")
         return self
+
+
+class AdviceSpec(Section):
+    """`[advice]`: a plan can be recommended if its robustness is `near` the best, or is `enough`."""
+
+    near: Share = 0.05
+    enough: Share | None = None
 
 
 class CalibrationSpec(Section):
@@ -258,6 +272,7 @@ class StudySpec(Section):
     monitoring: MonitoringSpec = MonitoringSpec()
     goals: dict[str, GoalSpec] = Field(default_factory=dict)
     strategies: dict[str, StrategySpec] = Field(default_factory=dict)
+    advice: AdviceSpec = AdviceSpec()
     calibration: CalibrationSpec = CalibrationSpec()
     ensemble: EnsembleSpec = EnsembleSpec()
     run: RunSpec = RunSpec()

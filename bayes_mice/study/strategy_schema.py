@@ -1,40 +1,132 @@
 """The `[strategies.NAME]` sections of the study file."""
 
+import math
+import numbers
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 import pandas as pd
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
 from .rates import Amount, Growth
 from .section import NonNegative, Positive, Section, Share, Year
 
 ObjectiveKind = Literal["max-robustness", "eco-viability", "max-yield", "max-npv"]
-RuleKind = Literal["open-loop", "tree", "feedback", "hockey-stick"]
+RuleKind = Literal["open-loop", "tree", "feedback", "hockey-stick", "uniform", "constant-catch"]
+ONE_NUMBER_RULES = ("uniform", "constant-catch")
+ByDate = dict[Year, NonNegative | dict[str, NonNegative]]
+"""From each date on, one number, or one for each scenario."""
+Discarded = Annotated[float, Field(ge=0, lt=1)]
 
 
-class FixedSpec(Section):
+def _catches(node: object) -> float | dict[str, Any]:
+    if isinstance(node, Mapping) and node:
+        return {str(key): _catches(inner) for key, inner in node.items()}
+    if isinstance(node, bool) or not isinstance(node, numbers.Real) or not 0 <= float(node) < math.inf:
+        raise ValueError(
+            f"expected a catch of 0 or more, or a table of them by year, species or fleet, not {node!r}"
+        )
+    return float(node)
+
+
+Catches = Annotated[Any, BeforeValidator(_catches)]
+"""Mass a year: one number, or nested by year, species and fleet in any order."""
+
+
+class Paced(Section):
+    """The fastest change. `max_rise` takes the place of `max_change` for increases."""
+
+    max_change: Amount | None = None
+    max_rise: Amount | None = None
+
+
+class QuotaTerms(Paced):
+    """How catch limits work in practice.
+
+    stop: at which quota a fleet stops: `first`, `last` or a species'; for all fleets, or by fleet.
+    interim: the catch assumed in the first year. discards: the share of the catch that is thrown back dead.
+    overshoot, implementation_sd: the mean, and the log sd, of the catch over its limit.
+    """
+
+    stop: str | dict[str, str] = "first"
+    interim: Catches | None = None
+    discards: Discarded | dict[str, Discarded] = 0.0
+    overshoot: Positive = 1.0
+    implementation_sd: NonNegative = 0.0
+
+
+class FixedSpec(Paced):
     """A named baseline. `multiples` (of the status quo) and `levels` hold some controls elsewhere."""
 
     kind: Literal["status-quo", "closure", "trend"]
-    multiples: dict[str, NonNegative] = Field(default_factory=dict)
+    multiples: NonNegative | dict[str, NonNegative] = Field(default_factory=dict)
     levels: dict[str, NonNegative] = Field(default_factory=dict)
 
 
-class TableSpec(Section):
-    """Controls by date, from an effort table or from `levels`. Each holds until the next."""
+class TableSpec(Paced):
+    """Controls by date, from an effort table, `levels` or `multiples`. Each holds until the next.
+
+    They are the base of a feedback rule where there are `gains` (by control, then signal) and `newest` (by
+    signal); and of a hockey stick where there are a `limit` and a `trigger` (by control).
+    """
 
     kind: Literal["table"]
     file: str | None = None
-    levels: dict[str, dict[Year, NonNegative]] = Field(default_factory=dict)
+    levels: dict[str, ByDate] = Field(default_factory=dict)
+    multiples: dict[str, ByDate] = Field(default_factory=dict)
+    gains: dict[str, dict[str, float]] = Field(default_factory=dict)
+    newest: dict[str, Annotated[float, Field(gt=0, le=1)]] = Field(default_factory=dict)
+    limit: dict[str, NonNegative] = Field(default_factory=dict)
+    trigger: dict[str, Positive] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.file is None) == (not self.levels):
-            raise ValueError("give either `file` or `levels`")
+        if (self.file is None) == (not self.levels and not self.multiples):
+            raise ValueError("give either `file` or `levels` or `multiples`")
+        if both := self.levels.keys() & self.multiples.keys():
+            raise ValueError(f"{', '.join(sorted(both))}: give `levels` or `multiples`, not both")
+        return self
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.gains and self.trigger:
+            raise ValueError("give `gains` or a `trigger`, not both")
+        if self.newest and not self.gains:
+            raise ValueError("`newest` goes with `gains`")
+        for name, limit in self.limit.items():
+            if limit >= self.trigger.get(name, 0.0):
+                raise ValueError(f"{name}: limit {limit} needs a trigger above it")
         return self
 
 
-class HockeyStickSpec(Section):
+class CatchSpec(QuotaTerms):
+    """Limits on the catch, in the tables' unit of mass a year."""
+
+    kind: Literal["catch"]
+    levels: Catches
+
+
+class FmsySpec(QuotaTerms):
+    """A yearly limit of `multiple` × a `percentile` of the catch at Fmsy, as a manager estimates it.
+
+    It falls from `trigger` to 0 at `limit`, both shares of Bmsy. `species` names the stocks with a limit.
+    """
+
+    kind: Literal["fmsy"]
+    multiple: NonNegative = 1.0
+    percentile: Annotated[float, Field(ge=1, le=99)] = 50.0
+    limit: NonNegative = 0.0
+    trigger: Positive | None = None
+    species: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.limit and self.limit >= (self.trigger or 0.0):
+            raise ValueError(f"limit {self.limit} needs a trigger above it")
+        return self
+
+
+class HockeyStickSpec(Paced):
     """Fish at `multiple` × status quo above `trigger`, and not at all below `limit`.
 
     Both are shares of the stock's recent level. `species` names the stocks watched; the lowest decides.
@@ -61,7 +153,12 @@ class TransitionSpec(Section):
     max_change: Amount = "6%/quarter"
 
 
-class OptimizedSpec(Section):
+def nearly(best: float, slack: float) -> float:
+    """The least probability that is near the best: `slack` under it, but never a quarter under it."""
+    return best - min(slack, best / 4)
+
+
+class OptimizedSpec(QuotaTerms):
     """A strategy to be found: what it maximises, and what its decisions may depend on."""
 
     kind: ObjectiveKind
@@ -69,8 +166,8 @@ class OptimizedSpec(Section):
     block_years: Positive = 5.0
     dates: tuple[Year, ...] | None = None
     controls: tuple[str, ...] | None = None
-    max_change: Amount | None = None
     robustness_floor: Share | None = None
+    robustness_slack: Share | None = None
     discount_rate: Growth | None = None
     lookahead_years: Annotated[int, Field(ge=0, le=500)] = 0
     stock_ceiling: Positive | dict[str, Positive] | None = None
@@ -78,9 +175,20 @@ class OptimizedSpec(Section):
 
     @model_validator(mode="after")
     def _floor_has_a_use(self) -> Self:
-        if self.robustness_floor is not None and self.kind not in ("max-yield", "max-npv"):
-            raise ValueError("robustness_floor goes with max-yield or max-npv")
+        for key in ("robustness_floor", "robustness_slack"):
+            if getattr(self, key) is not None and self.kind not in ("max-yield", "max-npv"):
+                raise ValueError(f"{key} goes with max-yield or max-npv")
         return self
+
+    @property
+    def guarded(self) -> bool:
+        """Whether the search must keep some robustness."""
+        return self.robustness_floor is not None or self.robustness_slack is not None
+
+    def floor(self, most: float) -> float:
+        """The least robustness, given the most that the rule can reach."""
+        near = 0.0 if self.robustness_slack is None else nearly(most, self.robustness_slack)
+        return max(self.robustness_floor or 0.0, near)
 
 
 class CustomSpec(Section):
@@ -96,20 +204,16 @@ def kinds_of(section: type[BaseModel]) -> tuple[str, ...]:
     return get_args(section.model_fields["kind"].annotation) if "kind" in section.model_fields else ()
 
 
-StrategySection = FixedSpec | TableSpec | HockeyStickSpec | TransitionSpec | OptimizedSpec | CustomSpec
+WrittenPlan = FixedSpec | TableSpec | HockeyStickSpec | CatchSpec | FmsySpec
+"""The sections that state a strategy whole, and need no search."""
+StrategySection = WrittenPlan | TransitionSpec | OptimizedSpec | CustomSpec
 StrategySpec = Annotated[StrategySection, Field(discriminator="kind")]
 KINDS = tuple(kind for section in get_args(StrategySection) for kind in kinds_of(section))
-DEFAULT_STRATEGIES: dict[str, dict[str, int]] = {
-    "status-quo": {},
-    "closure": {},
-    # Looking past the horizon keeps the last block from mining the stocks.
-    "max-yield": {"lookahead_years": 10},
-    "max-robustness": {},
-}
+BY_NAME_ALONE = tuple(kind for kind in KINDS if kind not in ("table", "catch", "custom"))
+"""The kinds that need no further key."""
 
 
-def table_spec(efforts: pd.DataFrame) -> TableSpec:
-    """The strategy that a tidy effort table describes."""
+def table_levels(efforts: pd.DataFrame) -> dict[str, dict[float, float]]:
+    """The `levels` that a tidy effort table gives."""
     by_fleet = efforts.dropna().groupby("fleet")
-    levels = {str(fleet): dict(zip(rows["time"], rows["effort"], strict=True)) for fleet, rows in by_fleet}
-    return TableSpec(kind="table", levels=levels)
+    return {str(fleet): dict(zip(rows["time"], rows["effort"], strict=True)) for fleet, rows in by_fleet}

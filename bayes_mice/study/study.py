@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_mice.arrays import Float, Int
 from bayes_mice.findings import Finding, HasFindings
 from bayes_mice.model.controls import Control
 from bayes_mice.model.depletion import DepletionPriors
@@ -64,6 +65,41 @@ class Study(HasFindings):
     @property
     def fleets(self) -> tuple[str, ...]:
         return self.coordinates["fleet"]
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        """The names of climate paths × oil paths."""
+        oils = self.oil.names
+        return tuple(
+            climate if len(oils) == 1 else f"{climate}, oil {oil}"
+            for climate in self.climate.names
+            for oil in oils
+        )
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """What a feedback rule can answer to."""
+        return (*(f"{name} index" for name in self.species), "temperature", "oil price")
+
+    @property
+    def last_year_catch(self) -> Float[np.ndarray, "species fleet"]:
+        """The tabled catch in the record's last twelve months; NaN where some of it is unknown."""
+        landed = self.past.landed[-self.steps_per_year :]
+        return landed.sum(axis=0) + (0.0 if len(landed) == self.steps_per_year else np.nan)
+
+    @property
+    def last_year_landings(self) -> float | None:
+        """The legal fleets' total in those months, where the tables give it."""
+        past, months = self.past, slice(-self.steps_per_year, None)
+        by_fleet = np.where(np.isfinite(past.total_catch), past.total_catch, past.landed.sum(axis=1))[months]
+        total = float(by_fleet[:, ~past.illegal].sum())
+        return total if len(by_fleet) == self.steps_per_year and np.isfinite(total) else None
+
+    def scenario_nodes(self, steps: int) -> Int[np.ndarray, "time scenario"]:
+        """The first scenario that a manager cannot yet tell from each scenario."""
+        delay = round(self.spec.monitoring.branch_delay_years * self.steps_per_year)
+        climate, oil = (driver.known_paths(steps, delay) for driver in (self.climate, self.oil))
+        return (climate[:, :, None] * oil.shape[1] + oil[:, None, :]).reshape(steps, -1)
 
     @property
     def simulated(self) -> bool:

@@ -12,7 +12,7 @@ from bayes_mice.storage.contents import Contents
 def test_one_strategy_under_two_names_differs_by_exactly_nothing_and_fans_match_the_paths():
     strategies = {"status-quo": {}, "same": {"kind": "status-quo"}, "closure": {}}
     futures = futures_of(schaefer(parameters={"process_sd": 0.3}, strategies=strategies), n=255)
-    evaluation = gather_evaluation(compare_strategies(futures), {}, ())
+    evaluation = gather_evaluation(compare_strategies(futures), {}, (), {})
     results = Contents(futures.fits[0], evaluation=evaluation).results
     summary = json.loads(json.dumps(results.summary, allow_nan=False))
     assert summary["strategies"]["same"] == summary["strategies"]["status-quo"]

@@ -4,7 +4,7 @@ import pytest
 from studies_for_tests import futures_of, schaefer
 
 import bayes_mice as bm
-from bayes_mice.projection.engine import compiled_simulate, operating_model
+from bayes_mice.projection.engine import ManagementErrors, compiled_simulate, operating_model
 from bayes_mice.projection.paths import _EVERYTHING
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.strategies.ascent import GradientAscent
@@ -32,7 +32,9 @@ def random_member(futures, **options):
 
 def decisions(futures, batch, errors, strategy):
     return np.asarray(
-        compiled_simulate(operating_model(futures), batch, errors, strategy, _EVERYTHING)[1]["control"]
+        compiled_simulate(operating_model(futures), batch, ManagementErrors(errors), strategy, _EVERYTHING)[
+            1
+        ]["control"]
     )
 
 
@@ -159,7 +161,7 @@ def test_bounds_and_a_limit_on_change_hold_inside_the_optimisation():
         .effort[0, :, 0]
         .values
     )
-    assert np.abs(effort / np.r_[10, effort[:-1]] - 1).max() <= 0.05
+    assert np.abs(effort / np.r_[10, effort[:-1]] - 1).max() <= 0.05 + 1e-12
     assert effort.min() >= 8
     assert 15.9 < effort.max() <= 16 + 1e-9
 

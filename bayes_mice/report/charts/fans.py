@@ -1,12 +1,14 @@
 """Fans: each projected series joined to its past, with the goals' limits."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayes_mice.advice.fans import FLOWS, by_year
 from bayes_mice.advice.results import Results
 from bayes_mice.errors import one_of
 from bayes_mice.study.study import Study
@@ -81,10 +83,18 @@ SUBJECTS: dict[str, tuple[str, tuple[FanSeries, ...]]] = {
 }
 
 
-def _units(study: Study) -> dict[str, str]:
-    flows = {kind: unit(study, kind, flow=True) for kind in ("mass", "money", "effort")}
-    controls = {kind: control_unit(study, kind) for kind in ("harvest-rate", "patrols")}
+def _units(study: Study, yearly: bool) -> dict[str, str]:
+    flows = {
+        kind: f"{unit(study, kind)} a year" if yearly else unit(study, kind, flow=True)
+        for kind in study.units
+    }
+    controls = {kind: control_unit(study, kind, yearly) for kind in ("harvest-rate", "patrols")}
     return flows | controls | {"stock": unit(study, "mass")}
+
+
+def _group(results: Results, name: str) -> xr.Dataset:
+    """A group of fans: by year where the step is shorter, and the results hold them."""
+    return results.tree[f"yearly_{name}" if "yearly_fans" in results.tree.children else name].to_dataset()
 
 
 def _members(study: Study, variable: str) -> tuple[str, list[str]]:
@@ -161,6 +171,8 @@ class Fan(NamedTuple):
             known.append(self.recorded.values)
         for limit in self.limits:
             axes.plot(time, limit, linewidth=1.1, zorder=5, **LIMIT.line)
+            if np.isfinite(limit).sum() == 1:
+                axes.plot(time, limit, "_", color=LIMIT.colour, markersize=12, markeredgewidth=2, zorder=5)
         axes.axvline(time[0], color=GREY.colour, linewidth=0.6)
         over_years(axes, self.unit)
         self._frame(axes, *(_finite(parts) for parts in (known, [leading.ravel()], [*known, *in_reach])))
@@ -201,22 +213,27 @@ def _chart(
 ) -> tuple[list[Panel], list[Key]]:
     """The panels of a subject, and the keys to the past and the limits. `fans` lie on `line`."""
     fit, study, recorded = results.fit, results.fit.study, recorded_past(results.fit)
+    steps = study.steps_per_year if "yearly_fans" in results.tree.children else 1
     panels, keys = [], {}
     for series in SUBJECTS[subject][1]:
         variable = series.variable
         dim, members = _members(study, variable) if variable in fans else ("", [])
         estimated = estimated_past(fit, variable) if members and study.record else None
+        yearly = partial(by_year, per_year=steps, summed=variable in FLOWS)
+        if estimated is not None and steps > 1:
+            estimated = yearly(estimated.sel(time=study.past.time), from_end=True)
         for member in members:
+            limits = _limits(results, series, dim, member, len(members) == 1)
             where = {dim: member} if dim else {}
             fan = Fan(
                 series.scale,
                 fans[variable].sel(where).transpose("line", "quantile", "time"),
                 looks,
                 chosen,
-                recorded[variable].sel(where) if variable in recorded else None,
+                yearly(recorded[variable].sel(where), from_end=True) if variable in recorded else None,
                 None if estimated is None else estimated.sel(where),
-                _limits(results, series, dim, member, len(members) == 1),
-                series.unit.format_map(_units(study)),
+                [yearly(xr.DataArray(limit, dims="time")).values for limit in limits],
+                series.unit.format_map(_units(study, steps > 1)),
             )
             panels.append(Panel(series.title or full_name(study, dim, member), fan.draw))
             if fan.estimated is not None:
@@ -229,15 +246,15 @@ def _chart(
 
 
 def chosen_strategy(results: Results, strategy: str | None) -> str:
-    """A strategy's name, checked; the most robust by default."""
+    """A strategy's name, checked; the recommended one by default."""
     summary = results.summary
-    return summary["best"] if strategy is None else one_of("strategy", strategy, summary["strategies"])
+    return summary["recommended"] if strategy is None else one_of("strategy", strategy, summary["strategies"])
 
 
 def fans(results: Results, subject: str, strategy: str | None = None, climate: str | None = None) -> Chart:
     title = SUBJECTS[one_of("subject", subject, SUBJECTS)][0]
     chosen, looks = chosen_strategy(results, strategy), looks_of(results)
-    group = results.tree["fans" if climate is None else "fans_by_climate"].to_dataset()
+    group = _group(results, "fans" if climate is None else "fans_by_climate")
     if climate is not None:
         one_of("climate path", climate, group.climate.values.tolist())
         group, title = group.sel(climate=climate), f"{title}, climate {climate}"
@@ -258,7 +275,7 @@ def fans(results: Results, subject: str, strategy: str | None = None, climate: s
 
 def climates(results: Results, subject: str = "biomass", strategy: str | None = None) -> Chart:
     title, chosen = SUBJECTS[one_of("subject", subject, SUBJECTS)][0], chosen_strategy(results, strategy)
-    group, title = results.tree["fans_by_climate"].to_dataset(), f"{title} by climate path, under {chosen}"
+    group, title = _group(results, "fans_by_climate"), f"{title} by climate path, under {chosen}"
     every = looks_for(results.fit.study.climate.names)
     looks = {name: look for name, look in every.items() if name in group.climate.values}
     if len(looks) < 2:

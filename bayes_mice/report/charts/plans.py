@@ -26,6 +26,14 @@ def rule_of(results: Results, strategy: str) -> pd.DataFrame | None:
     return pd.DataFrame(table).dropna(how="all").dropna(axis=1, how="all")
 
 
+def quotas_of(results: Results, strategy: str) -> xr.DataArray | None:
+    """A strategy's yearly catch limits (time, quota); None where it has none."""
+    if "quotas" not in results.tree.children or strategy not in results.tree["quotas"].indexes["strategy"]:
+        return None
+    limits = results.tree["quotas"].to_dataset()["limit"].sel(strategy=strategy).dropna("quota", how="all")
+    return limits.transpose("time", "quota") if limits.size else None
+
+
 def is_hockey_stick(rule: pd.DataFrame) -> bool:
     """Whether a rule's table holds a limit and a trigger, rather than responses."""
     return set(rule.columns) == {"limit", "trigger"}

@@ -83,7 +83,7 @@ def viability(results: Results) -> Chart:
 
     def draw(held: xr.DataArray, axes: Axes) -> None:
         rows = np.pad(held.sel(strategy=list(looks)).values, ((0, 0), (1, 0)), constant_values=1)
-        lines(axes, edges, rows, looks, results.summary["best"])
+        lines(axes, edges, rows, looks, results.summary["recommended"])
         over_years(axes, "")
         probability_axis(axes, "y", "futures with no breach yet")
 

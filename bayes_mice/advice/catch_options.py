@@ -1,0 +1,193 @@
+"""The Kobe II matrix, and next year's catch options with their risks."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayes_mice.arrays import Float
+from bayes_mice.calibration.status import has_reference_points
+from bayes_mice.datasets import described, result_dataset
+from bayes_mice.errors import InputError
+from bayes_mice.findings import Finding, finding
+from bayes_mice.futures.futures import Futures
+from bayes_mice.progress import Progress, silent
+from bayes_mice.projection.paths import project
+from bayes_mice.strategies.quota_plans import Usual
+from bayes_mice.strategies.written import rounded, section_strategy
+from bayes_mice.study.parsing import validate_strategy
+from bayes_mice.study.quotas import controlled_pairs
+from bayes_mice.study.slips import strategy_slips
+from bayes_mice.wording import listed, number, percent
+
+_ROWS, _STEPS = 10, (1, 2, 2.5, 5, 10)
+_RULES: dict[str, dict] = {
+    "at Fmsy": {"kind": "fmsy"},
+    "35th percentile at Fmsy, less below half of Bmsy": {"kind": "fmsy", "percentile": 35, "trigger": 0.5},
+}
+_CHANCES = {
+    "p_stock": "the stock is at or above Bmsy as the year starts",
+    "p_fishing": "fishing is at or below Fmsy in the year",
+    "p_green": "both",
+}
+
+
+class _Course(NamedTuple):
+    """One option's futures, year by year. `stock` has one more year: the start of the year after the last."""
+
+    stock: Float[np.ndarray, "future year species"]
+    fishing: Float[np.ndarray, "future year species"]
+    landed: Float[np.ndarray, "future year"]
+    missed: Float[np.ndarray, "future year"]
+
+    def holds(self) -> dict[str, np.ndarray]:
+        stock, fishing = self.stock[:, :-1] >= 1, self.fishing <= 1
+        return dict(zip(_CHANCES, (stock, fishing, stock & fishing), strict=True))
+
+
+def _course(futures: Futures, section: dict, species: np.ndarray) -> _Course:
+    per_year = futures.study.steps_per_year
+    paths, whole = project(futures, section_strategy(futures, section)), futures.steps // per_year * per_year
+
+    def yearly(series: xr.DataArray) -> np.ndarray:
+        return series.values[:, :whole].reshape(futures.n, -1, per_year, *series.shape[2:]).sum(axis=2)
+
+    stock = np.concatenate([paths.biomass.values, paths.final_biomass.values[:, None]], axis=1)
+    dead = (paths.catch + paths.discards).sum("fleet", skipna=False)
+    bmsy, fmsy = (futures.of_draws(name).T[:, None] for name in ("Bmsy", "Fmsy"))
+    return _Course(
+        (stock[:, : whole + 1 : per_year] / bmsy)[..., species],
+        (yearly(dead / paths.biomass) / fmsy)[..., species],
+        yearly(paths.landings),
+        yearly(paths.quota_missed) > 0,
+    )
+
+
+def usual_range(today: float, sustainable: float) -> list[float]:
+    """Round catches from 0 to well past both today's and the largest sustainable one; and today's."""
+    top = 1.3 * max(today, sustainable)
+    power = 10.0 ** np.floor(np.log10(top / _ROWS))
+    step = next(size * power for size in _STEPS if size * power * _ROWS >= top)
+    return sorted(
+        {rounded(today, 4), *(rounded(step * row, 6) for row in range(int(np.ceil(top / step)) + 1))}
+    )
+
+
+def _options(courses: Mapping[str, _Course], year: int, today: float) -> dict[str, xr.Variable]:
+    """The figures of the advice year, which is at this position."""
+    catch = np.array([np.median(course.landed[:, year]) for course in courses.values()])
+    fishing, before, after = (
+        np.array([getattr(course, name)[:, at] for course in courses.values()])
+        for name, at in (("fishing", year), ("stock", year), ("stock", year + 1))
+    )
+    both = ("option", "species")
+    return {
+        "option_catch": described("option", catch, "median catch in the advice year"),
+        "catch_change": described(
+            "option", catch / (today or np.nan) - 1, "change from the last year's catch"
+        ),
+        "p_missed": described(
+            "option", [c.missed[:, year].mean() for c in courses.values()], "chance that it cannot be taken"
+        ),
+        "F_Fmsy": described(both, np.median(fishing, axis=1), "median F/Fmsy in the advice year"),
+        "p_overfishing": described(
+            both, 1 - (fishing <= 1).mean(axis=1), "chance of F over Fmsy in that year"
+        ),
+        "B_Bmsy": described(both, np.median(after, axis=1), "median B/Bmsy at its end"),
+        "stock_change": described(
+            both, np.median(after / before, axis=1) - 1, "median change in biomass over it"
+        ),
+        "p_overfished": described(both, 1 - (after >= 1).mean(axis=1), "chance of B under Bmsy at its end"),
+        "p_under_half": described(
+            both, 1 - (after >= 0.5).mean(axis=1), "chance of B under half of Bmsy at its end"
+        ),
+    }
+
+
+def _missed(catches: list[float], missed: np.ndarray) -> list[Finding]:
+    shares = [
+        f"{number(c, digits=4)} ({percent(p)})"
+        for c, p in zip(catches, missed[:, -1], strict=True)
+        if p >= 0.05
+    ]
+    text = f"In some futures the stock cannot give these catches to the end: {listed(shares)}."
+    return [finding("quota-missed", f"{text} The fleets then take what they can.")] if shares else []
+
+
+def catch_options(
+    futures: Futures,
+    catches: Iterable[float] | None = None,
+    interim: float | None = None,
+    progress: Progress = silent,
+) -> xr.Dataset:
+    """What `advise` gives."""
+    study, first = futures.study, int(interim is not None)
+    if not all(map(has_reference_points, futures.fits)):
+        raise InputError(
+            "a Kobe matrix needs Bmsy and Fmsy, which these dynamics do not define: score strategies of "
+            'kind = "catch" against your goals with `evaluate`'
+        )
+    years = futures.time[
+        : futures.steps // study.steps_per_year * study.steps_per_year : study.steps_per_year
+    ]
+    if years.size <= first:
+        raise InputError("an interim year needs a horizon of at least two years")
+    species, terms = (
+        np.flatnonzero(controlled_pairs(study).any(axis=1)),
+        {} if interim is None else {"interim": interim},
+    )
+    if not species.size:
+        raise InputError("there is no catch to advise on: the study has no fleet that a manager controls")
+    today = float(Usual(futures).today[controlled_pairs(study)].sum())
+    msy = np.median(futures.of_draws("Bmsy") * futures.of_draws("Fmsy"), axis=1)[species].sum()
+    specs = [
+        validate_strategy({"kind": "catch", "levels": c} | terms, "advise")
+        for c in (usual_range(today, msy) if catches is None else catches)
+    ]
+    levels = sorted({spec.levels for spec in specs})
+    if not levels:
+        raise InputError("catch: give at least one, or None for a usual range")
+    sections: dict[str, dict] = {
+        f"{level:.10g}": {"kind": "catch", "levels": level} for level in levels
+    } | _RULES
+    courses = {}
+    for done, (name, section) in enumerate(sections.items()):
+        progress("Projecting catches", done, len(sections))
+        courses[name] = _course(futures, section | terms, species)
+    constant = list(courses.values())[: len(levels)]
+    holds = [course.holds() for course in constant]
+    missed = np.array([np.logical_or.accumulate(course.missed, axis=1).mean(axis=0) for course in constant])
+    variables = {
+        "p_missed_so_far": described(
+            ("catch", "year"), missed, "chance that the catch could not be taken in some year"
+        )
+    }
+    for name, meaning in _CHANCES.items():
+        joint, each = (
+            [one[name].all(axis=2).mean(axis=0) for one in holds],
+            [one[name].mean(axis=0) for one in holds],
+        )
+        variables[name] = described(("catch", "year"), joint, f"chance for all species at once: {meaning}")
+        variables[f"species_{name}"] = described(("catch", "year", "species"), each, f"chance: {meaning}")
+    slips = (
+        [one for spec in specs for one in strategy_slips(study, spec, "advise")]
+        if catches is not None
+        else []
+    )
+    result = result_dataset(
+        "Catch options",
+        dict.fromkeys([*slips, *_missed(levels, missed), *futures.findings]),
+        variables | _options(courses, first, today),
+        catch=levels,
+        year=years.astype(int) if (years % 1 == 0).all() else years,
+        species=np.array(study.species)[species],
+        option=list(sections),
+    )
+    about = {
+        "last_year_catch": today,
+        "advice_year": float(years[first]),
+        "futures": futures.n,
+        "seed": futures.seed,
+    }
+    return result.assign_attrs(about | terms)

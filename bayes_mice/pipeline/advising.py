@@ -1,0 +1,46 @@
+"""Catch advice from a saved fit, written beside it."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from bayes_mice.advice.catch_options import catch_options
+from bayes_mice.advice.summary import caveats
+from bayes_mice.futures.futures import sample_futures
+from bayes_mice.progress import Progress, shown
+from bayes_mice.storage.contents import Contents, read_contents
+from bayes_mice.storage.csv_tables import advice_tables
+from bayes_mice.storage.folder import ADVICE_FILES, ADVICE_PAGE, readable, writing
+from bayes_mice.storage.saving import Place, checked
+from bayes_mice.wording import capital
+
+from .evaluation import model_weights
+
+
+def advise_saved(
+    saved: Place,
+    catches: Sequence[float] | None = None,
+    *,
+    futures: int,
+    interim: float | None = None,
+    years: int | None = None,
+    seed: int | None = None,
+    progress: bool | Progress = True,
+) -> tuple[Contents, xr.Dataset]:
+    """Write the Kobe II matrix and the catch options into a folder, and leave its other files as they are."""
+    from bayes_mice.report.catch_advice import render_catch_advice
+
+    with writing(readable(saved)) as folder, shown(progress) as tell:
+        folder.claim(ADVICE_FILES)
+        contents = read_contents(folder.path)
+        contents = checked(contents, tell) if contents.rivals else contents
+        fit, weights = contents.fit, list(model_weights(contents, []).values())
+        seed = int(fit.tree.attrs["seed"]) if seed is None else seed
+        drawn = sample_futures([fit, *contents.rivals.values()], futures, seed, weights=weights, years=years)
+        advice, labels = catch_options(drawn, catches, interim, tell), caveats(contents.summary)
+        files = advice_tables(advice, "; ".join(labels))
+        files[ADVICE_PAGE] = render_catch_advice(fit.study, advice, [*map(capital, labels)]).encode()
+        folder.commit(
+            files, contents.stamp, keep=[name for name in folder.files() if name not in ADVICE_FILES]
+        )
+    return contents, advice

@@ -1,0 +1,215 @@
+"""Strategies that limit the catch, built from their sections of the study file."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bayes_mice.arrays import Array, Float, PerControl
+from bayes_mice.calibration.status import has_reference_points
+from bayes_mice.errors import InputError
+from bayes_mice.futures.batch import Batch, recent_biomass
+from bayes_mice.futures.futures import Futures
+from bayes_mice.projection.engine import OperatingModel, operating_model
+from bayes_mice.projection.paths import project
+from bayes_mice.projection.quotas import Practice
+from bayes_mice.study.labels import position
+from bayes_mice.study.quotas import Quota, controlled_pairs, read_discards, read_quotas, read_stops
+from bayes_mice.study.schema import FleetSpec
+from bayes_mice.study.strategy_schema import CatchSpec, FmsySpec
+
+from .fixed import pace_of
+from .quota_rules import Allocation, Estimates, QuotaRule
+
+# Where no bound is stated, a fleet spends no more than this multiple of its typical effort on a quota.
+MOST_EFFORT = 20.0
+_INTERIM_FUTURES = 2048
+ByPair = Float[np.ndarray, "species fleet"]
+
+
+@jax.jit
+def _first_catches(
+    model: OperatingModel, batch: Batch, levels: PerControl
+) -> Float[Array, "season species fleet case"]:
+    transition, levels = model.transition(batch), levels * batch.rate_factor
+
+    def catch(season: Array) -> Array:
+        return model.fish(transition, batch.state, batch.process_state, levels, season).catch
+
+    per_year = model.structure.model.steps_per_year
+    return jax.lax.map(catch, (model.season[0] + jnp.arange(per_year)) % per_year)
+
+
+class Usual:
+    """What the fleets catch from today's stocks, which decides how a limit is shared."""
+
+    def __init__(self, futures: Futures) -> None:
+        self.futures, self.study = futures.expected(steps=1), futures.study
+
+    def catch_at(self, level: str) -> Float[np.ndarray, "season species fleet"]:
+        """The median legal catch in each step of a year, with the controls at this attribute of theirs."""
+        futures, chunks = self.futures, self.futures.chunks()
+        levels = np.array([getattr(control, level) for control in futures.controls], dtype=float)[:, None]
+        parts = [
+            _first_catches(operating_model(futures, chunk.member), futures.batch(chunk), levels)
+            for chunk in chunks
+        ]
+        return np.nanmedian(futures.gather(chunks, parts), axis=-1) * controlled_pairs(self.study)
+
+    @cached_property
+    def status_quo(self) -> Float[np.ndarray, "season species fleet"]:
+        return self.catch_at("level")
+
+    @cached_property
+    def typical(self) -> Float[np.ndarray, "season species fleet"]:
+        return self.catch_at("typical")
+
+    @cached_property
+    def today(self) -> ByPair:
+        """The catch of the record's last year; where the tables do not give it, that of the status quo."""
+        recorded = self.study.last_year_catch
+        return np.where(np.isnan(recorded), self.status_quo.sum(axis=0), recorded)
+
+    def shares(self, quota: Quota) -> Float[np.ndarray, "season species fleet"]:
+        """Each catch's part of a limit. A fishery that is closed today is shared as it typically was."""
+        catch = self.status_quo * quota.covers(self.study)
+        catch = catch if catch.any() else self.typical * quota.covers(self.study)
+        return catch / (catch.sum() or 1.0)
+
+    def allocation(self, quotas: Sequence[Quota]) -> Allocation:
+        """A limit on one species binds each fleet's catch of it; one on all species, each fleet's total."""
+        study = self.study
+        shape = (len(study.species) + 1, len(study.fleets))
+        owner, share = np.full(shape, -1), np.zeros((study.steps_per_year, *shape))
+        for at, quota in enumerate(quotas):
+            parts, covered = self.shares(quota), quota.covers(study) & self.typical.any(axis=0)
+            summed = covered & ~study.past.removed & (quota.species is None and len(study.species) > 1)
+            owner[:-1][covered & ~summed], owner[-1, summed.any(axis=0)] = at, at
+            share[:, :-1] += parts * ~summed
+            share[:, -1] += (parts * summed).sum(axis=1)
+        return Allocation(owner, share)
+
+
+def _practice(futures: Futures, spec: CatchSpec | FmsySpec) -> Practice:
+    study, most = futures.study, []
+    for control in futures.controls:
+        fleet = study.spec.fleets.get(study.fleets[control.fleet], FleetSpec())
+        stated = fleet.upper or fleet.upper_multiple
+        most.append(control.upper if stated else max(MOST_EFFORT * control.typical, control.upper))
+    named, last = read_stops(spec, study, "strategy")
+    return Practice(
+        np.pad(named, ((0, 1), (0, 0)))[..., None],
+        last[:, None],
+        read_discards(spec, study, "strategy")[:, None],
+        np.array(most, dtype=float)[:, None],
+    )
+
+
+def _beliefs(futures: Futures, spec: FmsySpec) -> tuple[np.ndarray, Float[np.ndarray, "4 species draw"]]:
+    """Weights (draw); and biomass as the rule starts, its recent level, Bmsy and Fmsy, in every draw."""
+    if not any(map(has_reference_points, futures.fits)):
+        raise InputError(
+            f"the {futures.study.dynamics.name} dynamics define no Bmsy and Fmsy, so no rule can rest on "
+            'them: use kind = "hockey-stick" or kind = "catch"'
+        )
+    if spec.interim is not None:
+        ahead = futures.expected(_INTERIM_FUTURES, futures.study.steps_per_year)
+        assumed = CatchSpec(kind="catch", levels=spec.interim, stop=spec.stop, discards=spec.discards)
+        chunks = ahead.chunks()
+        recent = ahead.gather(chunks, [ahead.batch(chunk).recent for chunk in chunks])
+        stock = project(ahead, quota_rule(ahead, assumed)).final_biomass.values.T
+        draws = np.array([stock, recent, ahead.of_draws("Bmsy"), ahead.of_draws("Fmsy")])
+        known = np.isfinite(draws).all(axis=(0, 1))
+        return np.ones(known.sum()), draws[..., known]
+    fits = [
+        (fit, weight)
+        for fit, weight in zip(futures.fits, futures.weights, strict=True)
+        if has_reference_points(fit)
+    ]
+    parts = [
+        np.broadcast_arrays(
+            fit.draws("biomass")[-1], recent_biomass(fit), fit.draws("Bmsy"), fit.draws("Fmsy")
+        )
+        for fit, _ in fits
+    ]
+    weights = np.concatenate([np.full(fit.size, max(weight, 1e-12) / fit.size) for fit, weight in fits])
+    return weights, np.concatenate(parts, axis=-1)
+
+
+def _newest(futures: Futures) -> Float[np.ndarray, "species"]:
+    """The weight that a Kalman filter settles on, for a stock that wanders as much as in its record."""
+    noise, past = futures.study.spec.monitoring.noise_sd, futures.fits[0].draws("biomass")
+    if not noise:
+        return np.ones(past.shape[1])
+    # With no record to tell, a stock is taken to wander by a tenth in a year.
+    wander = np.full(past.shape[1], 0.1**2 / futures.study.steps_per_year)
+    if len(past) > 2:
+        wander = np.maximum(np.median((np.diff(np.log(past), axis=0) ** 2).mean(axis=0), axis=-1), wander)
+    return 2 / (1 + np.sqrt(1 + 4 * noise**2 / wander))
+
+
+def _on_fmsy(futures: Futures, spec: FmsySpec) -> tuple[list[Quota], Estimates]:
+    """The limits at today's estimates, before the hockey stick; and those estimates."""
+    study = futures.study
+    named = [position(name, study.species, "species", "strategy") for name in spec.species]
+    species = np.array(
+        [s for s in dict.fromkeys(named or range(len(study.species))) if controlled_pairs(study)[s].any()],
+        int,
+    )
+    weights, draws = _beliefs(futures, spec)
+    stock, recent, bmsy, fmsy = draws[:, species]
+
+    def quantile(values: np.ndarray, share: float = 0.5) -> Float[np.ndarray, "quota 1"]:
+        return np.quantile(values, share, axis=1, method="inverted_cdf", weights=weights)[:, None]
+
+    # Fmsy counts all that dies, and a limit counts what is landed.
+    landed = 1 - read_discards(spec, study, "strategy")[species, None]
+    limits = spec.multiple * quantile(fmsy * stock, spec.percentile / 100) * landed
+    usual = futures.recent_biomass[species, None] if study.spec.monitoring.stocks == "biomass" else recent
+    estimates = Estimates(
+        species,
+        quantile(stock / usual),
+        quantile(stock / bmsy),
+        _newest(futures)[species, None],
+        np.float64(spec.limit),
+        np.float64(spec.trigger or 1e-9),
+    )
+    return [
+        Quota(int(s), None, {-np.inf: limit}) for s, limit in zip(species, limits[:, 0], strict=True)
+    ], estimates
+
+
+def quota_rule(futures: Futures, spec: CatchSpec | FmsySpec) -> QuotaRule:
+    """The strategy of a `catch` or an `fmsy` section."""
+    study, usual = futures.study, Usual(futures)
+    if not controlled_pairs(study).any():
+        raise InputError("there is no catch to limit: the study has no fleet that a manager controls")
+    quotas, estimates = (
+        _on_fmsy(futures, spec)
+        if isinstance(spec, FmsySpec)
+        else (read_quotas(spec.levels, study, "strategy"), None)
+    )
+    today, interim = usual.today, None
+    if spec.interim is not None:
+        assumed = read_quotas(spec.interim, study, "strategy")
+        levels = np.array([quota.levels(futures.time[:1]) for quota in assumed])
+        cells = usual.allocation(assumed).cells
+        interim = np.array([cells(levels, np.array(season)) for season in range(study.steps_per_year)])
+        for quota, level in zip(assumed, levels[:, 0], strict=True):
+            if np.isfinite(level):
+                today = np.where(quota.covers(study), level * usual.shares(quota).sum(axis=0), today)
+    pace = pace_of(spec, 1)
+    return QuotaRule(
+        planned=np.array([quota.levels(futures.time) for quota in quotas]).T[..., None],
+        allocation=usual.allocation(quotas),
+        practice=_practice(futures, spec),
+        today=np.array([[today[quota.covers(study)].sum()] for quota in quotas]),
+        pace=np.array([1.0, np.inf]) if pace is None else pace,
+        interim=interim,
+        estimates=estimates,
+        overshoot=np.float64(spec.overshoot),
+        implementation_sd=np.float64(spec.implementation_sd) if spec.implementation_sd else None,
+        labels=tuple(quota.label(study) for quota in quotas),
+    )

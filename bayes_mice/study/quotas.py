@@ -1,0 +1,112 @@
+"""Catch limits as a study states them: which catches each one covers, and how much it allows from when."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mice.arrays import Bool, Float
+from bayes_mice.errors import InputError, unknown
+
+from .labels import aligned, position
+from .strategy_schema import QuotaTerms
+from .study import Study
+
+
+class Quota(NamedTuple):
+    """One limit. A `species` or `fleet` of None means all of them together.
+
+    by_date: mass a year from each date on; −∞ is the date of one that states none.
+    """
+
+    species: int | None
+    fleet: int | None
+    by_date: dict[float, float]
+
+    def covers(self, study: Study) -> Bool[np.ndarray, "species fleet"]:
+        """The catches that count against it."""
+        species, fleets = np.indices(study.past.fished.shape)
+        named = (self.species is None or species == self.species) & (
+            self.fleet is None or fleets == self.fleet
+        )
+        return controlled_pairs(study) & named
+
+    def label(self, study: Study) -> str:
+        """Such as `catch`, `catch of cod` or `catch of cod by trawl`."""
+        of = "" if self.species is None else f" of {study.species[self.species]}"
+        return "catch" + of + ("" if self.fleet is None else f" by {study.fleets[self.fleet]}")
+
+    def levels(self, time: np.ndarray) -> Float[np.ndarray, "time"]:
+        """Mass a year at each step; no limit, which is ∞, before the first date."""
+        levels = np.full(time.size, np.inf)
+        for date, level in sorted(self.by_date.items()):
+            levels[time >= date - 1e-3] = level
+        return levels
+
+
+def controlled_pairs(study: Study) -> Bool[np.ndarray, "species fleet"]:
+    """The catches that a manager can limit."""
+    return (study.past.fished | study.past.removed) & ~study.past.illegal
+
+
+def _meaning(key: str, taken: Mapping[str, float], study: Study, place: str) -> tuple[str, float]:
+    """What a key is, of what is not yet `taken`: a species, a fleet or a year; and which."""
+    axes = {axis: study.coordinates[axis] for axis in ("species", "fleet") if axis not in taken}
+    for axis, names in axes.items():
+        if key.strip().casefold() in (name.strip().casefold() for name in names):
+            return axis, position(key, names, axis, place)
+    if "year" not in taken and key.replace(".", "", 1).isdecimal() and 1000 <= float(key) <= 3000:
+        return "year", float(key)
+    what = " or ".join([*axes, *{"year"} - taken.keys()])
+    if not what:
+        raise InputError(f"{place}: takes a single catch here, not a table")
+    raise InputError(f"{place}: {unknown(what, key, (name for names in axes.values() for name in names))}")
+
+
+def _entries(node: object, taken: dict, study: Study, place: str) -> Iterator[tuple[dict, float]]:
+    if isinstance(node, float):
+        yield taken, node
+    elif isinstance(node, Mapping):
+        for key, inner in node.items():
+            axis, which = _meaning(key, taken, study, place)
+            yield from _entries(inner, taken | {axis: which}, study, f"{place}.{key}")
+
+
+def read_quotas(catches: object, study: Study, place: str) -> list[Quota]:
+    """The limits in a validated `levels` or `interim`. No catch may count against two."""
+    found: dict[tuple[int | None, int | None], Quota] = {}
+    for keys, level in _entries(catches, {}, study, place):
+        whose, date = (keys.get("species"), keys.get("fleet")), keys.get("year", -np.inf)
+        quota = found.setdefault(whose, Quota(*whose, {}))
+        if date in quota.by_date:
+            raise InputError(f"{place}: the {quota.label(study)} has two limits for one date")
+        quota.by_date[date] = level
+    quotas = list(found.values())
+    for at, quota in enumerate(quotas):
+        if not quota.covers(study).any():
+            raise InputError(f"{place}: the study has no legal {quota.label(study)} to limit")
+        for other in quotas[:at]:
+            if (quota.covers(study) & other.covers(study)).any():
+                raise InputError(
+                    f"{place}: the limits on the {other.label(study)} and on the {quota.label(study)} "
+                    "overlap; give them by species, by fleet, or by both, in one way for all years"
+                )
+    return quotas
+
+
+def read_stops(
+    terms: QuotaTerms, study: Study, place: str
+) -> tuple[Bool[np.ndarray, "species fleet"], Bool[np.ndarray, "fleet"]]:
+    """The species that are named to stop each fleet, and the fleets that go on to their last quota."""
+    stated = dict.fromkeys(study.fleets, terms.stop) if isinstance(terms.stop, str) else terms.stop
+    named, last = np.zeros(study.past.fished.shape, bool), np.zeros(len(study.fleets), bool)
+    for fleet, stop in stated.items():
+        f = position(fleet, study.fleets, "fleet", f"{place}.stop")
+        which = position(stop, ("first", "last", *study.species), "value or species", f"{place}.stop")
+        last[f], named[:, f] = which == 1, np.arange(len(named)) == which - 2
+    return named, last
+
+
+def read_discards(terms: QuotaTerms, study: Study, place: str) -> Float[np.ndarray, "species"]:
+    """The share of each species' catch that is thrown back."""
+    return np.nan_to_num(aligned(terms.discards, ("species",), study.coordinates, f"{place}.discards"))

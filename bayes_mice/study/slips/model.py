@@ -1,0 +1,64 @@
+"""Slips in the model, its values and priors, its variants, and how it is run."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from bayes_mice.model.observation import observation_models
+from bayes_mice.model.process_noise import PROCESS_NOISE
+from bayes_mice.wording import number
+
+from ..study import Study
+from .place import AS_A_SHARE, OTHER_UNIT, Place, Slips, absurd, idle, largest_catch
+
+# The futures take these from the study itself, whichever model they come from.
+_NOT_OF_A_MODEL = ("goals", "strategies", "advice", "economics", "monitoring", "oil", "horizon", "run")
+_CENTRES = ("median", "mean")
+
+
+def _centres(node: object) -> Iterator[float]:
+    """The values of a parameter, or the centres of its priors. A prior on a product has none."""
+    if isinstance(node, int | float):
+        yield node
+    elif isinstance(node, Mapping) and "times" not in node:
+        for key, inner in node.items():
+            if "dist" not in node or key in _CENTRES:
+                yield from _centres(inner)
+
+
+def _values(study: Study) -> Slips:
+    noises = [PROCESS_NOISE, *(model.noise for model in observation_models(study.spec.model))]
+    highest = {name: 3.0 for noise in noises for name in noise.names} | {"initial_depletion": 3.0, "r": 9.0}
+    for section in ("parameters", "priors"):
+        for name, stated in getattr(study.spec, section).items():
+            most = max(_centres(stated), default=np.nan)
+            if most > highest.get(name, np.inf):
+                yield absurd(f"{section}.{name}", most, AS_A_SHARE)
+            catch = largest_catch(study) / len(study.species)
+            if (
+                name == "K"
+                and not isinstance(stated, Mapping if len(study.species) > 1 else ())
+                and most < catch / 2
+            ):
+                yield absurd(f"{section}.K", most, f"a year's catch reached {number(catch)}; {OTHER_UNIT}")
+
+
+def model_slips(study: Study) -> Slips:
+    spec, past = study.spec, study.past
+    place = Place("model", spec.model)
+    yield from place.idle(not past.predicted.any(), "no catch is predicted from effort", "catch_errors")
+    yield from place.idle(not past.surveyed, "there is no index or biomass table", "index_errors")
+    seasonal = study.steps_per_year > 1 and past.fished.any()
+    yield from place.idle(not seasonal, "it needs effort and a step under a year", "seasonal_catchability")
+    yield from _values(study)
+    yield from Place("calibration", spec.calibration).idle(study.record is None, "there is no record to fit")
+    unspread = study.record is not None and "sobol" not in spec.run.analyses
+    yield from Place("ensemble", spec.ensemble).idle(
+        unspread, "the study has a record, which is fitted", "spread"
+    )
+    yield from Place("advice", spec.advice).idle(len(study.strategies) == 1, "there is one strategy")
+    for name, changes in spec.variants.items():
+        if not changes:
+            yield idle(f"variants.{name}", "it changes no key")
+        for key in (key for key in changes if key in _NOT_OF_A_MODEL):
+            yield idle(f"variants.{name}.{key}", "a variant is a rival model, and takes this from the study")

@@ -1,0 +1,67 @@
+"""A section of the study file under its dotted name, and the two things that are said of its keys."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from pydantic import BaseModel
+
+from bayes_mice.findings import Finding, finding
+
+from ..rates import per_step
+from ..study import Study
+
+Slips: TypeAlias = Iterator[Finding]
+AS_A_SHARE = "write a share as 0.4, not as 40"
+AS_A_PERCENTAGE = 'write a percentage with its sign, as in "3%/year"'
+OTHER_UNIT = "check its unit"
+
+
+def numbers_in(node: object) -> Iterator[float]:
+    """Every number of a nested value. A rate with its period counts for one year."""
+    if isinstance(node, Mapping | tuple):
+        for inner in node.values() if isinstance(node, Mapping) else node:
+            yield from numbers_in(inner)
+    elif node is not None:
+        yield per_step(node, 1) if isinstance(node, str) else float(node)  # type: ignore[arg-type]
+
+
+def absurd(key: str, value: float, why: str) -> Finding:
+    """The warning on a value that nobody could mean."""
+    return finding("implausible-value", f"{key}: {value:,.6g} is hard to believe: {why}.", key)
+
+
+def idle(key: str, why: str) -> Finding:
+    """The warning on a key that changes nothing."""
+    return finding("no-effect", f"{key} has no effect: {why}.", key)
+
+
+class Place(NamedTuple):
+    name: str
+    section: BaseModel
+
+    def stated(self, *keys: str) -> list[str]:
+        """Those of some keys, or of all, that are not at their defaults."""
+        changed = self.section.model_dump(exclude_defaults=True)
+        return [key for key in keys or changed if key in changed]
+
+    def idle(self, condition: object, why: str, *keys: str) -> Slips:
+        """Warn of those keys, or of any, that are stated although `condition` holds."""
+        if condition and (stated := self.stated(*keys)):
+            named = ", ".join(f"{self.name}.{key}" for key in stated)
+            yield idle(named, why)
+
+    def outside(self, lowest: float, highest: float, why: str, *keys: str) -> Slips:
+        """Warn of each key with a number outside a range. A 0 is taken to be meant."""
+        for key in self.stated(*keys):
+            values = numbers_in(getattr(self.section, key))
+            if wrong := [value for value in values if value and (value < lowest or value > highest)]:
+                yield absurd(f"{self.name}.{key}", wrong[0], why)
+
+
+def largest_catch(study: Study, pairs: np.ndarray | bool = True) -> float:
+    """The most that some pairs (species, fleet), or all, caught in a year of the record; NaN if unknown."""
+    past, per_year = study.past, study.steps_per_year
+    series = np.nansum(past.catch * pairs, axis=(1, 2))
+    series += np.nansum(past.total_catch * np.broadcast_to(pairs, past.fished.shape).any(axis=0), axis=1)
+    return float(np.convolve(series, np.ones(per_year)).max()) if series.any() else np.nan

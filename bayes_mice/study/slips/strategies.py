@@ -1,0 +1,173 @@
+"""Slips in a strategy's section."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_mice.errors import refuse
+from bayes_mice.findings import finding
+from bayes_mice.model.controls import Control, HarvestRate
+from bayes_mice.wording import listed, number
+
+from .. import strategy_schema as schema
+from ..controls import named_rows
+from ..labels import aligned, position
+from ..quotas import controlled_pairs, read_quotas
+from ..study import Study
+from .place import (
+    AS_A_PERCENTAGE,
+    AS_A_SHARE,
+    OTHER_UNIT,
+    Place,
+    Slips,
+    absurd,
+    idle,
+    largest_catch,
+    numbers_in,
+)
+
+_TERMS = tuple(schema.QuotaTerms.model_fields.keys() - schema.Paced.model_fields.keys())
+
+
+def _stated_levels(study: Study, spec: object, place: str) -> Iterator[tuple[str, Control, float]]:
+    """Each key of `levels`, with its control and its largest number."""
+    for name, levels in spec.levels.items() if isinstance(spec, schema.FixedSpec | schema.TableSpec) else ():
+        for row in named_rows(name, study.controls, study.fleets, place):
+            yield f"{place}.levels.{name}", study.controls[row], max(numbers_in(levels), default=0.0)
+
+
+def refuse_rates_as_tonnes(study: Study, spec: object, place: str) -> None:
+    """Refuse a harvest rate that no stock could give. The study of a stored fit is only warned of it."""
+    refuse(
+        f"{key}: {level:g} cannot be a harvest rate, which is a share of the stock up to {control.largest}. "
+        f'To limit the catch, write kind = "catch" and levels = {level:g}'
+        for key, control, level in _stated_levels(study, spec, place)
+        if level > (1.0 if isinstance(control, HarvestRate) else np.inf)
+    )
+
+
+def blank_levels(efforts: pd.DataFrame, place: str) -> Slips:
+    """The cells of a plan's table that hold no number."""
+    blank = efforts[efforts["effort"].isna()]
+    if len(blank):
+        cells = listed(f"{row.fleet} in {row.time:g}" for row in blank.itertuples())
+        text = f"{place}: the plan's table has no number for {cells}, so the level before it holds"
+        yield finding("missing-values", f"{text}. Write 0 to close a fleet.", place)
+
+
+def _levels(study: Study, spec: schema.FixedSpec | schema.TableSpec, place: Place) -> Slips:
+    yield from place.outside(0, 19, f"it is a multiple of the status quo; {AS_A_SHARE}", "multiples")
+    for key, control, level in _stated_levels(study, spec, place.name):
+        if level > control.largest:
+            yield absurd(
+                key, level, f'a harvest rate stops at {control.largest}; for a catch, use kind = "catch"'
+            )
+        elif level > 30 * control.typical and not isinstance(control, HarvestRate):
+            yield absurd(
+                key, level, f"the usual {control.kind} is {number(control.typical)} a step; {OTHER_UNIT}"
+            )
+        elif 0 < level < control.typical / 200 and not isinstance(control, HarvestRate):
+            yield absurd(
+                key,
+                level,
+                f"the usual {control.kind} is {number(control.typical)}; for a share, use `multiples`",
+            )
+    for name in spec.multiples if isinstance(spec.multiples, Mapping) else ():
+        rows = named_rows(name, study.controls, study.fleets, place.name)
+        if name in spec.levels:
+            yield idle(f"{place.name}.multiples.{name}", "`levels` sets the same control")
+        elif all(study.controls[row].level == 0 for row in rows):
+            yield idle(f"{place.name}.multiples.{name}", "its status quo is 0; give `levels`")
+    unmoved = spec.kind == "status-quo" and not place.stated("multiples", "levels")
+    yield from place.idle(unmoved, "the status quo never changes", "max_change", "max_rise")
+
+
+def _dates(study: Study, key: str, dates: list[float]) -> Slips:
+    """Dates past the end, and those that a later one replaces before the start."""
+    first, last = study.time[0], study.time[-1]
+    unused = [date for date in dates if date > last + 1e-3] + sorted(d for d in dates if d <= first + 1e-3)[
+        :-1
+    ]
+    if unused:
+        shown = listed(f"{date:g}" for date in sorted(unused))
+        yield idle(f"{key} for {shown}", f"the projection runs from {first:g} to {last:g}")
+
+
+def _table(study: Study, spec: schema.TableSpec, place: Place) -> Slips:
+    nodes = study.scenario_nodes(study.time.size)[-1]
+    for name, by_date in (spec.levels | spec.multiples).items():
+        yield from _dates(study, f"{place.name}.{name}", list(by_date))
+        by_scenario = (
+            aligned(level, ("scenario",), {"scenario": study.scenarios}, "") for level in by_date.values()
+        )
+        if any(not np.array_equal(levels, levels[nodes], equal_nan=True) for levels in by_scenario):
+            yield idle(f"{place.name}.{name} by scenario", "a manager can never tell those scenarios apart")
+    yield from place.outside(0, 13, f"it is a share of the recent stock; {AS_A_SHARE}", "limit", "trigger")
+
+
+def _quotas(study: Study, spec: schema.QuotaTerms, place: Place) -> Slips:
+    for key in place.stated("levels", "interim"):
+        for quota in read_quotas(getattr(spec, key), study, place.name):
+            most, largest = largest_catch(study, quota.covers(study)), max(quota.by_date.values())
+            if largest > 20 * most or 0 < largest < most / 500:
+                why = f"the largest yearly {quota.label(study)} was {number(most)}; {OTHER_UNIT}"
+                yield absurd(f"{place.name}.{key}", largest, why)
+            dates = [date for date in quota.by_date if np.isfinite(date)]
+            yield from _dates(study, f"{place.name}.{key}", dates)
+            if key == "interim" and max(dates, default=0) > study.time[0] + 1e-3:
+                yield idle(
+                    f"{place.name}.interim after {study.time[0]:g}", "it is the catch of the first year"
+                )
+    by_species = isinstance(spec, schema.FmsySpec) or any(
+        quota.species is not None for quota in read_quotas(getattr(spec, "levels", None), study, place.name)
+    )
+    mixed = by_species and ((study.past.fished & controlled_pairs(study)).sum(axis=0) > 1).any()
+    yield from place.idle(not mixed, "no fleet's effort meets limits on several species", "stop")
+    yield from place.outside(0.3, 3, "it is the catch over its limit, such as 1.1", "overshoot")
+    yield from place.outside(0, 1.5, f"it is a log sd; {AS_A_SHARE}", "implementation_sd")
+
+
+def _search(study: Study, spec: schema.OptimizedSpec, place: Place) -> Slips:
+    by_quota, one_number = spec.rule == "constant-catch", spec.rule in schema.ONE_NUMBER_RULES
+    yield from place.idle(not by_quota, 'it goes with rule = "constant-catch"', *sorted(_TERMS))
+    yield from place.idle(
+        one_number, f"the rule {spec.rule} finds one number", "block_years", "dates", "distinct"
+    )
+    yield from place.idle(by_quota, "the catch limit binds every fleet", "controls")
+    yield from place.idle(spec.dates is not None and not one_number, "`dates` takes its place", "block_years")
+    yield from place.idle(spec.kind != "max-npv", "only max-npv discounts", "discount_rate")
+    yield from place.idle(spec.robustness_floor == 0, "every plan has a robustness of 0", "robustness_floor")
+    yield from place.outside(-0.5, 0.5, AS_A_PERCENTAGE, "discount_rate")
+    yield from place.outside(0.99 / study.steps_per_year, np.inf, "it is under one step", "block_years")
+    yield from place.outside(
+        largest_catch(study) / 500, np.inf, f"it is a biomass; {OTHER_UNIT}", "stock_ceiling"
+    )
+    yield from _dates(study, f"{place.name}.dates", list(spec.dates or ()))
+    if spec.controls == ():
+        yield idle(place.name, "`controls` is empty, so nothing is chosen")
+    if spec.rule == "tree" and not study.scenario_nodes(study.time.size).any():
+        yield idle(f"{place.name}.rule", "the study has no scenarios that part, so the tree has one branch")
+
+
+def strategy_slips(study: Study, spec: object, name: str) -> Slips:
+    """The slips of a section that `check_strategy` has passed. Any other object has none."""
+    if not isinstance(spec, schema.Paced | schema.TransitionSpec):
+        return
+    place = Place(name, spec)
+    yield from place.outside(0, 4, AS_A_PERCENTAGE, "max_change", "max_rise")
+    if spec.max_change and not max(numbers_in(spec.max_change)) and not place.stated("max_rise"):
+        yield absurd(f"{name}.max_change", 0, "nothing could ever change")
+    if isinstance(spec, schema.FixedSpec | schema.TableSpec):
+        yield from _levels(study, spec, place)
+    if isinstance(spec, schema.TableSpec):
+        yield from _table(study, spec, place)
+    if isinstance(spec, schema.HockeyStickSpec | schema.FmsySpec):
+        yield from place.outside(0, 9, AS_A_SHARE, "limit", "trigger", "multiple")
+        for species in spec.species:
+            if not controlled_pairs(study)[position(species, study.species, "species", name)].any():
+                yield idle(f"{name}.species '{species}'", "no legal fleet catches it")
+    if isinstance(spec, schema.OptimizedSpec):
+        yield from _search(study, spec, place)
+    if isinstance(spec, schema.CatchSpec | schema.FmsySpec) or getattr(spec, "rule", "") == "constant-catch":
+        yield from _quotas(study, spec, place)  # type: ignore[arg-type]
