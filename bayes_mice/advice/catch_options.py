@@ -22,6 +22,8 @@ from bayes_mice.study.slips import strategy_slips
 from bayes_mice.wording import listed, number, percent
 
 _ROWS, _STEPS = 10, (1, 2, 2.5, 5, 10)
+# A round catch this near today's would repeat its row.
+_AS_TODAY = 0.03
 _RULES: dict[str, dict] = {
     "at Fmsy": {"kind": "fmsy"},
     "35th percentile at Fmsy, less below half of Bmsy": {"kind": "fmsy", "percentile": 35, "trigger": 0.5},
@@ -69,9 +71,8 @@ def usual_range(today: float, sustainable: float) -> list[float]:
     top = 1.3 * max(today, sustainable)
     power = 10.0 ** np.floor(np.log10(top / _ROWS))
     step = next(size * power for size in _STEPS if size * power * _ROWS >= top)
-    return sorted(
-        {rounded(today, 4), *(rounded(step * row, 6) for row in range(int(np.ceil(top / step)) + 1))}
-    )
+    grid = (rounded(step * row, 6) for row in range(int(np.ceil(top / step)) + 1))
+    return sorted({rounded(today, 4), *(catch for catch in grid if abs(catch - today) > _AS_TODAY * today)})
 
 
 def _options(courses: Mapping[str, _Course], year: int, today: float) -> dict[str, xr.Variable]:
@@ -175,9 +176,10 @@ def catch_options(
         if catches is not None
         else []
     )
+    of_futures = (one for one in futures.findings if one.code != "default-goals")
     result = result_dataset(
         "Catch options",
-        dict.fromkeys([*slips, *_missed(levels, missed), *futures.findings]),
+        dict.fromkeys([*slips, *_missed(levels, missed), *of_futures]),
         variables | _options(courses, first, today),
         catch=levels,
         year=years.astype(int) if (years % 1 == 0).all() else years,

@@ -59,22 +59,24 @@ def recommend(
     chances = {name: own.score["viable_share" if hopeless else "robustness"] for name, own in options.items()}
     pool = list(options)
 
-    def narrow(kept: list[str], reason: str = "") -> None:
+    def narrow(kept: list[str], reason: str) -> None:
+        """Keep these, if any. The reason is given where it rules out a plan that was in the running."""
         nonlocal pool
-        if kept and len(kept) < len(pool):
+        near = nearly(max((chances[name] for name in kept), default=0.0), advice.near)
+        if kept and any(chances[name] >= near for name in pool if name not in kept):
             reasons.append(reason)
         pool = kept or pool
 
     if cut_below is not None:
         cutting = [name for name in pool if options[name].first_catch <= _REAL_CUT * cut_below]
-        narrow(cutting, "Plans that do not cut the catch are left out, since overfishing probably goes on.")
+        narrow(cutting, "The catch must fall, since the fishing is probably too heavy.")
     least = status_quo["robustness"] + LEAST_GAIN
     worthwhile = [
         name
         for name in pool
         if options[name].first_catch >= _ANY_CUT * usual or options[name].score["robustness"] >= least
     ]
-    narrow(worthwhile, f"Cuts that gain under {100 * LEAST_GAIN:g} points on the status quo are left out.")
+    narrow(worthwhile, f"A cut must gain at least {100 * LEAST_GAIN:g} points on the status quo.")
     bar = nearly(max(chances[name] for name in pool), advice.near)
     bar = bar if hopeless or advice.enough is None else min(bar, advice.enough)
     pool = [name for name in pool if chances[name] >= bar]
@@ -90,9 +92,9 @@ def recommend(
     )
     gives = "earns" if priced else "catches"
     if len(pool) == 1:
-        reason = f"No other plan{' left' if any(reasons) else ''} holds {holds}."
+        reason = f"No other plan{' that meets this' if reasons else ''} holds {holds}."
     elif gains[chosen] == most:
         reason = f"Of the plans that hold {holds}, it {gives} most."
     else:
         reason = f"Of the plans that hold {holds}, it {gives} nearly the most and changes least."
-    return chosen, " ".join([reason, *reasons]) if len(options) > 1 else ""
+    return chosen, " ".join([*reasons, reason]) if len(options) > 1 else ""

@@ -11,7 +11,7 @@ from bayes_mice.wording import listed, percent, year
 
 from .blocks import KeyPoint, Text
 from .demands import first_catch, what_it_asks, what_it_gives
-from .labels import full_name, without_subjects
+from .labels import full_name, plain_goal, without_subjects
 from .summary_tables import figure
 
 LIKELY = 0.5
@@ -87,7 +87,7 @@ def _first_to_fail(results: Results) -> KeyPoint:
             "First to fail", [f"No goal failed in any of the {summary['futures']['n']:,} futures."]
         )
     shown = figure(summary, percent, "strategies", name, "fails_first", goal)
-    parts: list[Text | str] = [f"The goal “{goal}” ({summary['goals'][goal]}), in ", shown, " of futures."]
+    parts: list[Text | str] = [f"“{goal}” ({plain_goal(summary['goals'][goal])}), in ", shown, " of futures."]
     viable = results.tree["viability"].to_dataset().viable.sel(strategy=name)
     if (failed := viable.time.values[viable.values < LIKELY]).size:
         parts.append(f" Most futures have broken a goal by the end of {year(failed[0])}.")
@@ -121,7 +121,7 @@ def _what_would_hold(results: Results) -> KeyPoint | None:
     plan, chance = easing.common_easing.idxmin("strategy").item(), percent(easing.robustness.item())
     goals = [
         f"“{goal.goal.item()}” "
-        + ("is given up" if goal.easing >= 1 else f"becomes {goal.eased_goal.item()}")
+        + ("is given up" if goal.easing >= 1 else f"is eased by {percent(goal.easing.item())}")
         for goal in (easing.isel(goal=at) for at in np.flatnonzero(moved))
     ]
     return KeyPoint("With eased goals", [f"“{plan}” holds in {chance} of futures if {listed(goals, None)}."])

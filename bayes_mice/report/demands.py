@@ -56,18 +56,22 @@ def _levels(results: Results, name: str) -> str:
     study, plans = results.fit.study, results.tree["plans"].to_dataset()
     plan = plans.plan.sel(strategy=name).transpose("time", "control_name", "scenario").values
     first, usual = plan[: study.steps_per_year].mean(axis=(0, 2)), plans.status_quo.values
-    moved = {}
+    moved, units = {}, {control_unit(study, control.kind) for control in study.controls}
+    shared = len(units) == 1 and not any(isinstance(control, HarvestRate) for control in study.controls)
     for control, level, now in zip(study.controls, first, usual, strict=True):
         if words := (change(level, now) or ("" if level == now else "started")).replace("unchanged", ""):
-            amounts = f"{number(level)} {control_unit(study, control.kind)}, from {number(now)} ({words})"
+            own = "" if shared else control_unit(study, control.kind)
+            amounts = f"from {number(now)} to {number(level, own)} ({words})"
             moved[control_name(study, control)] = words if isinstance(control, HarvestRate) else amounts
+    measured = f", in {units.pop()}" if shared else ""
     if not moved:
         text = "No change in the first year."
     elif len(moved) == len(first) and len({*moved.values()}) == 1:
-        text = f"Fishing in the first year, against the status quo: {moved.popitem()[1]}."
+        against = measured or ", against its recent level"
+        text = f"Fishing in the first year{against}: {moved.popitem()[1]}."
     else:
         each = (f"{who} {what}" for who, what in moved.items())
-        text = f"In the first year: {listed(each, _MOST_FLEETS, mark=';')}."
+        text = f"In the first year{measured}: {listed(each, _MOST_FLEETS, mark=';')}."
     if rule_of(results, name) is not None:
         return f"{text} These are base levels, which a rule adjusts to what is observed."
     if not np.allclose(plan[0], plan[0, :, :1]):

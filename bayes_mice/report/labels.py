@@ -1,13 +1,14 @@
 """Units and names in a study's own terms."""
 
 import itertools
+import re
 from collections.abc import Collection, Mapping, Sequence
 
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.model.controls import CONTROLS, Control
 from bayes_mice.study.labels import Coordinates, entry_name
 from bayes_mice.study.study import Study
-from bayes_mice.wording import STEP_NAMES
+from bayes_mice.wording import STEP_NAMES, number
 
 
 def unit(study: Study, kind: str, flow: bool = False) -> str:
@@ -68,3 +69,10 @@ def parameter_entries(fit: Fit) -> dict[str, tuple[str, str]]:
     """The `entries` of all that a fit holds draws of."""
     dims = {str(name): list(map(str, draws.dims[2:])) for name, draws in fit.posterior.items()}
     return entries(dims, {str(dim): fit.posterior[dim].values.tolist() for dim in fit.posterior.dims})
+
+
+def plain_goal(text: str) -> str:
+    """A goal's text with no symbol: `0.5 × K` becomes `50% of the unfished size`."""
+    text = re.sub(r"([\d.]+) × ", lambda found: f"{number(100 * float(found[1]))}% of ", text)
+    text = re.sub(r"\bof Bmsy\b", "of the size that gives the largest lasting catch", text)
+    return re.sub(r"\bof K\b", "of the unfished size", text).replace(" × ", " times ")

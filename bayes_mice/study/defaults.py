@@ -71,8 +71,9 @@ def default_strategies(spec: StudySpec, dynamics: Dynamics) -> dict[str, dict[st
     return {
         "status-quo": {},
         "closure": {},
-        "max-yield": gradual,
-        "max-robustness": gradual,
+        # With a second date, the best plan would rest the stocks and then ramp up to empty them.
+        "max-yield": gradual | {"dates": []},
+        "max-robustness": gradual | {"block_years": 10},
         "uniform-change": uniform | ahead,
         **(on_msy if declares_msy(dynamics) else {"hockey-stick": {}}),
     }
