@@ -46,7 +46,7 @@ def _constant_catch(ranking: Ranking) -> tuple[Callable[[float], Section], list[
 
 def _best(grid: list[float], rank: Callable[[float], tuple[float, ...]]) -> float:
     """The best of a grid that is made finer, time after time, on both sides of its best point."""
-    points = np.unique(grid)
+    points, rank = np.unique(grid), functools.cache(rank)
     for _ in range(_ROUNDS):
         at = max(range(points.size), key=lambda at: rank(float(points[at])))
         near = points[max(at - 1, 0)], points[min(at + 1, points.size - 1)]
