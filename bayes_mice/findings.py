@@ -11,7 +11,7 @@ Severity = Literal["note", "warning", "critical"]
 """For the record; to be weighed; no decision should rest on the result."""
 
 _CODES: dict[Severity, str] = {
-    "note": "guess not-used result not-made",
+    "note": "guess empty-cells not-used result not-made",
     "warning": "missing-values zero-values yearly-totals catch-without-effort outside-record unmatched-name "
     "unit-mismatch fleet-stopped driver-gap climate-jump no-effect default-goals simulated-data caveat "
     "not-calibrated point-fit poor-starts on-bound chain-restarted model-changed "

@@ -120,7 +120,9 @@ def read_schedule(study: Study, catch: TidySource | None, effort: TidySource | N
             "a forecast needs the fishing that follows the record: give `catch`, `effort` or both"
         )
     tables = {kind: read_table(source, kind) for kind, source in given.items()}  # type: ignore[arg-type]
-    found = [one for table in tables.values() for one in table.findings if one.code != "guess"]
+    found = [
+        one for table in tables.values() for one in table.findings if one.code not in ("guess", "empty-cells")
+    ]
     tables = settle_wide_columns(tables, study.species, study.fleets, found)
     frames = {kind: _by_step(table, study, found) for kind, table in tables.items()}
     steps = 1 + max(int(frame["step"].max()) for frame in frames.values())

@@ -87,15 +87,16 @@ def _futures(results: Results) -> ReportSection:
         "split in two, as they may by climate, the median follows only one side. A limit that differs "
         "between futures is drawn at its median."
     )
-    charts = [fans.fans(results, subject) for subject in _MAIN_FANS]
+    charts = [fans.fans(results, subject, results.summary["recommended"]) for subject in _MAIN_FANS]
     return ReportSection("futures", "What may happen", [Prose([reading]), *charts])
 
 
 def _more_futures(results: Results) -> ReportSection:
-    charts = {subject: fans.fans(results, subject) for subject in fans.SUBJECTS if subject not in _MAIN_FANS}
+    name, subjects = results.summary["recommended"], (one for one in fans.SUBJECTS if one not in _MAIN_FANS)
+    charts = {subject: fans.fans(results, subject, name) for subject in subjects}
     by_fleet = charts.pop("fleet-catch")
     blocks: list[Block] = [
-        fans.climates(results),
+        fans.climates(results, strategy=name),
         Folded(by_fleet.title, [by_fleet], printed=False),
         composition.catch_shares(results),
     ]

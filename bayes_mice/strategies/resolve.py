@@ -62,9 +62,7 @@ class Resolver:
         check_strategy(study, spec, "strategy")
         refuse_rates_as_tonnes(study, spec, "strategy")
         blank = (
-            blank_levels(read_table(named, "effort").frame, "strategy")
-            if isinstance(named, pd.DataFrame)
-            else ()
+            blank_levels(read_table(named, "effort"), "strategy") if isinstance(named, pd.DataFrame) else ()
         )
         return [*strategy_slips(study, spec, "strategy"), *blank]
 

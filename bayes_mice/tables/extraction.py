@@ -80,7 +80,8 @@ def extract(
     frame = pd.concat(parts, ignore_index=True)
     if absent := sorted(set(frame["row"][frame["value"].isna()])):
         count = int(frame["value"].isna().sum())
-        log.note(f"{counted(count, 'empty or missing value')}, not taken as zero (rows {listed(absent, 5)})")
+        text = f"{counted(count, 'empty or missing value')}, not taken as zero (rows {listed(absent, 5)})"
+        log.note(text, "empty-cells")
     frame = frame.dropna(subset=["time", "value", *labels])
     return frame.assign(
         **{label: _one_spelling(frame[label], log) for label in LABELS[log.kind] if label in frame}

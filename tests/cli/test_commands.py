@@ -2,6 +2,7 @@
 import socket
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from storage.fishery import (
     FLEET,
@@ -278,3 +279,17 @@ def test_version_prints_the_version(command):
 def test_check_names_the_missing_year_of_a_real_record(command, reference):
     done = command("check", reference / "data" / "guinea_artisanal")
     assert done.status == 0 and "kept as unobserved" in line(done.out, "gaps")
+
+
+def test_advise_needs_only_a_fit_and_leaves_the_other_files(command, study_folder, tmp_path):
+    folder = tmp_path / "saved"
+    command("calibrate", study_folder, "--no-calibration", "--out", folder)
+    before = {name: (folder / name).read_bytes() for name in ("fit.nc", "summary.json", "report.html")}
+    done = command("advise", folder, "--catch", 0, "--catch", 200, "--futures", 100)
+    matrix = pd.read_csv(folder / "kobe-matrix.csv")
+    assert done.status == 0 and list(matrix) == ["catch", "year", "p_stock", "p_fishing", "p_green"]
+    assert matrix.year.tolist() == 2 * list(range(2012, 2018))
+    assert (matrix.query("catch == 0").p_fishing == 1).all() and matrix.p_green.iloc[-1] < 0.1
+    assert before == {name: (folder / name).read_bytes() for name in before}
+    page = (folder / "advice.html").read_text(encoding="utf-8")
+    assert "<script" not in page and "Simulated" in page and "default" not in done.out

@@ -246,9 +246,9 @@ def _chart(
 
 
 def chosen_strategy(results: Results, strategy: str | None) -> str:
-    """A strategy's name, checked; the recommended one by default."""
+    """A strategy's name, checked; the most robust by default."""
     summary = results.summary
-    return summary["recommended"] if strategy is None else one_of("strategy", strategy, summary["strategies"])
+    return summary["best"] if strategy is None else one_of("strategy", strategy, summary["strategies"])
 
 
 def fans(results: Results, subject: str, strategy: str | None = None, climate: str | None = None) -> Chart:

@@ -20,5 +20,5 @@ def study_slips(study: Study) -> list[Finding]:
     for name in study.spec.strategies:
         found += strategy_slips(study, study.strategies[name], f"strategies.{name}")
         if table := study.tables.get(f"strategies.{name}"):
-            found += blank_levels(table.frame, f"strategies.{name}")
+            found += blank_levels(table, f"strategies.{name}")
     return found

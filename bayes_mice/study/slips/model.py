@@ -46,7 +46,9 @@ def _values(study: Study) -> Slips:
 def model_slips(study: Study) -> Slips:
     spec, past = study.spec, study.past
     place = Place("model", spec.model)
-    yield from place.idle(not past.predicted.any(), "no catch is predicted from effort", "catch_errors")
+    # A study with no record may state how one is to be fitted, once its tables are added.
+    unpredicted = study.record is not None and not past.predicted.any()
+    yield from place.idle(unpredicted, "no catch is predicted from effort", "catch_errors")
     yield from place.idle(not past.surveyed, "there is no index or biomass table", "index_errors")
     seasonal = study.steps_per_year > 1 and past.fished.any()
     yield from place.idle(not seasonal, "it needs effort and a step under a year", "seasonal_catchability")

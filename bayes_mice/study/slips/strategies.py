@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 
 from bayes_mice.errors import refuse
 from bayes_mice.findings import finding
 from bayes_mice.model.controls import Control, HarvestRate
+from bayes_mice.tables.table import Table
 from bayes_mice.wording import listed, number
 
 from .. import strategy_schema as schema
@@ -47,13 +47,12 @@ def refuse_rates_as_tonnes(study: Study, spec: object, place: str) -> None:
     )
 
 
-def blank_levels(efforts: pd.DataFrame, place: str) -> Slips:
+def blank_levels(efforts: Table, place: str) -> Slips:
     """The cells of a plan's table that hold no number."""
-    blank = efforts[efforts["effort"].isna()]
-    if len(blank):
-        cells = listed(f"{row.fleet} in {row.time:g}" for row in blank.itertuples())
-        text = f"{place}: the plan's table has no number for {cells}, so the level before it holds"
-        yield finding("missing-values", f"{text}. Write 0 to close a fleet.", place)
+    for one in efforts.findings:
+        if one.code == "empty-cells":
+            text = f"{place}: {one.text}. The level before holds there: write 0 to close a fleet."
+            yield finding("missing-values", text, place)
 
 
 def _levels(study: Study, spec: schema.FixedSpec | schema.TableSpec, place: Place) -> Slips:
