@@ -18,7 +18,8 @@ _CODES: dict[Severity, str] = {
     "stock-out-of-range temperature-out-of-range non-finite skewed-catch left-out rough-weights "
     "rests-on-priors prior-conflict residual-runs retrospective-bias poor-hindcast poor-recovery "
     "poor-replicates infeasible-catch conflicting-series catchability-drift "
-    "implausible-value quota-missed plan-on-bound fleet-closed floor-missed closure-advised other",
+    "implausible-value quota-missed plan-on-bound fleet-closed floor-missed closure-advised "
+    "no-costs accounts-differ other",
     "critical": "quick-look not-converged",
 }
 SEVERITIES = {code: severity for severity, codes in _CODES.items() for code in codes.split()}

@@ -95,11 +95,11 @@ def test_rewording_the_range_warning_leaves_the_caution_in_place(monkeypatch):
         lambda *given: [replace(one, text="Far out.") for one in original(*given)],
     )
     results = bm.run(depleted_study(), futures=64, analyses=False, **ASSUMED)
-    found = grounds(results.fit, results.summary | {"best": "closure"})
-    assert ("caution", "Beyond the data", "closure: Far out.") in found
+    found = grounds(results.fit, results.summary | {"recommended": "closure"})
+    assert ("caution", "Beyond the data", "Far out.") in found
     assert "Range" not in [ground.label for ground in found]
     # Another plan's range does not bear on the answer.
-    found = grounds(results.fit, results.summary | {"best": "status-quo"})
+    found = grounds(results.fit, results.summary | {"recommended": "status-quo"})
     assert ("sound", "Range") in [ground[:2] for ground in found]
 
 

@@ -6,13 +6,15 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.scoring.from_paths import goal_limits, judged
-from bayes_mice.study.goals import OF_STOCKS, Goal
+from bayes_mice.study.goals import OF_STOCKS, YEARLY_MEANS, Goal
+from bayes_mice.study.ledger import ENTRIES, LEVELS
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-FLOWS = {"landings", "species_catch", "fleet_catch", "discards", "profit", "total_profit", "welfare"}
+FLOWS = {"landings", "species_catch", "fleet_catch", "discards", "welfare"}
 FLOWS |= {"effort", "illegal_effort", "patrols", "control"}
+FLOWS |= {f"{whole}{name}" for name in ENTRIES.keys() - LEVELS for whole in ("", "total_")}
 """The series that add up over a year."""
-_NOT_SERIES = ("population", "discount", "quota_missed", "choke")
+_NOT_SERIES = ("population", "discount", "quota_missed", "choke", "cost_factor")
 
 
 def _quantiles(array: xr.DataArray) -> xr.DataArray:
@@ -56,8 +58,8 @@ def fans(paths: xr.Dataset, legal: tuple[int, ...], yearly: bool = False) -> xr.
     series["fleet_catch"] = catch.sum("species", keep_attrs=True, skipna=False)
     if "discards" in series:
         series["discards"] = series["discards"].sum("fleet", keep_attrs=True, skipna=False)
-    if "profit" in series:
-        series["total_profit"] = series["profit"].sum("fleet", keep_attrs=True, skipna=False)
+    for name in [name for name in ENTRIES if name in series and name != "break_even_ratio"]:
+        series[f"total_{name}"] = series[name].sum("fleet", keep_attrs=True, skipna=False)
     if yearly:
         per_year = paths.attrs["steps_per_year"]
         series = {
@@ -87,7 +89,9 @@ def limits(paths: xr.Dataset, goals: Mapping[str, Goal]) -> xr.Dataset:
             binds = applies & (limit > 0) if goal.spec.only_if else applies
             shown = binds.mean(axis=1) >= 0.5
             rows.append(np.full(len(binds), np.nan))
-            rows[-1][shown] = np.nanmedian(np.where(binds, limit, np.nan)[shown], axis=1) / steps
+            rows[-1][shown] = np.nanmedian(np.where(binds, limit, np.nan)[shown], axis=1) / (
+                1 if goal.spec.indicator in YEARLY_MEANS else steps
+            )
             labels.append((name, goal.spec.indicator, goal.measure.by, member))
     columns = zip(("goal", "indicator", "by", "member"), np.array(labels).T, strict=True)
     coordinates = {"time": paths.time.values} | {key: ("limit", column) for key, column in columns}

@@ -11,7 +11,7 @@ import xarray as xr
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.status import SpeciesStatus
 from bayes_mice.datasets import NamedDatasets, sentences
-from bayes_mice.findings import Finding, as_attributes
+from bayes_mice.findings import Finding, as_attributes, findings_in
 from bayes_mice.projection.extrapolation import temperature_warnings
 from bayes_mice.scoring.paired import robustness_difference
 from bayes_mice.strategies.plan_tables import plan_table, quota_table, rule_table
@@ -20,6 +20,7 @@ from bayes_mice.wording import number
 
 from .comparison import Comparison
 from .fans import fans, limits
+from .fleet_money import fleet_money
 from .options import cautions_on, option_of, recommendation_among
 from .summary import Advice, Evaluation, Summary
 from .unavoidable import unavoidable
@@ -33,7 +34,7 @@ class Results:
 
     fit: the fit behind it; the first, where futures were drawn from several.
     tree: the groups `viability`, `outcomes`, `plans`, `fans`, `fans_by_climate`, `limits`; `yearly_fans`,
-    `yearly_fans_by_climate`, `quotas`, `rules` and `envelopes` where there are any; and one
+    `yearly_fans_by_climate`, `accounts`, `quotas`, `rules` and `envelopes` where there are any; and one
     under `analyses` for each further analysis.
     summary: the content of `summary.json`, as a plain dict.
     """
@@ -144,6 +145,7 @@ def gather_evaluation(
             parts.setdefault(group, {})[name] = part
     recommended, recommendation = recommendation_among(comparison, options, status)
     cautions = {name: list(cautions_on(comparison, name, plans[name], name == recommended)) for name in plans}
+    money = fleet_money(futures)
     closed, closure = comparison.baseline("closure")
     advice = Advice(
         strategies={name: option.score for name, option in options.items()},
@@ -162,7 +164,11 @@ def gather_evaluation(
         analyses={name: sentences(analysis) for name, analysis in analyses.items()},
     )
     tree = xr.DataTree.from_dict(
-        _groups(comparison, parts) | {f"analyses/{name}": analysis for name, analysis in analyses.items()}
+        _groups(comparison, parts)
+        | ({"accounts": money} if money else {})
+        | {f"analyses/{name}": analysis for name, analysis in analyses.items()}
     )
-    tree.attrs |= as_attributes(dict.fromkeys([*findings, *_projection_findings(comparison, cautions)]))
+    tree.attrs |= as_attributes(
+        dict.fromkeys([*findings, *findings_in(money.attrs), *_projection_findings(comparison, cautions)])
+    )
     return Evaluation(tree, advice)

@@ -11,6 +11,7 @@ from bayes_mice.model.dynamics import State
 from bayes_mice.model.process import Drivers
 from bayes_mice.projection.engine import OperatingModel
 from bayes_mice.study import indicators
+from bayes_mice.study.ledger import Ledger
 
 # A reference point belongs to the stocks, so it is sought well past the limits that bind a manager.
 WIDEST_MULTIPLE = 20.0
@@ -54,7 +55,7 @@ def _run(
         now = indicators.Snapshot(after["biomass"], catch, effort, patrols, held.oil)
         profit: PerCase = jnp.zeros(catch.shape[1:])
         if "profit" in accounts.available:
-            profit = indicators.income(accounts, now) - indicators.costs(accounts, now)
+            profit = Ledger(accounts, now).of("profit")
         return after, (indicators.landings(accounts, now), indicators.legal_total(accounts, profit))
 
     def year(state: State) -> tuple[State, tuple[Array, Array]]:

@@ -38,7 +38,7 @@ def _solve(futures: Futures, temperature: float, targets: list[str]) -> dict[str
 
     def solve(chunk: Chunk) -> dict[str, np.ndarray]:
         model, batch = operating_model(futures, chunk.member), futures.batch(chunk)
-        rows = []
+        model, rows = replace(model, accounts=model.accounts.of_the_stocks()), []
         for target in targets:
             best, year, exists = best_equilibrium(model, batch, held, target == "MEY")
             capped = ((best >= upper) & searched).any(axis=0)
@@ -91,7 +91,7 @@ def reference_points(
     """For each draw, the constant controls that maximise the lasting total catch (MSY) or profit (MEY).
 
     Noise is left out, seasons repeat, and illegal effort, prices and oil stay as they are at the start.
-    MEY is undiscounted, and is given where the study has prices.
+    MEY is undiscounted, and is given where the study has prices. Boats follow effort, as they do in the end.
 
     temperature: the yearly mean in °C; by default that of the first projected year.
     draws: how many posterior draws to solve for.
@@ -153,6 +153,11 @@ def reference_points(
     axes = {"target": targets, "control_name": names, "species": study.species, "quantile": QUANTILES}
     table = result_dataset("", (), variables, **axes)
     findings = [text for target in targets for text in _findings(table, target, where)]
+    if "MEY" in targets and study.accounts.costs.other_income is not None:
+        findings.append(
+            "MEY is that of the model's stocks alone: other income is left out, and they bear the share of "
+            "each fleet's costs that they bring of its revenue."
+        )
     if "MEY" not in targets:
         findings.append("MEY needs prices, which the study does not give.")
     return result_dataset(f"Multi-species reference points{where}", findings, variables, **axes)

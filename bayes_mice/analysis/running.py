@@ -49,6 +49,8 @@ def run_analyses(comparison: Comparison, extra: Sequence[str] = ()) -> dict[str,
     wanted: dict[str, Mapping[str, object]] = {name: {} for name in DEFAULTS}
     if comparison.scores[comparison.best].robustness < LIKELY:
         wanted["easing"] = {"probability": LIKELY}
+    if comparison.futures.study.recorded_accounts.given.any():
+        wanted["reference-points"] = {}
     wanted |= {name: {} for name in extra} | comparison.futures.study.spec.run.analyses
     ready = {name: _prepared(comparison, name, options, "run.analyses") for name, options in wanted.items()}
     results = {}

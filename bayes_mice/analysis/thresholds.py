@@ -10,7 +10,7 @@ from bayes_mice.arrays import Bool, Float
 from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.engine import operating_model
 from bayes_mice.projection.paths import baseline
-from bayes_mice.study.goals import COUNTS, Goal
+from bayes_mice.study.goals import COUNTS, MONEY, SIGNED, Goal
 from bayes_mice.study.indicators import Snapshot
 
 MONEY_NOTE = (
@@ -21,7 +21,7 @@ MONEY_NOTE = (
 
 def by_costs(goal: Goal) -> Bool[np.ndarray, "member"]:
     """Mask of the members whose limit moves by a share of costs: limits on money that are zero or less."""
-    money = goal.measure.indicator in ("profit", "welfare")
+    money = goal.measure.indicator in SIGNED and goal.measure.indicator in MONEY
     # A multiple of each future's own level cannot be mixed with an amount of money.
     if goal.spec.relative_to == "status-quo" and goal.threshold.any():
         money = False

@@ -75,7 +75,7 @@ def show_results(summary: Summary, study: Study) -> None:
             name,
             f"{entry['robustness']:.3f} ± {entry['robustness_se']:.3f}",
             *(f"{entry['goals'][goal]:.2f}" for goal in summary["goals"]),
-            *map(number, (entry["first_year_catch"], entry["mean_catch"], entry["npv"])[: len(amounts)]),
+            *map(number, (entry.get("first_year_catch"), entry["mean_catch"], entry["npv"])[: len(amounts)]),
         ]
         for name, entry in strategies.items()
     )

@@ -11,6 +11,7 @@ from bayes_mice.study.study import Study
 from bayes_mice.tables.steps import step_numbers
 from bayes_mice.wording import STEP_NAMES, counted, number, spans
 
+from .money_summary import show_money
 from .terminal import say, show_list, show_pairs
 
 Pairs = Iterator[tuple[str, str]]
@@ -129,7 +130,8 @@ def _scenarios(study: Study) -> Pairs:
     for place, driver in (("climate", study.climate), ("oil", study.oil)):
         for at, name in enumerate(driver.names if driver.given else ()):
             first, last = driver.mean[[0, -1], at]
-            course = f"from {number(first)} to {number(last)}, noise sd {number(driver.noise_sd)}"
+            noise = f"noise {'log sd' if driver.proportional else 'sd'} {number(driver.noise_sd)}"
+            course = f"from {number(first)} to {number(last)}, {noise}"
             yield f"{place} {name}", f"probability {number(driver.probabilities[at])}; {course}"
 
 
@@ -152,6 +154,7 @@ def show_study(study: Study) -> None:
         if listed := list(pairs):
             say(f"\n{title}", style="bold")
             show_pairs(listed)
+    show_money(study)
     show_list("Guesses", study.notes)
     show_list("Warnings", study.warnings, "bold yellow")
     say("\nNothing stands in the way of a run.")

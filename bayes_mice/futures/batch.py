@@ -8,12 +8,14 @@ import numpy as np
 from bayes_mice.arrays import Array, Arrays, Float, Int, PerControl, PerSpecies
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.model.dynamics import State, Values
+from bayes_mice.model.noise import carried_on
 from bayes_mice.model.process import Drivers
 from bayes_mice.model.thermal import lagged
 from bayes_mice.study.controls import RECENT_YEARS
 from bayes_mice.study.drivers import Driver, season_of
 from bayes_mice.study.study import Study
 
+from .market import MarketFactors, market_factors
 from .noise import keyed, pick
 
 LOST_SHARE = 0.01
@@ -37,6 +39,7 @@ class Batch(NamedTuple):
     drivers: Drivers
     temperature: Float[Array, "time #case"]
     oil: Float[Array, "time #case"]
+    market: MarketFactors
     past_biomass: Float[Array, "state_time species case"]
     past_temperature: Float[Array, "delay #case"]
     past_oil: Float[Array, "delay #case"]
@@ -77,13 +80,13 @@ def _driver_paths(
     mean = driver.mean[np.minimum(np.arange(steps), len(driver.mean) - 1)]
     values = np.take(mean + driver.seasons[season_of(time, study.steps_per_year), None], column, axis=1)
     if driver.noise_sd:
-        noise = keyed(seed, name, futures, (steps,))
-        for step in range(1, steps if driver.autocorrelation else 0):
-            noise[step] = (
-                driver.autocorrelation * noise[step - 1]
-                + np.sqrt(1 - driver.autocorrelation**2) * noise[step]
-            )
-        values = values + driver.noise_sd * noise
+        noise, kept = keyed(seed, name, futures, (steps,)), driver.autocorrelation
+        if driver.proportional:
+            variance = driver.noise_sd**2 * (1 - kept ** (2 * np.arange(1, steps + 1)))[:, None]
+            values = values * np.exp(driver.noise_sd * carried_on(noise, np.array(kept), 0.0) - variance / 2)
+        else:
+            noise[1:] = carried_on(noise[1:], np.array(kept), noise[0])
+            values = values + driver.noise_sd * noise
     same_past = (driver.past == driver.past[:, :1]).all()
     return path, np.take(driver.past, path[:1] if same_past else column, axis=1), values
 
@@ -152,7 +155,8 @@ class Source:
             process_state=process_state,
             drivers=drivers,
             temperature=temperature,
-            oil=np.maximum(oil, 0.0),
+            oil=np.maximum(oil, study.oil.least),
+            market=market_factors(study, seeds["oil"], futures, oil_path, steps),
             past_biomass=each(self.past_biomass),
             past_temperature=past_temperature[np.maximum(np.arange(-delay, 0), -len(past_temperature))],
             past_oil=past_oil[np.maximum(np.arange(-delay, 0), -len(past_oil))],

@@ -20,6 +20,7 @@ from bayes_mice.model.transition import Transition
 from bayes_mice.runtime import Static, compiled
 from bayes_mice.study.accounts import Accounts, population
 from bayes_mice.study.drivers import season_of
+from bayes_mice.study.fleet_costs import FleetCosts
 from bayes_mice.study.indicators import Snapshot
 from bayes_mice.study.rates import factor_per_step
 
@@ -28,6 +29,7 @@ from .strategy import Levers, Observation, Strategy
 
 # Registered here, so that loading a study needs no JAX.
 jax.tree_util.register_dataclass(Accounts)
+jax.tree_util.register_dataclass(FleetCosts)
 jax.tree_util.register_static(Static)
 
 
@@ -84,7 +86,7 @@ class OperatingModel:
         self, transition: Transition, state: State, process_state: Arrays, levels: PerControl, season: Array
     ) -> Fishing:
         """One step's fishing, with the controls at these levels."""
-        amounts, fleets = levels * self.per_unit, len(self.accounts.overhead)
+        amounts, fleets = levels * self.per_unit, len(self.accounts.income_multiplier)
         return transition.fish(state, process_state, self.structure.controls, amounts, season, fleets)
 
 
@@ -224,6 +226,7 @@ def simulate(
             oil=oil,
             population=people,
             lost_below=batch.lost_below,
+            **batch.market.in_year(number // structure.model.steps_per_year),
         )
         tally, kept = recorder.update(tally, model, StepOutput(number, state, controls, snapshot, uptake))
         return (

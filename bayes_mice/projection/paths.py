@@ -11,7 +11,9 @@ from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Chunk, Futures
 from bayes_mice.runtime import in_threads
 from bayes_mice.study import indicators
+from bayes_mice.study.fleet_costs import SCATTERED
 from bayes_mice.study.indicators import Snapshot
+from bayes_mice.study.ledger import ENTRIES, LEVELS, Ledger, known_entries
 from bayes_mice.wording import STEP_NAMES
 
 from .engine import (
@@ -31,7 +33,9 @@ _DIMS = {
     "discards": ("time", "species", "fleet"),
     "choke": ("time", "fleet"),
     "effort": ("time", "fleet"),
-    "profit": ("time", "fleet"),
+    **dict.fromkeys(ENTRIES, ("time", "fleet")),
+    "price_factor": ("time", "species"),
+    "cost_factor": ("time", "cost_item", "fleet"),
     "control": ("time", "control_name"),
     "final_biomass": ("species",),
     "past_biomass": ("state_time", "species"),
@@ -42,6 +46,7 @@ _DIMS = {
     "status_quo_effort": ("fleet",),
     "status_quo_patrols": (),
 }
+_FACTORS = ("price_factor", "cost_factor")
 
 
 @jax.tree_util.register_static
@@ -61,6 +66,7 @@ class _Everything:
             "effort": now.effort,
             "patrols": now.patrols,
             "control": output.controls,
+            **{name: factor for name in _FACTORS if (factor := getattr(now, name)) is not None},
         }
 
 
@@ -99,7 +105,10 @@ def snapshot_of(paths: xr.Dataset) -> Snapshot:
 
     final = paths["final_biomass"].transpose("species", "future").values
     after = np.concatenate([cases("biomass")[:, shape[1] :], final], axis=1)
-    return Snapshot(after, *map(cases, ("catch", "effort", "patrols", "oil", "population", "lost_below")))
+    factors = {name: cases(name) for name in _FACTORS if name in paths}
+    return Snapshot(
+        after, *map(cases, ("catch", "effort", "patrols", "oil", "population", "lost_below"))
+    )._replace(**factors)
 
 
 def _indicators(futures: Futures, paths: xr.Dataset) -> dict[str, tuple[tuple[str, ...], Array]]:
@@ -114,12 +123,11 @@ def _indicators(futures: Futures, paths: xr.Dataset) -> dict[str, tuple[tuple[st
     found |= {name: getattr(indicators, name)(accounts, now) for name in ("species_alive", "groups_alive")}
     for name in {"protein", "simpson", "trophic-level", "illegal-effort"} & set(accounts.available):
         found[name.replace("-", "_")] = getattr(indicators, name.replace("-", "_"))(accounts, now)
+    ledger, illegal = Ledger(accounts, now), futures.study.past.illegal[:, None]
+    found |= {
+        name: np.where(illegal, 0.0, ledger.of(name)) for name in known_entries(accounts, goals_only=True)
+    }
     if "profit" in accounts.available:
-        found["profit"] = np.where(
-            futures.study.past.illegal[:, None],
-            0.0,
-            indicators.income(accounts, now) - indicators.costs(accounts, now),
-        )
         found["welfare"] = found["profit"].sum(axis=0) - indicators.patrol_costs(accounts, now)
     return {
         name: (("future", *_DIMS.get(name, ("time",))), array.reshape(*array.shape[:-1], *shape).T)
@@ -133,7 +141,7 @@ def _units(futures: Futures) -> dict[str, str]:
     return {
         **dict.fromkeys(("biomass", "final_biomass", "past_biomass", "resource", "lost_below"), mass),
         **dict.fromkeys(("catch", "landings", "discards"), f"{mass} a {step}"),
-        **dict.fromkeys(("profit", "welfare"), f"{money} a {step}"),
+        **dict.fromkeys(("welfare", *(ENTRIES.keys() - LEVELS)), f"{money} a {step}"),
         **dict.fromkeys(("effort", "illegal_effort"), f"{effort} a {step}"),
         "patrols": f"patrols a {step}",
         "protein": "g a person a day",
@@ -144,8 +152,9 @@ def _units(futures: Futures) -> dict[str, str]:
 def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
     """The paths of every future under a strategy."""
     study = futures.study
+    money = 2 * len(SCATTERED) * len(study.fleets) if study.market.costs_move else 0
     futures.check_size(
-        2 * (len(study.species) + 3) * (len(study.fleets) + 3), "use `evaluate`, which streams them"
+        2 * (len(study.species) + 3) * (len(study.fleets) + 3) + money, "use `evaluate`, which streams them"
     )
     models, argument = (
         [operating_model(futures, member) for member in range(len(futures.fits))],
@@ -190,6 +199,8 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
             **futures.labels(),
         },
     )
+    if "cost_factor" in paths:
+        paths = paths.assign_coords(cost_item=list(SCATTERED))
     if study.spec.economics.population:
         paths["population"] = ("time", models[0].population[:, 0])
     with np.errstate(all="ignore"):

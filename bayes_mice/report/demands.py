@@ -20,7 +20,7 @@ _MOST_FLEETS = 6
 def first_catch(results: Results) -> list[Text | str]:
     """The first year's catch beside the last recorded one."""
     summary, study, name = results.summary, results.fit.study, results.summary["recommended"]
-    catch, today = summary["strategies"][name]["first_year_catch"], study.last_year_landings
+    catch, today = summary["strategies"][name].get("first_year_catch"), study.last_year_landings
     if not study.fleets or catch is None:
         return []
     whole, first = study.time[0] % 1 == 0, year(study.time[0])

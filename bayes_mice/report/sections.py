@@ -6,6 +6,7 @@ from bayes_mice.advice.results import Results
 from bayes_mice.advice.summary import Summary
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.datasets import NamedDatasets, datasets_under, sentences
+from bayes_mice.study.goals import OF_LEDGER
 from bayes_mice.wording import capital
 
 from . import summary_tables as tables
@@ -15,6 +16,7 @@ from .charts import composition, drivers, fans, fitted, plans, robustness, statu
 from .charts.catalogue import analysis_charts, check_charts
 from .charts.chart import Chart
 from .datasets import small_tables
+from .money import money_blocks
 from .plan_tables import plan_blocks
 from .plan_words import strategies_table
 from .reproduction import reproduction_blocks
@@ -91,8 +93,18 @@ def _futures(results: Results) -> ReportSection:
     return ReportSection("futures", "What may happen", [Prose([reading]), *charts])
 
 
+def _money(results: Results) -> ReportSection:
+    return ReportSection("money", "The fleets' money", money_blocks(results))
+
+
 def _more_futures(results: Results) -> ReportSection:
-    name, subjects = results.summary["recommended"], (one for one in fans.SUBJECTS if one not in _MAIN_FANS)
+    name, study = results.summary["recommended"], results.fit.study
+    # Of the further entries of the accounts, only those that somebody asked for.
+    asked = {goal.spec.indicator for goal in study.goals.values()} | {"jobs"}
+    asked |= {"revenue"} if study.recorded_accounts.given.any() else set()
+    subjects = (
+        one for one in fans.SUBJECTS if one not in _MAIN_FANS and (one not in OF_LEDGER or one in asked)
+    )
     charts = {subject: fans.fans(results, subject, name) for subject in subjects}
     by_fleet = charts.pop("fleet-catch")
     blocks: list[Block] = [
@@ -158,7 +170,7 @@ def sections(
     """The sections that have something to show."""
     main = [_status(fit, summary, checks)]
     if results:
-        main = [_plan(results), *main, _robustness(results), _futures(results)]
+        main = [_plan(results), *main, _robustness(results), _futures(results), _money(results)]
     rest = [
         *(part(results) for part in (_more_on_plans, _more_futures, _analyses) if results),
         _drivers(fit),

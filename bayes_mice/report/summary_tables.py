@@ -60,10 +60,13 @@ def yield_table(results: Results) -> ReportTable:
     study, scores = results.fit.study, results.summary["strategies"].values()
     mass, money = f"{unit(study, 'mass')} a year", unit(study, "money")
     columns: list[_Column] = [
-        (Text("First year's catch", note=unit(study, "mass")), number, ("first_year_catch",)),
         (Text("Median catch", note=mass), number, ("median_catch",)),
         (Text("Mean catch", note=mass), number, ("mean_catch",)),
     ]
+    if all("first_year_catch" in score for score in scores):
+        columns.insert(
+            0, (Text("First year's catch", note=unit(study, "mass")), number, ("first_year_catch",))
+        )
     caption = "Half of the futures do better than the median."
     if any(score["npv"] is not None for score in scores):
         columns += [

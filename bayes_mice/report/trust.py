@@ -22,6 +22,8 @@ _LABELS = {
     "conflicting-series": "The data disagree",
     "catchability-drift": "Fishing power",
     **dict.fromkeys(("implausible-value", "no-effect"), "Check the study file"),
+    "no-costs": "No costs",
+    "accounts-differ": "The money does not match",
     "non-finite": "Overflow",
     "caveat": "Caveat",
 }
@@ -107,14 +109,6 @@ def _rivals(summary: Summary) -> Ground | None:
     return Ground("caution", "Rival models", f"{text} The priors and checks shown are those of “base”.")
 
 
-def _costs(fit: Fit, summary: Summary) -> Ground | None:
-    priced = any(score["npv"] is not None for score in summary["strategies"].values())
-    keys = ("variable_cost", "boat_cost", "boat_fuel", "overhead", "crew_share")
-    if not priced or any(getattr(fleet, key) for fleet in fit.study.spec.fleets.values() for key in keys):
-        return None
-    return Ground("caution", "No costs", "The study has prices but no costs, so profit here is revenue.")
-
-
 def grounds(fit: Fit, summary: Summary) -> list[Ground]:
     """What the answer rests on, the gravest first."""
     found = [
@@ -122,7 +116,6 @@ def grounds(fit: Fit, summary: Summary) -> list[Ground]:
         _data(fit),
         *_warned(fit, summary),
         _rivals(summary),
-        _costs(fit, summary),
     ]
     if summary["quick"]:
         found.insert(0, Ground("unsound", "Quick run", "Few draws and a short search: a first look only."))

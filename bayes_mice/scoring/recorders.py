@@ -16,6 +16,7 @@ from bayes_mice.projection.paths import baseline
 from bayes_mice.study import indicators
 from bayes_mice.study.accounts import Accounts
 from bayes_mice.study.goals import Sides
+from bayes_mice.study.ledger import Ledger
 
 from .criteria import LARGEST_RATIO, Criteria, Limits, any_overfished, holds, ratio
 
@@ -111,8 +112,7 @@ def _flows(accounts: Accounts, now: indicators.Snapshot) -> tuple[PerCase, PerCa
     catch = total(indicators.landings(accounts, now))
     if "profit" not in accounts.available:
         return catch, jnp.zeros(catch.shape)
-    profits = indicators.income(accounts, now) - indicators.costs(accounts, now)
-    return catch, indicators.legal_total(accounts, profits)
+    return catch, indicators.legal_total(accounts, Ledger(accounts, now).of("profit"))
 
 
 @jax.tree_util.register_dataclass

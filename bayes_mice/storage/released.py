@@ -4,7 +4,6 @@ This is the one place that reads prose. The sentences are that release's, and so
 """
 
 import json
-import math
 import re
 from collections.abc import Collection, Iterator
 
@@ -91,13 +90,6 @@ def _upgrade_results(tree: xr.DataTree) -> None:
         found += [finding("caveat", text)] if stated else _coded(text, _WARNINGS, "other", names)
     summary["differences"] = {name: _difference(tree, name, best) for name in names if name != best}
     summary["recommended"] = best
-    landings = tree["fans"].to_dataset().landings.sel(quantile=0.5)
-    for name, score in summary["strategies"].items():
-        # That release kept medians by step, so within a year this is their sum.
-        first = float(
-            landings.sel(strategy=name)[landings.time < landings.time[0] + 1 - 1e-6].sum(skipna=False)
-        )
-        score["first_year_catch"] = first if math.isfinite(first) else None
     if "frontier" in summary["analyses"]:
         attrs = tree["analyses/frontier"].attrs
         attrs["optimised"] = "npv" if attrs["title"].endswith("net present value") else "mean_catch"

@@ -153,7 +153,10 @@ def build_family(futures: Futures, spec: OptimizedSpec, horizon: int) -> Strateg
             bounds[row] = controls[row].level
     temperature, oil = reference_drivers(futures)
     warms = any(fit.study.dynamics.needs_temperature for fit in futures.fits)
-    signals = [True] * len(study.species) + [warms, study.oil.given and study.accounts.effort_fuel.any()]
+    signals = [True] * len(study.species) + [
+        warms,
+        study.oil.given and study.accounts.costs.fuel_use is not None,
+    ]
     return StrategyFamily(
         block=np.searchsorted(starts, np.arange(futures.steps), side="right") - 1,
         node=study.scenario_nodes(futures.steps)[starts],

@@ -12,14 +12,14 @@ from bayes_mice.study.strategy_schema import Paced, QuotaTerms
 from .fixed import control_rows, fishing_controls
 from .quota_plans import Usual
 from .ranking import Ranking
-from .written import Section, rounded, section_strategy, stated_keys
+from .written import SectionKeys, rounded, section_strategy, stated_keys
 
 _COARSE, _FINE, _ROUNDS = 24, 8, 3
 # A constant catch is sought up to this multiple of the catch at the controls' upper bounds.
 _PAST_BOUNDS = 1.5
 
 
-def _uniform(ranking: Ranking) -> tuple[Callable[[float], Section], list[float]]:
+def _uniform(ranking: Ranking) -> tuple[Callable[[float], SectionKeys], list[float]]:
     futures, spec = ranking.futures, ranking.spec
     rows = (
         control_rows(futures, *spec.controls) if spec.controls else np.flatnonzero(fishing_controls(futures))
@@ -28,7 +28,7 @@ def _uniform(ranking: Ranking) -> tuple[Callable[[float], Section], list[float]]
     lower = max((control.lower / control.level for control in moved), default=1.0)
     upper = max(min((control.upper / control.level for control in moved), default=1.0), lower)
 
-    def section(multiple: float) -> Section:
+    def section(multiple: float) -> SectionKeys:
         multiple = rounded(multiple, 3, lower, upper)
         multiples = dict.fromkeys(spec.controls, multiple) if spec.controls else multiple
         return {"kind": "status-quo", "multiples": multiples} | stated_keys(spec, Paced)
@@ -36,8 +36,8 @@ def _uniform(ranking: Ranking) -> tuple[Callable[[float], Section], list[float]]
     return section, [lower, *np.clip([1.0, *np.geomspace(0.05, max(upper, 0.05), _COARSE)], lower, upper)]
 
 
-def _constant_catch(ranking: Ranking) -> tuple[Callable[[float], Section], list[float]]:
-    def section(catch: float) -> Section:
+def _constant_catch(ranking: Ranking) -> tuple[Callable[[float], SectionKeys], list[float]]:
+    def section(catch: float) -> SectionKeys:
         return {"kind": "catch", "levels": rounded(catch, 3)} | stated_keys(ranking.spec, QuotaTerms)
 
     most = _PAST_BOUNDS * Usual(ranking.futures).catch_at("upper").sum()
@@ -54,7 +54,7 @@ def _best(grid: list[float], rank: Callable[[float], tuple[float, ...]]) -> floa
     return float(max(points, key=rank))
 
 
-def best_number(ranking: Ranking, progress: Progress) -> Section:
+def best_number(ranking: Ranking, progress: Progress) -> SectionKeys:
     """The best strategy under the rule `uniform` or `constant-catch`, as it is written down."""
     spec, futures = ranking.spec, ranking.validation.futures
     section, grid = (_uniform if spec.rule == "uniform" else _constant_catch)(ranking)

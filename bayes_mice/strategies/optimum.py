@@ -32,7 +32,7 @@ from .quota_rules import QuotaRule
 from .ranking import FULL, Ranking, SearchBudget, objective_value
 from .search import Search
 from .transcription import shortest_sections
-from .written import Section, as_toml, section_strategy
+from .written import SectionKeys, as_toml, section_strategy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +49,7 @@ class Optimum:
     spec: OptimizedSpec
     futures: Futures
     goals: Mapping[str, Goal]
-    section: Section
+    section: SectionKeys
 
     @cached_property
     def viability(self) -> Viability:
@@ -118,7 +118,7 @@ def find_optimum(
     return Optimum(found[0], found, spec, futures, named, sections[0])
 
 
-def _by_gradients(search: Search) -> list[Section]:
+def _by_gradients(search: Search) -> list[SectionKeys]:
     """The best plan as it is written down, and its alternatives."""
     spec, anchor, floor = search.ranking.spec, None, None
     if spec.guarded:

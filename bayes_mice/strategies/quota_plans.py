@@ -26,7 +26,7 @@ from .quota_rules import Allocation, Estimates, QuotaRule
 # Where no bound is stated, a fleet spends no more than this multiple of its typical effort on a quota.
 MOST_EFFORT = 20.0
 _INTERIM_FUTURES = 2048
-ByPair = Float[np.ndarray, "species fleet"]
+YearlyCatch = Float[np.ndarray, "species fleet"]
 
 
 @jax.jit
@@ -67,7 +67,7 @@ class Usual:
         return self.catch_at("typical")
 
     @cached_property
-    def today(self) -> ByPair:
+    def today(self) -> YearlyCatch:
         """The catch of the record's last year; where the tables do not give it, that of the status quo."""
         recorded = self.study.last_year_catch
         return np.where(np.isnan(recorded), self.status_quo.sum(axis=0), recorded)

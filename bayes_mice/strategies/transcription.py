@@ -13,14 +13,14 @@ from .family import Candidate, build
 from .plan_tables import unlimited
 from .rules import Feedback, HockeyStick
 from .search import Search
-from .written import Section, rounded, section_strategy, stated_keys
+from .written import SectionKeys, rounded, section_strategy, stated_keys
 
 _DIGITS = (3, 4, 6, 17)
 # What rounding may cost: a share of the value, or of 1 for a probability.
 _ROUNDING_LOSS = 0.001
 
 
-def _section(search: Search, candidate: Candidate, digits: int) -> Section:
+def _section(search: Search, candidate: Candidate, digits: int) -> SectionKeys:
     """A candidate as a `table`. A harvest rate is a multiple, since each future has its own status quo."""
     family, futures = search.family, search.ranking.futures
     rule: Any = unlimited(jax.device_get(build(family, candidate)))
@@ -60,7 +60,9 @@ def _section(search: Search, candidate: Candidate, digits: int) -> Section:
     )
 
 
-def shortest_sections(search: Search, candidates: Sequence[Candidate], floor: float | None) -> list[Section]:
+def shortest_sections(
+    search: Search, candidates: Sequence[Candidate], floor: float | None
+) -> list[SectionKeys]:
     """The candidates, with the fewest digits at which the first of them keeps its score."""
     ranking, kind = search.ranking, search.ranking.spec.kind
     exact = np.array(search.rank(candidates[0], kind, floor)[: 1 if floor is None else 2])

@@ -16,7 +16,7 @@ from bayes_mice.study.parsing import validate_strategy
 from .fixed import baseline_schedule, hockey_stick, paced, table_rule
 from .quota_plans import quota_rule
 
-Section: TypeAlias = dict[str, Any]
+SectionKeys: TypeAlias = dict[str, Any]
 """The keys of a `[strategies.NAME]` section, as plain data."""
 
 
@@ -33,12 +33,12 @@ def written_strategy(futures: Futures, spec: schema.WrittenPlan) -> Strategy:
     return paced(futures, table_rule(futures, spec), spec)
 
 
-def section_strategy(futures: Futures, section: Section) -> Strategy:
+def section_strategy(futures: Futures, section: SectionKeys) -> Strategy:
     """The same, from the section's keys."""
     return written_strategy(futures, validate_strategy(section))
 
 
-def stated_keys(spec: schema.Paced, among: type[schema.Paced]) -> Section:
+def stated_keys(spec: schema.Paced, among: type[schema.Paced]) -> SectionKeys:
     """The keys of a section that it states, of those that a base of it has."""
     return spec.model_dump(include=set(among.model_fields), exclude_defaults=True)
 

@@ -1,18 +1,26 @@
 """Prices, costs and species' traits: what turns catch and effort into profit, food and diversity."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_mice.arrays import Float
 from bayes_mice.errors import InputError
+from bayes_mice.findings import Finding, finding
+from bayes_mice.model.controls import Control
 from bayes_mice.model.past import Past
-from bayes_mice.tables import Record
+from bayes_mice.tables import Record, Table
+from bayes_mice.wording import listed
 
 from .controls import RECENT_YEARS
-from .labels import aligned
-from .rates import factor_per_step, per_step
+from .drivers import Driver
+from .fleet_costs import FleetCosts, read_fleet_costs, yearly_fishing
+from .labels import Coordinates, aligned
+from .market import Market, read_market
+from .rates import factor_per_step
+from .recorded_accounts import RecordedAccounts, read_recorded_accounts, recent_rate, yearly_means
 from .schema import EconomicsSpec, FleetSpec, SpeciesSpec, StudySpec
 
 KILOGRAMS = {
@@ -32,18 +40,18 @@ DAYS_PER_YEAR = 365.25
 class Accounts:
     """What the study says of money and food. NaN marks what it does not give.
 
-    income: the owner's income for a unit of catch, after the crew's share.
-    effort_cost, effort_fuel: money, and oil, for a unit of effort. overhead: money a step.
+    price: for a unit of catch. It moves as (landings a step / `usual_landings`) ^ `flexibility`.
     protein: grams a day for a unit of catch a step.
     fish_per_mass: in proportion to the number of fish in a unit of mass.
     legal: positions of the legal fleets. counted: of the fished species. groups: of each group's species.
     available: the indicators that the study has the inputs for.
     """
 
-    income: Float[np.ndarray, "species fleet 1"]
-    effort_cost: Float[np.ndarray, "fleet 1"]
-    effort_fuel: Float[np.ndarray, "fleet 1"]
-    overhead: Float[np.ndarray, "fleet 1"]
+    price: Float[np.ndarray, "species fleet 1"]
+    income_multiplier: Float[np.ndarray, "fleet 1"]
+    flexibility: Float[np.ndarray, "species 1"] | None
+    usual_landings: Float[np.ndarray, "species 1"]
+    costs: FleetCosts
     patrol_cost: Float[np.ndarray, "1"]
     protein: Float[np.ndarray, "species 1"]
     fish_per_mass: Float[np.ndarray, "species 1"]
@@ -52,6 +60,32 @@ class Accounts:
     counted: tuple[int, ...] = field(metadata={"static": True})
     groups: tuple[tuple[int, ...], ...] = field(metadata={"static": True})
     available: tuple[str, ...] = field(metadata={"static": True})
+    steps_per_year: int = field(metadata={"static": True})
+
+    def of_the_stocks(self) -> "Accounts":
+        """The model's stocks alone, in the long run: their share of the costs, with boats that follow effort.
+
+        Other income does not fall with any stock of the model, so with it the best effort may have no end.
+        """
+        costs = self.costs
+        shared = ("other_variable", "fuel_cost", "fuel_use", "wage", "boat_cost", "capital_cost", "overhead")
+        rates = {
+            name: rate * costs.stock_share for name in shared if (rate := getattr(costs, name)) is not None
+        }
+        lasting = replace(
+            costs, **rates, other_income=None, boats=None, per_activity=costs.usual_per_activity
+        )
+        return replace(self, costs=lasting)
+
+
+class Economy(NamedTuple):
+    """lacks: for each indicator that cannot be computed, the input that it needs."""
+
+    accounts: Accounts
+    market: Market
+    recorded: RecordedAccounts
+    lacks: dict[str, str]
+    findings: list[Finding]
 
 
 def population(economics: EconomicsSpec, time: np.ndarray, start: float) -> np.ndarray:
@@ -67,32 +101,50 @@ def population(economics: EconomicsSpec, time: np.ndarray, start: float) -> np.n
 
 
 def _prices(
-    spec: StudySpec, record: Record | None, species: tuple[str, ...], fleets: tuple[str, ...]
-) -> Float[np.ndarray, "species fleet"]:
-    prices = np.full((len(species), len(fleets)), np.nan)
-    if record is not None and record.data.price.notnull().any():
-        for s, f in np.ndindex(prices.shape):
-            series = record.data.price.values[:, s, f]
-            recent = series[np.isfinite(series)][-RECENT_YEARS * record.steps_per_year :]
-            prices[s, f] = recent.mean() if recent.size else np.nan
+    spec: StudySpec, tabled: Float[np.ndarray, "time species fleet"], coordinates: Coordinates, per_year: int
+) -> tuple[Float[np.ndarray, "species fleet"], np.ndarray]:
+    """Today's prices, and which of them are stated."""
+    prices, stated = np.full(tabled.shape[1:], np.nan), np.zeros(tabled.shape[1:], bool)
+    for s, f in np.ndindex(prices.shape):
+        recent = tabled[np.isfinite(tabled[:, s, f]), s, f][-RECENT_YEARS * per_year :]
+        prices[s, f] = recent.mean() if recent.size else np.nan
     for name, entry in spec.species.items():
         if entry.price is not None:
-            stated = aligned(entry.price, ("fleet",), {"fleet": fleets}, f"species.{name}.price")
-            prices[species.index(name)] = np.where(np.isnan(stated), prices[species.index(name)], stated)
-    return prices
+            s, own = (
+                coordinates["species"].index(name),
+                aligned(entry.price, ("fleet",), coordinates, f"species.{name}.price"),
+            )
+            prices[s], stated[s] = np.where(np.isnan(own), prices[s], own), np.isfinite(own)
+    return prices, stated
 
 
-def read_accounts(
+def _mean_prices(recorded: RecordedAccounts, past: Past, per_year: int) -> Float[np.ndarray, "fleet"]:
+    """Revenue over the whole catch."""
+    catch = per_year * yearly_means(past.landed.sum(axis=1), past.time, recorded.years)
+    return recent_rate(recorded.of("revenue"), catch)
+
+
+def _usual_landings(kinds: list[SpeciesSpec], past: Past, per_year: int) -> Float[np.ndarray, "species"]:
+    lately = past.landed[-RECENT_YEARS * per_year :, :, ~past.illegal]
+    usual = (np.nansum(lately, axis=0) / np.maximum(np.isfinite(lately).sum(axis=0), 1)).sum(axis=1)
+    if any(kind.price_flexibility and not level for kind, level in zip(kinds, usual, strict=True)):
+        raise InputError("species: price_flexibility needs a recent catch of that species in the catch table")
+    return np.where(usual > 0, usual, 1.0)
+
+
+def read_economy(
     spec: StudySpec,
     past: Past,
     record: Record | None,
-    species: tuple[str, ...],
-    fleets: tuple[str, ...],
+    table: Table | None,
+    coordinates: Coordinates,
+    controls: tuple[Control, ...],
+    oil: Driver,
     steps_per_year: int,
     mass_unit: str | None,
-    has_oil: bool,
-) -> tuple[Accounts, dict[str, str]]:
-    """The accounts, and for each indicator that cannot be computed, the input that it lacks."""
+) -> Economy:
+    """table: the recorded accounts."""
+    species, fleets = (tuple(map(str, coordinates[dim])) for dim in ("species", "fleet"))
     kinds = [spec.species.get(name, SpeciesSpec()) for name in species]
     boats = [spec.fleets.get(name, FleetSpec()) for name in fleets]
     kilograms = KILOGRAMS.get((mass_unit or "").lower(), np.nan)
@@ -100,23 +152,28 @@ def read_accounts(
     if spec.economics.price_per == "kg" and np.isnan(kilograms):
         raise InputError(f"economics.price_per: prices per kg need {need_unit}")
 
-    def a_step(amount: str | None) -> float:
-        return per_step(amount, steps_per_year) if amount else 0.0
-
-    def for_effort(fleet: FleetSpec, amount: str | None) -> float:
-        if fleet.effort_per_boat and not a_step(fleet.effort_per_boat):
-            raise InputError("fleets: effort_per_boat must be positive")
-        return a_step(amount) / a_step(fleet.effort_per_boat) if amount else 0.0
-
     def trait(name: str) -> np.ndarray:
         return np.array([getattr(kind, name) if kind.fished else 0.0 for kind in kinds], dtype=float)
 
     landed = (past.fished | past.removed) & ~past.illegal
-    prices = np.where(landed, _prices(spec, record, species, fleets), 0.0)
-    prices *= kilograms if spec.economics.price_per == "kg" else 1.0
-    kept = np.array([1 - fleet.crew_share for fleet in boats])
-    fuel = np.array([for_effort(fleet, fleet.boat_fuel) for fleet in boats])
-    boat_cost = np.array([for_effort(fleet, fleet.boat_cost) for fleet in boats])
+    recorded, found = read_recorded_accounts(table, fleets, past.illegal)
+    tabled = record.data.price.values if record else np.zeros((0, *landed.shape))
+    prices, stated = _prices(spec, tabled, coordinates, steps_per_year)
+    per_mass = kilograms if spec.economics.price_per == "kg" else 1.0
+    prices, tabled = per_mass * prices, per_mass * np.where(landed, tabled, np.nan)
+    mean = _mean_prices(recorded, past, steps_per_year)
+    if (unpriced := np.isfinite(mean) & ~(landed & np.isfinite(prices)).any(axis=0)).any():
+        prices = np.where(unpriced, mean, prices)
+        text = f"{listed(np.array(fleets)[unpriced])} has no prices, so revenue over catch is taken."
+        found.append(finding("missing-values", f"{text} That holds only if the fleet lands nothing else."))
+    prices = np.where(landed, prices, 0.0)
+    values = (past.landed * np.where(np.isnan(tabled), prices, tabled)).sum(axis=1)
+    fishing = yearly_fishing(recorded, past, values, controls, oil, steps_per_year)
+    costs, rates = read_fleet_costs(boats, recorded, fishing, past, oil, steps_per_year)
+    market = read_market(
+        spec, species, oil, (past.time, np.where(stated, np.nan, tabled)), (recorded.years, rates)
+    )
+    flexibility = np.array([[kind.price_flexibility] for kind in kinds])
     protein = np.where(landed.any(axis=1), trait("protein_share"), 0.0)
     weight = trait("weight_kg")
     level = trait("trophic_level")
@@ -125,14 +182,26 @@ def read_accounts(
         names = [name for name, gap in zip(species, np.isnan(values), strict=True) if gap]
         return f"`{key}` under [species.NAME] for {', '.join(names)}" if names else ""
 
+    def unless(key: str, column: str, *rates: np.ndarray | None) -> str:
+        needs = f"an accounts table with `{column}`, or {key} under [fleets.NAME]"
+        return needs if all(rate is None for rate in rates) else ""
+
     no_price = lacking(prices.sum(axis=1), "price")
-    no_oil = "an oil price, under [oil] or as a table, for boat_fuel" if fuel.any() and not has_oil else ""
+    no_oil = (
+        "an oil price, under [oil] or as a table, for boat_fuel"
+        if costs.fuel_use is not None and not oil.given
+        else ""
+    )
     no_profit = f"a price table, or {no_price}" if no_price else no_oil
     no_people = "" if spec.economics.population else "[economics] population"
     no_unit = need_unit if np.isnan(kilograms) else ""
     lacks = {
-        "profit": no_profit,
-        "welfare": no_profit,
+        **dict.fromkeys(("profit", "welfare", "revenue", "gross-value-added"), no_profit),
+        "wages": no_profit or unless("`crew_share`", "labour", costs.crew_share, costs.wage),
+        "jobs": unless("`jobs`", "jobs", costs.jobs),
+        "net-profit": no_profit or unless("`capital_cost`", "capital", costs.capital_cost),
+        "break-even-ratio": no_profit
+        or unless("`boat_cost` or `overhead`", "fixed", costs.boat_cost, costs.overhead, costs.capital_cost),
         "protein": lacking(protein, "protein_share") or no_people or no_unit,
         "simpson": lacking(weight, "weight_kg"),
         "trophic-level": lacking(weight, "weight_kg") or lacking(level, "trophic_level"),
@@ -143,10 +212,11 @@ def read_accounts(
     for s in counted:
         groups.setdefault(kinds[s].group or species[s], []).append(s)
     accounts = Accounts(
-        income=(prices * kept * [fleet.income_multiplier for fleet in boats])[..., None],
-        effort_cost=(kept * [fleet.variable_cost for fleet in boats] + boat_cost)[:, None],
-        effort_fuel=fuel[:, None],
-        overhead=np.array([a_step(fleet.overhead) for fleet in boats])[:, None],
+        price=prices[..., None],
+        income_multiplier=np.array([fleet.income_multiplier for fleet in boats])[:, None],
+        flexibility=flexibility if flexibility.any() else None,
+        usual_landings=_usual_landings(kinds, past, steps_per_year)[:, None],
+        costs=costs,
         patrol_cost=np.array([spec.patrols.cost if spec.patrols else 0.0]),
         protein=(protein * kilograms * 1000 * steps_per_year / DAYS_PER_YEAR)[:, None],
         fish_per_mass=np.divide(1, weight, out=np.zeros(len(species)), where=weight != 0)[:, None],
@@ -155,5 +225,6 @@ def read_accounts(
         counted=counted,
         groups=tuple(map(tuple, groups.values())),
         available=tuple(name for name, lack in lacks.items() if not lack),
+        steps_per_year=steps_per_year,
     )
-    return accounts, {name: lack for name, lack in lacks.items() if lack}
+    return Economy(accounts, market, recorded, {name: lack for name, lack in lacks.items() if lack}, found)

@@ -10,17 +10,18 @@ import pandas as pd
 
 from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
+from bayes_mice.model.controls import Control
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.model.past import bridged
 from bayes_mice.model.process import season_basis
 from bayes_mice.model.structure import build_model
 from bayes_mice.model.thermal import LONGEST_LAG_MONTHS
-from bayes_mice.model.variables import TIME_AXES
-from bayes_mice.tables import KINDS, Record, Table, build_record, to_step
+from bayes_mice.model.variables import FIRST_DEFAULTS, TIME_AXES
+from bayes_mice.tables import RECORD_KINDS, Record, Table, build_record, to_step
 from bayes_mice.tables.limits import MAX_FLEETS, MAX_SPECIES
 
 from . import plausibility
-from .accounts import population, read_accounts
+from .accounts import population, read_economy
 from .controls import read_controls
 from .defaults import default_goals, default_strategies, processes_of
 from .drivers import Driver, read_driver
@@ -31,7 +32,7 @@ from .past import read_past
 from .priors import depletion_priors, resolve_all, with_resilience
 from .rates import STEPS_PER_YEAR, per_step
 from .registry import find_dynamics
-from .schema import MAX_HORIZON_YEARS, StudySpec
+from .schema import MAX_HORIZON_YEARS, OilSpec, StudySpec
 from .setting import describe_setting
 from .slips import study_slips
 from .strategy_checks import check_strategy
@@ -39,6 +40,7 @@ from .strategy_schema import CustomSpec, TableSpec, table_levels
 from .study import Study
 
 DEFAULT_YEARS = 20
+_DEAREST_INDEX = 5
 DRIVER_TABLES = {"climate": "temperature", "oil": "oil"}
 
 
@@ -64,7 +66,7 @@ def _record(spec: StudySpec, tables: Mapping[str, Table]) -> Record | None:
             raise InputError(f"a study may have at most {MAX_SPECIES} species and {MAX_FLEETS} fleets")
         return None
     return build_record(
-        {kind: table for kind, table in tables.items() if kind in KINDS},
+        {kind: table for kind, table in tables.items() if kind in RECORD_KINDS},
         steps_per_year=STEPS_PER_YEAR.get(spec.model.step or ""),
         species=list(spec.species),
         fleets=list(spec.fleets),
@@ -86,10 +88,27 @@ def _horizon(spec: StudySpec, record: Record | None, steps_per_year: int) -> np.
     return (first + np.arange(steps)) / steps_per_year
 
 
+def _oil_section(spec: StudySpec, tables: Mapping[str, Table]) -> OilSpec:
+    """Where fuel is known only as money and oil has no price, the paths are an index that is 1 today."""
+    oil, accounts = spec.oil, tables.get("accounts")
+    billed = (accounts and "fuel" in accounts.frame) or any(fleet.fuel_cost for fleet in spec.fleets.values())
+    priced = oil.level is not None or {"oil", "oil.history", "oil.table"} & tables.keys()
+    by_volume = any(fleet.boat_fuel for fleet in spec.fleets.values())
+    if priced or by_volume or oil == OilSpec() or not (billed or oil.moves_fish_prices):
+        return oil
+    for name, path in oil.paths.items():
+        if (path.level or 1) > _DEAREST_INDEX:
+            raise InputError(
+                f"oil.paths.{name}.level: give today's price too, as `level` under [oil]; without it a level "
+                "is a multiple of today's"
+            )
+    return oil.model_copy(update={"level": 1.0})
+
+
 def _driver(
     place: str, spec: StudySpec, tables: Mapping[str, Table], past_steps: int, time: np.ndarray, per_year: int
 ) -> tuple[Driver, list[Finding]]:
-    section, kind = getattr(spec, place), DRIVER_TABLES[place]
+    section, kind = spec.climate if place == "climate" else _oil_section(spec, tables), DRIVER_TABLES[place]
 
     def frame(key: str, averaged: bool = True) -> pd.DataFrame | None:
         if key not in tables:
@@ -111,8 +130,9 @@ def _driver(
     reach = past_steps + LONGEST_LAG_MONTHS * per_year // 12 + 2
     past_time = time[0] - np.arange(reach, 0, -1) / per_year
     paths = frame(f"{place}.table", averaged=False)
+    as_price = place == "oil" and spec.defaults != FIRST_DEFAULTS
     return read_driver(
-        place, section, series(kind), series(f"{place}.history"), paths, past_time, time, per_year
+        place, section, series(kind), series(f"{place}.history"), paths, past_time, time, per_year, as_price
     )
 
 
@@ -176,7 +196,7 @@ def assemble(
     units = {
         "mass": spec.units.mass or tabled["catch"] or tabled["biomass"] or "",
         "effort": spec.units.effort or tabled["effort"] or "",
-        "money": spec.units.money or "",
+        "money": spec.units.money or (tables["accounts"].unit if "accounts" in tables else None) or "",
     }
     if tabled["catch"] and tabled["biomass"] and tabled["catch"].lower() != tabled["biomass"].lower():
         text = f"Catch is in {tabled['catch']} and biomass in {tabled['biomass']}: they must be one unit"
@@ -199,6 +219,7 @@ def assemble(
         parameters = resolve_all(with_resilience(declared, spec, species), spec, coordinates)
         depletion = depletion_priors(declared, spec, coordinates)
     patrols = record.data.patrols.values if record else np.zeros(0)
+    controls: tuple[Control, ...] = ()
     with collecting(problems):
         controls = read_controls(spec, past, patrols, species, fleets, per_year)
     stated_patrols = per_step(spec.patrols.level, per_year) if spec.patrols and spec.patrols.level else 0.0
@@ -206,13 +227,14 @@ def assemble(
 
     goals = {}
     with collecting(problems):
-        has_oil = "oil" not in drivers or drivers["oil"].given
-        accounts, lacks = read_accounts(spec, past, record, species, fleets, per_year, units["mass"], has_oil)
-        oil = (
-            np.nan_to_num(drivers["oil"].past[::-1][:steps][::-1].mean(axis=1))
-            if "oil" in drivers
-            else np.zeros(steps)
+        # With its faults told, a faulty oil gives way to a plain one, so that the rest can be checked.
+        plain = spec.model_copy(update={"oil": OilSpec(level=1)})
+        prices = drivers.get("oil") or _driver("oil", plain, {}, steps, time, per_year)[0]
+        economy = read_economy(
+            spec, past, record, tables.get("accounts"), coordinates, controls, prices, per_year, units["mass"]
         )
+        warnings += [*(tables["accounts"].findings if "accounts" in tables else ()), *economy.findings]
+        oil = np.nan_to_num(prices.past[::-1][:steps][::-1].mean(axis=1))
         people = population(spec.economics, past.time, float(time[0]))
         recorded = Snapshot(
             np.ones((len(species), steps)),
@@ -226,9 +248,7 @@ def assemble(
         for name, goal in (spec.goals or default_goals(spec, dynamics, time, per_year)).items():
             # A default goal that the record cannot give a level for is left out; a stated one is refused.
             with collecting(problems if spec.goals else []):
-                goals[name] = read_goal(
-                    name, goal, accounts, lacks, recorded, coordinates, time, per_year, units
-                )
+                goals[name] = read_goal(name, goal, economy, past, recorded, coordinates, time, units)
     if problems:
         raise InputError(*problems)
 
@@ -256,7 +276,9 @@ def assemble(
         parameters=parameters,
         depletion=depletion,
         controls=controls,
-        accounts=accounts,
+        accounts=economy.accounts,
+        market=economy.market,
+        recorded_accounts=economy.recorded,
         climate=drivers["climate"],
         oil=drivers["oil"],
         goals=goals,

@@ -1,5 +1,6 @@
 """Climate and oil: their past, and their scenario paths with probabilities."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,18 +12,20 @@ from bayes_mice.findings import Finding, finding
 from bayes_mice.model.past import bridged
 
 from .labels import position
-from .rates import per_step
-from .schema import DriverSpec, PathSpec
+from .rates import factor_per_step, is_percentage, per_step, rate_parts
+from .schema import DriverSpec, OilSpec, PathSpec
 
 DEFAULT_PATH = "baseline"
 # Fewer points than this say nothing of season or noise.
 SHORTEST_SERIES = 8
+# A price never falls below this share of its first level.
+_CHEAPEST = 0.01
 
 
 class SeriesFit(NamedTuple):
     """A past series as a line, seasons (season) and AR(1) noise.
 
-    `level` holds at `year`; `trend` is a year.
+    `level` holds at `year`; `trend` is a year. proportional: the trend and the noise are of its logarithm.
     """
 
     level: float
@@ -31,6 +34,7 @@ class SeriesFit(NamedTuple):
     seasons: np.ndarray
     noise_sd: float
     autocorrelation: float
+    proportional: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,8 @@ class Driver:
     past: the steps before the horizon, as far back as a lag may reach (time, path).
     seasons: added to the mean (season). noise_sd: of the stationary AR(1) noise.
     observed: the part of `past` that comes from a table (time).
+    level: where a path starts unless it has its own. least: a floor under every value.
+    proportional: `noise_sd` is a log sd, and the noise starts from none.
     """
 
     names: tuple[str, ...]
@@ -52,6 +58,9 @@ class Driver:
     autocorrelation: float
     observed: np.ndarray
     known_from_start: bool
+    level: float
+    least: float
+    proportional: bool
 
     @property
     def given(self) -> bool:
@@ -93,7 +102,14 @@ def fit_series(time: np.ndarray, values: np.ndarray, steps_per_year: int) -> Ser
     )
 
 
-def _probabilities(paths: dict[str, PathSpec], place: str) -> np.ndarray:
+def fit_price(time: np.ndarray, values: np.ndarray, steps_per_year: int) -> SeriesFit:
+    """A price starts from its last value, and moves in proportion. It has no seasons."""
+    time, values = time[values > 0], values[values > 0]
+    logs = fit_series(time, np.log(values), steps_per_year)
+    return logs._replace(level=float(values[-1]), seasons=0 * logs.seasons, proportional=True)
+
+
+def _probabilities(paths: Mapping[str, PathSpec], place: str) -> np.ndarray:
     stated = [path.probability for path in paths.values()]
     if all(probability is None for probability in stated):
         return np.full(len(paths), 1 / len(paths))
@@ -105,18 +121,40 @@ def _probabilities(paths: dict[str, PathSpec], place: str) -> np.ndarray:
     return probabilities / probabilities.sum()
 
 
-def _line(spec: DriverSpec, path: PathSpec, fit: SeriesFit, time: np.ndarray, place: str) -> np.ndarray:
-    """A path's mean at `time`: piecewise linear, through the level at its year."""
+def _moved(
+    level: np.ndarray, trend: str | None, years: np.ndarray, fit: SeriesFit, price: bool
+) -> np.ndarray:
+    """A level after some years of a trend, or of the fitted one. A percentage on a price compounds."""
+    if trend is None:
+        return level * np.exp(fit.trend * years) if fit.proportional else level + fit.trend * years
+    if price and is_percentage(trend):
+        if rate_parts(trend)[0] <= -1:
+            raise InputError(f"oil: a price cannot fall by {trend}")
+        return level * factor_per_step(trend, 1) ** years
+    return level + per_step(trend, 1) * years
+
+
+def _line(
+    spec: DriverSpec, path: PathSpec, fit: SeriesFit, time: np.ndarray, start: float, place: str
+) -> np.ndarray:
+    """A path's mean at `time`, stage by stage: through the level at its year, or its own at the `start`."""
     trends = (path.trend,) * (len(spec.stages) + 1) if not isinstance(path.trend, tuple) else path.trend
     if len(trends) != len(spec.stages) + 1:
         raise InputError(f"{place}.trend: give one trend, or {len(spec.stages) + 1}: one for each stage")
-    slopes = [fit.trend if trend is None else per_step(trend, 1) for trend in trends]
-    edges = [fit.year, *spec.stages, np.inf]
+    edges, price = [fit.year, *spec.stages, np.inf], isinstance(spec, OilSpec)
     if (np.diff(edges) <= 0).any():
         raise InputError(f"{place}: stages must rise, and come after the level's year, {fit.year:g}")
-    before = per_step(spec.past_trend, 1) if spec.past_trend else slopes[0]
-    rises = (slope * (np.clip(time, a, b) - a) for slope, a, b in zip(slopes, edges, edges[1:], strict=False))
-    return fit.level + before * np.minimum(time - fit.year, 0) + sum(rises)
+
+    def through(level: float, year: float) -> np.ndarray:
+        line = _moved(np.array(level), spec.past_trend or trends[0], np.minimum(time - year, 0), fit, price)
+        for trend, a, b in zip(trends, [year, *edges[1:]], edges[1:], strict=False):
+            line = _moved(line, trend, np.maximum(np.minimum(time, b) - max(a, year), 0), fit, price)
+        return line
+
+    common = through(fit.level, fit.year)
+    if path.level is None:
+        return common
+    return np.where((time < start) & np.isfinite(common), common, through(path.level, start))
 
 
 def _tabled(
@@ -142,18 +180,24 @@ def read_driver(
     past_time: np.ndarray,
     time: np.ndarray,
     steps_per_year: int,
+    as_price: bool = False,
 ) -> tuple[Driver, list[Finding]]:
     """A driver and its warnings.
 
     series: the record's own table by time; history: another series to estimate from; table: tabled paths.
-    All three are at the study's step, with baseline and scale applied.
+    All three are at the study's step, with baseline and scale applied. as_price: whether to use `fit_price`.
     """
     warnings: list[Finding] = []
     source = history if history is not None else series
     if source is not None:
         source = source[source.index < time[0] - 1e-6].dropna()
     fit = SeriesFit(np.nan, float(time[0]), 0.0, np.zeros(steps_per_year), 0.0, 0.0)
-    if source is not None and source.size:
+    if source is not None and as_price and (source > 0).any():
+        fit = fit_price(source.index.to_numpy(), source.to_numpy(), steps_per_year)._replace(
+            year=float(time[0])
+        )
+        series = source if series is None else series
+    elif source is not None and source.size:
         fit = fit_series(source.index.to_numpy(), source.to_numpy(), steps_per_year)
     if spec.level is not None:
         fit = fit._replace(level=spec.level, year=float(time[0]) if spec.year is None else spec.year)
@@ -166,12 +210,14 @@ def read_driver(
         labels = table["scenario"] if "scenario" in table else pd.Series(DEFAULT_PATH, index=table.index)
         tabled = {str(name): rows for name, rows in table.groupby(labels, sort=True)}
     # With no path stated, the recent level is held: a trend into the future is the user's to choose.
-    paths = spec.paths or {name: PathSpec() for name in tabled} or {DEFAULT_PATH: PathSpec(trend="0/year")}
+    paths: Mapping[str, PathSpec] = (
+        spec.paths or {name: PathSpec() for name in tabled} or {DEFAULT_PATH: PathSpec(trend="0/year")}
+    )
     columns, before = [], []
     for name, path in paths.items():
-        line = _line(spec, path, fit, np.concatenate([past_time, time]), f"{place}.paths.{name}")
+        line = _line(spec, path, fit, np.concatenate([past_time, time]), time[0], f"{place}.paths.{name}")
         past, future = line[: past_time.size], line[past_time.size :]
-        if tabled and path.trend is None:
+        if tabled and path.trend is None and path.level is None:
             rows = list(tabled.values())[position(name, list(tabled), "scenario", f"{place}.paths")]
             future = _tabled(name, rows, time, place, warnings)
             past = np.where(np.isnan(past), _tabled(name, rows, past_time, place, []), past)
@@ -202,15 +248,21 @@ def read_driver(
         if spec.noise_autocorrelation is None
         else spec.noise_autocorrelation
     )
+    probabilities, mean = _probabilities(paths, place), np.column_stack(columns)
+    level = float(fit.level if np.isfinite(fit.level) else mean[0] @ probabilities)
+    least = _CHEAPEST * max(np.nan_to_num(level), 0.0) if isinstance(spec, OilSpec) else -np.inf
     driver = Driver(
         tuple(paths),
-        _probabilities(paths, place),
-        np.column_stack(columns),
+        probabilities,
+        np.maximum(mean, least),
         past,
         seasons,
         fit.noise_sd if spec.noise_sd is None else spec.noise_sd,
         autocorrelation,
         observed,
         spec.known_from_start,
+        level,
+        least,
+        fit.proportional and not stated_noise,
     )
     return driver, warnings

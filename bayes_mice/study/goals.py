@@ -6,29 +6,35 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from bayes_mice.arrays import Array, Bool, Float, Int, PerCase
+from bayes_mice.arrays import Array, Bool, Float, Int, PerCase, PerFleet
 from bayes_mice.errors import InputError
+from bayes_mice.model.past import Past
 from bayes_mice.wording import STEP_NAMES
 
 from . import indicators
-from .accounts import Accounts
+from .accounts import Accounts, Economy
 from .indicators import Snapshot
 from .labels import aligned
+from .ledger import Ledger
 from .rates import factor_per_step
 from .schema import GoalSpec
 
-FLOWS = ("catch", "profit", "welfare", "effort", "illegal-effort")
+MONEY = ("profit", "welfare", "revenue", "wages", "gross-value-added", "net-profit")
+FLOWS = ("catch", *MONEY, "effort", "illegal-effort")
+YEARLY_MEANS = ("jobs", "break-even-ratio")
+OF_LEDGER = (*MONEY, *YEARLY_MEANS)
+SIGNED = ("profit", "welfare", "gross-value-added", "net-profit", "break-even-ratio")
 OF_STOCKS = ("biomass", "simpson", "trophic-level")
 COUNTS = ("species-alive", "groups-alive")
 _BY: dict[str, tuple[str, ...]] = {
     "biomass": ("species", "group", "total"),
     "catch": ("total", "species", "fleet"),
-    "profit": ("total", "fleet"),
+    **{name: ("total", "fleet") for name in OF_LEDGER if name != "welfare"},
     "effort": ("fleet", "total"),
 }
 _UNITS = {
     **dict.fromkeys(("biomass", "catch"), "mass"),
-    **dict.fromkeys(("profit", "welfare"), "money"),
+    **dict.fromkeys(MONEY, "money"),
     **dict.fromkeys(("effort", "illegal-effort"), "effort"),
     "protein": "protein",
 }
@@ -49,18 +55,36 @@ class Measure(NamedTuple):
     yearly: bool
     count: int  # type: ignore[assignment]
 
+    @property
+    def entry(self) -> str:
+        """The name in the `Ledger` of an indicator that is one of its entries."""
+        return "profit" if self.indicator == "welfare" else self.indicator.replace("-", "_")
+
     def sides(self, accounts: Accounts, now: Snapshot) -> Sides:
         """Gains and losses, one of each for each member; the indicator is their difference."""
 
         def members(array: Float[Array, "member case"], summed: Callable[[], Any]) -> list[PerCase]:
             return [array[member] for member in self.members] if self.members else [summed()]
 
-        if self.indicator in ("profit", "welfare"):
-            income = indicators.income(accounts, now)
-            costs = indicators.costs(accounts, now)
-            patrols = indicators.patrol_costs(accounts, now) if self.indicator == "welfare" else 0.0
-            gains = members(income, lambda: indicators.legal_total(accounts, income))
-            return gains, members(costs, lambda: indicators.legal_total(accounts, costs) + patrols)
+        def fleets(array: PerFleet) -> list[PerCase]:
+            return members(array, lambda: indicators.legal_total(accounts, array))
+
+        if self.indicator in OF_LEDGER:
+            ledger = Ledger(accounts, now)
+            gains, losses = map(fleets, ledger.sides(self.entry))
+            if self.indicator == "welfare":
+                return gains, [losses[0] + indicators.patrol_costs(accounts, now)]
+            if self.indicator not in YEARLY_MEANS:
+                return gains, losses
+            # The steps of a year are added up, so each has its part of the mean.
+            over = (
+                fleets(ledger.standing_costs) if self.indicator == "break-even-ratio" else [1.0] * len(gains)
+            )
+            gains, losses = (
+                [one / (by * accounts.steps_per_year) for one, by in zip(side, over, strict=True)]
+                for side in (gains, losses)
+            )
+            return gains, losses
         if self.indicator == "biomass":
             gains = members(now.biomass, lambda: sum(now.biomass[species] for species in accounts.counted))
         elif self.indicator in COUNTS:
@@ -70,7 +94,7 @@ class Measure(NamedTuple):
             array = indicators.total(now.catch) if self.by == "fleet" else landed
             gains = members(array, lambda: indicators.total(landed))
         elif self.indicator == "effort":
-            gains = members(now.effort, lambda: indicators.legal_total(accounts, now.effort))
+            gains = fleets(now.effort)
         else:
             gains = [getattr(indicators, self.indicator.replace("-", "_"))(accounts, now)]
         return gains, [0.0] * len(gains)
@@ -110,7 +134,9 @@ class Goal:
             "group": " of one species in each group",
         }
         period = "year" if self.measure.yearly else STEP_NAMES[self.steps_per_year]
-        words = spec.indicator.replace("-", " ")
+        words = spec.indicator.replace("-", " ").replace(
+            "break even ratio", "revenue over break-even revenue"
+        )
         words += "" if spec.indicator in COUNTS else subject.get(self.measure.by, "")
         words += f" each {period}" if spec.indicator in FLOWS else ""
         words += f" at {'least' if self.measure.at_least else 'most'} {limit}"
@@ -166,14 +192,29 @@ def reference_level(relative_to: str | None, window_years: int | None, series: A
     return series.min(axis=0) if relative_to == "lowest" else series.mean(axis=0)
 
 
+def _in_accounts(measure: Measure, economy: Economy, past: Past) -> Float[np.ndarray, "time member"] | None:
+    """Each step's part of what the accounts table gives for its year; None where it lacks a member."""
+    if measure.indicator not in OF_LEDGER or measure.indicator == "welfare":
+        return None
+    fleets = measure.members or economy.accounts.legal
+    if measure.indicator == "break-even-ratio" and not measure.members and len(fleets) > 1:
+        return None
+    series = economy.recorded.by_step(measure.entry, past)[:, fleets] / economy.accounts.steps_per_year
+    series = series if measure.members else series.sum(axis=1, keepdims=True)
+    return series if np.isfinite(series).any(axis=0).all() else None
+
+
 def _recorded_level(
-    spec: GoalSpec, measure: Measure, accounts: Accounts, record: Snapshot, per_year: int, place: str
+    spec: GoalSpec, measure: Measure, economy: Economy, past: Past, record: Snapshot, place: str
 ) -> Float[np.ndarray, "member"]:
     """The same, for a flow, from the periods that the tables give whole."""
-    gains, losses = measure.sides(accounts, record)
-    series = np.array([gain - loss for gain, loss in zip(gains, losses, strict=True)]).T
+    per_year, series = economy.accounts.steps_per_year, _in_accounts(measure, economy, past)
+    if series is None:
+        series = np.array(
+            [gain - loss for gain, loss in zip(*measure.sides(economy.accounts, record), strict=True)]
+        ).T
     if measure.yearly:
-        series = series[len(series) % per_year :].reshape(-1, per_year, len(gains)).sum(axis=1)
+        series = series[len(series) % per_year :].reshape(-1, per_year, series.shape[1]).sum(axis=1)
         per_year = 1
     series = series[-spec.window_years * per_year :] if spec.window_years else series
     whole = [column[np.isfinite(column)] for column in series.T]
@@ -187,17 +228,17 @@ def _recorded_level(
 def read_goal(
     name: str,
     spec: GoalSpec,
-    accounts: Accounts,
-    lacks: Mapping[str, str],
+    economy: Economy,
+    past: Past,
     record: Snapshot,
     coordinates: Mapping[str, Sequence[str]],
     time: np.ndarray,
-    steps_per_year: int,
     units: Mapping[str, str],
 ) -> Goal:
     """A checked goal over the steps `time`. `record` is the tabled past, with time as the axis of cases."""
     place = f"goals.{name}"
-    indicator = spec.indicator
+    indicator, accounts, lacks = spec.indicator, economy.accounts, economy.lacks
+    steps_per_year = accounts.steps_per_year
     if indicator in lacks:
         raise InputError(f"{place}: {indicator} needs {lacks[indicator]}")
     stated = spec.at_most if spec.at_least is None else spec.at_least
@@ -210,7 +251,9 @@ def read_goal(
         )
     if spec.relative_to in ("K", "Bmsy") and indicator != "biomass":
         raise InputError(f"{place}.relative_to: only biomass can be relative to {spec.relative_to}")
-    if spec.per == "year" and indicator not in FLOWS:
+    if spec.per == "step" and indicator in YEARLY_MEANS and steps_per_year > 1:
+        raise InputError(f"{place}.per: {indicator} is judged by its yearly mean; leave this key out")
+    if spec.per == "year" and indicator not in (*FLOWS, *YEARLY_MEANS):
         raise InputError(f"{place}.per: {indicator} does not add up over a year")
     if spec.only_if and (indicator, by, spec.at_most) != ("biomass", "species", None):
         raise InputError(f"{place}.only_if: this goes with `at_least` on the biomass of each species")
@@ -241,10 +284,10 @@ def read_goal(
             raise InputError(f"{place}: there is no {dim} for it to apply to")
         labels = tuple(coordinates[dim][member] for member in members)
         threshold = limits[list(members)]
-    yearly = spec.per == "year" and steps_per_year > 1
+    yearly = (spec.per == "year" or indicator in YEARLY_MEANS) and steps_per_year > 1
     measure = Measure(indicator, by, members, at_least=spec.at_least is not None, yearly=yearly, count=count)
     if spec.relative_to in ("lowest", "mean", "first", "last") and indicator not in OF_STOCKS:
-        threshold = threshold * _recorded_level(spec, measure, accounts, record, steps_per_year, place)
+        threshold = threshold * _recorded_level(spec, measure, economy, past, record, place)
     goal = Goal(
         name=name,
         spec=spec,

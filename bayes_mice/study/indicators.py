@@ -9,7 +9,10 @@ from .accounts import Accounts
 
 
 class Snapshot(NamedTuple):
-    """One step of the fishery, with the biomass after it. What no indicator will read may be left as None."""
+    """One step of the fishery, with the biomass after it. What no indicator will read may be left as None.
+
+    price_factor, cost_factor: on today's prices, and on the items of `SCATTERED`. None is 1.
+    """
 
     biomass: Float[Any, "species #case"] = None
     catch: Float[Any, "species fleet #case"] = None
@@ -18,6 +21,8 @@ class Snapshot(NamedTuple):
     oil: Float[Any, "#case"] = None
     population: Float[Any, "#case"] = None
     lost_below: Float[Any, "species #case"] = None
+    price_factor: Float[Any, "species #case"] = None
+    cost_factor: Float[Any, "item fleet #case"] = None
 
 
 def _sum(terms: list[Array], like: Array) -> Array:
@@ -29,17 +34,6 @@ def landings(accounts: Accounts, now: Snapshot) -> PerSpecies:
     if len(accounts.legal) == now.catch.shape[1]:
         return total(now.catch, 1)
     return barrier(_sum([now.catch[:, fleet] for fleet in accounts.legal], now.biomass))
-
-
-def income(accounts: Accounts, now: Snapshot) -> PerFleet:
-    """The owners' income from the catch; 0 for illegal fleets."""
-    return total(accounts.income * now.catch)
-
-
-def costs(accounts: Accounts, now: Snapshot) -> PerFleet:
-    """The owners' costs. A closed fleet has none but its overhead."""
-    per_effort = accounts.effort_cost + accounts.effort_fuel * now.oil[None]
-    return barrier(per_effort * now.effort + accounts.overhead)
 
 
 def legal_total(accounts: Accounts, by_fleet: PerFleet) -> PerCase:

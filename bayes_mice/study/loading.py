@@ -13,15 +13,23 @@ from bayes_mice.findings import Finding, finding
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.model.options import ModelSpec
 from bayes_mice.model.structure import common_names
-from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_sound_rows, unused_files
+from bayes_mice.tables import (
+    KINDS,
+    Table,
+    TableOptions,
+    find_tables,
+    read_sound_rows,
+    unused_files,
+    with_vessels,
+)
 
 from .assembly import DRIVER_TABLES, assemble, collecting
 from .bundled import bundled_files
 from .defaults import default_strategies
 from .parsing import merged, read_settings, sound_keys, validate, with_kinds
+from .refusals import refusals
 from .registry import find_dynamics
 from .schema import StudySpec
-from .slips import refuse_rates_as_tonnes
 from .strategy_schema import TableSpec
 from .study import Study
 
@@ -102,6 +110,13 @@ def _read_tables(
             simulated |= key in KINDS and key not in given and is_simulated(path)
     if problems:
         raise InputError(*problems)
+    if {"accounts", "effort"} <= tables.keys() and not isinstance(given.get("effort"), Table):
+        options = wanted["effort"][1]
+        source = given.get("effort", (folder or Path()) / (options.file or ""))
+        with collecting(faulty_rows):
+            tables["accounts"], tables["effort"] = with_vessels(
+                tables["accounts"], tables["effort"], source, options
+            )
     named = claimed | {options.file for _, options in wanted.values()}
     others = unused_files(folder) if folder is not None else []
     unused = [name for name in others if name not in named and name.lower() not in _STUDY_FILES]
@@ -232,10 +247,8 @@ def examine(
     except InputError as error:
         return Examined(spec, None, problems + [problem + doubt for problem in error.problems])
     # What a stored study already had must stay usable.
-    earlier = source.spec.strategies if isinstance(source, Study) else {}
-    for name in (name for name, entry in spec.strategies.items() if entry != earlier.get(name)):
-        with collecting(problems):
-            refuse_rates_as_tonnes(study, study.strategies[name], f"strategies.{name}")
+    known = set(refusals(source)) if isinstance(source, Study) else set()
+    problems += [problem + doubt for problem in refusals(study) if problem not in known]
     return Examined(spec, study, problems)
 
 

@@ -11,7 +11,8 @@ _PERIODS = {**STEPS_PER_YEAR, "decade": 0.1}
 _RATE = re.compile(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(%?)\s*(?:/|per |a )\s*([a-z]+)\s*")
 
 
-def _parts(text: object) -> tuple[float, float]:
+def rate_parts(text: object) -> tuple[float, float]:
+    """The amount, and how many of its periods make a year."""
     match = _RATE.fullmatch(text.lower()) if isinstance(text, str) else None
     if not match or match[3] not in _PERIODS:
         example = f"{text}/year" if isinstance(text, int | float) else "3%/year"
@@ -23,7 +24,7 @@ def _parts(text: object) -> tuple[float, float]:
 
 
 def _checked(text: object, above: float = -math.inf, message: str = "") -> object:
-    if _parts(text)[0] <= above:
+    if rate_parts(text)[0] <= above:
         raise ValueError(message)
     return text
 
@@ -33,13 +34,18 @@ Amount = Annotated[str, BeforeValidator(lambda text: _checked(text, -1e-300, "mu
 Growth = Annotated[str, BeforeValidator(lambda text: _checked(text, -1, "must be above -100%"))]
 
 
+def is_percentage(rate: str | None) -> bool:
+    """Whether a rate is written with the sign %."""
+    return "%" in (rate or "")
+
+
 def per_step(rate: str, steps_per_year: int) -> float:
     """An amount that adds up over time, for one step."""
-    amount, periods_per_year = _parts(rate)
+    amount, periods_per_year = rate_parts(rate)
     return amount * periods_per_year / steps_per_year
 
 
 def factor_per_step(rate: str, steps_per_year: int) -> float:
     """A rate that compounds, as the factor for one step."""
-    amount, periods_per_year = _parts(rate)
+    amount, periods_per_year = rate_parts(rate)
     return float((1 + amount) ** (periods_per_year / steps_per_year))

@@ -22,6 +22,12 @@ Indicator = Literal[
     "catch",
     "profit",
     "welfare",
+    "revenue",
+    "wages",
+    "jobs",
+    "gross-value-added",
+    "net-profit",
+    "break-even-ratio",
     "protein",
     "effort",
     "illegal-effort",
@@ -60,6 +66,7 @@ class TablesSpec(Section):
     price: TableOptions | None = None
     oil: TableOptions | None = None
     patrols: TableOptions | None = None
+    accounts: TableOptions | None = None
 
 
 class DepletionSpec(Section):
@@ -76,6 +83,9 @@ class SpeciesSpec(Section):
     group: str | None = None
     fished: bool = True
     price: NonNegative | dict[str, NonNegative] | None = None
+    price_trend: Growth | None = None
+    price_sd: NonNegative | None = None
+    price_flexibility: Annotated[float, Field(ge=-2, le=0)] = 0.0
     protein_share: Share | None = None
     weight_kg: Positive | None = None
     trophic_level: Positive | None = None
@@ -116,6 +126,12 @@ class FleetSpec(ControlSpec):
     boat_cost: Amount | None = None
     boat_fuel: Amount | None = None
     overhead: Amount | None = None
+    other_income: NonNegative | None = None
+    fuel_cost: NonNegative | None = None
+    crew_pays_fuel: bool | None = None
+    capital_cost: Amount | None = None
+    jobs: NonNegative | None = None
+    boats_leave: bool | None = None
 
     @model_validator(mode="after")
     def _boats_convert(self) -> Self:
@@ -123,6 +139,10 @@ class FleetSpec(ControlSpec):
             raise ValueError("give effort or boats, not both")
         if (self.boats is not None or self.boat_cost or self.boat_fuel) and self.effort_per_boat is None:
             raise ValueError('boats and their costs need effort_per_boat, such as "150/year"')
+        if self.fuel_cost is not None and self.boat_fuel:
+            raise ValueError("give fuel_cost or boat_fuel, not both")
+        if "variable_cost" in self.model_fields_set and (self.fuel_cost or 0) > self.variable_cost:
+            raise ValueError("variable_cost includes fuel_cost, so it cannot be the smaller")
         return self
 
 
@@ -138,6 +158,7 @@ class EconomicsSpec(Section):
 
     discount_rate: Growth = "3%/year"
     price_per: Literal["mass", "kg"] = "mass"
+    price_trend: Growth | None = None
     population: Positive | None = None
     population_year: Year | None = None
     population_growth: Growth | dict[Year, Growth] = "0%/year"
@@ -158,14 +179,15 @@ class HorizonSpec(Section):
 
 
 class PathSpec(Section):
-    """`[climate.paths.NAME]` or `[oil.paths.NAME]`: one trend for all stages, or one for each."""
+    """`[climate.paths.NAME]`: one trend for all stages, or one for each. `level` is its own start."""
 
+    level: float | None = None
     trend: Rate | tuple[Rate, ...] | None = None
     probability: Annotated[Share, BeforeValidator(_fraction)] | None = None
 
 
 class DriverSpec(Section):
-    """`[climate]` or `[oil]`. What is left out is estimated from the past series, where there is one."""
+    """`[climate]`. What is left out is estimated from the past series, where there is one."""
 
     level: float | None = None
     year: Year | None = None
@@ -180,6 +202,24 @@ class DriverSpec(Section):
     baseline: float = 0.0
     scale: Positive = 1.0
     known_from_start: bool = False
+
+
+class OilPathSpec(PathSpec):
+    """`[oil.paths.NAME]`. A path may also move the prices of fish: at once, and over the years."""
+
+    level: Positive | None = None
+    fish_price: Positive = 1.0
+    fish_price_trend: Growth | None = None
+
+
+class OilSpec(DriverSpec):
+    """`[oil]`."""
+
+    paths: dict[str, OilPathSpec] = Field(default_factory=dict)  # type: ignore[assignment]
+
+    @property
+    def moves_fish_prices(self) -> bool:
+        return any(path.fish_price != 1 or path.fish_price_trend for path in self.paths.values())
 
 
 class MonitoringSpec(Section):
@@ -268,7 +308,7 @@ class StudySpec(Section):
     economics: EconomicsSpec = EconomicsSpec()
     horizon: HorizonSpec = HorizonSpec()
     climate: DriverSpec = DriverSpec()
-    oil: DriverSpec = DriverSpec()
+    oil: OilSpec = OilSpec()
     monitoring: MonitoringSpec = MonitoringSpec()
     goals: dict[str, GoalSpec] = Field(default_factory=dict)
     strategies: dict[str, StrategySpec] = Field(default_factory=dict)

@@ -14,7 +14,7 @@ from .section import NonNegative, Positive, Section, Share, Year
 ObjectiveKind = Literal["max-robustness", "eco-viability", "max-yield", "max-npv"]
 RuleKind = Literal["open-loop", "tree", "feedback", "hockey-stick", "uniform", "constant-catch"]
 ONE_NUMBER_RULES = ("uniform", "constant-catch")
-ByDate = dict[Year, NonNegative | dict[str, NonNegative]]
+DatedLevels = dict[Year, NonNegative | dict[str, NonNegative]]
 """From each date on, one number, or one for each scenario."""
 Discarded = Annotated[float, Field(ge=0, lt=1)]
 
@@ -72,8 +72,8 @@ class TableSpec(Paced):
 
     kind: Literal["table"]
     file: str | None = None
-    levels: dict[str, ByDate] = Field(default_factory=dict)
-    multiples: dict[str, ByDate] = Field(default_factory=dict)
+    levels: dict[str, DatedLevels] = Field(default_factory=dict)
+    multiples: dict[str, DatedLevels] = Field(default_factory=dict)
     gains: dict[str, dict[str, float]] = Field(default_factory=dict)
     newest: dict[str, Annotated[float, Field(gt=0, le=1)]] = Field(default_factory=dict)
     limit: dict[str, NonNegative] = Field(default_factory=dict)

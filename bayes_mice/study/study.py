@@ -24,6 +24,8 @@ from bayes_mice.wording import STEP_NAMES
 from .accounts import Accounts
 from .drivers import Driver
 from .goals import Goal
+from .market import Market
+from .recorded_accounts import RecordedAccounts
 from .schema import StudySpec
 
 
@@ -52,6 +54,8 @@ class Study(HasFindings):
     controls: tuple[Control, ...]
     depletion: DepletionPriors | None
     accounts: Accounts
+    market: Market
+    recorded_accounts: RecordedAccounts
     climate: Driver
     oil: Driver
     goals: Mapping[str, Goal]

@@ -1,14 +1,15 @@
 """Read tables as scientists keep them, and join them into one record."""
 
 from bayes_mice.tables.folder import find_tables, unused_files
-from bayes_mice.tables.reading import read_sound_rows, read_table
+from bayes_mice.tables.reading import read_sound_rows, read_table, with_vessels
 from bayes_mice.tables.record import Record, build_record
 from bayes_mice.tables.steps import to_step
-from bayes_mice.tables.table import KINDS, Table, TableOptions
+from bayes_mice.tables.table import KINDS, RECORD_KINDS, Table, TableOptions
 from bayes_mice.tables.writing import table_to_csv
 
 __all__ = [
     "KINDS",
+    "RECORD_KINDS",
     "Record",
     "Table",
     "TableOptions",
@@ -19,4 +20,5 @@ __all__ = [
     "table_to_csv",
     "to_step",
     "unused_files",
+    "with_vessels",
 ]

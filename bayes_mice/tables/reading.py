@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
 from bayes_mice.errors import one_of, refuse
+from bayes_mice.tables.accounts import read_accounts_table, vessels_header
 from bayes_mice.tables.columns import Columns, assign_roles
 from bayes_mice.tables.extraction import extract
 from bayes_mice.tables.grid import Grid, as_text, check_shape
@@ -42,21 +44,40 @@ def read_table(source: TableSource, kind: str, options: TableOptions | None = No
     return table
 
 
+def _opened(source: TableSource, kind: str, options: TableOptions) -> tuple[Grid, Path | None, Log]:
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    log = Log(path.name if path else f"the {kind} table", kind)
+    return file_grid(path, options, log) if path else memory_grid(source, options, log), path, log
+
+
+def with_vessels(
+    accounts: Table, effort: Table, source: TableSource, options: TableOptions
+) -> tuple[Table, Table]:
+    """The accounts with each year's mean vessels, if the effort's `source` has them; and the effort."""
+    grid, _, log = _opened(source, "effort", options)
+    if "vessels" in accounts.frame or not (header := vessels_header(grid, options, log)):
+        return accounts, effort
+    roles = {role: title for role, title in options.columns.items() if role != "effort"} | {"value": header}
+    counts = read_table(source, "effort", options.model_copy(update={"columns": roles})).frame
+    means = counts.groupby([(counts["time"] + 1e-6) // 1, counts["fleet"].map(name_key)])["effort"].mean()
+    keys = zip(accounts.frame["time"], accounts.frame["fleet"].map(name_key), strict=True)
+    frame = accounts.frame.assign(vessels=means.reindex(list(keys)).to_numpy())
+    rest = options.model_copy(update={"ignore": [*options.ignore, header]})
+    return replace(accounts, frame=frame), read_sound_rows(source, "effort", rest)[0]
+
+
 def read_sound_rows(
     source: TableSource, kind: str, options: TableOptions | None = None
 ) -> tuple[Table, tuple[str, ...]]:
     """The table without its faulty rows, and their problems. It serves only to look for further faults."""
     one_of("kind of table", kind, KINDS)
     options = options or TableOptions()
-    path = Path(source) if isinstance(source, str | os.PathLike) else None
-    name = path.name if path else f"the {kind} table"
-    log = Log(name, kind)
-    grid = file_grid(path, options, log) if path else memory_grid(source, options, log)
-    frame, unit = _read(grid, options, log)
+    grid, path, log = _opened(source, kind, options)
+    frame, unit = (read_accounts_table if kind == "accounts" else _read)(grid, options, log)
     if (options.se_file or options.se_sheet) and not log.faulty_rows:
         frame = _with_errors(frame, path, options, log)
     unit = options.unit or unit or getattr(source, "attrs", {}).get("units")
-    return Table(kind, frame, name, unit, tuple(dict.fromkeys(log.findings))), log.refusal().problems
+    return Table(kind, frame, log.source, unit, tuple(dict.fromkeys(log.findings))), log.refusal().problems
 
 
 def read_grid(grid: Grid, options: TableOptions, log: Log) -> Table:

@@ -15,7 +15,7 @@ from bayes_mice.tables import limits
 from bayes_mice.tables.gaps import gaps_and_zeros
 from bayes_mice.tables.names import name_key, names_in, settle_wide_columns, unify
 from bayes_mice.tables.steps import check_step, natural_step, resample, step_numbers, step_starts
-from bayes_mice.tables.table import KINDS, SNAPSHOTS, Table
+from bayes_mice.tables.table import RECORD_KINDS, SNAPSHOTS, Table
 from bayes_mice.wording import STEP_NAMES, counted, listed, quoted, spans, step_name
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def build_record(
     name that the catch table uses for a catch totalled over species.
     """
     _check_tables(tables)
-    tables = {kind: tables[kind] for kind in KINDS if kind in tables}
+    tables = {kind: tables[kind] for kind in RECORD_KINDS if kind in tables}
     found = [one for table in tables.values() for one in table.findings]
     spanning = ["catch"] if "catch" in tables else [kind for kind in SNAPSHOTS if kind in tables]
     if steps_per_year is None:
@@ -97,11 +97,11 @@ def build_record(
 
 
 def _check_tables(tables: Mapping[str, Table]) -> None:
-    problems = [unknown("kind of table", kind, KINDS) for kind in tables if kind not in KINDS]
+    problems = [unknown("kind of table", kind, RECORD_KINDS) for kind in tables if kind not in RECORD_KINDS]
     problems += [
         f"{table.source} was read as {table.kind} but is given as {kind}; read it as {kind}"
         for kind, table in tables.items()
-        if kind in KINDS and table.kind != kind
+        if kind in RECORD_KINDS and table.kind != kind
     ]
     if not {"catch", *SNAPSHOTS} & set(tables):
         problems.append("there is no catch, index or biomass table; a record needs at least one of them")

@@ -13,7 +13,21 @@ from bayes_mice.findings import Finding, HasFindings, finding
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS = ("catch", "effort", "index", "biomass", "temperature", "price", "oil", "patrols")
+RECORD_KINDS = ("catch", "effort", "index", "biomass", "temperature", "price", "oil", "patrols")
+"""The tables of one measure, which are joined on the model's step."""
+KINDS = (*RECORD_KINDS, "accounts")
+ACCOUNT_ITEMS = (
+    "revenue",
+    "fuel",
+    "variable",
+    "labour",
+    "maintenance",
+    "fixed",
+    "capital",
+    "jobs",
+    "vessels",
+)
+"""The measures of the accounts table. `variable` includes `fuel`."""
 
 LABELS: dict[str, tuple[str, ...]] = {
     "catch": ("species", "fleet"),
@@ -24,6 +38,7 @@ LABELS: dict[str, tuple[str, ...]] = {
     "price": ("species", "fleet"),
     "oil": ("scenario",),
     "patrols": (),
+    "accounts": ("fleet",),
 }
 """The label columns that each kind may have, in order."""
 
@@ -66,8 +81,8 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
     @classmethod
     def _known_roles(cls, columns: dict[str, str]) -> dict[str, str]:
         for role in columns:
-            if role not in ROLES + KINDS:
-                raise ValueError(unknown("column role", role, ROLES + KINDS))
+            if role not in ROLES + RECORD_KINDS + ACCOUNT_ITEMS:
+                raise ValueError(unknown("column role", role, ROLES + RECORD_KINDS + ACCOUNT_ITEMS))
         return columns
 
     @pydantic.field_validator("missing", mode="before")
@@ -80,7 +95,8 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
 class Table(HasFindings):
     """One tidy table.
 
-    `frame` has the columns `time` (decimal years), the labels, the value (named as `kind`) and perhaps `cv`.
+    `frame` has the columns `time` (decimal years), the labels, the value (named as `kind`) and perhaps `cv`;
+    the accounts have their items in place of a value.
     It is sorted, with one row for each key that has a value. `findings` hold every guess in reading it.
     """
 

@@ -34,7 +34,36 @@ KIND_WORDS = {
         "carburant prixdupetrole prixducarburant"
     ),
     "patrols": _words("patrols patrol patroldays patrouille patrouilles enforcement"),
+    "accounts": _words("accounts fleetaccounts comptes cuentas contas"),
 }
+ACCOUNT_WORDS = {
+    "revenue": _words(
+        "revenue revenues totalrevenue income totalincome turnover valueoflandings grossvalueoflandings "
+        "landingsvalue landingsincome chiffredaffaires recettes ingresos receitas"
+    ),
+    "other_income": _words("otherincome otherrevenue"),
+    "fuel": _words("fuel fuelcost fuelcosts energy energycost energycosts carburant combustible combustivel"),
+    "variable": _words("variable variablecost variablecosts totalvariablecosts coutsvariables"),
+    "other_variable": _words("othervariable othervariablecost othervariablecosts"),
+    "labour": _words(
+        "labour labor labourcost labourcosts laborcost laborcosts wages crew crewcosts crewwages personnel "
+        "personnelcosts wagesandsalariesofcrew salaires salarios"
+    ),
+    "unpaid_labour": _words("unpaidlabour valueofunpaidlabour unpaidlabourvalue"),
+    "maintenance": _words(
+        "maintenance maintenancecosts repair repairs repaircosts repairmaintenancecosts "
+        "repairandmaintenance repairandmaintenancecosts entretien mantenimiento manutencao"
+    ),
+    "fixed": _words("fixed fixedcost fixedcosts nonvariablecosts othernonvariablecosts coutsfixes"),
+    "capital": _words(
+        "capital capitalcost capitalcosts depreciation annualdepreciation annualdepreciationcosts "
+        "consumptionoffixedcapital amortissement"
+    ),
+    "opportunity": _words("opportunitycost opportunitycosts opportunitycostofcapital"),
+    "jobs": _words("jobs employment employed engagedcrew fte ftenational emplois empleos empregos"),
+    "vessels": _words("vessels boats numberofvessels nvessels nbvessels navires bateaux barcos buques"),
+}
+"""The columns of the accounts, and the parts of them that the EU's fleet data give apart."""
 _GENERIC = "value values valeur obs observation observed estimate estimation mean moyenne"
 WEAKER_WORDS = {
     "catch": _words(f"{_GENERIC} weight poids quantity quantite tonnage tonnes tons t kg"),
@@ -44,6 +73,7 @@ WEAKER_WORDS = {
     "temperature": _words(f"{_GENERIC} anomaly anomalie"),
     "price": frozenset(),  # a "value" beside landings is revenue
     "oil": _words(_GENERIC) | KIND_WORDS["price"],
+    "accounts": frozenset(),
     "patrols": _words(f"{_GENERIC} count days jours") | KIND_WORDS["effort"],
 }
 """Headers that name the value only where no header of `KIND_WORDS` does."""
@@ -146,6 +176,12 @@ def kind_named(header: str) -> str | None:
     return next((kind for kind, words in KIND_WORDS.items() if word in words), None)
 
 
+def account_item(header: str) -> str | None:
+    """The key of `ACCOUNT_WORDS` that a header names."""
+    word = fold(split_brackets(header)[0])
+    return next((item for item, words in ACCOUNT_WORDS.items() if word in words), None)
+
+
 def name_words(name: str) -> tuple[str, ...]:
     """The words of a file or sheet name, which JABBA runs together: cpueSWO_SA."""
     return tokens(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
@@ -162,7 +198,7 @@ def kinds_in_name(name: str) -> tuple[list[str], bool]:
     if words & _NOT_THE_TABLE or {"price", "catch"} <= set(kinds):
         return [], False
     # A longer name of a driver, such as temperature_rcp85, is more often a future than the record.
-    return [kind for kind in kinds if kind in ("catch", "effort", "index", "biomass")], False
+    return [kind for kind in kinds if kind in ("catch", "effort", "index", "biomass", "accounts")], False
 
 
 def is_total(name: str) -> bool:

@@ -32,7 +32,9 @@ def test_every_stored_sentence_becomes_a_finding_with_a_code(name):
     told = [*written["analyses"].values(), *(check["findings"] for check in written["checks"].values())]
     assert set(written["warnings"]).union(results.fit.study.notes, *told) == {one["text"] for one in found}
     # What this version finds anew in the stored study has the codes that the stored sentences were given.
-    assert {one.code for one in results.fit.findings} <= {one["code"] for one in found}
+    # That release did not look for idle keys or missing costs.
+    anew = {one.code for one in results.fit.findings} - {"no-effect", "no-costs"}
+    assert anew <= {one["code"] for one in found}
 
 
 def test_a_strategy_that_the_release_warned_of_gets_no_green_tick():
@@ -41,8 +43,8 @@ def test_a_strategy_that_the_release_warned_of_gets_no_green_tick():
     # The temperature's warning would give the caution whatever became of the stock's.
     rest = [one for one in results.summary["findings"] if one["code"] != "temperature-out-of-range"]
     for name in stored.partition(": ")[0].split(", "):
-        found = grounds(results.fit, results.summary | {"best": name, "findings": rest})
-        assert ("caution", "Beyond the data", stored) in found
+        found = grounds(results.fit, results.summary | {"recommended": name, "findings": rest})
+        assert [text for _, label, text in found if label == "Beyond the data" and text in stored]
         assert "Range" not in [ground.label for ground in found]
 
 

@@ -94,7 +94,14 @@ def test_a_folder_alone_gets_the_stated_defaults():
     study = bm.load(tables=tables)
     assert study.dynamics.name == "surplus-production"
     assert (study.time[0], study.time.size) == (2014, 20)
-    assert list(study.strategies) == ["status-quo", "closure", "max-yield", "max-robustness"]
+    assert list(study.strategies) == [
+        "status-quo",
+        "closure",
+        "max-yield",
+        "max-robustness",
+        "uniform-change",
+        "fmsy-rule",
+    ]
     lowest = tables["catch"].groupby("time").catch.sum().iloc[-10:].min()
     assert study.goals["catch"].threshold.item() == pytest.approx(0.8 * lowest)
     assert any("defaults" in text for text in study.warnings)

@@ -27,6 +27,7 @@ from bayes_mice.model.transition import Transition
 from bayes_mice.runtime import compiled
 from bayes_mice.study import indicators
 from bayes_mice.study.accounts import Accounts
+from bayes_mice.study.ledger import Ledger
 from bayes_mice.study.rates import factor_per_step
 from bayes_mice.wording import number
 
@@ -62,7 +63,7 @@ def _steady(
         catch = transition.catch(state, effort[None])
         after, catch = transition.advance(state, catch, Drivers(drivers[0].reshape(1, 1)))
         now = indicators.Snapshot(catch=catch, effort=effort, oil=drivers[1:])
-        profit = indicators.income(accounts, now) - indicators.costs(accounts, now)
+        profit = Ledger(accounts, now).of("profit")
         return after["biomass"][0], profit.sum(axis=0)
 
     def at(stock: Array) -> Steady:

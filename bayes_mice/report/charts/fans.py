@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from bayes_mice.advice.fans import FLOWS, by_year
 from bayes_mice.advice.results import Results
 from bayes_mice.errors import one_of
+from bayes_mice.study.ledger import ENTRIES
 from bayes_mice.study.study import Study
 
 from ..labels import control_unit, full_name, unit
@@ -39,6 +40,13 @@ class FanSeries(NamedTuple):
     scale: Literal["flow", "stock", "count", "index"] = "flow"
 
 
+def _by_fleet(indicator: str, unit: str) -> tuple[FanSeries, ...]:
+    variable = indicator.replace("-", "_")
+    return FanSeries(f"total_{variable}", unit, "All fleets", indicator), FanSeries(
+        variable, unit, "", indicator
+    )
+
+
 SUBJECTS: dict[str, tuple[str, tuple[FanSeries, ...]]] = {
     "biomass": ("Biomass", (FanSeries("biomass", "biomass, {stock}", "", "biomass", "stock"),)),
     "catch": (
@@ -49,13 +57,13 @@ SUBJECTS: dict[str, tuple[str, tuple[FanSeries, ...]]] = {
         ),
     ),
     "fleet-catch": ("Catch by fleet", (FanSeries("fleet_catch", "{mass}", "", "catch"),)),
-    "profit": (
-        "Profit",
-        (
-            FanSeries("total_profit", "{money}", "All fleets", "profit"),
-            FanSeries("profit", "{money}", "", "profit"),
-        ),
-    ),
+    "profit": ("Profit", _by_fleet("profit", "{money}")),
+    "revenue": ("Revenue", _by_fleet("revenue", "{money}")),
+    "wages": ("Wages", _by_fleet("wages", "{money}")),
+    "jobs": ("Jobs", _by_fleet("jobs", "jobs")),
+    "gross-value-added": ("Gross value added", _by_fleet("gross-value-added", "{money}")),
+    "net-profit": ("Net profit", _by_fleet("net-profit", "{money}")),
+    "break-even-ratio": ("Revenue over break-even revenue", _by_fleet("break-even-ratio", "ratio")[1:]),
     "food": ("Food", (FanSeries("protein", "g a person a day", "Protein from the legal catch", "protein"),)),
     "effort": ("Fishing effort", (FanSeries("effort", "{effort}", "", "effort"),)),
     "harvest-rate": ("Harvest rates", (FanSeries("control", "{harvest-rate}"),)),
@@ -105,7 +113,7 @@ def _members(study: Study, variable: str) -> tuple[str, list[str]]:
         "biomass": ("species", species),
         "species_catch": ("species", caught),
         "fleet_catch": ("fleet", fleets if len(fleets) > 1 else fleets[:0]),
-        "profit": ("fleet", fleets[legal]),
+        **dict.fromkeys(ENTRIES, ("fleet", fleets[legal])),
         "effort": ("fleet", fleets[legal & past.fished.any(axis=0)]),
         "control": ("control_name", np.array([c.name for c in study.controls if c.species >= 0])),
     }
@@ -113,7 +121,7 @@ def _members(study: Study, variable: str) -> tuple[str, list[str]]:
         return split[variable][0], split[variable][1].tolist()
     shown = {
         "landings": caught.size > 1,
-        "total_profit": legal.sum() > 1,
+        **{f"total_{name}": legal.sum() > 1 for name in ENTRIES},
         "patrols": not all(control.fishes for control in study.controls),
         "welfare": past.illegal.any() or any(g.spec.indicator == "welfare" for g in study.goals.values()),
         "groups_alive": 1 < len(study.accounts.groups) < len(study.accounts.counted),
@@ -266,8 +274,14 @@ def fans(results: Results, subject: str, strategy: str | None = None, climate: s
         Key("nine in ten", looks[chosen], "area", 0.18),
     ]
     caption, specs = "", [goal.spec for goal in results.fit.study.goals.values()]
-    if subject in ("profit", "enforcement") and results.fit.study.record is not None:
-        caption = "Past money is the recorded catch and effort at the study's present prices and costs."
+    study = results.fit.study
+    if (subject == "enforcement" or subject.replace("-", "_") in ENTRIES) and study.record is not None:
+        caption = "The past is the recorded catch and effort at the study's present prices and costs."
+        caption = (
+            "The past is from the accounts, where a fleet has them."
+            if study.recorded_accounts.given.any()
+            else caption
+        )
     if subject == "biomass" and any((spec.indicator, spec.by) == ("biomass", "group") for spec in specs):
         caption = "A goal for groups holds while one species of each group is above its limit."
     return Chart(title, panels, [*keys_of(looks), *bands, *keys], caption)

@@ -6,6 +6,7 @@ import xarray as xr
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.study import indicators
 from bayes_mice.study.accounts import population
+from bayes_mice.study.ledger import LEVELS, Ledger, known_entries
 from bayes_mice.study.study import Study
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -30,7 +31,10 @@ def estimated_past(fit: Fit, name: str) -> xr.DataArray | None:
 
 
 def recorded_past(fit: Fit) -> xr.Dataset:
-    """What the tables imply for each series of the fans (time, …), at the present prices and costs."""
+    """What the tables imply for each series of the fans (time, …).
+
+    Money is that of the accounts table; for a fleet that has none, it is at the present prices and costs.
+    """
     study, past, accounts = fit.study, fit.study.past, fit.study.accounts
     if study.record is None:
         return xr.Dataset()
@@ -57,14 +61,16 @@ def recorded_past(fit: Fit) -> xr.Dataset:
     for name in {"protein", "simpson", "trophic-level"} & set(accounts.available):
         key = name.replace("-", "_")
         series[key] = (("time",), getattr(indicators, key)(accounts, now))
-    if "profit" in accounts.available:
-        profit = (indicators.income(accounts, now) - indicators.costs(accounts, now)).T
-        total = profit[:, legal].sum(axis=1)
+    ledger, recorded = Ledger(accounts, now), study.recorded_accounts
+    for name in known_entries(accounts, goals_only=True):
+        tabled = recorded.by_step(name, past) / (1 if name in LEVELS else study.steps_per_year)
+        by_fleet = np.where(np.isfinite(tabled).any(axis=0), tabled, ledger.of(name).T)
         series |= {
-            "profit": (("time", "fleet"), profit),
-            "total_profit": (("time",), total),
-            "welfare": (("time",), total - indicators.patrol_costs(accounts, now)),
+            name: (("time", "fleet"), by_fleet),
+            f"total_{name}": (("time",), by_fleet[:, legal].sum(axis=1)),
         }
+    if "profit" in accounts.available:
+        series["welfare"] = (("time",), series["total_profit"][1] - indicators.patrol_costs(accounts, now))
     return xr.Dataset(
         series, {"time": past.time, "species": list(study.species), "fleet": list(study.fleets)}
     )

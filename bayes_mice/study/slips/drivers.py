@@ -1,15 +1,16 @@
 """Slips in `[climate]`, `[oil]`, and `[monitoring]` of them and of the stocks."""
 
 from .. import strategy_schema as schema
+from ..rates import is_percentage, per_step
 from ..study import Study
-from .place import AS_A_SHARE, Place, Slips, idle
+from .place import AS_A_PERCENTAGE, AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, idle
 
 _BLIND = (schema.FixedSpec, schema.CatchSpec, schema.TransitionSpec)
 
 
 def _driver(study: Study, name: str, table: str) -> Slips:
     spec, driver = getattr(study.spec, name), getattr(study, name)
-    place = Place(name, spec)
+    place = NamedSection(name, spec)
     yield from place.idle(not driver.given, "there is no `level` and no table to start from")
     if not driver.given:
         return
@@ -27,7 +28,26 @@ def _driver(study: Study, name: str, table: str) -> Slips:
             yield idle(f"{name}.paths.{label}", "its probability is 0")
         if name == "climate":
             why = "it is in °C a year here; check its period"
-            yield from Place(f"{name}.paths.{label}", path).outside(-0.5, 0.5, why, "trend")
+            yield from NamedSection(f"{name}.paths.{label}", path).outside(-0.5, 0.5, why, "trend")
+
+
+def _oil_trends(study: Study) -> Slips:
+    """A trend with no % is an amount, which is easily typed for a share."""
+    oil, spec = study.oil, study.spec.oil
+    for name, path in spec.paths.items():
+        for trend in path.trend if isinstance(path.trend, tuple) else [path.trend] if path.trend else []:
+            slope, level = per_step(trend, 1), path.level or oil.level
+            if not is_percentage(trend) and (
+                abs(slope) > level / 2 or (level > 20 and 0 < abs(slope) <= 0.1)
+            ):
+                why = f"with no % it is an amount a year, on a price of {level:g}; {AS_A_PERCENTAGE}"
+                yield absurd(f"oil.paths.{name}.trend", slope, why)
+    if (
+        spec.level
+        and oil.observed.any()
+        and not 0.2 < spec.level / (last := oil.past[oil.observed, 0][-1]) < 5
+    ):
+        yield absurd("oil.level", spec.level, f"the table's last price is {last:g}; {OTHER_UNIT}")
 
 
 def _watches_stocks(spec: object) -> bool:
@@ -42,7 +62,7 @@ def driver_slips(study: Study) -> Slips:
     spec = study.spec
     yield from _driver(study, "climate", "temperature")
     yield from _driver(study, "oil", "oil")
-    climate = Place("climate", spec.climate)
+    climate = NamedSection("climate", spec.climate)
     yield from climate.outside(-2, 45, "it is the sea's temperature in °C", "level")
     yield from climate.outside(0, 5, "it is in °C", "noise_sd")
     # Paths that the dynamics ignore have a warning of their own, and a variant may use temperature.
@@ -53,9 +73,14 @@ def driver_slips(study: Study) -> Slips:
         or spec.variants
     )
     yield from climate.idle(ignored and study.climate.given, "the dynamics ignore temperature")
-    unburnt = study.oil.given and not study.accounts.effort_fuel.any()
-    yield from Place("oil", spec.oil).idle(unburnt, "no fleet has `boat_fuel`")
-    place = Place("monitoring", spec.monitoring)
+    unburnt = study.oil.given and study.accounts.costs.fuel_use is None and not spec.oil.moves_fish_prices
+    yield from NamedSection("oil", spec.oil).idle(
+        unburnt, "no fleet burns fuel; give `fuel` in the accounts, or a fleet's `fuel_cost` or `boat_fuel`"
+    )
+    if unburnt and not NamedSection("oil", spec.oil).stated():
+        yield idle("The oil table", "no fleet burns fuel")
+    yield from _oil_trends(study)
+    place = NamedSection("monitoring", spec.monitoring)
     blind = spec.strategies and not any(map(_watches_stocks, study.strategies.values()))
     yield from place.idle(
         blind, "no strategy of the study watches the stocks", "stocks", "noise_sd", "delay_steps"

@@ -8,7 +8,7 @@ from bayes_mice.wording import number
 
 from ..accounts import KILOGRAMS
 from ..study import Study
-from .place import AS_A_PERCENTAGE, AS_A_SHARE, OTHER_UNIT, Place, Slips, absurd, largest_catch
+from .place import AS_A_PERCENTAGE, AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, largest_catch
 
 _BOUNDS = ("trend", "lower", "upper", "upper_multiple")
 
@@ -16,7 +16,7 @@ _BOUNDS = ("trend", "lower", "upper", "upper_multiple")
 def _species(study: Study) -> Slips:
     available = study.accounts.available
     for name, species in study.spec.species.items():
-        place = Place(f"species.{name}", species)
+        place = NamedSection(f"species.{name}", species)
         why = "protein needs [economics] population, [units] mass and this key for every species landed"
         yield from place.idle("protein" not in available, why, "protein_share")
         yield from place.idle("simpson" not in available, "every fished species needs one", "weight_kg")
@@ -29,14 +29,14 @@ def _species(study: Study) -> Slips:
             0, 50 * most, f"the largest yearly catch was {number(most)}; {OTHER_UNIT}", "lost_below"
         )
         for year, prior in species.depletion.items():
-            yield from Place(f"{place.name}.depletion.{year:g}", prior).outside(
+            yield from NamedSection(f"{place.name}.depletion.{year:g}", prior).outside(
                 0, 3, AS_A_SHARE, "median", "sigma"
             )
 
 
 def _fleets(study: Study) -> Slips:
     for name, fleet in study.spec.fleets.items():
-        place, f = Place(f"fleets.{name}", fleet), study.fleets.index(name)
+        place, f = NamedSection(f"fleets.{name}", fleet), study.fleets.index(name)
         own = [control for control in study.controls if control.fleet == f]
         by_rate = bool(own) and isinstance(own[0], HarvestRate)
         yield from place.idle(not own, "no manager controls this fleet", *_BOUNDS, "effort", "boats")
@@ -60,7 +60,7 @@ def _fleets(study: Study) -> Slips:
                         f"{place.name}.{key}", own[0].level, f"the record's most is {number(recorded)} a step"
                     )
     if study.spec.patrols:
-        yield from Place("patrols", study.spec.patrols).outside(-0.9, 0.9, AS_A_PERCENTAGE, "trend")
+        yield from NamedSection("patrols", study.spec.patrols).outside(-0.9, 0.9, AS_A_PERCENTAGE, "trend")
 
 
 def fishery_slips(study: Study) -> Slips:
@@ -69,7 +69,7 @@ def fishery_slips(study: Study) -> Slips:
     yield from _fleets(study)
     moved = study.record is not None and spec.horizon.start != study.time[0]
     why = f"the projection starts where the record ends, in {study.time[0]:g}"
-    yield from Place("horizon", spec.horizon).idle(moved, why, "start")
+    yield from NamedSection("horizon", spec.horizon).idle(moved, why, "start")
     tabled = study.tables["catch"].unit if "catch" in study.tables else None
     sizes = {KILOGRAMS.get((unit or "").lower()) for unit in (spec.units.mass, tabled)}
     if len(sizes) > 1 and None not in sizes:

@@ -5,16 +5,30 @@ import numpy as np
 from bayes_mice.wording import number
 
 from ..defaults import declares_msy
-from ..goals import COUNTS, Goal
+from ..goals import COUNTS, SIGNED, Goal
 from ..study import Study
-from .place import AS_A_PERCENTAGE, AS_A_SHARE, OTHER_UNIT, Place, Slips, idle, largest_catch, numbers_in
+from .place import (
+    AS_A_PERCENTAGE,
+    AS_A_SHARE,
+    OTHER_UNIT,
+    NamedSection,
+    Slips,
+    idle,
+    largest_catch,
+    numbers_in,
+)
 
 _LIMITS = ("at_least", "at_most")
 _LARGEST_MULTIPLE = {"K": 1.5, "Bmsy": 4.0}
-_RANGES = {"simpson": (0.0, 1.0), "trophic-level": (1.0, 6.0), "protein": (0.0, 1000.0)}
+_RANGES = {
+    "simpson": (0.0, 1.0),
+    "trophic-level": (1.0, 6.0),
+    "protein": (0.0, 1000.0),
+    "break-even-ratio": (-20.0, 20.0),
+}
 
 
-def _size(study: Study, goal: Goal, place: Place) -> Slips:
+def _size(study: Study, goal: Goal, place: NamedSection) -> Slips:
     spec = goal.spec
     if spec.relative_to:
         most = _LARGEST_MULTIPLE.get(spec.relative_to, 9.0) * (1 if goal.measure.at_least else 2)
@@ -31,7 +45,7 @@ def _size(study: Study, goal: Goal, place: Place) -> Slips:
         yield from place.outside(least, catch * (200 if spec.indicator == "biomass" else 20), why, *_LIMITS)
 
 
-def _dates(study: Study, goal: Goal, place: Place) -> Slips:
+def _dates(study: Study, goal: Goal, place: NamedSection) -> Slips:
     spec, applies = goal.spec, goal.applies(study.time)
     early = spec.from_year is not None and spec.from_year < study.time[0]
     yield from place.idle(early, f"the projection starts later, in {study.time[0]:g}", "from_year")
@@ -43,7 +57,7 @@ def _dates(study: Study, goal: Goal, place: Place) -> Slips:
 
 def goal_slips(study: Study) -> Slips:
     for name, spec in study.spec.goals.items():
-        place, goal = Place(f"goals.{name}", spec), study.goals[name]
+        place, goal = NamedSection(f"goals.{name}", spec), study.goals[name]
         windowed = spec.relative_to in ("lowest", "mean", "first")
         why = "it goes with relative_to = lowest, mean or first, which take a level from the record"
         yield from place.idle(not windowed, why, "window_years")
@@ -52,7 +66,7 @@ def goal_slips(study: Study) -> Slips:
         yield from place.idle(too_long, f"the record has only {years:g} years", "window_years")
         yield from place.idle(not goal.threshold.any(), "a limit of 0 stays 0", "growth")
         yield from place.outside(-0.5, 0.5, AS_A_PERCENTAGE, "growth")
-        if spec.indicator not in ("profit", "welfare", *COUNTS):
+        if spec.indicator not in (*SIGNED, *COUNTS):
             if spec.at_least is not None and (goal.threshold <= 0).all():
                 yield idle(place.name, f"{spec.indicator} is never below 0, so the goal cannot fail")
             elif min(numbers_in(spec.at_most), default=0) < 0:

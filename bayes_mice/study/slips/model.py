@@ -9,7 +9,7 @@ from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.wording import number
 
 from ..study import Study
-from .place import AS_A_SHARE, OTHER_UNIT, Place, Slips, absurd, idle, largest_catch
+from .place import AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, idle, largest_catch
 
 # The futures take these from the study itself, whichever model they come from.
 _NOT_OF_A_MODEL = ("goals", "strategies", "advice", "economics", "monitoring", "oil", "horizon", "run")
@@ -45,7 +45,7 @@ def _values(study: Study) -> Slips:
 
 def model_slips(study: Study) -> Slips:
     spec, past = study.spec, study.past
-    place = Place("model", spec.model)
+    place = NamedSection("model", spec.model)
     # A study with no record may state how one is to be fitted, once its tables are added.
     unpredicted = study.record is not None and not past.predicted.any()
     yield from place.idle(unpredicted, "no catch is predicted from effort", "catch_errors")
@@ -53,12 +53,14 @@ def model_slips(study: Study) -> Slips:
     seasonal = study.steps_per_year > 1 and past.fished.any()
     yield from place.idle(not seasonal, "it needs effort and a step under a year", "seasonal_catchability")
     yield from _values(study)
-    yield from Place("calibration", spec.calibration).idle(study.record is None, "there is no record to fit")
+    yield from NamedSection("calibration", spec.calibration).idle(
+        study.record is None, "there is no record to fit"
+    )
     unspread = study.record is not None and "sobol" not in spec.run.analyses
-    yield from Place("ensemble", spec.ensemble).idle(
+    yield from NamedSection("ensemble", spec.ensemble).idle(
         unspread, "the study has a record, which is fitted", "spread"
     )
-    yield from Place("advice", spec.advice).idle(len(study.strategies) == 1, "there is one strategy")
+    yield from NamedSection("advice", spec.advice).idle(len(study.strategies) == 1, "there is one strategy")
     for name, changes in spec.variants.items():
         if not changes:
             yield idle(f"variants.{name}", "it changes no key")

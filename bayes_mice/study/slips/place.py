@@ -36,7 +36,7 @@ def idle(key: str, why: str) -> Finding:
     return finding("no-effect", f"{key} has no effect: {why}.", key)
 
 
-class Place(NamedTuple):
+class NamedSection(NamedTuple):
     name: str
     section: BaseModel
 

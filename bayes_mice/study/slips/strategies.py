@@ -19,7 +19,7 @@ from .place import (
     AS_A_PERCENTAGE,
     AS_A_SHARE,
     OTHER_UNIT,
-    Place,
+    NamedSection,
     Slips,
     absurd,
     idle,
@@ -55,7 +55,7 @@ def blank_levels(efforts: Table, place: str) -> Slips:
             yield finding("missing-values", text, place)
 
 
-def _levels(study: Study, spec: schema.FixedSpec | schema.TableSpec, place: Place) -> Slips:
+def _levels(study: Study, spec: schema.FixedSpec | schema.TableSpec, place: NamedSection) -> Slips:
     yield from place.outside(0, 19, f"it is a multiple of the status quo; {AS_A_SHARE}", "multiples")
     for key, control, level in _stated_levels(study, spec, place.name):
         if level > control.largest:
@@ -93,7 +93,7 @@ def _dates(study: Study, key: str, dates: list[float]) -> Slips:
         yield idle(f"{key} for {shown}", f"the projection runs from {first:g} to {last:g}")
 
 
-def _table(study: Study, spec: schema.TableSpec, place: Place) -> Slips:
+def _table(study: Study, spec: schema.TableSpec, place: NamedSection) -> Slips:
     nodes = study.scenario_nodes(study.time.size)[-1]
     for name, by_date in (spec.levels | spec.multiples).items():
         yield from _dates(study, f"{place.name}.{name}", list(by_date))
@@ -105,7 +105,7 @@ def _table(study: Study, spec: schema.TableSpec, place: Place) -> Slips:
     yield from place.outside(0, 13, f"it is a share of the recent stock; {AS_A_SHARE}", "limit", "trigger")
 
 
-def _quotas(study: Study, spec: schema.QuotaTerms, place: Place) -> Slips:
+def _quotas(study: Study, spec: schema.QuotaTerms, place: NamedSection) -> Slips:
     for key in place.stated("levels", "interim"):
         for quota in read_quotas(getattr(spec, key), study, place.name):
             most, largest = largest_catch(study, quota.covers(study)), max(quota.by_date.values())
@@ -127,7 +127,7 @@ def _quotas(study: Study, spec: schema.QuotaTerms, place: Place) -> Slips:
     yield from place.outside(0, 1.5, f"it is a log sd; {AS_A_SHARE}", "implementation_sd")
 
 
-def _search(study: Study, spec: schema.OptimizedSpec, place: Place) -> Slips:
+def _search(study: Study, spec: schema.OptimizedSpec, place: NamedSection) -> Slips:
     by_quota, one_number = spec.rule == "constant-catch", spec.rule in schema.ONE_NUMBER_RULES
     yield from place.idle(not by_quota, 'it goes with rule = "constant-catch"', *sorted(_TERMS))
     yield from place.idle(
@@ -153,7 +153,7 @@ def strategy_slips(study: Study, spec: object, name: str) -> Slips:
     """The slips of a section that `check_strategy` has passed. Any other object has none."""
     if not isinstance(spec, schema.Paced | schema.TransitionSpec):
         return
-    place = Place(name, spec)
+    place = NamedSection(name, spec)
     yield from place.outside(0, 4, AS_A_PERCENTAGE, "max_change", "max_rise")
     if spec.max_change and not max(numbers_in(spec.max_change)) and not place.stated("max_rise"):
         yield absurd(f"{name}.max_change", 0, "nothing could ever change")

@@ -1,0 +1,212 @@
+"""Each fleet's costs and other income, from its stated values or else from its recorded accounts."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from bayes_mice.arrays import Float
+from bayes_mice.errors import InputError
+from bayes_mice.model.controls import Control, Effort
+from bayes_mice.model.past import Past
+
+from .controls import RECENT_YEARS
+from .drivers import Driver
+from .rates import per_step
+from .recorded_accounts import ByYear, RecordedAccounts, recent_rate, yearly_means
+from .schema import FleetSpec
+
+FleetRate: TypeAlias = Float[np.ndarray, "fleet 1"] | None
+SCATTERED = ("other_income", "fuel", "other_variable", "wages", "fixed")
+"""The items that vary from year to year as the accounts did."""
+LARGEST_CREW_SHARE = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class FleetCosts:
+    """Money is for one step. None is 0 for every fleet, and costs the projection nothing.
+
+    other_income, other_variable, fuel_cost, wage: money for a unit of activity. fuel_use: oil for one.
+    jobs: years of work for one. Activity is effort; in the fleets of `by_catch` it is the catch.
+    fuel_shared: 1 where fuel is paid before the crew's share. unshared_loss: 1 where wages stop at 0.
+    boat_cost, capital_cost: for a boat. boats: those that stay in any case. per_activity: the boats needed.
+    stock_share: the part of the revenue that the model's stocks bring.
+    """
+
+    crew_share: FleetRate
+    other_income: FleetRate
+    other_variable: FleetRate
+    fuel_cost: FleetRate
+    fuel_use: FleetRate
+    fuel_shared: FleetRate
+    unshared_loss: FleetRate
+    wage: FleetRate
+    jobs: FleetRate
+    boat_cost: FleetRate
+    capital_cost: FleetRate
+    boats: FleetRate
+    per_activity: FleetRate
+    overhead: FleetRate
+    usual_per_activity: FleetRate
+    stock_share: FleetRate
+    by_catch: tuple[int, ...] = field(metadata={"static": True})
+
+
+class YearlyFishing(NamedTuple):
+    """A fleet's fishing in each year of the accounts, and under the status quo.
+
+    value: of its catch of the model's stocks. oil: the price paid (year, 1). usual, by_step: activity a step.
+    """
+
+    activity: ByYear
+    value: ByYear
+    oil: Float[np.ndarray, "year 1"]
+    usual: Float[np.ndarray, "fleet"]
+    by_step: Float[np.ndarray, "time fleet"]
+    by_catch: np.ndarray
+
+
+def yearly_fishing(
+    recorded: RecordedAccounts,
+    past: Past,
+    values: Float[np.ndarray, "time fleet"],
+    controls: tuple[Control, ...],
+    oil: Driver,
+    per_year: int,
+) -> YearlyFishing:
+    """values: of each step's catch. A fleet with no record in any year of its accounts fished as today."""
+    years, steps = recorded.years, past.time.size
+    by_catch = recorded.given & past.removed.any(axis=0)
+    by_step = np.where(by_catch, past.landed.sum(axis=1), past.effort)
+    lately = by_step[-RECENT_YEARS * per_year :]
+    usual = np.nan_to_num(recent_rate(np.nansum(lately, axis=0)[None], np.isfinite(lately).sum(axis=0)[None]))
+    for control in (control for control in controls if isinstance(control, Effort)):
+        usual[control.fleet] = control.level * control.per_unit
+    activity = per_year * yearly_means(by_step, past.time, years)
+    activity = np.where((activity > 0).any(axis=0), activity, per_year * usual)
+    paid = np.where(oil.observed, oil.past[:, 0], np.nan)[len(oil.past) - steps :]
+    paid = np.nan_to_num(yearly_means(paid, past.time, years), nan=oil.level if oil.given else 1.0)
+    value = per_year * yearly_means(values, past.time, years)
+    return YearlyFishing(activity, value, paid[:, None], usual, by_step, by_catch)
+
+
+class _Fleet:
+    """One fleet's rates. `scatter` gains the yearly series of each rate that comes from the accounts."""
+
+    def __init__(
+        self, f: int, spec: FleetSpec, recorded: RecordedAccounts, fishing: YearlyFishing, per_year: int
+    ) -> None:
+        self.f, self.spec, self.recorded, self.fishing, self.per_year = f, spec, recorded, fishing, per_year
+        self.stated = {key for key in spec.model_fields_set if getattr(spec, key) is not None}
+        self.scatter: dict[str, np.ndarray] = {}
+
+    def step(self, amount: str | None) -> float:
+        return per_step(amount, self.per_year) if amount else 0.0
+
+    def rate(self, amount: ByYear, per: ByYear | float, item: str = "") -> float:
+        """The recent rate; 0 where the accounts give none."""
+        rate = float(np.nan_to_num(recent_rate(amount, per)[self.f]))
+        if item and rate > 0:
+            self.scatter[item] = (amount / np.where(np.greater(per, 0), per, np.nan))[:, self.f]
+        return max(rate, 0.0)
+
+    def running(self, oil: Driver) -> dict[str, float]:
+        """Fuel and other variable costs. A stated `variable_cost` includes fuel, as the table's does."""
+        spec, activity, bills = self.spec, self.fishing.activity, self.recorded.of("fuel")
+        if spec.boat_fuel:
+            use, paid = self.step(spec.boat_fuel) / self.step(spec.effort_per_boat), 0.0
+        elif spec.fuel_cost is not None:
+            use, paid = spec.fuel_cost / (oil.level if oil.given else 1.0), spec.fuel_cost
+        else:
+            use, paid = self.rate(bills, activity * self.fishing.oil, "fuel"), self.rate(bills, activity)
+        if "variable_cost" in self.stated:
+            use *= min(spec.variable_cost / paid, 1.0) if paid else 1.0
+            other = max(spec.variable_cost - paid, 0.0)
+        else:
+            other = self.rate(self.recorded.of("other_variable"), activity, "other_variable")
+        return {"fuel_use" if oil.given or spec.boat_fuel else "fuel_cost": use, "other_variable": other}
+
+    def income(self) -> dict[str, float]:
+        spec, fishing, revenue = self.spec, self.fishing, self.recorded.of("revenue")
+        if "income_multiplier" in self.stated or spec.other_income is not None:
+            other = spec.other_income or 0.0
+        else:
+            other = self.rate(revenue - fishing.value, fishing.activity, "other_income")
+        whole = other + spec.income_multiplier * self.rate(fishing.value, fishing.activity)
+        return {"other_income": other, "stock_share": 1 - other / whole if whole else 1.0}
+
+    def crew(self) -> dict[str, float]:
+        """Labour is a share of what is left after the shared costs; where too little is left, a wage."""
+        spec, recorded, fishing = self.spec, self.recorded, self.fishing
+        shared = not spec.boat_fuel if spec.crew_pays_fuel is None else spec.crew_pays_fuel
+        revenue = np.where(np.isnan(recorded.of("revenue")), fishing.value, recorded.of("revenue"))
+        left = (
+            revenue
+            - np.nan_to_num(recorded.of("other_variable"))
+            - shared * np.nan_to_num(recorded.of("fuel"))
+        )
+        labour, rates = recorded.of("wages"), {"crew_share": spec.crew_share, "fuel_shared": 1.0 * shared}
+        if "crew_share" not in self.stated:
+            by_share = 0 < self.rate(labour, left) <= LARGEST_CREW_SHARE
+            rates["crew_share" if by_share else "wage"] = self.rate(
+                labour, left if by_share else fishing.activity, "wages"
+            )
+        yearly = self.per_year * fishing.usual[self.f]
+        stated = None if spec.jobs is None else spec.jobs / (yearly or np.inf)
+        jobs = self.rate(recorded.of("jobs"), fishing.activity) if stated is None else stated
+        return rates | {"jobs": jobs, "unshared_loss": 1.0 * recorded.given[self.f]}
+
+    def boats(self, past: Past) -> dict[str, float]:
+        """With no count of vessels, the fleet of today counts as one boat."""
+        spec, recorded, fishing, f = self.spec, self.recorded, self.fishing, self.f
+        vessels, usual = recorded.figures["vessels"], fishing.usual[f]
+        if not (vessels[:, f] > 0).any():
+            vessels = np.ones(vessels.shape)
+        today = self.rate(vessels, 1.0) or 1.0
+        if spec.effort_per_boat:
+            needed = 1 / self.step(spec.effort_per_boat)
+            vessels, today = fishing.activity * needed / self.per_year, usual * needed
+        else:
+            needed = today / (usual or np.inf)
+        rates = {"per_activity": needed, "usual_per_activity": needed, "overhead": self.step(spec.overhead)}
+        if not (bool(spec.effort_per_boat) if spec.boats_leave is None else spec.boats_leave):
+            # More effort takes more boats only once each fishes as hard as one ever did.
+            then = yearly_means(vessels[:, f], recorded.years, np.floor(past.time + 1e-6))
+            each = fishing.by_step[:, f] / np.where(then > 0, then, today or np.nan)
+            most = np.nanmax(each, initial=0.0)
+            fewest = 0.0 if fishing.by_catch[f] else min(needed, 1 / most) if most else needed
+            rates |= {"boats": today, "per_activity": fewest}
+        a_step = vessels * self.per_year
+        own = self.stated & {"boat_cost", "overhead"}
+        fixed = self.step(spec.boat_cost) if own else self.rate(recorded.of("fixed"), a_step, "fixed")
+        capital = self.step(spec.capital_cost) / (today or np.inf)
+        return rates | {
+            "boat_cost": fixed,
+            "capital_cost": capital if spec.capital_cost else self.rate(recorded.of("capital"), a_step),
+        }
+
+
+def read_fleet_costs(
+    fleets: list[FleetSpec],
+    recorded: RecordedAccounts,
+    fishing: YearlyFishing,
+    past: Past,
+    oil: Driver,
+    per_year: int,
+) -> tuple[FleetCosts, Float[np.ndarray, "year item fleet"]]:
+    """The costs, and the yearly rate of each of `SCATTERED`; NaN where it is stated or unknown."""
+    names = [name for name in FleetCosts.__dataclass_fields__ if name != "by_catch"]
+    rates = {name: np.zeros((len(fleets), 1)) for name in names}
+    scatter = np.full((recorded.years.size, len(SCATTERED), len(fleets)), np.nan)
+    for f, spec in enumerate(fleets):
+        if spec.effort_per_boat and not per_step(spec.effort_per_boat, 1):
+            raise InputError("fleets: effort_per_boat must be positive")
+        fleet = _Fleet(f, spec, recorded, fishing, per_year)
+        for name, rate in (fleet.running(oil) | fleet.income() | fleet.crew() | fleet.boats(past)).items():
+            rates[name][f] = rate
+        for item, series in fleet.scatter.items():
+            scatter[:, SCATTERED.index(item), f] = series
+    by_catch = tuple(np.flatnonzero(fishing.by_catch).tolist())
+    return FleetCosts(
+        **{name: rate if rate.any() else None for name, rate in rates.items()}, by_catch=by_catch
+    ), scatter
