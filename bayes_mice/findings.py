@@ -19,7 +19,7 @@ _CODES: dict[Severity, str] = {
     "rests-on-priors prior-conflict residual-runs retrospective-bias poor-hindcast poor-recovery "
     "poor-replicates infeasible-catch conflicting-series catchability-drift "
     "implausible-value quota-missed plan-on-bound fleet-closed floor-missed closure-advised "
-    "no-costs accounts-differ other",
+    "no-costs other-income accounts-differ other",
     "critical": "quick-look not-converged",
 }
 SEVERITIES = {code: severity for severity, codes in _CODES.items() for code in codes.split()}

@@ -12,7 +12,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.futures.futures import Chunk, Futures
 from bayes_mice.projection.engine import operating_model
 from bayes_mice.runtime import in_threads
-from bayes_mice.wording import number
+from bayes_mice.wording import number, percent
 
 from .equilibrium import WIDEST_MULTIPLE, Held, best_equilibrium
 from .outcomes import QUANTILES
@@ -48,7 +48,9 @@ def _solve(futures: Futures, temperature: float, targets: list[str]) -> dict[str
 
     chunks = futures.chunks()
     found = futures.gather(chunks, in_threads(solve, chunks))
-    return found | {"level": found["level"][:, searched[:, 0]]}
+    # The climb leaves a closed fleet a trace of effort.
+    levels = np.where(found["level"] < 1e-6 * held.typical, 0.0, found["level"])
+    return found | {"level": levels[:, searched[:, 0]]}
 
 
 def _interval(quantiles: xr.DataArray) -> str:
@@ -71,7 +73,7 @@ def _findings(table: xr.Dataset, target: str, where: str) -> list[str]:
     ]
     if share < 1:
         findings.append(
-            f"{target} has an equilibrium in {share:.0%} of draws, and its figures describe those alone; "
+            f"{target} has an equilibrium in {percent(share)} of draws, and its figures are of those; "
             "in the rest the stocks die out, cycle, keep drifting or grow without limit."
         )
     if lost := [

@@ -39,7 +39,7 @@ def _usual_step(study: Study) -> Snapshot:
         count = np.isfinite(lately).sum(axis=0)
         return np.nansum(lately, axis=0) / np.where(count, count, np.nan)
 
-    then = recent(past.effort)
+    then = recent(past.recorded_effort)
     catch = recent(past.landed) * np.divide(effort, then, out=np.ones(effort.size), where=then > 0)
     oil = np.nan_to_num([study.oil.level])
     return Snapshot(np.ones((len(study.species), 1)), catch[..., None], effort[:, None], oil=oil)

@@ -49,6 +49,11 @@ class Past:
         return bool(np.isfinite(self.index).any() or np.isfinite(self.biomass).any())
 
     @property
+    def recorded_effort(self) -> Float[np.ndarray, "time fleet"]:
+        """NaN also where the catch stands as a known removal: that step had effort that nobody recorded."""
+        return np.where((self.effort == 0) & (self.removal > 0).any(axis=1), np.nan, self.effort)
+
+    @property
     def landed(self) -> Float[np.ndarray, "time species fleet"]:
         """The tabled catch, with 0 where none was taken and NaN where it is unobserved."""
         unobserved = self.predicted | np.isnan(self.removal)

@@ -226,7 +226,7 @@ def simulate(
             oil=oil,
             population=people,
             lost_below=batch.lost_below,
-            **batch.market.in_year(number // structure.model.steps_per_year),
+            **barrier(batch.market.in_year(number // structure.model.steps_per_year)),
         )
         tally, kept = recorder.update(tally, model, StepOutput(number, state, controls, snapshot, uptake))
         return (

@@ -4,45 +4,63 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.advice.results import Results
-from bayes_mice.study.ledger import ENTRIES
+from bayes_mice.datasets import datasets_under
+from bayes_mice.study.ledger import ENTRIES, LEVELS
 from bayes_mice.wording import number, year
 
 from .blocks import Block, ReportTable, Text
 from .labels import full_name
 
 
-def _span(low: float, high: float) -> str:
-    """Such as `1.2 to 3.4 million`, with the word for large numbers said once."""
-    first, last = number(low), number(high)
-    return last if first == last else f"{first.removesuffix(' ' + last.split(' ')[-1])} to {last}"
-
-
-def _cell(own: xr.Dataset) -> Text:
-    low, high = own.recorded.values
-    return Text(
-        number(own.modelled.sel(quantile=0.5).item()), note=_span(low, high) if np.isfinite(low) else ""
-    )
+def _cell(median: float, low: float, high: float) -> Text:
+    span = " to ".join(dict.fromkeys(map(number, (low, high))))
+    return Text(number(median), note=span if np.isfinite(low) else "")
 
 
 def _fuel_row(label: str, prices: xr.DataArray) -> list[Text]:
-    cells = (
-        Text(number(median), note=_span(low, high) if median > 0 else "")
-        for low, median, high in prices.values
+    return [Text(label, words=True), *(_cell(median, low, high) for low, median, high in prices.values)]
+
+
+def _reference_points(results: Results) -> ReportTable | None:
+    """MEY beside MSY, where the run found both."""
+    table = datasets_under(results.tree, "analyses").get("reference-points")
+    if table is None or "profit" not in table:
+        return None
+    columns = {"total_catch": "Catch", "profit": "Gross profit from these stocks"}
+    headings = [Text(title, note=table[name].attrs["units"]) for name, title in columns.items()]
+    rows = [
+        [
+            Text(words, words=True),
+            *(_cell(*table[name].sel(target=target).values[[1, 0, 2]]) for name in columns),
+        ]
+        for target, words in (
+            ("MSY", "The largest lasting catch (MSY)"),
+            ("MEY", "The largest lasting profit (MEY)"),
+        )
+    ]
+    caption = (
+        "Medians, and the range that holds the truth with a chance of 90%. The appendix has the efforts."
     )
-    return [Text(label, words=True), *cells]
+    return ReportTable("MEY beside MSY", [Text(""), *headings], rows, caption)
 
 
-def money_blocks(results: Results) -> list[Block]:
+def money_blocks(results: Results) -> list[Block | None]:
     """Nothing for a study with no prices."""
     if "accounts" not in results.tree.children:
         return []
     study, table = results.fit.study, results.tree["accounts"].to_dataset()
     fleets, money = table.fleet.values.tolist(), study.units["money"]
+    figures = np.dstack([table.modelled.sel(quantile=0.5), table.recorded])
+    scale = 1e6 if np.nanmax(np.abs(figures), initial=0) >= 1e7 else 1.0
     rows = [
-        [Text(ENTRIES[entry], words=True), *(_cell(table.sel(entry=entry, fleet=fleet)) for fleet in fleets)]
-        for entry in table.entry.values.tolist()
+        [
+            Text(ENTRIES[entry], words=True),
+            *(_cell(*cell) for cell in row / (1 if entry in LEVELS else scale)),
+        ]
+        for entry, row in zip(table.entry.values.tolist(), figures, strict=True)
     ]
-    caption = f"Medians over the futures{f', in {money}' if money else ''}."
+    money = f"{'millions of ' if scale > 1 else ''}{money}" if money else "millions" if scale > 1 else ""
+    caption = "Medians over the futures."
     if table.recorded.notnull().any():
         caption += " Small figures are the range of the last three years of the accounts."
     if "break_even_fuel" in table:
@@ -54,4 +72,5 @@ def money_blocks(results: Results) -> list[Block]:
             " A price of 0 means a loss even with free fuel."
         )
     headings = [Text(""), *(Text(full_name(study, "fleet", fleet)) for fleet in fleets)]
-    return [ReportTable(f"Accounts for {year(study.time[0])} under the status quo", headings, rows, caption)]
+    title = f"Accounts for {year(study.time[0])} under the status quo{f', in {money}' if money else ''}"
+    return [ReportTable(title, headings, rows, caption), _reference_points(results)]

@@ -48,9 +48,9 @@ def _periods(study: Study, time: np.ndarray, levels: np.ndarray) -> tuple[list[t
     per_year = study.steps_per_year
     dates = [step_name(round(start * per_year), per_year) for start in time]
     starts = [0, *(np.flatnonzero(~np.isclose(levels[1:], levels[:-1], 1e-6, 0, True).all(axis=(1, 2))) + 1)]
-    if len(starts) > _MOST_PERIODS:
-        stride = per_year * -(-time.size // (per_year * _DATES))
-        steps = sorted({*range(0, time.size, stride), time.size - 1})
+    if len(starts) > _MOST_PERIODS or (len(starts) > _DATES and np.diff(starts).min() < per_year):
+        stride = per_year * -(-starts[-1] // (per_year * _DATES))
+        steps = sorted({*range(0, starts[-1], stride), starts[-1]})
         return [(dates[step], step) for step in steps], False
     whole = all(abs(time[step] - year(time[step])) < 1e-6 for step in starts)
     periods = []
@@ -112,7 +112,9 @@ def _levels_table(results: Results, name: str, is_rule: bool) -> ReportTable:
         grid = [list(row) for row in zip(*grid, strict=True)]
     caption = "Small figures are the change from the status quo."
     if not held:
-        caption += " The levels also change between these dates: results.nc has every step."
+        caption += (
+            " The levels also change between these dates, and hold after the last. results.nc has every step."
+        )
     if is_rule or getattr(study.strategies.get(name), "kind", "custom") == "custom":
         caption += " These levels apply while stocks, temperature and oil stay at their recent levels."
     return ReportTable(

@@ -39,6 +39,8 @@ def _several(fit: Fit, summary: Summary) -> list[Text | str]:
         likely = (name for name, own in summary["status"].items() if own[key] > 0.5)  # type: ignore[literal-required]
         return listed(full_name(fit.study, "species", name) for name in likely) or "none"
 
+    if named("p_overfished") == named("p_overfishing") == "none":
+        return ["Each is probably neither overfished nor fished too hard."]
     return [
         f"Probably overfished: {named('p_overfished')}. Probably fished too hard: {named('p_overfishing')}."
     ]

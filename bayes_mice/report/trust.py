@@ -23,6 +23,7 @@ _LABELS = {
     "catchability-drift": "Fishing power",
     **dict.fromkeys(("implausible-value", "no-effect"), "Check the study file"),
     "no-costs": "No costs",
+    "other-income": "Other species",
     "accounts-differ": "The money does not match",
     "non-finite": "Overflow",
     "caveat": "Caveat",
@@ -36,6 +37,7 @@ _PLAIN = {
     "catchability-drift": "If the fleets have grown more efficient, the stocks are lower than they seem.",
     "implausible-value": "A value there is hard to believe.",
     "no-effect": "A setting there has no effect.",
+    "other-income": "Much revenue is from stocks outside the model, which are taken never to run down.",
 }
 _CATCH_ALONE = "Catch alone says nothing of a stock's size: the status and the advice come from assumptions."
 # Their subject is a strategy, and only the recommended one's bear on the answer.

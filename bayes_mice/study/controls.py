@@ -63,9 +63,7 @@ def read_controls(
             control = Effort(name, level, fleet=f)
         else:
             raise InputError(f"fleets.{name}: with no effort table, give its `effort` or its `boats`")
-        # A step whose catch stands as a known removal had effort that nobody recorded.
-        unrecorded = (past.effort[:, f] == 0) & (past.removal[:, :, f] > 0).any(axis=1)
-        series = np.where(unrecorded, np.nan, past.effort[:, f]) / control.per_unit
+        series = past.recorded_effort[:, f] / control.per_unit
         controls.append(with_history(control, series, steps_per_year, fleet))
     if past.illegal.any() and (spec.patrols or np.isfinite(patrols).any()):
         stated = spec.patrols.level if spec.patrols else None

@@ -56,6 +56,7 @@ class YearlyFishing(NamedTuple):
     """A fleet's fishing in each year of the accounts, and under the status quo.
 
     value: of its catch of the model's stocks. oil: the price paid (year, 1). usual, by_step: activity a step.
+    usual_value: of a unit of activity, in the record's last years.
     """
 
     activity: ByYear
@@ -64,6 +65,7 @@ class YearlyFishing(NamedTuple):
     usual: Float[np.ndarray, "fleet"]
     by_step: Float[np.ndarray, "time fleet"]
     by_catch: np.ndarray
+    usual_value: Float[np.ndarray, "fleet"]
 
 
 def yearly_fishing(
@@ -77,7 +79,7 @@ def yearly_fishing(
     """values: of each step's catch. A fleet with no record in any year of its accounts fished as today."""
     years, steps = recorded.years, past.time.size
     by_catch = recorded.given & past.removed.any(axis=0)
-    by_step = np.where(by_catch, past.landed.sum(axis=1), past.effort)
+    by_step = np.where(by_catch, past.landed.sum(axis=1), past.recorded_effort)
     lately = by_step[-RECENT_YEARS * per_year :]
     usual = np.nan_to_num(recent_rate(np.nansum(lately, axis=0)[None], np.isfinite(lately).sum(axis=0)[None]))
     for control in (control for control in controls if isinstance(control, Effort)):
@@ -87,7 +89,9 @@ def yearly_fishing(
     paid = np.where(oil.observed, oil.past[:, 0], np.nan)[len(oil.past) - steps :]
     paid = np.nan_to_num(yearly_means(paid, past.time, years), nan=oil.level if oil.given else 1.0)
     value = per_year * yearly_means(values, past.time, years)
-    return YearlyFishing(activity, value, paid[:, None], usual, by_step, by_catch)
+    recent = np.unique(np.floor(past.time + 1e-6))
+    worth = recent_rate(*(yearly_means(series, past.time, recent) for series in (values, by_step)))
+    return YearlyFishing(activity, value, paid[:, None], usual, by_step, by_catch, np.nan_to_num(worth))
 
 
 class _Fleet:
@@ -132,8 +136,8 @@ class _Fleet:
             other = spec.other_income or 0.0
         else:
             other = self.rate(revenue - fishing.value, fishing.activity, "other_income")
-        whole = other + spec.income_multiplier * self.rate(fishing.value, fishing.activity)
-        return {"other_income": other, "stock_share": 1 - other / whole if whole else 1.0}
+        whole = other + spec.income_multiplier * fishing.usual_value[self.f]
+        return {"other_income": other, "stock_share": 1 - other / whole if whole > other else 1.0}
 
     def crew(self) -> dict[str, float]:
         """Labour is a share of what is left after the shared costs; where too little is left, a wage."""

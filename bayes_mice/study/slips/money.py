@@ -70,6 +70,15 @@ def _costless(study: Study) -> Slips:
         yield finding("no-costs", f"{text}: add an accounts table, or state them under [fleets.NAME].")
 
 
+def _earning_elsewhere(study: Study) -> Slips:
+    shares = np.asarray(study.accounts.costs.stock_share).ravel()
+    if mostly := [name for name, share in zip(study.fleets, shares, strict=True) if share < 0.5]:
+        text = f"Most of the revenue of {listed(mostly)} is from species outside the model, and is taken to"
+        yield finding(
+            "other-income", f"{text} last at any effort. So more effort pays less than it seems to."
+        )
+
+
 def money_slips(study: Study) -> Slips:
     spec, past, accounts = study.spec, study.past, study.accounts
     unpriced, why = (
@@ -80,6 +89,7 @@ def money_slips(study: Study) -> Slips:
     yield from _prices(study)
     if not unpriced:
         yield from _costless(study)
+        yield from _earning_elsewhere(study)
     elif study.recorded_accounts.given.any():
         yield idle("The money in the accounts table", why)
     for name, species in spec.species.items():
