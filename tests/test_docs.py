@@ -16,6 +16,7 @@ from studies_for_tests import two_stock_tables
 
 import bayes_mice as bm
 from bayes_mice import plots
+from bayes_mice.cli.money_summary import show_money
 from bayes_mice.dynamics import BUILT_IN
 from bayes_mice.preflight import check_study
 from bayes_mice.study.bundled import bundled_files
@@ -98,6 +99,14 @@ def test_the_steps_of_your_own_fishery_add_up_to_a_study(tmp_path):
     check_study(study)
     assert study.dynamics.needs_temperature and study.climate.names == ("mild", "hot")
     assert list(study.goals) == ["stocks", "profit", "supply"]
+
+
+def test_the_worked_example_shows_its_own_study_file_and_what_check_prints(capsys):
+    folder = ROOT / "docs/examples/bay"
+    assert blocks("docs/economics.md", "toml")[0] in (folder / "study.toml").read_text(encoding="utf-8")
+    show_money(bm.load(folder))
+    printed = {line.strip() for line in capsys.readouterr().out.splitlines()}
+    assert {line.strip() for line in blocks("docs/economics.md", "text")[1].splitlines()} <= printed
 
 
 @pytest.mark.parametrize("section", [None, *StudySpec.model_fields])
