@@ -132,7 +132,7 @@ def fan(
     """Every strategy's median, joined to the past, with the goals' limits.
 
     subject: `biomass`, `catch`, `fleet-catch`, `profit`, `food`, `effort`, `harvest-rate`, `resource`,
-    `enforcement` or `biodiversity`.
+    `enforcement`, `biodiversity`, or a further indicator of money or jobs, such as `revenue`.
     strategy: whose 50% and 90% bands are drawn; the most robust by default.
     climate: only the futures that follow this path.
     """

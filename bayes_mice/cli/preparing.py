@@ -17,7 +17,9 @@ def read(
     kind: Annotated[
         str,
         Option(
-            "--as", metavar="KIND", help="catch, effort, index, biomass, temperature, price, oil or patrols."
+            "--as",
+            metavar="KIND",
+            help="catch, effort, index, biomass, temperature, price, oil, patrols or accounts.",
         ),
     ],
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
