@@ -53,9 +53,11 @@ def recommendation_among(
     study, (scored, name) = comparison.futures.study, comparison.baseline("status-quo")
     usual = (options[name] if scored is comparison else option_of(scored, name, scored.paths(name))).score
     today, cut_below = study.last_year_landings, None
-    if "rebuild" in study.goals and not study.spec.goals and in_trouble(status):
+    rebuilding = "rebuild" in study.goals and not study.spec.goals
+    overfished = rebuilding and any(own["p_overfished"] > 0.5 for own in status.values())
+    if rebuilding and in_trouble(status):
         cut_below = min(usual["first_year_catch"] or 0.0, today or np.inf)
-    chosen, reason = recommend(options, usual, study.spec.advice, cut_below)
+    chosen, reason = recommend(options, usual, study.spec.advice, cut_below, overfished)
     figures = usual.copy()
     del figures["by_climate"], figures["by_oil"]
     return chosen, Recommendation(reason=reason, status_quo=figures, last_year_catch=today)

@@ -50,9 +50,16 @@ def in_trouble(status: Mapping[str, SpeciesStatus]) -> bool:
 
 
 def recommend(
-    options: Mapping[str, Option], status_quo: StrategySummary, advice: AdviceSpec, cut_below: float | None
+    options: Mapping[str, Option],
+    status_quo: StrategySummary,
+    advice: AdviceSpec,
+    cut_below: float | None,
+    overfished: bool = False,
 ) -> tuple[str, str]:
-    """A strategy's name, and the reason. cut_below: a catch that must be cut from, whatever that gains."""
+    """A strategy's name, and the reason.
+
+    cut_below: a catch that must be cut from, whatever that gains. overfished: a rise must gain, as a cut must.
+    """
     usual, reasons = status_quo["first_year_catch"] or 0.0, []
     # Where every plan fails at some time, the share of the time that each holds still tells them apart.
     hopeless = max(option.score["robustness"] for option in options.values()) < VIABLE
@@ -77,6 +84,13 @@ def recommend(
         if options[name].first_catch >= _ANY_CUT * usual or options[name].score["robustness"] >= least
     ]
     narrow(worthwhile, f"A cut must gain at least {100 * LEAST_GAIN:g} points on the status quo.")
+    if overfished:
+        prudent = [
+            name
+            for name in pool
+            if options[name].first_catch * _ANY_CUT <= usual or options[name].score["robustness"] >= least
+        ]
+        narrow(prudent, "Fishing must not grow on an overfished stock, unless that is safer.")
     bar = nearly(max(chances[name] for name in pool), advice.near)
     bar = bar if hopeless or advice.enough is None else min(bar, advice.enough)
     pool = [name for name in pool if chances[name] >= bar]

@@ -35,6 +35,12 @@ def first_catch(results: Results) -> list[Text | str]:
     if today:
         moved = f" ({change(catch, today)})" if catch else ""
         parts.append(f", against {number(today, study.units['mass'])} {before}{moved}")
+    elif "recommendation" in summary and (
+        usual := summary["recommendation"]["status_quo"]["first_year_catch"]
+    ):
+        parts.append(
+            f", against {number(usual, study.units['mass'])} under the status quo" if usual != catch else ""
+        )
     return parts
 
 

@@ -12,11 +12,11 @@ def plan(robustness, first, mean=None, npv=None, change=0.5, share=0.5):
     return Option(score | {"mean_catch": first if mean is None else mean}, change)
 
 
-def chosen(usual, cut_below=None, advice=None, **others):
+def chosen(usual, cut_below=None, advice=None, overfished=False, **others):
     options = {
         "usual": plan(usual, 100, change=0, npv=next(iter(others.values())).score["npv"] and 10)
     } | others
-    return recommend(options, options["usual"].score, AdviceSpec(**advice or {}), cut_below)[0]
+    return recommend(options, options["usual"].score, AdviceSpec(**advice or {}), cut_below, overfished)[0]
 
 
 def test_no_cut_is_asked_for_a_small_gain_even_if_it_catches_more_later():
@@ -35,6 +35,12 @@ def test_near_the_best_the_largest_catch_or_value_wins_and_then_the_least_change
 def test_a_stock_in_trouble_is_told_to_cut():
     assert chosen(0.3, cut=plan(0.31, 80)) == "usual"
     assert chosen(0.3, cut_below=100, cut=plan(0.31, 80)) == "cut"
+
+
+def test_fishing_grows_on_an_overfished_stock_only_where_that_is_safer():
+    assert chosen(0.14, more=plan(0.13, 120)) == "more"
+    assert chosen(0.14, overfished=True, more=plan(0.13, 120)) == "usual"
+    assert chosen(0.14, overfished=True, more=plan(0.2, 120)) == "more"
 
 
 def test_a_closure_is_taken_only_where_nothing_else_is_near():
