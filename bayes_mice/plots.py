@@ -24,6 +24,8 @@ from bayes_mice.report.charts import fitted as fitted_charts
 from bayes_mice.report.charts import robustness as robustness_charts
 from bayes_mice.report.charts import trade_offs as trade_off_charts
 from bayes_mice.report.charts.chart import Chart
+from bayes_mice.report.charts.record import record_as_read
+from bayes_mice.study.study import Study
 
 __all__ = [
     "analysis",
@@ -39,6 +41,7 @@ __all__ = [
     "predictive",
     "priors",
     "radar",
+    "record",
     "residuals",
     "retrospective",
     "robustness",
@@ -195,6 +198,14 @@ def thermal(fit: Fit | Results, *, over: Literal["temperature", "time"] = "tempe
     charts = {"temperature": drivers.thermal_curves, "time": drivers.thermal_paths}
     chart = charts[one_of("axis", over, charts)](_fit(fit))
     return _figure(fit, chart, "dynamics with an `optimal_temperature`")
+
+
+def record(study: Study | Fit | Results) -> Figure:
+    """Each table as it was read. It needs no fit."""
+    study = study if isinstance(study, Study) else _fit(study).study
+    if not (chart := record_as_read(study)).panels:
+        raise InputError("this plot needs a study with tables")
+    return replace(chart, title=chart.title + (" (simulated data)" if study.simulated else "")).figure()
 
 
 def fitted(fit: Fit | Results) -> Figure:

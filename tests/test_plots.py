@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from report import runs
-from studies_for_tests import schaefer
+from studies_for_tests import schaefer, two_stock_tables
 
 import bayes_mice as bm
 from bayes_mice import plots
@@ -196,12 +196,12 @@ def test_drivers_follow_the_study_file(patrolled):
 @pytest.mark.parametrize(
     ("subject", "labels"),
     [
-        ("enforcement", ["patrols a quarter", "days a quarter", "€ a quarter"]),
+        ("enforcement", ["patrols a year", "days a year", "€ a year"]),
         ("food", ["g a person a day"]),
         ("resource", ["resource, t"]),
     ],
 )
-def test_fans_of_a_quarterly_study_say_their_period(patrolled, subject, labels):
+def test_fans_of_a_quarterly_study_are_yearly_and_say_so(patrolled, subject, labels):
     drawn = [axes.get_ylabel().removesuffix(" (log scale)") for axes in plots.fan(patrolled, subject).axes]
     assert drawn == labels
 
@@ -293,3 +293,11 @@ def test_what_cannot_be_drawn_is_refused_with_its_cause(one, draw, cause):
 def test_the_manual_lists_every_plot():
     page = (Path(__file__).parents[1] / "docs" / "report.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^\| `(\w+)\(", page, re.MULTILINE)) == set(plots.__all__)
+
+
+def test_the_record_is_drawn_as_it_was_read_with_no_fit():
+    tables = two_stock_tables()
+    drawn = {axes.get_title("left"): axes.lines for axes in plots.record(bm.load(tables=tables)).axes}
+    assert len(drawn) == 4 and len(drawn["Catch in the catch table: cod"]) == 2
+    (line,) = drawn["Effort in the effort table: trawl"]
+    np.testing.assert_array_equal(line.get_xydata(), tables["effort"][["time", "effort"]])

@@ -58,7 +58,8 @@ def recommend(
 ) -> tuple[str, str]:
     """A strategy's name, and the reason.
 
-    cut_below: a catch that must be cut from, whatever that gains. overfished: a rise must gain, as a cut must.
+    cut_below: a catch that must be cut from, whatever that gains. overfished: a rise must gain, as a cut
+    must.
     """
     usual, reasons = status_quo["first_year_catch"] or 0.0, []
     # Where every plan fails at some time, the share of the time that each holds still tells them apart.

@@ -12,6 +12,17 @@ from . import options as opt
 from . import terminal
 
 
+def _by_key(flag: str, pairs: list[str] | None) -> dict[str, list[str]]:
+    """The values of each key, from texts such as `Stock=Ling`."""
+    found: dict[str, list[str]] = {}
+    for pair in pairs or ():
+        key, sign, value = pair.partition("=")
+        if not sign:
+            raise InputError(f"{flag} takes two words joined by =, not '{pair}'")
+        found.setdefault(key.strip(), []).append(value.strip())
+    return found
+
+
 def read(
     file: Annotated[Path, Argument(metavar="FILE", help="A text table or a workbook.")],
     kind: Annotated[
@@ -31,29 +42,69 @@ def read(
     missing: Annotated[
         list[str] | None, Option(metavar="CODE", help="A code for a missing value, such as -999. Repeatable.")
     ] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="HEADER=VALUE", help="Keep the rows with this value. Repeatable.")
+    ] = None,
+    summed: Annotated[
+        list[str] | None,
+        Option(
+            "--sum", metavar="HEADER", help="Sum over this column, or over `rows` or `columns`. Repeatable."
+        ),
+    ] = None,
+    column: Annotated[
+        list[str] | None, Option(metavar="ROLE=HEADER", help="Name a column, as in catch=Tonnes. Repeatable.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="HEADER", help="A column to leave out. Repeatable.")
+    ] = None,
+    wide: Annotated[str | None, Option(metavar="LABEL", help="What wide columns are, such as fleet.")] = None,
 ) -> None:
     """Print a file as the tidy table that a study would use."""
-    from bayes_mice.tables import TableOptions, read_table, table_to_csv
+    from bayes_mice.study.parsing import validate
+    from bayes_mice.tables import read_table, table_to_csv
+    from bayes_mice.tables.leftovers import with_spare_columns_told
 
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is '.' or ',', not '{decimal}'")
-    stated = {"sheet": sheet, "decimal": decimal, "dayfirst": dayfirst, "encoding": encoding}
-    table = read_table(file, kind, TableOptions.model_validate(stated | {"missing": missing or []}))
+    stated: dict[str, object] = {
+        "sheet": sheet,
+        "decimal": decimal,
+        "dayfirst": dayfirst,
+        "encoding": encoding,
+    }
+    stated |= {"missing": missing or [], "sum": summed or [], "ignore": ignore or [], "wide": wide}
+    stated["where"] = _by_key("--where", where)
+    stated["columns"] = {role: headers[-1] for role, headers in _by_key("--column", column).items()}
+    table = read_table(file, kind, validate({"tables": {"catch": stated}}, "read").tables.catch)
+    table = with_spare_columns_told({kind: table})[kind]
     terminal.note(*table.notes, *([f"{table.source}: the unit is {table.unit}"] if table.unit else []))
+    terminal.note(*table.warnings, label="warning")
     # As bytes: the table is UTF-8 whatever the terminal's encoding.
-    sys.stdout.buffer.write(table_to_csv(table.frame).encode())
+    sys.stdout.buffer.write(table_to_csv(table.frame.drop(columns="discards", errors="ignore")).encode())
     sys.stdout.flush()
 
 
 def check(
-    study: opt.StudyName, dynamics: opt.DynamicsName = None, no_calibration: opt.NoCalibration = False
+    study: opt.StudyName,
+    dynamics: opt.DynamicsName = None,
+    no_calibration: opt.NoCalibration = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the tables as read, in a png, svg or pdf.")
+    ] = None,
 ) -> None:
     """Show what was understood of a study, with no sampling."""
     from bayes_mice.preflight import checked_study
 
     from .study_summary import show_study
 
-    show_study(checked_study(study, dynamics, calibration=not no_calibration))
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot: {plot.name} must end in .png, .svg or .pdf")
+    show_study(checked := checked_study(study, dynamics, calibration=not no_calibration))
+    if plot:
+        from bayes_mice import plots
+
+        plots.record(checked).savefig(plot)
+        terminal.say(f"Plot: {plot}")
 
 
 def list_studies() -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
 from bayes_mice.model.controls import Control
 from bayes_mice.study.labels import entry_name
@@ -16,7 +17,8 @@ from .terminal import say, show_list, show_pairs
 
 Pairs = Iterator[tuple[str, str]]
 _OBSERVED = ("catch", "total_catch", "effort", "index", "biomass")
-_MOST_ENTRIES = 12
+_MOST_ENTRIES, _MOST_BARS = 12, 48
+_BARS = "▁▂▃▄▅▆▇█"
 ZERO_RULE = (
     "a zero catch with effort, or a zero index or biomass, is taken as below half the smallest positive "
     "value of its series; zero effort with no catch is a closure"
@@ -71,10 +73,27 @@ def _overview(study: Study) -> Pairs:
     yield "projection", f"{_dates(study, study.time)}, in {study.spec.run.futures:,} futures"
 
 
+def _bars(series: pd.Series, first: float, last: float, from_zero: bool) -> str:
+    """A series as a line of bars over the table's span, with a space where it has no value."""
+    time = series.index.to_numpy()
+    count = int(min(_MOST_BARS, round((last - first) / np.diff(time).min(initial=1.0)) + 1))
+    means = series.groupby(np.rint((time - first) / (last - first or 1) * (count - 1))).mean()
+    low = 0.0 if from_zero else means.min()
+    heights = ((means - low) / (means.max() - low or 1) * (len(_BARS) - 1)).round().reindex(range(count))
+    return "".join(" " if np.isnan(height) else _BARS[int(height)] for height in heights)
+
+
 def _tables(study: Study) -> Pairs:
     for key, table in study.tables.items():
         time, unit = table.frame["time"], f", in {table.unit}" if table.unit else ""
         yield key, f"{table.source}: {counted(len(time), 'value')}, {time.min():g} to {time.max():g}{unit}"
+        every = {", ".join(key) or table.measure: own for key, own in table.series().items() if own.size}
+        shown = dict(list(every.items())[:_MOST_ENTRIES])
+        for name, own in shown.items():
+            bars = _bars(own, time.min(), time.max(), table.kind != "temperature")
+            yield "", f"{name:{max(map(len, shown))}}  {bars}  {number(own.min())} to {number(own.max())}"
+        if len(every) > len(shown):
+            yield "", f"and {len(every) - len(shown)} more series"
 
 
 def _control(control: Control, step: str) -> str:

@@ -37,9 +37,9 @@ def complain(*problems: str) -> None:
         print(f"error: {_safe(problem)}", file=sys.stderr)
 
 
-def note(*notes: str) -> None:
+def note(*notes: str, label: str = "note") -> None:
     for text in notes:
-        print(f"note: {_safe(text)}", file=sys.stderr)
+        print(f"{label}: {_safe(text)}", file=sys.stderr)
 
 
 def say(*lines: str, style: str = "") -> None:

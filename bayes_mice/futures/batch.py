@@ -156,7 +156,7 @@ class Source:
             drivers=drivers,
             temperature=temperature,
             oil=np.maximum(oil, study.oil.least),
-            market=market_factors(study, seeds["oil"], futures, oil_path, steps),
+            market=market_factors(study, self.fit.sampler != "none", seeds["oil"], futures, oil_path, steps),
             past_biomass=each(self.past_biomass),
             past_temperature=past_temperature[np.maximum(np.arange(-delay, 0), -len(past_temperature))],
             past_oil=past_oil[np.maximum(np.arange(-delay, 0), -len(past_oil))],

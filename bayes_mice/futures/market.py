@@ -24,10 +24,12 @@ class MarketFactors(NamedTuple):
 
 
 def market_factors(
-    study: Study, seed: int, futures: np.ndarray, oil_path: np.ndarray, steps: int
+    study: Study, calibrated: bool, seed: int, futures: np.ndarray, oil_path: np.ndarray, steps: int
 ) -> MarketFactors:
-    """The noise has a mean of 1."""
+    """The noise has a mean of 1. With neither a calibration nor accounts, a study has only what it states."""
     market, species = study.market, len(study.species)
+    if not calibrated and not study.recorded_accounts.given.any():
+        market = market._replace(loadings=market.stated)
     if "profit" not in study.accounts.available or not (market.prices_move or market.costs_move):
         return MarketFactors()
     years, loadings = -(-steps // study.steps_per_year), market.loadings

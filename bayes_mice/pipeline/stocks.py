@@ -13,9 +13,10 @@ from bayes_mice.progress import Progress
 from bayes_mice.runtime import Result
 from bayes_mice.storage.saving import Place
 from bayes_mice.storage.stock_folder import StockFolder
-from bayes_mice.study.loading import is_simulated, load
+from bayes_mice.study.loading import load
 from bayes_mice.study.parsing import read_settings, validate
 from bayes_mice.study.study import Study
+from bayes_mice.study.table_files import is_simulated
 from bayes_mice.tables import TableOptions
 from bayes_mice.tables.stocks import read_stocks
 

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from bayes_mice.advice.recommendation import VIABLE
 from bayes_mice.advice.results import Results
 from bayes_mice.datasets import datasets_under
+from bayes_mice.scoring.paired import Difference
 from bayes_mice.wording import listed, percent, year
 
 from .blocks import KeyPoint, Text
@@ -119,9 +121,19 @@ def _what_would_hold(results: Results) -> KeyPoint | None:
     if easing is None or "eased_goal" not in easing or not (moved := easing.easing.values > 0).any():
         return None
     plan, chance = easing.common_easing.idxmin("strategy").item(), percent(easing.robustness.item())
+
+    def eased(goal: xr.Dataset) -> str:
+        if goal.easing >= 1:
+            return "is given up"
+        alone = moved.sum() == 1
+        return (
+            f"becomes {plain_goal(goal.eased_goal.item())}"
+            if alone
+            else f"is eased by {percent(goal.easing.item())}"
+        )
+
     goals = [
-        f"“{goal.goal.item()}” "
-        + ("is given up" if goal.easing >= 1 else f"is eased by {percent(goal.easing.item())}")
+        f"“{goal.goal.item()}” {eased(goal)}"
         for goal in (easing.isel(goal=at) for at in np.flatnonzero(moved))
     ]
     return KeyPoint("With eased goals", [f"“{plan}” holds in {chance} of futures if {listed(goals, None)}."])
@@ -139,7 +151,12 @@ def _the_others(results: Results) -> KeyPoint | None:
     for name in others[:5]:
         parts += [f"{', ' if parts else ''}“{name}” {'' if parts else 'holds in '}"]
         parts += [figure(summary, percent, "strategies", name, "robustness")]
-    return KeyPoint("Other plans", [*parts, "."])
+    close = listed(
+        (f"“{name}”" for name, gap in summary["differences"].items() if Difference(**gap).too_close), None
+    )
+    return KeyPoint(
+        "Other plans", [*parts, f". Too close to call against “{best}”: {close}." if close else "."]
+    )
 
 
 def answer(results: Results) -> Answer:

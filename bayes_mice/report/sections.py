@@ -15,6 +15,7 @@ from .blocks import Block, Folded, Prose, ReportSection, filled
 from .charts import composition, drivers, fans, fitted, plans, robustness, status, trade_offs
 from .charts.catalogue import analysis_charts, check_charts
 from .charts.chart import Chart
+from .charts.record import record_as_read
 from .datasets import small_tables
 from .money import money_blocks
 from .plan_tables import plan_blocks
@@ -174,6 +175,11 @@ def sections(
     rest = [
         *(part(results) for part in (_more_on_plans, _more_futures, _analyses) if results),
         _drivers(fit),
+        ReportSection(
+            "record",
+            "The record as read",
+            [record_as_read(fit.study), Prose(fit.study.notes, "Guesses made")],
+        ),
         _fit(fit, summary),
         _checks(fit, checks),
         ReportSection("warnings", "All warnings", [Prose(summary["warnings"])]),

@@ -23,6 +23,7 @@ from bayes_mice.study.study import Study
 from bayes_mice.tables import KINDS, Table, find_tables
 
 GROUP = "study"
+_OF_LOADING = ("left-out", "doubtful-reading")
 
 
 def _plain(value: object) -> object:
@@ -64,8 +65,12 @@ def _table_group(key: str, table: Table) -> xr.Dataset:
 def study_groups(study: Study) -> dict[str, xr.Dataset]:
     """The group `study`, and one below it for each table."""
     joined = study.record.findings if study.record else ()
-    # The notes of loading alone: every other finding is made again from the settings and tables.
-    notes = [one for one in study.findings if one.severity == "note" and one not in joined]
+    # Those of loading alone: every other finding is made again from the settings and tables.
+    notes = [
+        one
+        for one in study.findings
+        if (one.severity == "note" or one.code in _OF_LOADING) and one not in joined
+    ]
     about = {
         "settings": settings_text(study),
         "notes": json.dumps([one.text for one in notes]),

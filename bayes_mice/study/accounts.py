@@ -40,7 +40,8 @@ DAYS_PER_YEAR = 365.25
 class Accounts:
     """What the study says of money and food. NaN marks what it does not give.
 
-    price: for a unit of catch. It moves as (landings a step / `usual_landings`) ^ `flexibility`.
+    price: for a unit of catch, whose discards earn nothing. It moves as (landings a step / `usual_landings`)
+    ^ `flexibility`.
     protein: grams a day for a unit of catch a step.
     fish_per_mass: in proportion to the number of fish in a unit of mass.
     legal: positions of the legal fleets. counted: of the fished species. groups: of each group's species.
@@ -124,6 +125,14 @@ def _mean_prices(recorded: RecordedAccounts, past: Past, per_year: int) -> Float
     return recent_rate(recorded.of("revenue"), catch)
 
 
+def _discarded(thrown: np.ndarray, past: Past, per_year: int) -> Float[np.ndarray, "species fleet"]:
+    """The share of the recent catch that was thrown back."""
+    discards, catch = (
+        np.nansum(series[-RECENT_YEARS * per_year :], axis=0) for series in (thrown, past.landed)
+    )
+    return np.divide(discards, catch, out=np.zeros(catch.shape), where=catch > 0)
+
+
 def _usual_landings(kinds: list[SpeciesSpec], past: Past, per_year: int) -> Float[np.ndarray, "species"]:
     lately = past.landed[-RECENT_YEARS * per_year :, :, ~past.illegal]
     usual = (np.nansum(lately, axis=0) / np.maximum(np.isfinite(lately).sum(axis=0), 1)).sum(axis=1)
@@ -167,14 +176,17 @@ def read_economy(
         text = f"{listed(np.array(fleets)[unpriced])} has no prices, so revenue over catch is taken."
         found.append(finding("missing-values", f"{text} That holds only if the fleet lands nothing else."))
     prices = np.where(landed, prices, 0.0)
-    values = (past.landed * np.where(np.isnan(tabled), prices, tabled)).sum(axis=1)
+    thrown = np.nan_to_num(record.data.discards.values) if record else past.landed
+    values = ((past.landed - thrown) * np.where(np.isnan(tabled), prices, tabled)).sum(axis=1)
+    kept = 1 - _discarded(thrown, past, steps_per_year)
     fishing = yearly_fishing(recorded, past, values, controls, oil, steps_per_year)
     costs, rates = read_fleet_costs(boats, recorded, fishing, past, oil, steps_per_year)
     market = read_market(
         spec, species, oil, (past.time, np.where(stated, np.nan, tabled)), (recorded.years, rates)
     )
     flexibility = np.array([[kind.price_flexibility] for kind in kinds])
-    protein = np.where(landed.any(axis=1), trait("protein_share"), 0.0)
+    eaten = (kept * landed).sum(axis=1) / np.maximum(landed.sum(axis=1), 1)
+    protein = np.where(landed.any(axis=1), eaten * trait("protein_share"), 0.0)
     weight = trait("weight_kg")
     level = trait("trophic_level")
 
@@ -212,7 +224,7 @@ def read_economy(
     for s in counted:
         groups.setdefault(kinds[s].group or species[s], []).append(s)
     accounts = Accounts(
-        price=prices[..., None],
+        price=(prices * kept)[..., None],
         income_multiplier=np.array([fleet.income_multiplier for fleet in boats])[:, None],
         flexibility=flexibility if flexibility.any() else None,
         usual_landings=_usual_landings(kinds, past, steps_per_year)[:, None],

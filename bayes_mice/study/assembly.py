@@ -53,6 +53,15 @@ def collecting(problems: list[str]) -> Iterator[None]:
         problems.extend(error.problems)
 
 
+def _from_year(table: Table, year: int | None) -> Table:
+    """A temperature keeps its earlier years, since a lag may reach back."""
+    if year is None or table.kind == "temperature":
+        return table
+    if not (kept := table.frame["time"] >= year).any():
+        raise InputError(f"tables.first_year: {table.source} has nothing from {year} on")
+    return replace(table, frame=table.frame[kept])
+
+
 def _record(spec: StudySpec, tables: Mapping[str, Table]) -> Record | None:
     if not {"catch", "index", "biomass"} & set(tables):
         if "effort" in tables:
@@ -66,11 +75,16 @@ def _record(spec: StudySpec, tables: Mapping[str, Table]) -> Record | None:
             raise InputError(f"a study may have at most {MAX_SPECIES} species and {MAX_FLEETS} fleets")
         return None
     return build_record(
-        {kind: table for kind, table in tables.items() if kind in RECORD_KINDS},
+        {
+            kind: _from_year(table, spec.tables.first_year)
+            for kind, table in tables.items()
+            if kind in RECORD_KINDS
+        },
         steps_per_year=STEPS_PER_YEAR.get(spec.model.step or ""),
         species=list(spec.species),
         fleets=list(spec.fleets),
         total_species=spec.tables.total_species,
+        as_released=spec.defaults == FIRST_DEFAULTS,
     )
 
 
@@ -304,5 +318,9 @@ def assemble(
     caveats = (finding("caveat", text) for text in spec.caveats)
     return replace(
         study,
-        findings=(*notes, *warnings, *study_slips(study), *(record.findings if record else ()), *caveats),
+        findings=tuple(
+            dict.fromkeys(
+                [*notes, *warnings, *study_slips(study), *(record.findings if record else ()), *caveats]
+            )
+        ),
     )

@@ -13,114 +13,42 @@ from bayes_mice.findings import Finding, finding
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.model.options import ModelSpec
 from bayes_mice.model.structure import common_names
-from bayes_mice.tables import (
-    KINDS,
-    Table,
-    TableOptions,
-    find_tables,
-    read_sound_rows,
-    unused_files,
-    with_vessels,
-)
+from bayes_mice.tables.folder import TABLE_SUFFIXES
 
-from .assembly import DRIVER_TABLES, assemble, collecting
+from .assembly import assemble, collecting
 from .bundled import bundled_files
 from .defaults import default_strategies
 from .parsing import merged, read_settings, sound_keys, validate, with_kinds
 from .refusals import refusals
 from .registry import find_dynamics
 from .schema import StudySpec
-from .strategy_schema import TableSpec
 from .study import Study
-
-SIMULATED_MARK = b"# simulated"
-_STUDY_FILES = ("study.toml", "study.toml.txt")
+from .table_files import STUDY_FILES, read_study_tables
 
 
 def _study_file(folder: Path) -> Path | None:
     """The folder's study file, in any case, or with the suffix that Notepad adds."""
     files = sorted((file for file in folder.iterdir() if file.is_file()), reverse=True)
-    return next((file for name in _STUDY_FILES for file in files if file.name.lower() == name), None)
+    return next((file for name in STUDY_FILES for file in files if file.name.lower() == name), None)
 
 
-def _locate(source: str | os.PathLike[str]) -> tuple[Path | None, Path]:
-    """The study file, if there is one, and the folder that its paths start from."""
+def _locate(source: str | os.PathLike[str]) -> tuple[Path | None, Path, str | None]:
+    """The study file, if any; the folder that its paths start from; and a table that stands alone."""
     path, bundled = Path(source), bundled_files()
     is_study = path.is_file() or (path.is_dir() and not (path / "fit.nc").exists())
     if str(source) in bundled and isinstance(source, str) and not is_study:
         path = bundled[source]
     if path.is_dir():
-        return _study_file(path), path
+        return _study_file(path), path, None
     if not path.is_file():
         raise InputError(
             f"there is no file or folder '{source}', and {unknown('bundled study', str(source), bundled)}"
         )
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".nc"):
+    if path.suffix.lower() == ".nc":
         raise InputError(f"{path.name} is not a study file: give the folder that holds your tables")
-    return path, path.parent
-
-
-def is_simulated(path: Path) -> bool:
-    with path.open("rb") as file:
-        return SIMULATED_MARK in file.read(40).lower()
-
-
-def _read_tables(
-    spec: StudySpec, folder: Path | None, given: Mapping[str, Any], faulty_rows: list[str]
-) -> tuple[dict[str, Table], bool, list[Finding]]:
-    """The tables by kind, whether any file calls itself simulated, and notes.
-
-    Faults of single rows are added to `faulty_rows`, and those rows left out. Any other fault is raised.
-    """
-    if folder is not None and not folder.is_dir():
-        raise InputError(f"tables.folder: there is no folder {folder}")
-    wanted: dict[str, tuple[str, TableOptions]] = {}
-    found = find_tables(folder) if folder is not None else {}
-    for kind in KINDS:
-        stated: TableOptions | None = getattr(spec.tables, kind)
-        if stated is not None and (stated.file or kind not in found):
-            wanted[kind] = kind, stated
-        elif kind in found:
-            wanted[kind] = (
-                kind,
-                found[kind].model_copy(update=stated.model_dump(exclude_unset=True) if stated else {}),
-            )
-    for place, kind in DRIVER_TABLES.items():
-        for key in ("table", "history"):
-            if file := getattr(getattr(spec, place), key):
-                wanted[f"{place}.{key}"] = kind, TableOptions(file=file)
-    for name, strategy in spec.strategies.items():
-        if isinstance(strategy, TableSpec) and strategy.file:
-            wanted[f"strategies.{name}"] = "effort", TableOptions(file=strategy.file)
-    problems = [f"tables: {unknown('table', key, KINDS)}" for key in given if key not in (*KINDS, *wanted)]
-    wanted |= {kind: (kind, getattr(spec.tables, kind) or TableOptions()) for kind in given if kind in KINDS}
-    # A file that the study names for another use is not also the record's.
-    claimed = {options.file for key, (_, options) in wanted.items() if key not in KINDS}
-    tables, simulated = {}, False
-    for key, (kind, options) in wanted.items():
-        with collecting(problems):
-            if key not in given and options.file is None:
-                raise InputError(f"tables.{key}: found no {kind} table; name its `file`")
-            path = (folder or Path()) / (options.file or "")
-            source = given.get(key, path)
-            tables[key], faults = (
-                (source, ()) if isinstance(source, Table) else read_sound_rows(source, kind, options)
-            )
-            faulty_rows += faults
-            simulated |= key in KINDS and key not in given and is_simulated(path)
-    if problems:
-        raise InputError(*problems)
-    if {"accounts", "effort"} <= tables.keys() and not isinstance(given.get("effort"), Table):
-        options = wanted["effort"][1]
-        source = given.get("effort", (folder or Path()) / (options.file or ""))
-        with collecting(faulty_rows):
-            tables["accounts"], tables["effort"] = with_vessels(
-                tables["accounts"], tables["effort"], source, options
-            )
-    named = claimed | {options.file for _, options in wanted.values()}
-    others = unused_files(folder) if folder is not None else []
-    unused = [name for name in others if name not in named and name.lower() not in _STUDY_FILES]
-    return tables, simulated, [finding("not-used", f"Not used: {', '.join(unused)}.")] if unused else []
+    if path.suffix.lower() in TABLE_SUFFIXES and not path.stem.lower().endswith(".toml"):
+        return None, path.parent, path.name
+    return path, path.parent, None
 
 
 def _with_dynamics(
@@ -167,7 +95,7 @@ def load(
 ) -> Study:
     """Load and check a study.
 
-    source: a bundled name, a TOML file, a folder, another study to start from, or None.
+    source: a bundled name, a TOML file, a folder, one file of tables, another study to start from, or None.
     settings: keys of the study file to lay over it, nested as in the file; None removes a key.
     tables: tables by kind (`catch`, `effort`, …), each a path, a DataFrame or a Dataset.
     dynamics: other dynamics, by name or as an object. strategies: your own objects by name, to add.
@@ -199,6 +127,7 @@ def examine(
     """As `load`, but it goes on past each fault to find the next."""
     folder, label, given, own = None, "settings", dict(tables or {}), dict(strategies or {})
     stated: dict[str, Any] = {}
+    only = None
     notes: list[Finding] = []
     if isinstance(source, Study):
         stated, given = source.settings, {**source.tables, **given}
@@ -211,11 +140,11 @@ def examine(
         if dynamics is None and source.dynamics.name not in BUILT_IN and named == source.dynamics.name:
             dynamics = source.dynamics
     elif source is not None:
-        file, folder = _locate(source)
+        file, folder, only = _locate(source)
         stated, label = (read_settings(file), file.name) if file else ({}, label)
-        own_name = file.stem if file and file.name.lower() not in _STUDY_FILES else None
-        stated.setdefault("name", own_name or folder.resolve().name)
-        if file is None and (others := sorted(path.name for path in folder.glob("*.toml"))):
+        own_name = file.stem if file and file.name.lower() not in STUDY_FILES else None
+        stated.setdefault("name", own_name or Path(only or "").stem or folder.resolve().name)
+        if file is None and not only and (others := sorted(path.name for path in folder.glob("*.toml"))):
             text = f"Not used as the study file: {', '.join(others)}. Name it study.toml, or give its path."
             notes.append(finding("not-used", text))
     problems: list[str] = []
@@ -233,7 +162,9 @@ def examine(
             stated["strategies"] = _with_own(stated, validate(stated, label), own, own_dynamics)
     spec, doubt = validate(stated, label), " (found with the faulty keys left out)" if problems else ""
     try:
-        read, simulated, more = _read_tables(spec, folder and folder / spec.tables.folder, given, problems)
+        read, simulated, more = read_study_tables(
+            spec, folder and folder / spec.tables.folder, only, given, problems
+        )
     except InputError as error:
         problems += error.problems
         if own_dynamics is None:

@@ -22,13 +22,14 @@ class Market(NamedTuple):
 
     loadings: for each species' price, and then each item of each fleet. A year's log noise is their product
     with standard normal numbers, so it has the covariance of the recorded years.
-    persistence: the correlation of those numbers from year to year.
+    persistence: the correlation of those numbers from year to year. stated: the loadings of `price_sd` alone.
     """
 
     level: Float[np.ndarray, "species path"]
     growth: Float[np.ndarray, "species path"]
     loadings: Float[np.ndarray, "source series"]
     persistence: float
+    stated: Float[np.ndarray, "source series"]
 
     @property
     def price_sd(self) -> Float[np.ndarray, "species"]:
@@ -72,6 +73,7 @@ def read_market(
     units = loadings / np.where(sd, sd, 1.0)
     persistence = (units[1:] * units[:-1]).sum() / max(np.count_nonzero(sd), 1)
     loadings = units * np.minimum(sd, _LARGEST_SD)
+    estimated = len(loadings)
     for s, kind in enumerate(kinds):
         if kind.price_sd is not None or spec.defaults == FIRST_DEFAULTS:
             own = np.zeros((1, loadings.shape[1]))
@@ -87,4 +89,5 @@ def read_market(
         np.outer(trends, [factor(path.fish_price_trend) for path in paths]),
         loadings[loadings.any(axis=1)],
         float(np.clip(persistence, 0.0, _LARGEST_PERSISTENCE)),
+        loadings[estimated:][loadings[estimated:].any(axis=1)],
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayes_mice.arrays import Float
 from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.past import Past
@@ -44,6 +45,11 @@ def _surveys(record: Record | None, species: tuple[str, ...]) -> dict[str, np.nd
     return tables | {"series_species": np.array([species.index(str(name)) for name in owners], dtype=int)}
 
 
+def unrecorded_start(catch: Float[np.ndarray, "time species fleet"], species: int) -> int:
+    """How many steps pass before a species' first row; 0 if it has none."""
+    return int(np.isfinite(catch[:, species]).any(axis=1).argmax())
+
+
 def read_past(
     spec: StudySpec, record: Record | None, species: tuple[str, ...], fleets: tuple[str, ...]
 ) -> tuple[Past, list[Finding]]:
@@ -83,6 +89,10 @@ def read_past(
     removed = caught & ~by_effort
     removal = np.where(following & fished, 0.0, np.nan_to_num(catch))
     removal[np.isnan(catch) & removed & active[:, None, :]] = np.nan
+
+    for name in (name for name, kind in spec.species.items() if kind.earlier_catch == "zero"):
+        s = species.index(name)
+        removal[: unrecorded_start(catch, s), s] = 0.0
 
     warnings = []
     for f, name in enumerate(fleets):

@@ -58,6 +58,8 @@ class TablesSpec(Section):
 
     folder: str = "."
     total_species: str | None = None
+    first_year: Annotated[int, Field(ge=1000, le=3000)] | None = None
+    leave_out: tuple[str, ...] = ()
     catch: TableOptions | None = None
     effort: TableOptions | None = None
     index: TableOptions | None = None
@@ -89,6 +91,7 @@ class SpeciesSpec(Section):
     protein_share: Share | None = None
     weight_kg: Positive | None = None
     trophic_level: Positive | None = None
+    earlier_catch: Literal["zero", "estimated"] | None = None
     lost_below: Positive | None = None
     resilience: Literal["very-low", "low", "medium", "high"] | None = None
     depletion: dict[Year, DepletionSpec] = Field(default_factory=dict)

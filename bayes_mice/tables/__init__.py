@@ -1,6 +1,6 @@
 """Read tables as scientists keep them, and join them into one record."""
 
-from bayes_mice.tables.folder import find_tables, unused_files
+from bayes_mice.tables.folder import find_tables
 from bayes_mice.tables.reading import read_sound_rows, read_table, with_vessels
 from bayes_mice.tables.record import Record, build_record
 from bayes_mice.tables.steps import to_step
@@ -19,6 +19,5 @@ __all__ = [
     "read_table",
     "table_to_csv",
     "to_step",
-    "unused_files",
     "with_vessels",
 ]

@@ -12,6 +12,7 @@ from bayes_mice.tables.header import find_body
 from bayes_mice.tables.headings import Heading
 from bayes_mice.tables.layout import ValueColumn
 from bayes_mice.tables.log import Log
+from bayes_mice.tables.selection import filled_down, selected
 from bayes_mice.tables.table import ACCOUNT_ITEMS, TableOptions
 from bayes_mice.tables.tidying import tidy
 from bayes_mice.tables.vocabulary import account_item, split_brackets
@@ -83,7 +84,8 @@ def read_accounts_table(grid: Grid, options: TableOptions, log: Log) -> tuple[pd
     """The columns `time` (whole years), `fleet` and those of `ACCOUNT_ITEMS` that it has; and the unit."""
     named = {role: header for role, header in options.columns.items() if role in ACCOUNT_ITEMS}
     others = {role: header for role, header in options.columns.items() if role not in named}
-    columns = assign_roles(find_body(grid, options, log), options.model_copy(update={"columns": others}), log)
+    body = selected(filled_down(find_body(grid, options, log), log), options, log)
+    columns = assign_roles(body, options.model_copy(update={"columns": others}), log)
     if columns.across:
         raise log.refusal(
             "its years run across; give a row for each year and fleet, and a column for each item"
@@ -95,9 +97,9 @@ def read_accounts_table(grid: Grid, options: TableOptions, log: Log) -> tuple[pd
         log.note(f"columns not used: {titles}. To use one, name it as with {mend}", "left-out")
     series = {}
     for item, place in places.items():
-        rows = extract(grid, columns, [ValueColumn(Heading(place, columns.title(place)))], options, log)
-        if len(rows):
-            rows = tidy(rows, columns, log)
+        cells = extract(grid, columns, [ValueColumn(Heading(place, columns.title(place)))], options, log)
+        if len(cells.frame):
+            rows = tidy(cells, columns, options, log)
             series[item] = rows.assign(time=np.floor(rows["time"] + 1e-6)).set_index(_KEYS)[log.kind]
     if not series:
         raise log.refusal("every figure is missing; fill them in, or leave this table out")

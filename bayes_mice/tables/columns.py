@@ -1,7 +1,10 @@
 """Decide which columns give the time and the labels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
 
 from bayes_mice.errors import unknown
 from bayes_mice.tables.dates import is_serial, is_time, period_named
@@ -9,12 +12,14 @@ from bayes_mice.tables.grid import Cell, as_text
 from bayes_mice.tables.header import Body, times_across
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.numbers import is_missing, is_number
-from bayes_mice.tables.table import KINDS, LABELS, TIME_ROLES, TableOptions
+from bayes_mice.tables.table import LABELS, SNAPSHOTS, TIME_ROLES, TableOptions
 from bayes_mice.tables.times import period_number
 from bayes_mice.tables.vocabulary import fold, kind_named, role_named, split_brackets, tokens
 from bayes_mice.wording import listed, quoted
 
 _SEASONS = ("season", "saison", "period", "periode", "q")
+_SAMPLE = 5000
+_OWN_ROLES = {"catch": ("landings", "discards", "fate"), "price": ("revenue", "catch")}
 
 
 @dataclass
@@ -26,17 +31,44 @@ class Columns:
     free: list[int] = field(default_factory=list)
     across: list[int] = field(default_factory=list)
     """Columns headed by a time."""
+    summed: list[int] = field(default_factory=list)
+    """Those that the option `sum` names."""
+    hidden: list[int] = field(default_factory=list)
+    """Those that the sheet hides, and that have no role."""
+    _distinct: dict[int, tuple[np.ndarray, list[Cell]]] = field(default_factory=dict)
 
     def title(self, place: int) -> str:
         return " ".join(self.body.headers[place])
 
+    def distinct(self, place: int) -> tuple[np.ndarray, list[Cell]]:
+        """A column's different cells, and before them the position of each row's among those."""
+        if place not in self._distinct:
+            cells = [cells[place] if place < len(cells) else "" for _, cells in self.body.rows]
+            codes, found = pd.factorize(np.array(cells, dtype=object))
+            self._distinct[place] = codes, found.tolist()
+        return self._distinct[place]
+
+    def each(self, place: int, meaning: Callable[[Cell], object], kind: type = object) -> np.ndarray:
+        """Something of each row's cell, worked out once for each different one."""
+        codes, cells = self.distinct(place)
+        return np.array([meaning(cell) for cell in cells], dtype=kind)[codes]
+
     def filled(self, place: int) -> list[Cell]:
-        return [cell for row in self.body.rows if not is_missing(cell := row.at(place))]
+        """The cells that hold something; of a long column, an even sample of them."""
+        rows = self.body.rows[:: len(self.body.rows) // _SAMPLE + 1]
+        cells = [cell for row in rows if not is_missing(cell := row.at(place))]
+        return cells or [cell for cell in self.distinct(place)[1] if not is_missing(cell)]
 
     def mostly(self, place: int, test: Callable[[Cell], bool]) -> bool:
         cells = self.filled(place)
         cells = cells[:: len(cells) // 200 + 1]
         return bool(cells) and sum(map(test, cells)) >= len(cells) / 2
+
+    def counts_rows(self, place: int) -> bool:
+        """A first column that runs 1, 2, 3 or 0, 1, 2, whatever its header."""
+        cells = [as_text(cell) for row in self.body.rows[:_SAMPLE] if not is_missing(cell := row.at(place))]
+        runs = ([str(first + count) for count in range(len(cells))] for first in (0, 1))
+        return place == 0 and len(cells) > 1 and cells in runs
 
     def take(self, role: str, place: int) -> None:
         self.roles[role] = place
@@ -52,16 +84,21 @@ class Columns:
         raise log.refusal(unknown("column", header, filter(None, titles)), self.body.header_row)
 
 
-def assign_roles(body: Body, options: TableOptions, log: Log) -> Columns:
-    """Give out the roles of time, labels and unit, and those that `options.columns` names."""
+def assign_roles(body: Body, options: TableOptions, log: Log, hidden: Collection[int] = ()) -> Columns:
+    """Give out the roles of time, labels and unit, and those that the options name."""
     columns = Columns(body, free=list(range(len(body.headers))))
     for header in options.ignore:
-        columns.free.remove(columns.find(header, log))
+        title = columns.title(columns.find(header, log))
+        columns.free = [place for place in columns.free if columns.title(place) != title]
     for role, header in options.columns.items():
         role = "value" if role == log.kind else _label_for(role, log.kind)
-        if role in KINDS or role not in (*TIME_ROLES, *LABELS[log.kind], "value", "cv", "se"):
+        usual = (*TIME_ROLES, *LABELS[log.kind], "value", "cv", "se", "unit", "symbol")
+        if role not in (*usual, *_OWN_ROLES.get(log.kind, ())):
             raise log.refusal(f"a {log.kind} table has no {role} column; take it out of the `columns` option")
         columns.take(role, columns.find(header, log))
+    for header in (header for header in options.sum if header.casefold() not in ("rows", "columns")):
+        columns.summed.append(columns.find(header, log))
+        columns.free.remove(columns.summed[-1])
     columns.free = [place for place in columns.free if columns.title(place) or columns.filled(place)]
 
     named: dict[str, list[int]] = {}
@@ -71,17 +108,24 @@ def assign_roles(body: Body, options: TableOptions, log: Log) -> Columns:
     columns.across = [place for place in across if place in columns.free]
     if not columns.across:
         _assign_time(columns, named, log)
-    for role in ("species", "series", "fleet", "scenario", "unit"):
+    for role in ("species", "series", "fleet", "scenario", "unit", "fate"):
         label = _label_for(role, log.kind)
         places = [place for place in named.get(role, ()) if place in columns.free]
         if role == "series":  # a column of numbers headed "survey" is the index itself
             places = [place for place in places if not _holds_amounts(columns, place)]
-        for place in [place for place in places if all(row.at(place) == "" for row in body.rows)]:
+        for place in [place for place in places if columns.distinct(place)[1] == [""]]:
             log.note(f"column {quoted(columns.title(place))} is empty")
             places.remove(place)
             columns.free.remove(place)
-        if places and label in (*LABELS[log.kind], "unit") and label not in columns.roles:
+        if (
+            places
+            and label in (*LABELS[log.kind], "unit", *_OWN_ROLES.get(log.kind, ()))
+            and label not in columns.roles
+        ):
             columns.take(label, min(places, key=lambda place: fold(columns.title(place)) != role))
+    columns.hidden = [place for place in columns.free if place in hidden and columns.mostly(place, is_number)]
+    columns.free = [place for place in columns.free if place not in columns.hidden]
+    columns.across = [place for place in columns.across if place in columns.free]
     return columns
 
 
@@ -104,10 +148,21 @@ def _assign_time(columns: Columns, named: dict[str, list[int]], log: Log) -> Non
     roles = columns.roles
     if not {"time", "year"} & set(roles):
         times = [place for place in named.get("time", ()) if columns.mostly(place, dated)]
+        # In English, "data" is no date.
+        named = {
+            role: found
+            for role, found in named.items()
+            if times or role != "time" or fold(columns.title(found[0])) != "data"
+        }
         years = named.get("year", [])
         if times and years and len({*columns.filled(times[0])}) < len({*columns.filled(years[0])}):
             times = []  # such as the date of the export
-        if len(years) > 1 and not times and columns.filled(years[0]) != columns.filled(years[1]):
+        if (
+            len(years) > 1
+            and not times
+            and log.kind not in SNAPSHOTS
+            and columns.filled(years[0]) != columns.filled(years[1])
+        ):
             raise log.refusal(
                 "two columns give the year; keep one table in a file or sheet", columns.body.header_row
             )

@@ -9,23 +9,8 @@ from typing import NamedTuple
 from bayes_mice.tables.grid import Cell, as_text
 from bayes_mice.tables.limits import FIRST_YEAR, LAST_YEAR
 from bayes_mice.tables.numbers import to_number
-from bayes_mice.tables.vocabulary import fold
+from bayes_mice.tables.vocabulary import MONTHS, fold
 
-_MONTH_NAMES = (
-    "january jan janvier janv",
-    "february feb fevrier fevr fev",
-    "march mar mars",
-    "april apr avril avr",
-    "may mai",
-    "june jun juin",
-    "july jul juillet juil",
-    "august aug aout",
-    "september sep sept septembre",
-    "october oct octobre",
-    "november nov novembre",
-    "december dec decembre",
-)
-MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, start=1) for name in names.split()}
 _QUARTER = r"(?:q|t|qtr|quarter|trim|trimestre)"
 _CLOCK = re.compile(r"[t ]\s*\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?$")
 _GAP = r"[-/._, ]"
@@ -50,12 +35,12 @@ def on_day(year: int, month: int, day: int = 1, form: str = "day") -> ParsedTime
 def period_named(text: str) -> tuple[str, int] | None:
     """("quarter", 2) for "Q2" or "T2"; ("month", 4) for "April"."""
     word = fold(text)
-    if match := re.fullmatch(rf"{_QUARTER}([1-4])|([1-4])(?:st|nd|rd|th|er|e|eme)?{_QUARTER}", word):
+    if match := re.fullmatch(rf"{_QUARTER}([1-4])|([1-4])(?:st|nd|rd|th|er|e|eme|o|do|to)?{_QUARTER}", word):
         return "quarter", int(match[1] or match[2])
     return ("month", MONTHS[word]) if word in MONTHS else None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=65_536)
 def parse_time(cell: Cell, dayfirst: bool = True) -> ParsedTime | None:
     """The time in a cell, or None. Serial dates are left to the caller, who sees the whole column."""
     text = as_text(cell)
@@ -67,8 +52,8 @@ def parse_time(cell: Cell, dayfirst: bool = True) -> ParsedTime | None:
             return ParsedTime(number, "decimal" if number % 1 else "year")
     text = _CLOCK.sub("", unicodedata.normalize("NFKC", text).casefold().replace("–", "-")).strip()
 
-    if match := re.fullmatch(r"x(\d{4})", text):  # R's way with a year as a column name
-        return on_day(int(match[1]), 1, form="year")
+    if match := re.fullmatch(r"x(\d{4})|\[(\d{4})\]", text):  # how R and FishStat head a year
+        return on_day(int(match[1] or match[2]), 1, form="year")
     if match := re.fullmatch(rf"(\d{{4}}){_GAP}*{_QUARTER} ?([1-4])", text):
         return on_day(int(match[1]), 3 * int(match[2]) - 2, form="quarter")
     if match := re.fullmatch(rf"(?:{_QUARTER} ?([1-4])|([1-4])[qt]){_GAP}*(\d{{4}})", text):
@@ -105,6 +90,7 @@ def _with_year(year: str, month: int, day: int, form: str) -> ParsedTime | None:
 
 def _with_month_name(text: str) -> ParsedTime | None:
     names, digits = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
+    names = [name for name in names if name != "de"]
     month = MONTHS.get(fold(names[0])) if len(names) == 1 else None
     if month is None or len(digits) not in (1, 2):
         return None

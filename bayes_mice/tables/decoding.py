@@ -65,14 +65,11 @@ def _legacy(raw: bytes, log: Log) -> str:
 
             best = charset_normalizer.from_bytes(raw[:200_000]).best()
             name = best.encoding if best else "cp1252"
-            named = f", or name the encoding, perhaps {log.option('encoding', name, '--encoding ' + name)}"
+            named = f", or name the encoding, perhaps {log.option('encoding', name)}"
             raise log.refusal(
                 f"its encoding is neither UTF-8 nor Windows-1252, which would give {quoted(run[0])}; "
                 f"save it as UTF-8{named if log.kind else ''}",
                 text.count("\n", 0, run.start()) + 1,
             )
-    log.note(
-        "not UTF-8, so read as Windows-1252; if names look wrong, "
-        f"set {log.option('encoding', '…', '--encoding')}"
-    )
+    log.note(f"not UTF-8, so read as Windows-1252; if names look wrong, set {log.option('encoding', '…')}")
     return text

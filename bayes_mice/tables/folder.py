@@ -1,20 +1,47 @@
-"""Find the tables that a folder holds, by the names of its files and sheets."""
+"""Find the tables that a folder holds, by the names of its files and sheets, and by their headers."""
 
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from bayes_mice.errors import InputError, refuse
-from bayes_mice.tables.header import find_body
+from bayes_mice.tables.columns import Columns
+from bayes_mice.tables.grid import as_text
+from bayes_mice.tables.header import find_body, times_across
+from bayes_mice.tables.headings import read_heading
+from bayes_mice.tables.known_layouts import column_layout, layout_columns, side_kinds, side_layout
 from bayes_mice.tables.log import Log
+from bayes_mice.tables.numbers import is_number
 from bayes_mice.tables.reshaping import is_spict, spict_kinds
 from bayes_mice.tables.sources import file_grid, file_start
 from bayes_mice.tables.table import KINDS, TableOptions
-from bayes_mice.tables.vocabulary import KIND_WORDS, kinds_in_name, name_words
+from bayes_mice.tables.vocabulary import (
+    KIND_WORDS,
+    VAGUE_WORDS,
+    fold,
+    kind_named,
+    kinds_in_name,
+    name_words,
+    split_brackets,
+)
 from bayes_mice.tables.workbook import SIGNATURES, sheet_names
 from bayes_mice.wording import listed
 
-_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_PROSE = {"readme", "license", "licence", "notes", "sources", "requirements", "changelog"}
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_PROSE = {
+    "readme",
+    "license",
+    "licence",
+    "notes",
+    "sources",
+    "requirements",
+    "changelog",
+    "about",
+    "metadata",
+}
+_BY_HEADER = ("catch", "effort", "index", "biomass", "temperature", "price")
+_HEAD_BYTES = 300_000
 
 
 class _TableFile(NamedTuple):
@@ -28,9 +55,14 @@ class _TableFile(NamedTuple):
         return self.file if self.sheet is None else f"{self.file} (sheet {self.sheet})"
 
 
-def find_tables(folder: Path) -> dict[str, TableOptions]:
-    """Kind → where its table is, with `file` relative to `folder`. Two for one kind are refused."""
-    candidates = _candidates(Path(folder))
+def find_tables(
+    folder: Path, only: str | None = None, besides: Collection[str] = ()
+) -> dict[str, TableOptions]:
+    """Kind → where its table is, with `file` relative to `folder`. Two for one kind are refused.
+
+    only: the one file to look in. besides: kinds and files that are not to be looked for.
+    """
+    candidates = _candidates([folder / only] if only else _table_files(Path(folder)), besides)
     refuse(_rivalry(Path(folder), found) for found in candidates.values() if len(found) > 1)
     places = {kind: {"file": one.file, "sheet": one.sheet} for kind, (one,) in candidates.items()}
     if errors := places.get("se"):
@@ -45,10 +77,51 @@ def _rivalry(folder: Path, found: list[_TableFile]) -> str:
     return f"{folder.name}: {listed(found)} could each be the {kind} table; keep one, or choose with {option}"
 
 
-def unused_files(folder: Path) -> list[str]:
-    """The names of the table-like files in `folder` that hold none of its tables."""
-    used = {candidate.file for found in _candidates(Path(folder)).values() for candidate in found}
-    return [path.name for path in _table_files(Path(folder)) if path.name not in used]
+def table_places(folder: Path, only: str | None = None) -> list[tuple[str, str | None]]:
+    """Each table-like file of a folder, or just one, and each sheet of those that have several."""
+    places: list[tuple[str, str | None]] = []
+    for path in [folder / only] if only else _table_files(folder):
+        sheets: Sequence[str | None] = [None]
+        with suppress(InputError):
+            if file_start(path, 8, log := Log(path.name, "catch")).startswith(SIGNATURES):
+                sheets = names if len(names := sheet_names(path, log)) > 1 else sheets
+        places += [(path.name, sheet) for sheet in sheets if not sheet or fold(sheet) not in _PROSE]
+    return places
+
+
+def kinds_held(path: Path, sheet: str | None, options: TableOptions) -> list[str]:
+    """The kinds of table that a file's own headers name."""
+    log = Log(path.name, "catch")
+    try:
+        grid = file_grid(path, options.model_copy(update={"sheet": sheet}), log, _HEAD_BYTES)
+        if layout := side_layout(grid):
+            return side_kinds(grid, layout)
+        body = find_body(grid, options, log)
+    except InputError:
+        return []
+    if is_spict(body):
+        return sorted(spict_kinds(body))
+    if layout := column_layout(body):
+        return [
+            kind
+            for kind in KINDS
+            if layout_columns(body, layout, kind) and kind not in layout.get("offered", ())
+        ]
+    if times_across([headers[-1] for headers in body.headers]):
+        named = {kind_named(as_text(cell)) for row in body.rows for cell in row.cells[:3]}
+        return [kind for kind in _BY_HEADER if kind in named]
+    columns = Columns(body)
+    numeric = [
+        at for at in range(len(body.headers)) if columns.mostly(at, is_number) and not columns.counts_rows(at)
+    ]
+
+    def names(place: int, kind: str) -> bool:
+        heading = read_heading(place, body.headers[place], body.units[place], kind)
+        vague = fold(split_brackets(heading.title)[0]) in VAGUE_WORDS.get(kind, ())
+        least = 1 if kind in ("catch", "effort") else 2
+        return heading.measure == "value" and heading.strength >= least and not vague
+
+    return [kind for kind in _BY_HEADER if any(names(place, kind) for place in numeric)]
 
 
 def _table_files(folder: Path) -> list[Path]:
@@ -59,18 +132,18 @@ def _table_files(folder: Path) -> list[Path]:
     return [
         path
         for path in paths
-        if path.suffix.lower() in _SUFFIXES
+        if path.suffix.lower() in TABLE_SUFFIXES
         and not path.name.startswith((".", "~"))
         and path.stem.lower() not in _PROSE
         and path.is_file()
     ]
 
 
-def _candidates(folder: Path) -> dict[str, list[_TableFile]]:
+def _candidates(paths: list[Path], besides: Collection[str]) -> dict[str, list[_TableFile]]:
     """For each kind, those named exactly, such as catch.csv, or else those such as catch_2020.csv."""
     by_kind: dict[str, list[_TableFile]] = {}
-    for path in _table_files(folder):
-        for candidate in _in_file(path):
+    for path in (path for path in paths if path.name not in besides):
+        for candidate in (one for one in _in_file(path) if one.kind not in besides):
             by_kind.setdefault(candidate.kind, []).append(candidate)
     if "index" not in by_kind:
         by_kind.pop("se", None)

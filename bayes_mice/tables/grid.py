@@ -14,6 +14,8 @@ from bayes_mice.tables.log import Log
 
 Cell = str | float
 """A float is a number that was stored as one. Text is stripped; dates are ISO text; empty is ""."""
+NO_RESULT = "#FORMULA"
+"""Stands for a formula whose result was never saved."""
 
 
 class Row(NamedTuple):
@@ -26,11 +28,28 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that hold something. `separator` is None for a sheet or a DataFrame."""
+    """The rows that hold something. `separator` is None for a sheet or a DataFrame.
+
+    hidden: the columns that a sheet hides.
+    """
 
     rows: list[Row]
     separator: str | None = None
     in_memory: bool = False
+    hidden: frozenset[int] = frozenset()
+
+
+class Sheet(NamedTuple):
+    """Every row of a sheet. merged: the first row, the last row and the column of each merged stack."""
+
+    rows: list[list[Cell]]
+    merged: list[tuple[int, int, int]]
+    hidden: set[int]
+
+
+def as_percentage(value: float) -> str:
+    """A stored 0.2 that is shown as 20%."""
+    return f"{100 * value:.12g}%"
 
 
 def to_cell(value: object) -> Cell:
@@ -61,8 +80,8 @@ def filled_rows(rows: Iterable[tuple[int, list[Cell]]]) -> list[Row]:
     return [Row(number, cells) for number, cells in rows if cells.count("") < len(cells)]
 
 
-def check_shape(rows: int, columns: int, log: Log) -> None:
+def check_shape(rows: int, columns: int, log: Log, cells: int = limits.MAX_CELLS) -> None:
     """Refuse a table that is past the limits."""
     log.limit(rows, limits.MAX_ROWS, "rows")
     log.limit(columns, limits.MAX_COLUMNS, "columns")
-    log.limit(rows * columns, limits.MAX_CELLS, "cells")
+    log.limit(rows * columns, cells, "cells")

@@ -192,6 +192,8 @@ def _check_one_table(header: Row, data: Sequence[Row], log: Log) -> None:
     for above, row, below in zip(data, data[1:], data[2:], strict=False):
         if row.cells == header.cells:
             another = _filled(above) == 1 and not any(map(is_time, above.cells))
+        elif not across and isinstance(first := row.at(opening), str) and first[:1].isdigit():
+            continue
         elif across:
             another = row.at(opening) == header.cells[opening] and bool(times_across(row.cells))
         else:
@@ -240,7 +242,7 @@ def _has_row_names(header: Row, data: Sequence[Row]) -> bool:
 
 
 def _check_widths(rows: Sequence[Row], width: int, separator: str | None, log: Log) -> None:
-    for row in rows if separator else ():
+    for row in (row for row in rows if len(row.cells) != width) if separator else ():
         extra = any(cell != "" for cell in row.cells[width:])
         # With spaces between columns, a short row cannot say which cell it lacks.
         if (extra or (separator == " " and 1 < len(row.cells) < width)) and any(map(is_number, row.cells)):

@@ -5,22 +5,32 @@ from dataclasses import dataclass, field
 
 from bayes_mice.tables.dates import period_named
 from bayes_mice.tables.vocabulary import (
-    ASIDES,
-    CV_WORDS,
     KIND_WORDS,
-    SE_WORDS,
+    VAGUE_WORDS,
     WEAKER_WORDS,
+    WORDS,
+    dimension,
     fold,
     is_total,
     is_unit,
     kind_named,
+    name_words,
     role_named,
     sounds_like_species,
     split_brackets,
     tokens,
+    without_fillers,
 )
 
-_LINKS = re.compile(r"^(?:of|de|du|des|for)[ _]", flags=re.IGNORECASE)
+# The dimensions of units that a kind of table never has.
+_FOREIGN = {
+    "catch": ("money", "effort", "share", "ratio"),
+    "biomass": ("money", "effort", "share"),
+    "effort": ("money", "mass", "share", "ratio"),
+    "index": ("money", "effort"),
+}
+_COUNTED = WEAKER_WORDS["effort"] | VAGUE_WORDS["effort"] - VAGUE_WORDS["catch"]
+_LINKS = re.compile(r"^(?:of|de|du|des|del|da|do|for)[ _]", flags=re.IGNORECASE)
 
 
 @dataclass
@@ -52,21 +62,51 @@ def read_heading(place: int, headers: tuple[str, ...], unit: str | None, kind: s
         else:
             text = header
         _absorb(heading, text, kind)
+    if heading.measure == "value" and _is_another_measure(heading, kind):
+        heading.measure = "other"
     return heading
+
+
+def _is_another_measure(heading: Heading, kind: str) -> bool:
+    """By its unit, or by a word such as "dollars", "code" or "index1" in what was left as its name."""
+    if kind not in _FOREIGN:
+        return False
+    measured = dimension(heading.unit)
+    if measured in _FOREIGN[kind] and not (heading.strength == 3 and measured != "money"):
+        return True
+    for name in heading.names:
+        words = [word for word in name_words(name) if not word.isdecimal()]
+        if WORDS["marks"].intersection(words) or re.search("[$€£%]", name):
+            return True
+        others = {kind_named(word) for word in words} - {None, kind, "oil", "accounts"}
+        if kind != "index" and (others or (len(words) > 1 and WORDS["money"].intersection(words))):
+            return True
+    return False
 
 
 def _meaning(text: str, kind: str) -> str | int | None:
     """A measure, or the strength with which `text` names the value."""
     word = fold(text)
-    if word in CV_WORDS:
+    if word in WORDS["cv"]:
         return "cv"
-    if word in SE_WORDS:
+    if word in WORDS["se"]:
         return "se"
     if word in KIND_WORDS[kind]:
         return 3 if word == kind else 2
-    if word in WEAKER_WORDS[kind]:
+    if {word, without_fillers(text)} & WEAKER_WORDS.get(kind, set()) or word in VAGUE_WORDS.get(kind, ()):
         return 1
     return "other" if kind_named(text) else None
+
+
+def _is_aside(text: str, kind: str) -> bool:
+    """Whether a whole header is never the name of a species, fleet or series."""
+    word, bare = fold(text), without_fillers(text)
+    if role_named(text) or any(
+        word in WORDS[key] for key in ("asides", "dividers", "catch_dividers", "discards")
+    ):
+        return True
+    measures = WORDS["measures"] | WORDS["money"] | _COUNTED | WEAKER_WORDS["catch"]
+    return kind in (*_FOREIGN, "price") and bare in measures
 
 
 def _absorb(heading: Heading, text: str, kind: str) -> None:
@@ -80,8 +120,10 @@ def _absorb(heading: Heading, text: str, kind: str) -> None:
         heading.unit = heading.unit or re.sub(r"^(?:in|en)[ _]", "", text)
         return
     meaning = _meaning(text, kind)
-    if meaning is None and (fold(text) in ASIDES or role_named(text)):
+    if meaning is None and _is_aside(text, kind):
         meaning = "other"
+    if meaning == 1 and is_unit(text):
+        heading.unit = heading.unit or text
     if meaning:
         _apply(heading, meaning)
         heading.unit = heading.unit or ("%" if text.endswith("%") else None)

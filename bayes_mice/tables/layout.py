@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from bayes_mice.tables.columns import Columns
+from bayes_mice.tables.dates import is_time
 from bayes_mice.tables.grid import as_text
 from bayes_mice.tables.headings import Heading, read_heading
 from bayes_mice.tables.log import Log
@@ -11,12 +12,19 @@ from bayes_mice.tables.numbers import is_number
 from bayes_mice.tables.table import LABELS, SNAPSHOTS, TableOptions
 from bayes_mice.tables.vocabulary import (
     SUMMARIES,
+    VAGUE_WORDS,
     fold,
+    has_word,
+    is_money,
     is_total,
     is_unit,
+    name_words,
+    role_named,
     sounds_like_fleet,
     sounds_like_species,
+    split_brackets,
 )
+from bayes_mice.tables.wide import are_one_measure, division_of, sign_of_several_measures
 from bayes_mice.wording import listed, quoted
 
 
@@ -27,6 +35,10 @@ class ValueColumn:
     heading: Heading
     labels: dict[str, str] = field(default_factory=dict)
     error: Heading | None = None
+    part: int = 0
+    """Tells apart the columns that are to be summed."""
+    time: int | None = None
+    """The column of its own dates, where it has one."""
 
 
 def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[ValueColumn]:
@@ -36,13 +48,18 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
     def heading(place: int) -> Heading:
         return read_heading(place, body.headers[place], body.units[place], kind)
 
-    headings = [
-        heading(place) for place in columns.free if columns.title(place) and not _counts_rows(columns, place)
-    ]
+    dates = [place for place in columns.free if kind in SNAPSHOTS and _holds_dates(columns, place)]
+    counter = 0 if 0 in columns.free and len(columns.free) > 1 and columns.counts_rows(0) else None
+    columns.free = [place for place in columns.free if place != counter]
+    headings = [heading(place) for place in columns.free if columns.title(place) and place not in dates]
     _keep_lookalikes(headings, kind)
     errors = [found for found in headings if found.measure in ("cv", "se")]
-    if "value" in columns.roles:
-        values = [heading(columns.roles["value"])]
+    thrown = [
+        found.place for found in headings if has_word(found.title, "discards") and not is_money(found.title)
+    ]
+    headings = [found for found in headings if found.place not in thrown]
+    if stated := [columns.roles[role] for role in ("value", "landings") if role in columns.roles]:
+        values = [heading(stated[0])]
         errors = [error for error in errors if error.names in ([], values[0].names)]
         values[0].names, values[0].period = [], None
     else:
@@ -54,8 +71,17 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
     chosen = [ValueColumn(value) for value in values]
     if kind in SNAPSHOTS:
         _attach_errors(chosen, errors, log)
-    _label(chosen, columns, options, log)
+    if (
+        kind == "catch"
+        and len(thrown) == len(chosen) == 1
+        and "discards" not in columns.roles
+        and columns.filled(thrown[0])
+    ):
+        columns.take("discards", thrown[0])
+    _attach_dates(chosen, dates, columns)
+    chosen = _label(chosen, columns, options, log)
     used = {found.place for column in chosen for found in (column.heading, column.error) if found}
+    used |= {column.time for column in chosen if column.time is not None}
     columns.free = [place for place in columns.free if place not in used]
     return chosen
 
@@ -71,14 +97,25 @@ def _keep_lookalikes(headings: list[Heading], kind: str) -> None:
             heading.measure, heading.names = "value", [heading.title]
 
 
-def _counts_rows(columns: Columns, place: int) -> bool:
-    """A first column that runs 1, 2, 3 or 0, 1, 2, whatever its header."""
-    if place > 0 or len(columns.free) < 2:
-        return False
-    cells = [as_text(cell) for cell in columns.filled(place)]
-    return len(cells) > 1 and any(
-        cells == [str(first + count) for count in range(len(cells))] for first in (0, 1)
-    )
+def _holds_dates(columns: Columns, place: int) -> bool:
+    timed = any(role_named(word) in ("time", "year") for word in name_words(columns.title(place)))
+    return timed and columns.mostly(place, is_time)
+
+
+def _attach_dates(chosen: list[ValueColumn], dates: list[int], columns: Columns) -> None:
+    """A further column of dates belongs to the series that it names, or else to the next one."""
+    for place in dates:
+        name = "".join(word for word in name_words(columns.title(place)) if not role_named(word))
+        named = [one for one in chosen if name and fold(one.heading.title).endswith(name)]
+        later = [one for one in chosen if one.heading.place == place + 1 and len(chosen) > 1]
+        for column in (named or later)[:1]:
+            column.time = place
+
+
+def _likeliest(columns: Columns, titles: list[str]) -> str:
+    """A header to offer: the first in doubt, or else the first of any column of numbers."""
+    numeric = (place for place in (*columns.free, *columns.hidden) if columns.mostly(place, is_number))
+    return next(filter(None, (*titles, *map(columns.title, numeric))), "…")
 
 
 def _choose(columns: Columns, headings: list[Heading], options: TableOptions, log: Log) -> list[Heading]:
@@ -121,8 +158,14 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
             for found in surveys:
                 found.names = found.names or [found.title]
             return surveys
-    if plain and not (named and (options.wide or (strongest == 1 and len(named) > 1))):
+    asked = options.wide or "columns" in options.sum
+    if plain and not (
+        named and (asked or (strongest == 1 and len(named) > 1 and are_one_measure(columns, named)))
+    ):
         best = [heading for heading in plain if heading.strength == strongest]
+        best = [
+            one for one in best if fold(split_brackets(one.title)[0]) not in VAGUE_WORDS.get(log.kind, ())
+        ] or best
         if len(best) == 1:
             return best
         units = [heading.unit for heading in best]
@@ -137,7 +180,7 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
         )
         raise log.refusal(
             f"cannot tell which column holds the {log.kind} (found {found_columns}); head one `{log.kind}`, "
-            f"or name it with {log.option('columns', {log.kind: '…'})}",
+            f"or name it, as with {log.option('columns', {log.kind: _likeliest(columns, titles)})}",
             columns.body.header_row,
         )
     # Beside catch_cod and catch_hake, a column such as "vessels" is something else.
@@ -147,9 +190,10 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
         not marked
         or log.kind == "index"
         or any(sounds_like_species(name) or sounds_like_fleet(name) for name in rest)
+        or (len(marked) == 1 and is_total(marked[0].names[0]) and are_one_measure(columns, named))
     ):
         return named
-    return marked if len(marked) > 1 or not is_total(marked[0].names[0]) or not rest else named
+    return marked
 
 
 def _attach_errors(chosen: list[ValueColumn], errors: list[Heading], log: Log) -> None:
@@ -170,13 +214,62 @@ def _attach_errors(chosen: list[ValueColumn], errors: list[Heading], log: Log) -
             left[-1].error = error
 
 
-def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, log: Log) -> None:
-    """Turn the names in the headers into species, fleets, series or scenarios."""
+def _as_parts(named: list[ValueColumn], options: TableOptions, log: Log) -> bool:
+    """Whether the columns are parts of one stock, to be summed. Their last name then labels nothing."""
+    kind, titles = log.kind, listed(quoted(column.heading.title) for column in named)
+    division = None if options.wide else division_of([column.heading for column in named])
+    if "columns" in options.sum:
+        log.note(f"columns {titles} are summed")
+    elif division and kind in ("catch", "biomass"):
+        mend = f"if they are not, set {log.option('wide', LABELS[kind][-1])}"
+        counts = ". They must be weights, not numbers of fish" if division == "ages" else ""
+        log.note(f"columns {titles} are taken as {division}, and summed; {mend}{counts}", "doubtful-reading")
+    elif division == "ages" and kind == "index" and len(named) > 2:
+        raise log.refusal(
+            f"columns {titles} look like ages; add them up with "
+            f"{log.option('sum', ['columns'])}, or if each is "
+            f"a survey, set {log.option('wide', 'series')}"
+        )
+    else:
+        return False
+    return True
+
+
+def _check_one_measure(named: list[ValueColumn], label: str, columns: Columns, log: Log) -> bool:
+    """Refuse columns that seem to be several measures. Returns whether anything shows that they are one."""
+    headings, kind = [column.heading for column in named], log.kind
+    proven = kind not in ("catch", "effort", "biomass", "price") or are_one_measure(columns, headings)
+    if kind != "index" and (sign := sign_of_several_measures(columns, headings, proven)):
+        raise log.refusal(
+            f"columns {listed(quoted(one.title) for one in headings)} "
+            f"may not all be {kind}: {sign}. Name the "
+            f"one that is, as with {log.option('columns', {kind: headings[0].title})}; "
+            f"or if each is a {label}, "
+            f"set {log.option('wide', label)}",
+            columns.body.header_row,
+        )
+    return proven
+
+
+def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, log: Log) -> list[ValueColumn]:
+    """Turn the names in the headers into species, fleets, series or scenarios.
+
+    Returns the columns to read.
+    """
     kind = log.kind
     by_period = any(column.heading.period for column in chosen)
     named = [column for column in chosen if column.heading.names and (column.heading.period or not by_period)]
     if not named:
-        return
+        return chosen
+    if len(named) > 1 and _as_parts(named, options, log):
+        totals = [column for column in named if is_total(column.heading.names[-1])]
+        columns.free = [place for place in columns.free if place not in [one.heading.place for one in totals]]
+        parts = [column for column in chosen if column not in totals]
+        for column in parts:
+            column.heading.names, column.part = column.heading.names[:-1], column.heading.place
+        if not (named := [column for column in parts if column.heading.names]):
+            return parts
+        chosen = parts
     free = [label for label in LABELS[kind] if label not in columns.roles]
     titles = listed(quoted(column.heading.title) for column in named)
     names = [column.heading.names[0] for column in named]
@@ -187,13 +280,13 @@ def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, l
         if not fits:
             hint = f"; if it names a {free[0]}, set {log.option('wide', free[0])}" if free else ""
             log.note(f"column {titles} is read as the {kind}{hint}")
-            return
+            return chosen
     depth = max(len(column.heading.names) for column in named)
     if depth > len(free) or (options.wide and options.wide not in free):
         raise log.refusal(
             f"columns {titles} cannot be {options.wide or 'named'} columns of this {kind} table; "
             "name the one that "
-            f"holds the {kind} with {log.option('columns', {kind: '…'})}",
+            f"holds the {kind}, as with {log.option('columns', {kind: named[0].heading.title})}",
             columns.body.header_row,
         )
     first = options.wide or guess_label(names, free)
@@ -203,15 +296,19 @@ def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, l
         column.labels = dict(zip(order, given + given[-1:] * (depth - len(given)), strict=True))
     if not options.wide:
         other = [label for label in free if label != first]
-        log.note(
-            f"columns {titles} are read as {' and '.join(order)} names"
-            + (f"; if they are not, set {log.option('wide', other[0])}" if other else "")
-        )
-    keys = [(tuple(map(name_key, column.heading.names)), column.heading.period) for column in named]
+        text = f"columns {titles} are read as {' and '.join(order)} names"
+        if _check_one_measure(named, first, columns, log):
+            log.note(text + (f"; if they are not, set {log.option('wide', other[0])}" if other else ""))
+        else:
+            alone = log.option("columns", {kind: named[0].heading.title})
+            text += f", though nothing shows that all are {kind}. Confirm it with {log.option('wide', first)}"
+            log.note(f"{text}, or name one column, as with {alone}", "doubtful-names")
+    keys = [(name_key(column.heading.title), *map(name_key, column.heading.names)) for column in named]
     if len(set(keys)) < len(keys):
         raise log.refusal(
             f"two columns among {titles} have the same name; rename one", columns.body.header_row
         )
+    return chosen
 
 
 def guess_label(names: list[str], free: list[str]) -> str:

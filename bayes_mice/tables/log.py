@@ -1,6 +1,8 @@
 """Collects the guesses made and the problems met while one table is read."""
 
 import json
+import re
+import shlex
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -8,17 +10,22 @@ from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
 
 _MOST_OF_ONE_CAUSE = 10
+_NO_FLAG = ("file", "se_file", "se_sheet")
 _SUM_IT = "sum it to the time step, or delete what is not needed"
 
 
 @dataclass
 class Log:
-    """`source` starts every message; `kind` names the table in the study file, and is empty for that file."""
+    """`source` starts every message; `kind` names the table in the study file, and is empty for that file.
+
+    section: the table whose options a message names, where that is another.
+    """
 
     source: str
     kind: str
     findings: list[Finding] = field(default_factory=list)
     faulty_rows: set[int] = field(default_factory=set)
+    section: str = ""
     _problems: list[str] = field(default_factory=list)
     _causes: Counter[str] = field(default_factory=Counter)
 
@@ -52,12 +59,28 @@ class Log:
         if self._problems:
             raise self.refusal()
 
-    def option(self, name: str, value: object, flag: str | None = None) -> str:
-        """How to set an option, in the study file and with the flag of `bayes-mice read`."""
-        written = json.dumps(value, ensure_ascii=False)
-        if isinstance(value, dict):
-            pairs = (f"{role} = {json.dumps(header, ensure_ascii=False)}" for role, header in value.items())
-            written = "{ " + ", ".join(pairs) + " }"
-        return f"`[tables.{self.kind}] {name} = {written}` in the study file" + (
-            f" (or `{flag}`)" if flag else ""
-        )
+    def option(self, name: str, value: object) -> str:
+        """How to set an option, in the study file and with a flag of `bayes-mice read`."""
+        stated = f"`{name} = {_toml(value)}` under `[tables.{self.section or self.kind}]` in the study file"
+        return stated if name in _NO_FLAG else f"{stated} (or `{_flags(name, value)}`)"
+
+
+def _toml(value: object) -> str:
+    if not isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    keys = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key) for key in value)
+    return (
+        "{ "
+        + ", ".join(f"{key} = {_toml(one)}" for key, one in zip(keys, value.values(), strict=True))
+        + " }"
+    )
+
+
+def _flags(name: str, value: object) -> str:
+    if value is True:
+        return f"--{name}"
+    if isinstance(value, dict):
+        value = [f"{key}={one}" for key, one in value.items()]
+    words = map(str, value if isinstance(value, list) else [value])
+    flag = "--column" if name == "columns" else f"--{name}"
+    return " ".join(f"{flag}{'=' if word.startswith('-') else ' '}{shlex.quote(word)}" for word in words)

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from bayes_mice.tables.grid import Cell, as_text
+from bayes_mice.tables.grid import NO_RESULT, Cell, as_text
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.table import SUMMED
 from bayes_mice.tables.vocabulary import MISSING
@@ -91,7 +91,7 @@ class Numbers:
         either = (
             f"{quoted(cell)} is ambiguous: it could be {self._shown(cell, '.')} or {self._shown(cell, ',')}"
         )
-        with_comma = self._log.option("decimal", ",", "--decimal ,")
+        with_comma = self._log.option("decimal", ",")
         # Spreadsheets save tabs in any locale, and it is amounts that run to thousands.
         local = separator in (";", None) or (separator == "\t" and self._log.kind in (*SUMMED, "biomass"))
         if local or ("," in doubt and separator != ","):
@@ -122,9 +122,13 @@ class Numbers:
             cause, fault = "an infinite value", "is infinite"
         else:
             cause, fault = "a negative value", "is negative" if lowest == 0 else "is impossibly low"
-        code = self._log.option(
-            "missing", [text[:30]], f"--missing={text[:30]}" if text.isprintable() else None
-        )
+        if cell == NO_RESULT:
+            mend = "open the workbook in a spreadsheet program, and save it again"
+            self._log.problem(
+                "a formula", row, f"the formula under {quoted(header)} has no saved result; {mend}"
+            )
+            return math.nan
+        code = self._log.option("missing", [text[:30]])
         self._log.problem(
             cause,
             row,

@@ -14,19 +14,29 @@ from bayes_mice.findings import Finding, HasFindings, finding
 from bayes_mice.tables import limits
 from bayes_mice.tables.gaps import gaps_and_zeros
 from bayes_mice.tables.names import name_key, names_in, settle_wide_columns, unify
-from bayes_mice.tables.steps import check_step, natural_step, resample, step_numbers, step_starts
+from bayes_mice.tables.steps import (
+    check_step,
+    natural_step,
+    resample,
+    step_numbers,
+    step_starts,
+    with_idle_months,
+)
 from bayes_mice.tables.table import RECORD_KINDS, SNAPSHOTS, Table
 from bayes_mice.wording import STEP_NAMES, counted, listed, quoted, spans, step_name
 
 if TYPE_CHECKING:
     import xarray as xr
 
+NEWER_SURVEY_YEARS = 3
+
 
 @dataclass(frozen=True)
 class Record(HasFindings):
     """All the tables of a study on one regular time axis, in the users' units, NaN where missing.
 
-    `data` always holds `catch(time, species, fleet)`, `total_catch(time, fleet)`, `effort(time, fleet)`,
+    `data` always holds `catch(time, species, fleet)` and the `discards` in it, `total_catch(time, fleet)`,
+    `effort(time, fleet)`,
     `index`, `index_cv` and `index_timing` `(time, series)`, `series_species(series)`, `biomass` and
     `biomass_cv` `(time, species)`, `price(time, species, fleet)`, `oil(time)`, `patrols(time)` and
     `temperature(temperature_time)`. Times are decimal years at the start of each step; `index_timing` is the
@@ -45,11 +55,14 @@ def build_record(
     species: Sequence[str] = (),
     fleets: Sequence[str] = (),
     total_species: str | None = None,
+    as_released: bool = False,
 ) -> Record:
     """Join tables, keyed by kind, over the span of the catch (or else of the index and biomass).
 
     `species` and `fleets` come first and fix the spelling; other names follow sorted. `total_species` is the
     name that the catch table uses for a catch totalled over species.
+    as_released: join them as 0.1.0 did, which dropped a newer survey and took a logbook's idle months for
+    gaps.
     """
     _check_tables(tables)
     tables = {kind: tables[kind] for kind in RECORD_KINDS if kind in tables}
@@ -63,6 +76,8 @@ def build_record(
     check_step(steps_per_year)
     steps = _span([tables[kind] for kind in spanning], steps_per_year)
 
+    if not as_released:
+        steps = _through_surveys(steps, tables, steps_per_year, found)
     tables = settle_wide_columns(tables, species, fleets, found)
     found += _doubts_on_total(tables.get("catch"), total_species)
     problems: list[str] = []
@@ -75,7 +90,11 @@ def build_record(
     frames = {}
     for kind, table in tables.items():
         try:
-            frames[kind] = resample(_one_scenario(table), steps_per_year, found)
+            frames[kind] = resample(
+                _one_scenario(table if as_released else with_idle_months(table, steps_per_year)),
+                steps_per_year,
+                found,
+            )
         except InputError as error:
             problems.extend(error.problems)
     refuse(problems)
@@ -141,6 +160,23 @@ def _span(tables: Sequence[Table], steps_per_year: int) -> np.ndarray:
             "shorten it or use a longer step"
         )
     return np.arange(first, last + 1)
+
+
+def _through_surveys(
+    steps: np.ndarray, tables: Mapping[str, Table], steps_per_year: int, found: list[Finding]
+) -> np.ndarray:
+    """The steps, carried on to a survey that is newer than the last catch."""
+    reach = steps[-1] + NEWER_SURVEY_YEARS * steps_per_year
+    dated = [step_numbers(tables[kind].frame["time"], steps_per_year) for kind in SNAPSHOTS if kind in tables]
+    last = max((own[own <= reach].max(initial=0) for own in dated), default=0)
+    if last <= steps[-1]:
+        return steps
+    added = spans(np.arange(steps[-1] + 1, last + 1), steps_per_year)
+    text = f"a survey is newer than the last catch, so the record goes on through {added}, whose fishing is"
+    found.append(
+        tables["catch"].told(f"{text} estimated from that before. If you know it, add it", "missing-values")
+    )
+    return np.arange(steps[0], last + 1)
 
 
 def _check_size(steps: int, species: int, fleets: int) -> None:
@@ -217,6 +253,7 @@ def _dataset(
     return xr.Dataset(
         {
             "catch": pivoted(catch, "catch", "time", "species", "fleet"),
+            "discards": pivoted(catch, "discards", "time", "species", "fleet"),
             "total_catch": pivoted(total, "catch", "time", "fleet"),
             "effort": pivoted(frames.get("effort"), "effort", "time", "fleet"),
             "index": pivoted(index, "index", "time", "series"),

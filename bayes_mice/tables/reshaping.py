@@ -8,8 +8,9 @@ from bayes_mice.tables.header import Body
 from bayes_mice.tables.layout import guess_label
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.numbers import is_missing, is_number, to_number
+from bayes_mice.tables.summing import dividers
 from bayes_mice.tables.table import LABELS, TableOptions
-from bayes_mice.tables.vocabulary import fold, kind_named, role_named
+from bayes_mice.tables.vocabulary import WORDS, fold, kind_named, role_named
 from bayes_mice.wording import counted, listed, quoted
 
 _SPICT_HEADERS = ("timestart", "timeend", "fleet", "obs")
@@ -73,31 +74,54 @@ def from_spict(body: Body, options: TableOptions, log: Log) -> Body:
     return Body(headers, [None] * len(headers), body.header_row, rows)
 
 
-def from_times_across(columns: Columns, options: TableOptions, log: Log) -> Body:
-    """One row for each cell under a time. Each keeps the number of the row that it came from."""
+def from_times_across(columns: Columns, options: TableOptions, log: Log) -> tuple[Body, TableOptions]:
+    """One row for each cell under a time, with its own row's number; and how to read them."""
     body, kind = columns.body, log.kind
     rows = [row for row in body.rows if not all(is_missing(row.at(place)) for place in columns.across)]
-    columns.body = replace(body, rows=rows)
+    columns = replace(columns, body=replace(body, rows=rows), _distinct={})
     kept = {place: role for role, place in columns.roles.items()}
     for place in columns.free:
         if role_named(columns.title(place)) in ("quarter", "month"):
             kept[place] = columns.title(place)
     others = [place for place in columns.free if place < columns.across[0] and place not in kept]
+    parts = dividers(columns, kind)
     for place in [place for place in others if not columns.mostly(place, is_number)]:
         names = [as_text(cell) for cell in columns.filled(place)]
         free = [label for label in LABELS[kind] if label not in kept.values()]
         if any(map(kind_named, names)):  # a row for the catch, a row for the effort
             rows = [row for row in rows if kind_named(as_text(row.at(place))) == kind]
-        elif free and not set(kept.values()) & set(LABELS[kind]):
+            others.remove(place)
+        elif free and not set(kept.values()) & set(LABELS[kind]) and (options.wide or place not in parts):
             kept[place] = options.wide or guess_label(names, free)
             log.note(f"the rows {listed(map(quoted, dict.fromkeys(names)))} are read as {kept[place]} names")
-    left_out = [columns.title(place) for place in columns.free if place not in {*kept, *columns.across}]
+    # The other columns on the left stay, since they may tell two rows apart.
+    kept |= {place: columns.title(place) for place in (*others, *columns.summed) if place not in kept}
+    symbols = [
+        place
+        for place in columns.free
+        if place - 1 in columns.across and fold(columns.title(place)) in WORDS["symbols"]
+    ]
+    left_out = [
+        columns.title(place) for place in columns.free if place not in {*kept, *columns.across, *symbols}
+    ]
     if any(left_out):
         log.note(f"columns not read as values: {listed(map(quoted, filter(None, left_out)))}", "not-used")
     long = [
-        Row(row.number, [body.headers[place][-1], row.at(place), *(row.at(label) for label in kept)])
+        Row(
+            row.number,
+            [
+                body.headers[place][-1],
+                row.at(place),
+                *map(row.at, kept),
+                row.at(place + 1) if place + 1 in symbols else "",
+            ],
+        )
         for row in rows
         for place in columns.across
     ]
-    headers: list[tuple[str, ...]] = [("time",), (kind,), *((role,) for role in kept.values())]
-    return Body(headers, [None] * len(headers), body.header_row, long)
+    headers: list[tuple[str, ...]] = [("time",), (kind,), *((title,) for title in kept.values()), ("symbol",)]
+    roles = {"time": "time", "value": kind, "symbol": "symbol"} | {
+        role: role for role in columns.roles if role in kept.values()
+    }
+    options = options.model_copy(update={"columns": roles, "ignore": [], "wide": None})
+    return Body(headers, [None] * len(headers), body.header_row, long), options

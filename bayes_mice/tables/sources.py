@@ -32,13 +32,18 @@ def file_start(path: Path, size: int, log: Log) -> bytes:
         ) from None
 
 
-def file_grid(path: Path, options: TableOptions, log: Log) -> Grid:
-    """The cells of a text file or of one sheet. The first bytes, not the extension, say which it is."""
+def file_grid(path: Path, options: TableOptions, log: Log, head: int | None = None) -> Grid:
+    """The cells of a text file or of one sheet. The first bytes, not the extension, say which it is.
+
+    head: read only the whole lines in so many bytes of a text.
+    """
     if file_start(path, 8, log).startswith(SIGNATURES):
         return sheet_grid(path, options, log)
-    return text_grid(
-        decode(file_start(path, limits.MAX_FILE_BYTES, log), options.encoding, log), options, log
-    )
+    content = file_start(path, head or limits.MAX_FILE_BYTES, log)
+    if len(content) == head:
+        end = content.rfind(b"\n") + 1
+        content = content[: end + (end % 2 if b"\0" in content else 0)]
+    return text_grid(decode(content, options.encoding, log), options, log)
 
 
 def memory_grid(source: object, options: TableOptions, log: Log) -> Grid:

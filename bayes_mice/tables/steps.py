@@ -1,6 +1,7 @@
 """Bring a table to the model's time step."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from bayes_mice.tables.table import SNAPSHOTS, SUMMED, Table
 from bayes_mice.wording import STEP_NAMES, counted, spans
 
 STEPS_PER_YEAR = (1, 4, 12)
+# Months that hold no more than this share of a logbook's total.
+_OUT_OF_SEASON = 0.02
 
 
 def step_numbers(time: pd.Series | np.ndarray, steps_per_year: int) -> np.ndarray:
@@ -27,6 +30,12 @@ def periods_per_year(time: pd.Series | np.ndarray) -> int:
     """How many periods a year the spacing of these times implies: 1, 2, 3, 4, 6 or 12."""
     months = np.unique(step_numbers(time, 12))
     return 12 // math.gcd(12, *np.diff(months).tolist())
+
+
+def is_logbook(time: pd.Series | np.ndarray) -> bool:
+    """Whether some month has several dates, so that each row is an event and not a period's total."""
+    dates = np.unique(time)
+    return len(np.unique(step_numbers(dates, 12))) < len(dates)
 
 
 def natural_step(table: Table) -> int:
@@ -60,10 +69,35 @@ def to_step(table: Table, steps_per_year: int) -> pd.DataFrame:
     return frame[list(table.frame.columns)]
 
 
+def with_idle_months(table: Table, steps_per_year: int) -> Table:
+    """A logbook with a 0 for each month that has no entry, since nothing was fished then.
+
+    A first or last step that is cut short stays so, unless the months that it lacks are out of season.
+    """
+    frame, kind = table.frame, table.kind
+    if kind not in SUMMED or not is_logbook(frame["time"]):
+        return table
+    months, size = step_numbers(frame["time"], 12), 12 // steps_per_year
+    seasons = np.bincount(months % 12, frame[kind], 12) / (frame[kind].sum() or 1.0)
+    first, last = months.min(), months.max()
+    before, after = np.arange(first // size * size, first), np.arange(last + 1, (last // size + 1) * size)
+    edges = [edge for edge in (before, after) if seasons[edge % 12].sum() <= _OUT_OF_SEASON]
+    zeros = pd.DataFrame(
+        {"time": step_starts(np.concatenate([np.arange(first, last + 1), *edges]), 12), kind: 0.0}
+    )
+    if table.labels:
+        zeros = zeros.merge(frame[table.labels].drop_duplicates(), how="cross")
+    return replace(table, frame=pd.concat([frame, zeros], ignore_index=True))
+
+
 def resample(table: Table, steps_per_year: int, found: list[Finding]) -> pd.DataFrame:
     """The table keyed by `step` (counted from year 0) and its labels; what was done is added to `found`."""
     if table.kind in SNAPSHOTS:
         return _average_snapshots(table, steps_per_year, found)
+    if "discards" in table.frame:
+        whole = resample(replace(table, frame=table.frame.drop(columns="discards")), steps_per_year, found)
+        thrown = table.frame.assign(catch=table.frame["discards"].fillna(0.0)).drop(columns="discards")
+        return whole.assign(discards=resample(replace(table, frame=thrown), steps_per_year, [])["catch"])
     kind, keys, step = table.kind, ["step", *table.labels], STEP_NAMES[steps_per_year]
     periods = periods_per_year(table.frame["time"])
     period = STEP_NAMES[periods]
@@ -71,7 +105,7 @@ def resample(table: Table, steps_per_year: int, found: list[Finding]) -> pd.Data
     if summed and periods % steps_per_year:
         raise InputError(
             f"{table.source}: {kind} is given by {period}, which cannot be split into {step}s; "
-            f"give it by {step}, or set steps_per_year = 1"
+            f'give it by {step}, or set `step = "year"` under `[model]`'
         )
     verb = "summed" if summed else "averaged"
     frame = table.frame.assign(step=step_numbers(table.frame["time"], periods))

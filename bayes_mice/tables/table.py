@@ -53,7 +53,7 @@ DEFAULT_NAMES = {"species": DEFAULT_SPECIES, "fleet": DEFAULT_FLEET}
 
 TIME_ROLES = ("time", "year", "quarter", "month", "day")
 LABEL_ROLES = ("species", "fleet", "series", "scenario")
-ROLES = (*TIME_ROLES, *LABEL_ROLES, "value", "cv", "se")
+ROLES = (*TIME_ROLES, *LABEL_ROLES, "value", "cv", "se", "unit", "symbol", "landings", "discards", "fate")
 
 
 class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
@@ -65,6 +65,10 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
     """Role → header in the file, such as `{"time": "Saison"}`."""
     ignore: list[str] = pydantic.Field(default_factory=list)
     """Headers of columns to leave out."""
+    where: dict[str, list[str]] = pydantic.Field(default_factory=dict)
+    """Header → the values of the rows to keep."""
+    sum: list[str] = pydantic.Field(default_factory=list)
+    """Headers of the columns to sum over; or `rows` for any that share a key, or `columns` for wide ones."""
     wide: Literal["species", "fleet", "series", "scenario"] | None = None
     """What the columns of a wide table are."""
     decimal: Literal[".", ","] | None = None
@@ -85,19 +89,26 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
                 raise ValueError(unknown("column role", role, ROLES + RECORD_KINDS + ACCOUNT_ITEMS))
         return columns
 
-    @pydantic.field_validator("missing", mode="before")
+    @pydantic.field_validator("missing", "sum", mode="before")
     @classmethod
-    def _codes_as_text(cls, codes: object) -> object:
+    def _as_texts(cls, given: object) -> object:
+        codes = [given] if isinstance(given, str | int | float) else given
         return [str(code) for code in codes] if isinstance(codes, list | tuple) else codes
+
+    @pydantic.field_validator("where", mode="before")
+    @classmethod
+    def _values_as_texts(cls, where: object) -> object:
+        return {key: cls._as_texts(one) for key, one in where.items()} if isinstance(where, dict) else where
 
 
 @dataclass(frozen=True)
 class Table(HasFindings):
     """One tidy table.
 
-    `frame` has the columns `time` (decimal years), the labels, the value (named as `kind`) and perhaps `cv`;
-    the accounts have their items in place of a value.
+    `frame` has the columns `time` (decimal years), the labels, the value (named as `kind`) and perhaps `cv`,
+    or the `discards` within a catch; the accounts have their items in place of a value.
     It is sorted, with one row for each key that has a value. `findings` hold every guess in reading it.
+    measured, used, spare: the headers of its values, of all that was read, and of the numbers that were not.
     """
 
     kind: str
@@ -105,6 +116,9 @@ class Table(HasFindings):
     source: str
     unit: str | None = None
     findings: tuple[Finding, ...] = ()
+    measured: tuple[str, ...] = ()
+    used: tuple[str, ...] = ()
+    spare: tuple[str, ...] = ()
 
     def told(self, text: str, code: str = "guess") -> Finding:
         """A finding about this table, under the name of its file."""
@@ -114,3 +128,14 @@ class Table(HasFindings):
     def labels(self) -> list[str]:
         """The label columns that `frame` has."""
         return [label for label in LABELS[self.kind] if label in self.frame]
+
+    @property
+    def measure(self) -> str:
+        """The column of its values; of the accounts, the first item."""
+        return str(self.frame.columns[1 + len(self.labels)])
+
+    def series(self) -> dict[tuple[str, ...], pd.Series]:
+        """The values by time, under each set of labels. A name that was only supplied is left out."""
+        labels = [label for label in self.labels if {*self.frame[label]} != {DEFAULT_NAMES.get(label)}]
+        groups = self.frame.groupby(labels) if labels else [((), self.frame)]
+        return {key: rows.set_index("time")[self.measure].dropna() for key, rows in groups}

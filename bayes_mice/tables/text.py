@@ -74,6 +74,8 @@ def _delimited(
 ) -> Iterator[tuple[int, list[Cell]]]:
     reader = csv.reader((line + "\n" for _, line in lines), delimiter=separator, skipinitialspace=True)
     start = 0
+    # A logbook repeats its dates and names, and holds each once.
+    known: dict[str, str] = {}
     try:
         for cells in reader:
             swallowed = reader.line_num > start + 1 and any(
@@ -83,7 +85,7 @@ def _delimited(
                 raise log.refusal(
                     "a quotation mark is not closed on this row; close or remove it", lines[start][0]
                 )
-            yield lines[start][0], [cell.strip() for cell in cells]
+            yield lines[start][0], [known.setdefault(cell, cell) for cell in map(str.strip, cells)]
             start = reader.line_num
     except csv.Error:
         raise log.refusal("a cell is far too long; check the quotation marks", lines[start][0]) from None

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayes_mice.tables.dates import ParsedTime, is_serial, on_day, parse_time, period_named, season
-from bayes_mice.tables.grid import Cell, Row, as_text
+from bayes_mice.tables.grid import NO_RESULT, Cell, as_text
 from bayes_mice.tables.limits import FIRST_YEAR, LAST_YEAR, MAX_GAP_YEARS
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.numbers import is_missing, is_number, to_number
@@ -21,39 +21,48 @@ ParsedTimes = dict[Cell, ParsedTime | None]
 
 
 def read_times(
-    rows: Sequence[Row], columns: Mapping[str, int], dayfirst: bool | None, log: Log
-) -> np.ndarray:
-    """The decimal year of each row, NaN where a fault was logged. `columns` maps time roles to positions."""
-    main = columns["time"] if "time" in columns else columns["year"]
-    first_rows = {row.at(main): row.number for row in reversed(rows)}
-    moments = _moments(dict(reversed(first_rows.items())), "time" in columns, dayfirst, log)
+    cells: Mapping[str, Sequence[Cell]], rows: np.ndarray, dayfirst: bool | None, log: Log
+) -> tuple[np.ndarray, bool]:
+    """The decimal year of each row, NaN where a fault was logged; and whether years stand among periods.
+
+    cells: each row's, by time role. rows: their numbers.
+    """
+    main = "time" if "time" in cells else "year"
+    first_rows = dict(zip(reversed(cells[main]), rows[::-1].tolist(), strict=True))
+    moments = _moments(
+        dict(sorted(first_rows.items(), key=lambda pair: pair[1])), main == "time", dayfirst, log
+    )
     forms = {moment.form for moment in moments.values() if moment}
-    parts = [role for role in _PERIODS if role in columns] if forms <= {"year", "season"} else []
+    parts = [role for role in _PERIODS if role in cells] if forms <= {"year", "season"} else []
     if "month" in parts and "quarter" in parts:
         parts.remove("quarter")
     if "month" not in parts and "day" in parts:
         parts.remove("day")
+    mixed = log.kind in SUMMED and "year" in forms and bool(forms & {"quarter", "month"})
 
-    times = np.full(len(rows), np.nan)
-    for position, row in enumerate(rows):
-        moment = moments[row.at(main)]
-        if moment is None:
-            log.problem("an unreadable time", row.number, _unreadable(row.at(main)))
+    def dated(key: tuple[Cell, ...], row: int) -> float:
+        nonlocal mixed
+        if (moment := moments[key[0]]) is None:
+            log.problem("an unreadable time", row, _unreadable(key[0]))
+        elif parts and log.kind in SUMMED and is_missing(key[1]) and int(moment.time) not in divided:
+            mixed = True
         elif parts:
-            moment = _within_year(
-                int(moment.time), {role: row.at(columns[role]) for role in parts}, row.number, log
-            )
-        elif moment.form == "year" and forms & {"quarter", "month"} and log.kind in SUMMED:
-            log.problem(
-                "a whole year among shorter periods",
-                row.number,
-                f"{as_text(row.at(main))} is a whole year, but other rows are shorter periods; "
-                "use one step throughout",
-            )
-        times[position] = moment.time if moment else np.nan
+            moment = _within_year(int(moment.time), dict(zip(parts, key[1:], strict=True)), row, log)
+        return moment.time if moment else np.nan
+
+    keys = list(zip(*(cells[role] for role in (main, *parts)), strict=True))
+    divided = {
+        int(one.time) for key in set(keys) if parts and not is_missing(key[1]) and (one := moments[key[0]])
+    }
+    known: dict[tuple[Cell, ...], float] = {}
+    times = np.empty(len(keys))
+    for at, key in enumerate(keys):
+        times[at] = known[key] if key in known else dated(key, int(rows[at]))
+        if key not in known and not math.isnan(times[at]):
+            known[key] = times[at]
     if ("day" in forms or "day" in parts) and log.kind not in SNAPSHOTS:
         times = _period_starts(times, log)
-    return times
+    return times, mixed
 
 
 def _moments(cells: Mapping[Cell, int], may_be_serial: bool, dayfirst: bool | None, log: Log) -> ParsedTimes:
@@ -101,7 +110,7 @@ def _day_comes_first(cells: Mapping[Cell, int], log: Log) -> bool:
         cell = next(iter(differing))
         raise log.refusal(
             f"the date {quoted(cell)} is ambiguous, since day and month could swap; set "
-            f"{log.option('dayfirst', True, '--dayfirst')}, or `dayfirst = false` (or `--monthfirst`)",
+            f"{log.option('dayfirst', True)}, or `dayfirst = false` (or `--monthfirst`)",
             cells[cell],
         )
     return True
@@ -130,6 +139,8 @@ def _numbered_periods(moments: ParsedTimes, log: Log) -> ParsedTimes:
 def _unreadable(cell: Cell) -> str:
     if cell == "":
         return "the time is empty; fill it in, or delete the row"
+    if cell == NO_RESULT:
+        return "the time is a formula with no saved result; open the workbook, and save it again"
     if is_number(cell):
         return f"{as_text(cell)[:30]} is not a year from {FIRST_YEAR} to {LAST_YEAR}; correct it"
     return f"{quoted(cell)} is not a time; write it as 2015, 2015.25, 2015Q2, 2015-04 or 2015-04-30"

@@ -122,12 +122,13 @@ def test_figures_stand_in_the_row_and_column_that_name_them(hostile):
 
 def test_the_opening_names_the_best_plan_its_chance_its_weak_goal_and_what_it_rests_on(hostile):
     scores = hostile.summary["strategies"]
-    best = max(scores, key=lambda name: scores[name]["robustness"])
+    best = hostile.summary["recommended"]
     headline = hostile.page.locator(".headline")
     assert f"“{best}”" in headline.inner_text()
-    assert agrees(headline.locator(".figure").inner_text(), scores[best]["robustness"])
+    catch, chance = headline.locator(".figure").all_inner_texts()
+    assert agrees(catch, scores[best]["first_year_catch"]) and agrees(chance, scores[best]["robustness"])
     weakest = max(scores[best]["fails_first"], key=scores[best]["fails_first"].get)
-    assert f"The goal “{weakest}”" in hostile.page.locator("#answer").inner_text()
+    assert f"“{weakest}” (" in hostile.page.locator("#answer").inner_text()
     assert {"Simulated data", "Not calibrated"} <= set(hostile.page.locator(".flags span").all_inner_texts())
     box = headline.bounding_box()
     assert box["y"] + box["height"] < 800

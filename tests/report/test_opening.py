@@ -34,22 +34,20 @@ def fit_summary(fit, checks=None):
 
 
 @pytest.mark.parametrize(
-    ("robustness", "opening", "recommended", "described"),
+    ("robustness", "opening", "recommended"),
     [
-        (0.5, "is the plan most likely to hold", True, True),
-        (0.49, "No plan tried is likely to hold", False, True),
-        (0.04, "No plan tried keeps every goal", False, False),
-        (0.0, "in any future", False, False),
+        (0.5, "The advice is", True),
+        (0.49, "No plan tried is likely to hold", False),
+        (0.04, "No plan tried keeps every goal", False),
+        (0.0, "in any future", False),
     ],
 )
-def test_a_plan_is_recommended_only_if_it_is_likely_to_hold(
-    results, robustness, opening, recommended, described
-):
+def test_a_plan_is_recommended_only_if_it_is_likely_to_hold(results, robustness, opening, recommended):
     summary = copy.deepcopy(results.summary)
     summary["strategies"][summary["best"]]["robustness"] = robustness
     found = answer_with(results, summary)
     assert opening in found.headline[0] and found.recommended is recommended
-    assert ("What it asks" in [point.label for point in found.points]) is described
+    assert "What it asks" in [point.label for point in found.points]
 
 
 def test_the_opening_says_when_the_climate_decides(results):
@@ -96,7 +94,7 @@ def test_what_weakens_the_answer_is_flagged(shrimp_fit, change, state, label):
 
 def test_profit_with_no_costs_is_called_revenue(results):
     free = bm.assume(schaefer())
-    assert "No costs" in [ground.label for ground in grounds(free, results.summary)]
+    assert "No costs" in [ground.label for ground in grounds(free, fit_summary(free))]
     assert "No costs" not in [ground.label for ground in grounds(results.fit, results.summary)]
 
 

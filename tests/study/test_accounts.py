@@ -130,7 +130,7 @@ def test_prices_compound_respond_to_landings_and_may_start_elsewhere_on_a_path()
 def test_price_noise_is_that_of_the_table_unless_a_price_is_stated():
     prices = np.array([8, 12, 9, 13, 7, 11])
     given = tables() | {"price": pd.DataFrame({"time": YEARS, "species": "cod", "price": prices})}
-    del given["accounts"]
+    given["accounts"] = given["accounts"][["time", "fleet", "jobs"]]
 
     def spread(**settings):
         paths = bm.project(futures_of(study(given, **settings), n=8000), "status-quo").isel(time=2)
@@ -139,6 +139,8 @@ def test_price_noise_is_that_of_the_table_unless_a_price_is_stated():
     assert spread() == pytest.approx(np.log(prices).std(ddof=1), rel=0.03)
     assert spread(species={"cod": {"price": 10, "price_sd": 0.1}}) == pytest.approx(0.1, rel=0.03)
     assert spread(species={"cod": {"price": 10}}) < 1e-12 and spread(defaults="0.1.0") < 1e-12
+    del given["accounts"]
+    assert spread() < 1e-12 < study(given).market.price_sd.item()
 
 
 def test_a_percentage_on_oil_compounds_and_one_on_temperature_is_refused():

@@ -62,7 +62,8 @@ def test_a_number_that_could_be_either_is_refused_between_semicolons(rows, refus
     text = f"year;catch\n2001;{number}\n2002;17\n"
     message = refusal(text)
     assert all(
-        part in message for part in ("catch.csv, row 2", number, "--decimal", "[tables.catch] decimal")
+        part in message
+        for part in ("catch.csv, row 2", number, "--decimal", '`decimal = ","` under `[tables.catch]`')
     )
     assert rows(text, decimal=number[1])[0][-1] == 1.234
     assert rows(text, decimal="." if number[1] == "," else ",")[0][-1] == 1234

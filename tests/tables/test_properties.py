@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from bayes_mice.errors import InputError
-from bayes_mice.tables import KINDS, TableOptions, build_record, read_table, table_to_csv
+from bayes_mice.tables import RECORD_KINDS, TableOptions, build_record, read_table, table_to_csv
 
 seeded = settings(
     max_examples=int(os.environ.get("BAYES_MICE_EXAMPLES", 60)),
@@ -127,7 +127,7 @@ def test_a_random_table_in_a_random_dialect_and_layout_reads_back_exactly(read, 
 
 @seeded
 @given(
-    st.sampled_from(KINDS),
+    st.sampled_from(RECORD_KINDS),
     st.lists(
         st.tuples(
             st.floats(1990, 2030), st.text(min_size=1, max_size=6), st.floats(0, 1e300), st.floats(0, 2)
@@ -206,7 +206,7 @@ CELLS += ["2001", "2002", "2001Q2", "1/2/2003", "42095", "1", "2", "0", "1.5", "
 @given(
     st.lists(st.lists(st.sampled_from(CELLS), max_size=5), max_size=5),
     st.sampled_from(",; "),
-    st.sampled_from(KINDS),
+    st.sampled_from(RECORD_KINDS),
 )
 def test_any_jumble_of_cells_raises_only_our_own_error(tmp_path, rows, separator, kind):
     (tmp_path / "table.csv").write_text("\n".join(separator.join(row) for row in rows))

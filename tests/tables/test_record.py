@@ -39,11 +39,11 @@ def test_every_variable_is_there_whatever_the_tables(record):
 
 
 def test_tables_are_joined_by_label_and_row_order_does_not_matter(record):
-    index = "year,species,index\n2002,HAKE,8\n2003,cod ,9\n2002,cod ,7"
+    index = "year,species,index\n2002,HAKE,8\n2009,cod ,9\n2002,cod ,7"
     joined = record(catch=CATCH, index=index)
     assert joined.data["index"].sel(time=2002).to_series().to_dict() == {"Cod": 7, "hake": 8}
     assert joined.data["catch"].sel(species="Cod", fleet="nets").isnull().all()
-    assert said(joined.warnings, "index.csv", "outside the record", "2003")
+    assert said(joined.warnings, "index.csv", "outside the record", "2009")
     header, *lines = CATCH.splitlines()
     xr.testing.assert_identical(
         record(catch="\n".join([header, *lines[::-1]]), index=index).data, joined.data

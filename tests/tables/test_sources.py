@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from bayes_mice.errors import InputError
-from bayes_mice.tables import TableOptions, build_record, find_tables, limits, read_table, unused_files
+from bayes_mice.tables import TableOptions, build_record, find_tables, limits, read_table
 from bayes_mice.tables.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_SPECIES
 
 TIDY = pd.DataFrame({"time": [2001, 2001.25], "species": "cod", "fleet": "all", "catch": [1.5, 2]})
@@ -72,7 +72,7 @@ def test_bad_sources_are_refused(tmp_path, refusal):
 def test_a_file_past_a_limit_is_refused(tmp_path, refusal):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 1)
-    with pytest.raises(InputError, match="limit is 50 MB"):
+    with pytest.raises(InputError, match="limit is 150 MB"):
         read_table(tmp_path / "huge.csv", "catch")
     assert "rows, and the limit" in refusal("year,catch\n" + "2001,1\n" * MAX_ROWS)
     assert "columns, and the limit" in refusal("year,catch\n2001,1" + "," * 5000)
@@ -119,7 +119,6 @@ def test_a_folder_is_searched_by_the_names_of_files_and_sheets(tmp_path, workboo
         "index": ("cpue.txt", None),
         "price": ("data.xlsx", "Prix"),
     }
-    assert unused_files(tmp_path) == ["catch_old.csv", "posterior.csv", "temperature_rcp85.csv"]
 
 
 def test_two_candidates_for_one_kind_are_refused(tmp_path):
@@ -150,7 +149,6 @@ def test_jabba_files_are_read_as_they_are(tmp_path):
     assert data["series"].values.tolist() == ["stock:BRA_LL1", "stock:JPN_LL"]
     assert data["index"].fillna(-1).values.tolist() == [[-1, -1], [2.5, -1], [3.5, 0.9]]
     assert data["index_cv"].fillna(-1).values.tolist() == [[-1, -1], [0.2, -1], [0.3, 0.1]]
-    assert unused_files(tmp_path) == []
 
 
 def test_standard_errors_may_be_a_sheet(tmp_path, workbook):

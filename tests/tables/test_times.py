@@ -89,8 +89,9 @@ def test_a_mistyped_year_is_named_with_its_row(refusal, year, position):
     assert year in message
 
 
-def test_years_and_quarters_do_not_mix_in_a_catch(refusal):
-    assert "row 2: 2014 is a whole year" in refusal("time,catch\n2014,40\n2015Q1,10\n2015Q2,10\n")
+def test_a_year_among_quarters_is_a_total_and_an_unfinished_year_is_none(read):
+    table = read("time,catch\n2014,40\n2015Q1,10\n2015Q2,10\n")
+    assert table.frame[["time", "catch"]].values.tolist() == [[2014, 40]] and "2015" in table.warnings[0]
 
 
 def test_a_fifth_quarter_is_refused(refusal):

@@ -7,6 +7,7 @@ from bayes_mice.model.controls import HarvestRate
 from bayes_mice.wording import number
 
 from ..accounts import KILOGRAMS
+from ..past import unrecorded_start
 from ..study import Study
 from .place import AS_A_PERCENTAGE, AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, largest_catch
 
@@ -24,6 +25,8 @@ def _species(study: Study) -> Slips:
         yield from place.idle("trophic-level" not in available, why, "trophic_level")
         yield from place.outside(1, 6, "it lies from 1 to 6", "trophic_level")
         yield from place.outside(0, 2000, "it is the weight of one fish, in kg", "weight_kg")
+        late = study.record is not None and unrecorded_start(study.past.catch, study.species.index(name))
+        yield from place.idle(not late, "its catch starts with the record", "earlier_catch")
         most = largest_catch(study)
         yield from place.outside(
             0, 50 * most, f"the largest yearly catch was {number(most)}; {OTHER_UNIT}", "lost_below"
@@ -63,10 +66,22 @@ def _fleets(study: Study) -> Slips:
         yield from NamedSection("patrols", study.spec.patrols).outside(-0.9, 0.9, AS_A_PERCENTAGE, "trend")
 
 
+def _counted_twice(study: Study) -> Slips:
+    """An index that is one fleet's catch over its effort."""
+    past = study.past
+    for series, s, index in zip(study.coordinates["series"], past.series_species, past.index.T, strict=True):
+        with np.errstate(all="ignore"):
+            ratios = np.log(past.catch[:, s] / past.effort / index[:, None]).T
+        if any(own.size > 3 and np.ptp(own) < 0.03 for own in (row[np.isfinite(row)] for row in ratios)):
+            text = f"The index {series} is the catch over the effort, so the fit counts the same data twice."
+            yield finding("double-counted", f'{text} Set `leave_out = ["index"]` under `[tables]`.', series)
+
+
 def fishery_slips(study: Study) -> Slips:
     spec = study.spec
     yield from _species(study)
     yield from _fleets(study)
+    yield from _counted_twice(study)
     moved = study.record is not None and spec.horizon.start != study.time[0]
     why = f"the projection starts where the record ends, in {study.time[0]:g}"
     yield from NamedSection("horizon", spec.horizon).idle(moved, why, "start")

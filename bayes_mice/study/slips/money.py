@@ -71,8 +71,8 @@ def _costless(study: Study) -> Slips:
 
 
 def _earning_elsewhere(study: Study) -> Slips:
-    shares = np.asarray(study.accounts.costs.stock_share).ravel()
-    if mostly := [name for name, share in zip(study.fleets, shares, strict=True) if share < 0.5]:
+    shares = study.accounts.costs.stock_share
+    if mostly := [name for f, name in enumerate(study.fleets) if shares is not None and shares[f, 0] < 0.5]:
         text = f"Most of the revenue of {listed(mostly)} is from species outside the model, and is taken to"
         yield finding(
             "other-income", f"{text} last at any effort. So more effort pays less than it seems to."

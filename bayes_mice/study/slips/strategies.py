@@ -123,6 +123,12 @@ def _quotas(study: Study, spec: schema.QuotaTerms, place: NamedSection) -> Slips
     )
     mixed = by_species and ((study.past.fished & controlled_pairs(study)).sum(axis=0) > 1).any()
     yield from place.idle(not mixed, "no fleet's effort meets limits on several species", "stop")
+    if study.record and study.record.data.discards.sum() > 0 and place.stated("discards"):
+        text = (
+            f"{place.name}.discards comes on top of the discards "
+            "in the catch table, which the limit includes."
+        )
+        yield finding("double-counted", text, place.name)
     yield from place.outside(0.3, 3, "it is the catch over its limit, such as 1.1", "overshoot")
     yield from place.outside(0, 1.5, f"it is a log sd; {AS_A_SHARE}", "implementation_sd")
 

@@ -1,0 +1,232 @@
+"""Which tables a study has, and where each is read from."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayes_mice.errors import InputError, unknown
+from bayes_mice.findings import Finding, finding
+from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_sound_rows, with_vessels
+from bayes_mice.tables.folder import kinds_held, table_places
+from bayes_mice.tables.leftovers import unused_places, with_spare_columns_told
+from bayes_mice.tables.log import Log
+from bayes_mice.tables.names import name_key, names_in
+from bayes_mice.tables.table import DEFAULT_NAMES, LABELS, SNAPSHOTS, TIME_ROLES
+from bayes_mice.tables.vocabulary import is_sidelined, kinds_in_name
+from bayes_mice.wording import listed, quoted
+
+from .assembly import DRIVER_TABLES, collecting
+from .schema import StudySpec
+from .strategy_schema import TableSpec
+
+SIMULATED_MARK = b"# simulated"
+STUDY_FILES = ("study.toml", "study.toml.txt")
+# The options of one table that hold for the others in its file.
+_SHARED = ("file", "sheet", "where", "sum", "ignore", "decimal", "dayfirst", "encoding", "missing")
+
+
+class Wanted(NamedTuple):
+    """A table to read.
+
+    One that is `tentative` was only seen in another's file, so its faults refuse nothing.
+    """
+
+    kind: str
+    options: TableOptions
+    tentative: bool = False
+
+
+class StudyTables(NamedTuple):
+    """The tables by key, whether any file calls itself simulated, and what was left out."""
+
+    tables: dict[str, Table]
+    simulated: bool
+    findings: list[Finding]
+
+
+def is_simulated(path: Path) -> bool:
+    with path.open("rb") as file:
+        return SIMULATED_MARK in file.read(40).lower()
+
+
+def _other_uses(spec: StudySpec) -> dict[str, Wanted]:
+    """The files that the study names for its drivers and strategies."""
+    wanted = {}
+    for place, kind in DRIVER_TABLES.items():
+        for key in ("table", "history"):
+            if file := getattr(getattr(spec, place), key):
+                wanted[f"{place}.{key}"] = Wanted(kind, TableOptions(file=file))
+    for name, strategy in spec.strategies.items():
+        if isinstance(strategy, TableSpec) and strategy.file:
+            wanted[f"strategies.{name}"] = Wanted("effort", TableOptions(file=strategy.file))
+    return wanted
+
+
+def _by_headers(folder: Path, only: str | None, besides: set[str]) -> dict[str, TableOptions]:
+    """The tables of files whose names say nothing. Two files for one kind are refused."""
+    found: dict[str, TableOptions] = {}
+    for file, sheet in table_places(folder, only):
+        if {file, sheet} & besides or (not only and is_sidelined(f"{Path(file).stem} {sheet or ''}")):
+            continue
+        for kind in kinds_held(folder / file, sheet, TableOptions()):
+            if kind in found and kind not in besides:
+                choice = Log(file, kind).option("file", file)
+                raise InputError(
+                    f"{found[kind].file} and {file} could each hold the {kind}; choose, as with {choice}"
+                )
+            found[kind] = TableOptions(file=file, sheet=sheet)
+    return {kind: options for kind, options in found.items() if kind not in besides}
+
+
+def _beside(kind: str, host: TableOptions) -> TableOptions:
+    """How to read a further table in the file of another."""
+    columns = {role: title for role, title in host.columns.items() if role in (*TIME_ROLES, *LABELS[kind])}
+    shared = {name: getattr(host, name) for name in _SHARED}
+    return TableOptions.model_validate(
+        shared | {"sum": [] if kind in SNAPSHOTS else host.sum, "columns": columns}
+    )
+
+
+def _wanted(
+    spec: StudySpec, folder: Path | None, only: str | None, given: Mapping[str, Any]
+) -> dict[str, Wanted]:
+    stated = {kind: options for kind in KINDS if (options := getattr(spec.tables, kind))}
+    others, left = _other_uses(spec), set(spec.tables.leave_out)
+    besides = left | {kind for kind, options in stated.items() if options.file} | {*given}
+    besides |= {one.options.file for one in others.values() if one.options.file}
+    found = find_tables(folder, only, besides) if folder else {}
+    if folder and "catch" not in {*found, *besides} and not spec.horizon.start:
+        # Beside a survey only a catch is sought, and its file then gives the rest.
+        surveyed = {*SNAPSHOTS} & {*found, *besides - left}
+        found = (
+            _by_headers(folder, only, besides | {*found} | ({*KINDS} - {"catch"} if surveyed else set()))
+            | found
+        )
+    found |= {kind: TableOptions() for kind in given if kind in KINDS}
+
+    def restated(kind: str, options: TableOptions) -> TableOptions:
+        own = stated.get(kind)
+        return options.model_copy(
+            update={key: getattr(own, key) for key in own.model_fields_set} if own else {}
+        )
+
+    named = [
+        kind
+        for kind in KINDS
+        if kind not in left and (kind in found or (kind in stated and stated[kind].file))
+    ]
+    wanted = {kind: Wanted(kind, restated(kind, found.get(kind, TableOptions()))) for kind in named}
+    for host in (wanted[kind].options for kind in ("catch", "effort") if kind in named and kind not in given):
+        for kind in kinds_held(folder / host.file, host.sheet, host) if folder and host.file else ():
+            if kind not in (*wanted, *left):
+                wanted[kind] = Wanted(kind, restated(kind, _beside(kind, host)), kind not in stated)
+    for kind in stated.keys() - wanted.keys() - left:
+        wanted[kind] = Wanted(kind, stated[kind])
+    for kind, (_, own, tentative) in wanted.items():
+        # Rows that are picked for the catch are picked for every table of its file.
+        host = wanted["catch"].options if "catch" in wanted else own
+        if own.file and (own.file, own.sheet) == (host.file, host.sheet) and not own.where:
+            wanted[kind] = Wanted(kind, own.model_copy(update={"where": host.where}), tentative)
+    return wanted | others
+
+
+def _read_twice(key: str, tables: Mapping[str, Table], spec: StudySpec) -> str | None:
+    """The earlier table that has one of this one's columns of values, unless the study asks for both."""
+    table = tables[key]
+    if key not in KINDS or getattr(getattr(spec.tables, key), "file", None):
+        return None
+    rivals = (
+        other
+        for other, earlier in tables.items()
+        if other != key and earlier.source == table.source and {*earlier.measured} & {*table.measured} - {key}
+    )
+    return next(rivals, None)
+
+
+def read_study_tables(
+    spec: StudySpec, folder: Path | None, only: str | None, given: Mapping[str, Any], faulty_rows: list[str]
+) -> StudyTables:
+    """only: the one file of the folder that is the study. given: tables that were passed in Python.
+
+    Faults of single rows are added to `faulty_rows`, and those rows left out. Any other fault is raised.
+    """
+    if folder is not None and not folder.is_dir():
+        raise InputError(f"tables.folder: there is no folder {folder}")
+    wanted, found = _wanted(spec, folder, only, given), []
+    problems = [f"tables: {unknown('table', key, KINDS)}" for key in given if key not in (*KINDS, *wanted)]
+    sources = {
+        key: given.get(key, (folder or Path()) / (one.options.file or "")) for key, one in wanted.items()
+    }
+    tables: dict[str, Table] = {}
+    for key, (kind, options, tentative) in wanted.items():
+        faults: list[str] = []
+        with collecting(faults if tentative else problems):
+            if key not in given and options.file is None:
+                raise InputError(f"tables.{key}: found no {kind} table; name its `file`")
+            source = sources[key]
+            tables[key], rows = (
+                (source, ()) if isinstance(source, Table) else read_sound_rows(source, kind, options)
+            )
+            (faults if tentative else faulty_rows).extend(rows)
+        if key in tables and (other := _read_twice(key, tables, spec)):
+            table = tables.pop(key)
+            text = (
+                f"{listed(map(quoted, table.measured))} is read as the "
+                f"{other} alone. To take it as the {key} too"
+            )
+            found += (
+                []
+                if tentative
+                else [table.told(f"{text}, set {Log('', key).option('file', options.file)}", "left-out")]
+            )
+        elif faults:
+            tables.pop(key, None)
+            found.append(finding("left-out", f"The {kind} in {options.file} is not used: {faults[0]}", kind))
+        elif tentative and kind == "biomass":
+            text = (
+                f"{quoted(tables[key].measured[0])} is taken as the "
+                "whole biomass, in the unit of the catch. If it"
+            )
+            mend = f"only follows the stock, set {Log('', 'index').option('file', options.file)}"
+            found.append(
+                tables[key].told(
+                    f'{text} {mend}, with `leave_out = ["biomass"]` under `[tables]`', "doubtful-reading"
+                )
+            )
+    if problems:
+        raise InputError(*problems)
+    if {"accounts", "effort"} <= tables.keys() and not isinstance(sources["effort"], Table):
+        with collecting(faulty_rows):
+            tables["accounts"], tables["effort"] = with_vessels(
+                tables["accounts"], tables["effort"], sources["effort"], wanted["effort"].options
+            )
+    simulated = any(key in KINDS and key not in given and is_simulated(sources[key]) for key in tables)
+    if folder is not None:
+        read = {table.source for table in tables.values()}
+        read |= {name for _, own, _ in wanted.values() for name in (own.se_file, own.se_sheet) if name}
+        read |= {*spec.tables.leave_out, *STUDY_FILES}
+        unread = [
+            (file, sheet)
+            for file, sheet in table_places(folder, only)
+            if not read & {file, file.lower(), sheet, f"{file} (sheet {sheet})"}
+            and (sheet or not any(one.options.file == file for one in wanted.values()))
+            and not (given.keys() | {*spec.tables.leave_out}) & {*kinds_in_name(sheet or Path(file).stem)[0]}
+        ]
+        found += unused_places(folder, unread, [kind for kind in KINDS if kind not in tables])
+    return StudyTables(_confirmed(with_spare_columns_told(tables), spec), simulated, found)
+
+
+def _confirmed(tables: dict[str, Table], spec: StudySpec) -> dict[str, Table]:
+    """Doubt on the names of wide columns ends where the study file or other tables have them too."""
+
+    def names(table: Table) -> set[str]:
+        return {key for label in table.labels for key in names_in(table, label)} - {*DEFAULT_NAMES.values()}
+
+    for key, table in tables.items():
+        known = {*map(name_key, (*spec.species, *spec.fleets))}
+        known |= {name for other in tables if other != key for name in names(tables[other])}
+        if names(table) and names(table) <= known:
+            kept = tuple(one for one in table.findings if one.code != "doubtful-names")
+            tables[key] = replace(table, findings=kept)
+    return tables
