@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,10 @@ class Columns:
     def distinct(self, place: int) -> tuple[np.ndarray, list[Cell]]:
         """A column's different cells, and before them the position of each row's among those."""
         if place not in self._distinct:
-            cells = [cells[place] if place < len(cells) else "" for _, cells in self.body.rows]
+            try:
+                cells = list(map(itemgetter(place), map(itemgetter(1), self.body.rows)))
+            except IndexError:
+                cells = [row.at(place) for row in self.body.rows]
             codes, found = pd.factorize(np.array(cells, dtype=object))
             self._distinct[place] = codes, found.tolist()
         return self._distinct[place]

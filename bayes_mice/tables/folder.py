@@ -14,6 +14,7 @@ from bayes_mice.tables.known_layouts import column_layout, layout_columns, side_
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.numbers import is_number
 from bayes_mice.tables.reshaping import is_spict, spict_kinds
+from bayes_mice.tables.selection import measures_by_row
 from bayes_mice.tables.sources import file_grid, file_start
 from bayes_mice.tables.table import KINDS, TableOptions
 from bayes_mice.tables.vocabulary import (
@@ -107,6 +108,8 @@ def kinds_held(path: Path, sheet: str | None, options: TableOptions) -> list[str
             for kind in KINDS
             if layout_columns(body, layout, kind) and kind not in layout.get("offered", ())
         ]
+    if by_row := measures_by_row(body):
+        return [kind for kind in _BY_HEADER if kind in by_row[1]]
     if times_across([headers[-1] for headers in body.headers]):
         named = {kind_named(as_text(cell)) for row in body.rows for cell in row.cells[:3]}
         return [kind for kind in _BY_HEADER if kind in named]

@@ -1,5 +1,6 @@
 """Decide which columns hold the values: one in a long table, several in a wide one."""
 
+import re
 from dataclasses import dataclass, field
 
 from bayes_mice.tables.columns import Columns
@@ -87,7 +88,13 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
 
 
 def _keep_lookalikes(headings: list[Heading], kind: str) -> None:
-    """In a wide table, "SE" or "SE_trawl" is a name unless it can be the error of another column."""
+    """In a wide table, "SE" or "SE_trawl" is a name unless it can be the error of another column.
+
+    So is a letter such as F or T among other codes.
+    """
+    if len(headings) > 2 and all(re.fullmatch("[A-Z]{1,3}", heading.title) for heading in headings):
+        for heading in (heading for heading in headings if len(heading.title) == 1):
+            heading.measure, heading.names, heading.strength, heading.unit = "value", [heading.title], 0, None
     names = {fold("".join(heading.names)) for heading in headings if heading.measure == "value"}
     if not names or "" in names:
         return

@@ -33,7 +33,7 @@ from bayes_mice.tables.log import Log
 from bayes_mice.tables.names import name_key
 from bayes_mice.tables.numbers import is_missing, is_number
 from bayes_mice.tables.reshaping import from_spict, from_times_across, is_spict
-from bayes_mice.tables.selection import filled_down, selected
+from bayes_mice.tables.selection import filled_down, of_kind, selected
 from bayes_mice.tables.sources import file_grid, memory_grid
 from bayes_mice.tables.table import DEFAULT_FLEET, KINDS, LABELS, SNAPSHOTS, Table, TableOptions
 from bayes_mice.tables.tidying import tidy
@@ -121,7 +121,7 @@ def _read(grid: Grid, options: TableOptions, log: Log) -> Table:
     if layout := side_layout(grid):
         grid = from_side_layout(grid, layout, log)
     body = find_body(grid, options, log)
-    body = selected(filled_down(body, log), options, log)
+    body = of_kind(selected(filled_down(body, log), options, log), log)
     if is_spict(body):
         body = from_spict(body, options, log)
     options = with_layout(body, options, log)

@@ -1,4 +1,4 @@
-"""Pick the rows that the option `where` asks for, after filling in what a pivot table leaves blank."""
+"""Pick rows by `where` and by their kind, after filling in what a pivot table leaves blank."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -12,8 +12,10 @@ from bayes_mice.tables.log import Log
 from bayes_mice.tables.names import name_key
 from bayes_mice.tables.numbers import is_number
 from bayes_mice.tables.table import TableOptions
-from bayes_mice.tables.vocabulary import is_total, role_named
-from bayes_mice.wording import counted, quoted
+from bayes_mice.tables.vocabulary import is_total, kind_named, role_named
+from bayes_mice.wording import counted, listed, quoted
+
+_MOST_MEASURES = 30
 
 
 def _is_key(body: Body, place: int) -> bool:
@@ -50,6 +52,29 @@ def filled_down(body: Body, log: Log) -> Body:
             log.note(f"blank cells under {quoted(' '.join(body.headers[place]))} repeat the one above them")
         rows = filled
     return replace(body, rows=rows)
+
+
+def measures_by_row(body: Body) -> tuple[int, set[str]] | None:
+    """A column whose cells say what each row measures, as `catch` or `cpue`, and the kinds that they name."""
+    for place in range(len(body.headers)):
+        cells = {
+            cell for row in body.rows[:: len(body.rows) // 2000 + 1] if isinstance(cell := row.at(place), str)
+        }
+        if len(cells) <= _MOST_MEASURES and len(kinds := {*filter(None, map(kind_named, cells))}) > 1:
+            return place, kinds
+    return None
+
+
+def of_kind(body: Body, log: Log) -> Body:
+    """The rows of one kind, from a table that has rows of several."""
+    if (found := measures_by_row(body)) is None:
+        return body
+    place, kinds = found
+    title = quoted(" ".join(body.headers[place]))
+    if log.kind not in kinds:
+        raise log.refusal(f"by {title}, its rows are of {listed(sorted(kinds))}, and none is of {log.kind}")
+    log.note(f"only the rows of {log.kind} are taken, by {title}")
+    return replace(body, rows=[row for row in body.rows if kind_named(as_text(row.at(place))) == log.kind])
 
 
 def selected(body: Body, options: TableOptions, log: Log) -> Body:

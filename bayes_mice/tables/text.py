@@ -25,7 +25,9 @@ def text_grid(text: str, options: TableOptions, log: Log) -> Grid:
     lines: list[Line] = []
     comments: list[Line] = []
     for number, line in enumerate(text.split("\n"), start=1):
-        if line.strip() and not _DECORATION.fullmatch(line):
+        if line[:1].isdigit():
+            lines.append((number, line))
+        elif line.strip() and not _DECORATION.fullmatch(line):
             (comments if _COMMENT.match(line) else lines).append((number, line))
     if not lines:
         raise log.refusal("it is empty; export the table again")

@@ -17,7 +17,11 @@ KIND_WORDS, ROLE_WORDS, ACCOUNT_WORDS = map(_section, ("kinds", "roles", "accoun
 WORDS, UNITS, _CELLS, _NAMES = map(_section, ("columns", "units", "cells", "names"))
 WEAKER_WORDS, _VAGUE = _section("weaker"), _section("vague")
 VAGUE_WORDS = {kind: _VAGUE["any"] | _VAGUE.get(kind, set()) for kind in KIND_WORDS.keys() - {"price"}}
-TOTALS, ALL, MISSING = _CELLS["totals"], _CELLS["all"], _CELLS["missing"] | {""}
+TOTALS, ALL, MISSING = (
+    _CELLS["totals"],
+    _CELLS["all"],
+    _CELLS["missing"] | {"", *_LISTS["cells"]["missing_phrases"]},
+)
 SUMMARIES = TOTALS | ALL | _CELLS["means"]
 MONTHS = {name: month for month, names in enumerate(_LISTS["cells"]["months"], 1) for name in names.split()}
 

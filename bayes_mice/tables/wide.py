@@ -10,6 +10,8 @@ from bayes_mice.tables.columns import Columns
 from bayes_mice.tables.headings import Heading
 from bayes_mice.tables.numbers import to_number
 from bayes_mice.tables.vocabulary import (
+    WORDS,
+    fold,
     is_known_name,
     is_total,
     role_named,
@@ -75,6 +77,9 @@ def are_one_measure(columns: Columns, headings: Sequence[Heading]) -> bool:
 def sign_of_several_measures(columns: Columns, headings: Sequence[Heading], proven: bool) -> str | None:
     """What suggests that the columns are different measures, in words. proven: `are_one_measure`."""
     parts = _parts(headings)
+    titles = {fold(heading.title) for heading in parts}
+    if titles & WORDS["catch_symbols"] and titles <= WORDS["catch_symbols"] | WORDS["other_symbols"]:
+        return "they are the usual symbols of the catch and of other series"
     strange = [
         heading for heading in parts if not (heading.strength or is_known_name(" ".join(heading.names)))
     ]

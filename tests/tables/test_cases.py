@@ -153,6 +153,10 @@ ONE = [(2001, "stock", "all", 10), (2002, "stock", "all", 20)]
         "Country,2001,2002\nSpain,4,5\nFrance,6,15",
         "Name,Ling\nYear,2001,2002\nCatch,10,20\nAbundance "
         "index,3,4\nDuration t,2\nAverage catch over time t,15",
+        "year,variable,value\n2001,catch,10\n2001,cpue,3\n2002,catch,20\n2003,cpue,4",
+        "year,ct,bt\n2001,10,900\n2002,20,800",
+        "year,data\n2001,10\n2002,20",
+        "Area,Country,2002,2001\n27.4.a,NO,15,10\n27.4.b,NO,5,0 c",
         "timeC,obsC,timeI,obsI\n2001,10,2001.5,3\n2002,20,2002.5,4",
         "Year,StockSize,Catches,FishingPressure\n2001,90,10,0.1\n2002,80,20,0.2",
         "year,quarter,catch\n2001,,10\n2002,1,5\n2002,2,5\n2002,3,5\n2002,4,5",
@@ -187,6 +191,11 @@ def test_a_pivot_tables_blank_cells_repeat_the_name_above(rows):
     ]
 
 
+@pytest.mark.parametrize("kind", ["catch", "effort"])
+def test_a_letter_among_codes_is_a_name(rows, kind):
+    assert [row[1] for row in rows("year,CC,F,T\n2001,1,2,3", kind)] == ["CC", "F", "T"]
+
+
 def test_a_first_quarter_alone_is_no_yearly_total(rows):
     assert len(rows("time,catch\n2001,5\n2001.25,6\n2001.5,4\n2001.75,5\n2002,6")) == 5
 
@@ -201,6 +210,7 @@ def test_a_first_quarter_alone_is_no_yearly_total(rows):
         ("Vuosi,Saalis,Matkat\n2001,4,3\n2002,6,3", "catch", [10, 16]),
         ("year,alpha,beta\n2001,1,2204.6\n2002,2,4409.2\n2003,3,6613.9", "catch", [6, 13233.7]),
         ("year,alpha,beta\n2001,1,90000\n2002,2,80000", "catch", [3, 170003]),
+        ("year,C,I\n2001,4,3", "catch", [4, 7]),
         ("year,Catch (t),Catch (kg)\n2001,1,1000", "catch", [1]),
         ("year,catch,unit\n2001,1,t\n2002,900,kg", "catch", [1]),
         ("year,catch,discards\n2001,1,5", "catch", [6]),
