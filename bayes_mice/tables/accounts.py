@@ -12,6 +12,7 @@ from bayes_mice.tables.header import find_body
 from bayes_mice.tables.headings import Heading
 from bayes_mice.tables.layout import ValueColumn
 from bayes_mice.tables.log import Log
+from bayes_mice.tables.numbers import is_missing
 from bayes_mice.tables.selection import filled_down, selected
 from bayes_mice.tables.table import ACCOUNT_ITEMS, TableOptions
 from bayes_mice.tables.tidying import tidy
@@ -54,7 +55,7 @@ def _places(columns: Columns, named: dict[str, str], log: Log) -> dict[str, int]
 
 def _unit(columns: Columns, places: Sequence[int], log: Log) -> str | None:
     given = (columns.body.units[at] or split_brackets(columns.title(at))[1] for at in places)
-    units = list(dict.fromkeys(filter(None, given)))
+    units = list(dict.fromkeys(unit for unit in given if unit and not is_missing(unit)))
     if len(units) > 1:
         raise log.refusal(f"the accounts are in several units ({listed(units)}); convert them to one")
     return units[0] if units else None

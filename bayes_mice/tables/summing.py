@@ -142,6 +142,8 @@ def one_row_each(
     over = f" over {listed(quoted(columns.title(place)) for place in parts)}" if parts else ""
     if len(frame) > frame.groupby([*keys, "part"]).ngroups:
         log.note(f"rows of one time and name are {'summed' if adds else 'averaged'}{over}")
+    if adds and any(one.code == "empty-cells" for one in log.findings):
+        log.note("some of the parts that are summed are empty, and add nothing", "missing-values")
     how = {"row": "first", "at": "first", "value": "sum" if adds else "mean"}
     if "cv" in frame:
         # The parts are taken to err independently.

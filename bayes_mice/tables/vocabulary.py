@@ -62,6 +62,11 @@ def _bare(header: str) -> str:
     return split_brackets(header)[0]
 
 
+def _doubles(word: str, words: frozenset[str]) -> bool:
+    """Whether it is two of these run together, as in ESPECIESSPECIES."""
+    return any(word[:cut] in words and word[cut:] in words for cut in range(3, len(word) - 2))
+
+
 def is_unit(text: str) -> bool:
     return _UNIT_WORDS.issuperset(tokens(text))
 
@@ -85,7 +90,12 @@ def role_named(header: str) -> str | None:
     whole, parts = fold(_bare(header)), set(name_words(_bare(header))) - WORDS["role_fillers"]
     joined = {whole.removesuffix(end) for end in ("", "name", "code", "type")}
     return next(
-        (role for role, words in ROLE_WORDS.items() if joined & words or (parts and parts <= words)), None
+        (
+            role
+            for role, words in ROLE_WORDS.items()
+            if joined & words or (parts and parts <= words) or _doubles(whole, words)
+        ),
+        None,
     )
 
 
@@ -103,7 +113,8 @@ def account_item(header: str) -> str | None:
 
 def has_word(header: str, key: str) -> bool:
     """Whether a header is, or holds, one of these `WORDS`."""
-    return bool(WORDS[key] & {fold(_bare(header)), *name_words(_bare(header))})
+    whole = fold(_bare(header))
+    return bool(WORDS[key] & {whole, *name_words(_bare(header))}) or _doubles(whole, WORDS[key])
 
 
 def is_money(header: str) -> bool:

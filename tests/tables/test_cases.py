@@ -154,6 +154,7 @@ ONE = [(2001, "stock", "all", 10), (2002, "stock", "all", 20)]
         "Name,Ling\nYear,2001,2002\nCatch,10,20\nAbundance "
         "index,3,4\nDuration t,2\nAverage catch over time t,15",
         "year,variable,value\n2001,catch,10\n2001,cpue,3\n2002,catch,20\n2003,cpue,4",
+        "ANOYEAR,BANDERAFLAG,T\n2001,A,5\n2001,B,5\n2002,A,20",
         "year,ct,bt\n2001,10,900\n2002,20,800",
         "year,data\n2001,10\n2002,20",
         "Area,Country,2002,2001\n27.4.a,NO,15,10\n27.4.b,NO,5,0 c",
@@ -194,6 +195,11 @@ def test_a_pivot_tables_blank_cells_repeat_the_name_above(rows):
 @pytest.mark.parametrize("kind", ["catch", "effort"])
 def test_a_letter_among_codes_is_a_name(rows, kind):
     assert [row[1] for row in rows("year,CC,F,T\n2001,1,2,3", kind)] == ["CC", "F", "T"]
+
+
+def test_a_sum_that_lacks_a_part_is_a_warning(read):
+    text = "year,port,catch\n2001,A,4\n2001,B,6\n2002,A,4\n2002,B,"
+    assert "missing-values" in codes(read(text)) and not read(text + "1").warnings
 
 
 def test_a_first_quarter_alone_is_no_yearly_total(rows):
