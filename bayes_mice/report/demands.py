@@ -71,7 +71,9 @@ def _levels(results: Results, name: str) -> str:
             moved[control_name(study, control)] = words if isinstance(control, HarvestRate) else amounts
     measured = f", in {units.pop()}" if shared else ""
     if not moved:
-        text = "No change in the first year."
+        text = "Fishing at its recent level" + (
+            ", the mean of the last three years." if study.record else "."
+        )
     elif len(moved) == len(first) and len({*moved.values()}) == 1:
         against = measured or ", against its recent level"
         text = f"Fishing in the first year{against}: {moved.popitem()[1]}."
@@ -84,7 +86,11 @@ def _levels(results: Results, name: str) -> str:
         return f"{text} These are means over scenarios: the true one is taken to be known from the start."
     if not np.allclose(plan, plan[..., :1]):
         return f"{text} Later levels depend on the scenario that unfolds."
-    return text if np.allclose(plan, plan[:1]) else f"{text} The levels change later."
+    if np.allclose(plan, plan[:1]) or not (running := usual > 0).any():
+        return text
+    last = plan[-1, running, 0] / usual[running]
+    ends = " to ".join(dict.fromkeys(change(multiple, 1.0) for multiple in (last.min(), last.max())))
+    return f"{text} By {year(plans.time.values[-1])}: {ends}."
 
 
 def what_it_asks(results: Results) -> KeyPoint | None:

@@ -33,7 +33,7 @@ class Quota(NamedTuple):
 
     def label(self, study: Study) -> str:
         """Such as `catch`, `catch of cod` or `catch of cod by trawl`."""
-        of = "" if self.species is None else f" of {study.species[self.species]}"
+        of = "" if self.species is None or len(study.species) == 1 else f" of {study.species[self.species]}"
         return "catch" + of + ("" if self.fleet is None else f" by {study.fleets[self.fleet]}")
 
     def levels(self, time: np.ndarray) -> Float[np.ndarray, "time"]:
