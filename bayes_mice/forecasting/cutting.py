@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from bayes_mice.errors import InputError
-from bayes_mice.study.assembly import DRIVER_TABLES, assemble
+from bayes_mice.study.assembly import assemble
 from bayes_mice.study.parsing import merged, validate
 from bayes_mice.study.rates import STEPS_PER_YEAR
 from bayes_mice.study.study import Study
-from bayes_mice.tables import KINDS
+from bayes_mice.tables import RECORD_KINDS
 from bayes_mice.tables.steps import step_numbers
 from bayes_mice.wording import counted
 
@@ -26,16 +26,16 @@ class Split(NamedTuple):
 
 
 def _between(study: Study, first: int, end: int, years: int) -> Study:
-    """The study on the steps from `first` to before `end`, with a horizon of `years` and no question."""
+    """The study on the steps from `first` to before `end`, with a horizon of `years`, no question and no accounts."""
     per_year, tables = study.steps_per_year, {}
     for key, table in study.tables.items():
-        if key in KINDS:
+        if key in RECORD_KINDS:
             steps = step_numbers(table.frame["time"], per_year)
             # A lag reaches back before the record.
             kept = (steps < end) & ((steps >= first) | (key == "temperature"))
             if kept.any():
                 tables[key] = replace(table, frame=table.frame[kept].reset_index(drop=True))
-        elif key.partition(".")[0] in DRIVER_TABLES:
+        elif key.startswith("climate."):
             tables[key] = table
 
     def outside(species: str) -> dict[str, None]:
@@ -43,18 +43,16 @@ def _between(study: Study, first: int, end: int, years: int) -> Study:
         return {year: None for year in stated if not first <= round(float(year) * per_year) <= end}
 
     changes: dict[str, object] = {
-        **dict.fromkeys(("goals", "strategies", "variants", "run")),
+        **dict.fromkeys(("goals", "strategies", "variants", "run", "oil")),
         "horizon": {"last_year": None, "years": years},
         # The step and the axes stay, though a fleet or a species may have no entry yet.
         "model": {"step": next(name for name, count in STEPS_PER_YEAR.items() if count == per_year)},
-        "species": {name: {"depletion": outside(name)} for name in study.species},
+        "species": {name: {"depletion": outside(name), "price_flexibility": None} for name in study.species},
         "fleets": {name: {} for name in study.fleets},
     }
-    for place in DRIVER_TABLES:
-        driver = getattr(study.spec, place)
-        # A level with no year is that of the record's end, which is about to move.
-        if driver.level is not None and driver.year is None:
-            changes[place] = {"year": float(study.time[0])}
+    # A level with no year is that of the record's end, which is about to move.
+    if study.spec.climate.level is not None and study.spec.climate.year is None:
+        changes["climate"] = {"year": float(study.time[0])}
     return assemble(validate(merged(study.settings, changes), study.name), tables, study.dynamics)
 
 

@@ -18,6 +18,7 @@ from bayes_mice.study.parsing import read_settings, validate
 from bayes_mice.study.study import Study
 from bayes_mice.study.table_files import is_simulated
 from bayes_mice.tables import TableOptions
+from bayes_mice.tables.folder import TABLE_SUFFIXES
 from bayes_mice.tables.stocks import read_stocks
 
 StockSource: TypeAlias = Study | pd.DataFrame | Place
@@ -25,7 +26,6 @@ Overlay: TypeAlias = Mapping[str, object] | Place | None
 
 STOCK_FAULTS = (ValueError, ArithmeticError, RuntimeError)
 """What one stock's numbers can cause. A full disk or an interruption stops them all."""
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
 
 class StockList(NamedTuple):
@@ -81,7 +81,7 @@ def list_stocks(source: StockSource, settings: Overlay, chosen: Sequence[str] | 
 
 
 def _names_a_table(path: Path) -> bool:
-    return path.suffix.lower() in _TABLE_SUFFIXES and ".toml" not in path.name.lower() and not path.is_dir()
+    return path.suffix.lower() in TABLE_SUFFIXES and ".toml" not in path.name.lower() and not path.is_dir()
 
 
 def fault_of(error: Exception) -> str:

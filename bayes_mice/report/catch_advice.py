@@ -50,7 +50,7 @@ def _matrix(study: Study, advice: xr.Dataset, chances: xr.DataArray, title: str)
     years, today = shown_years(advice), advice.attrs["last_year_catch"]
     rows = [
         [
-            Text(number(catch, digits=4), note="as last year" if change(catch, today) == "unchanged" else ""),
+            Text(number(catch, digits=4), note="as today" if change(catch, today) == "unchanged" else ""),
             *map(_cell, row[years]),
         ]
         for catch, row in zip(advice.catch.values, chances.values, strict=True)
@@ -91,7 +91,7 @@ def _options(study: Study, advice: xr.Dataset, species: str) -> ReportTable:
     )
     headings = [
         Text("Catch", note=study.units["mass"]),
-        Text("Change", note="on last year"),
+        Text("Change", note="on today"),
         *columns.values(),
     ]
     return ReportTable(title, headings, rows, "Ratios are medians over the futures.")
@@ -100,8 +100,9 @@ def _options(study: Study, advice: xr.Dataset, species: str) -> ReportTable:
 def render_catch_advice(study: Study, advice: xr.Dataset, flags: list[str]) -> str:
     """One HTML page that loads nothing and runs no script. flags: the words that go with every figure."""
     mass, species = study.units["mass"], advice.species.values.tolist()
+    today = "The status quo's catch is" if study.last_year_landings is None else "Last year's catch was"
     about = (
-        f"Last year's catch was {number(advice.attrs['last_year_catch'], mass, 4)}. "
+        f"{today} {number(advice.attrs['last_year_catch'], mass, 4)}. "
         "Bmsy and Fmsy are the biomass and the rate of fishing that give the largest lasting catch. "
         "A stock at or above Bmsy is healthy. "
         f"Each row holds one catch every year, in {advice.attrs['futures']:,} futures."

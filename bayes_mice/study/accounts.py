@@ -34,6 +34,8 @@ KILOGRAMS = {
     "lb": 0.45359237,
 }
 DAYS_PER_YEAR = 365.25
+# The least that recorded revenue may be, as a share of the catch at its prices.
+_LEAST_REVENUE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +182,12 @@ def read_economy(
     values = ((past.landed - thrown) * np.where(np.isnan(tabled), prices, tabled)).sum(axis=1)
     kept = 1 - _discarded(thrown, past, steps_per_year)
     fishing = yearly_fishing(recorded, past, values, controls, oil, steps_per_year)
+    if (short := recent_rate(recorded.of("revenue"), fishing.value) < _LEAST_REVENUE).any():
+        text = (
+            f"The revenue of {listed(np.array(fleets)[short])} in the "
+            "accounts is well below the value of its catch."
+        )
+        found.append(finding("accounts-differ", f"{text} Check the units of the accounts and of the prices."))
     costs, rates = read_fleet_costs(boats, recorded, fishing, past, oil, steps_per_year)
     market = read_market(
         spec, species, oil, (past.time, np.where(stated, np.nan, tabled)), (recorded.years, rates)

@@ -91,6 +91,7 @@ def yearly_fishing(
     value = per_year * yearly_means(values, past.time, years)
     recent = np.unique(np.floor(past.time + 1e-6))
     worth = recent_rate(*(yearly_means(series, past.time, recent) for series in (values, by_step)))
+    value = np.where(np.isfinite(value).any(axis=0), value, worth * activity)
     return YearlyFishing(activity, value, paid[:, None], usual, by_step, by_catch, np.nan_to_num(worth))
 
 

@@ -92,9 +92,9 @@ def read_accounts_table(grid: Grid, options: TableOptions, log: Log) -> tuple[pd
             "its years run across; give a row for each year and fleet, and a column for each item"
         )
     places = _places(columns, named, log)
-    if columns.free:
-        titles = listed(quoted(columns.title(place)) for place in columns.free)
-        mend = log.option("columns", {"revenue": "…"})
+    if spare := [title for title in map(columns.title, columns.free) if title]:
+        titles = listed(map(quoted, spare))
+        mend = log.option("columns", {"revenue": spare[0]})
         log.note(f"columns not used: {titles}. To use one, name it as with {mend}", "left-out")
     series = {}
     for item, place in places.items():

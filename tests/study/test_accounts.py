@@ -6,6 +6,7 @@ import pytest
 from studies_for_tests import futures_of
 
 import bayes_mice as bm
+from bayes_mice.forecasting.cutting import split
 from bayes_mice.study.parsing import merged
 from bayes_mice.tables import TableOptions, read_table
 
@@ -256,6 +257,19 @@ def test_fleets_with_no_costs_and_accounts_of_no_fleet_are_told():
         study(given | {"accounts": given["accounts"].assign(fleet="nets")})
     del given["accounts"]
     assert "no-costs" in codes(study(given).findings)
+
+
+def test_accounts_from_after_the_record_serve_and_those_in_thousands_are_told():
+    given = tables()
+    later = given | {"accounts": given["accounts"].assign(time=np.add(YEARS, 10))}
+    assert first_year(study(later)).profit == pytest.approx(400, rel=2e-3)
+    assert "accounts-differ" in codes(study(tables(revenue=1.5)).findings)
+
+
+def test_a_record_can_be_cut_to_before_its_accounts():
+    given = tables()
+    late = study(given | {"accounts": given["accounts"].tail(1)}, oil={"paths": {"dear": {"level": 2}}})
+    assert split(late, 1).earlier.past.time.size == 5
 
 
 def test_the_eus_categories_are_read_and_added_up(tmp_path):

@@ -83,7 +83,7 @@ def money_slips(study: Study) -> Slips:
     spec, past, accounts = study.spec, study.past, study.accounts
     unpriced, why = (
         "profit" not in accounts.available,
-        "there is no profit until every species landed has a price",
+        "there is no profit until every species landed has a price, and so has any oil that is burnt",
     )
     costs = accounts.costs
     yield from _prices(study)
