@@ -26,7 +26,7 @@ class Split(NamedTuple):
 
 
 def _between(study: Study, first: int, end: int, years: int) -> Study:
-    """The study on the steps from `first` to before `end`, with a horizon of `years`, no question and no accounts."""
+    """The study from step `first` to before `end`, with a horizon of `years`, and no question or money."""
     per_year, tables = study.steps_per_year, {}
     for key, table in study.tables.items():
         if key in RECORD_KINDS:

@@ -95,7 +95,7 @@ def _wanted(
     others, left = _other_uses(spec), set(spec.tables.leave_out)
     besides = left | {kind for kind, options in stated.items() if options.file} | {*given}
     besides |= {one.options.file for one in others.values() if one.options.file}
-    found = find_tables(folder, only, besides) if folder else {}
+    found = by_name = find_tables(folder, only, besides) if folder else {}
     if folder and "catch" not in {*found, *besides} and not spec.horizon.start:
         # Beside a survey only a catch is sought, and its file then gives the rest.
         surveyed = {*SNAPSHOTS} & {*found, *besides - left}
@@ -103,6 +103,12 @@ def _wanted(
             _by_headers(folder, only, besides | {*found} | ({*KINDS} - {"catch"} if surveyed else set()))
             | found
         )
+        # The further tables of the catch's file are sought below, where its options are known.
+        found = {
+            kind: own
+            for kind, own in found.items()
+            if kind == "catch" or own != found.get("catch") or kind in by_name
+        }
     found |= {kind: TableOptions() for kind in given if kind in KINDS}
 
     def restated(kind: str, options: TableOptions) -> TableOptions:
@@ -124,10 +130,10 @@ def _wanted(
     for kind in stated.keys() - wanted.keys() - left:
         wanted[kind] = Wanted(kind, stated[kind])
     for kind, (_, own, tentative) in wanted.items():
-        # Rows that are picked for the catch are picked for every table of its file.
+        # What is said of the catch's file holds for every table in it.
         host = wanted["catch"].options if "catch" in wanted else own
-        if own.file and (own.file, own.sheet) == (host.file, host.sheet) and not own.where:
-            wanted[kind] = Wanted(kind, own.model_copy(update={"where": host.where}), tentative)
+        if own.file and (own.file, own.sheet) == (host.file, host.sheet) and kind != "catch":
+            wanted[kind] = Wanted(kind, restated(kind, _beside(kind, host)), tentative)
     return wanted | others
 
 

@@ -113,7 +113,7 @@ def kinds_held(path: Path, sheet: str | None, options: TableOptions) -> list[str
     if times_across([headers[-1] for headers in body.headers]):
         named = {kind_named(as_text(cell)) for row in body.rows for cell in row.cells[:3]}
         return [kind for kind in _BY_HEADER if kind in named]
-    columns = Columns(body)
+    columns, ignored = Columns(body), {*map(fold, options.ignore)}
     numeric = [
         at for at in range(len(body.headers)) if columns.mostly(at, is_number) and not columns.counts_rows(at)
     ]
@@ -124,7 +124,11 @@ def kinds_held(path: Path, sheet: str | None, options: TableOptions) -> list[str
         least = 1 if kind in ("catch", "effort") else 2
         return heading.measure == "value" and heading.strength >= least and not vague
 
-    return [kind for kind in _BY_HEADER if any(names(place, kind) for place in numeric)]
+    return [
+        kind
+        for kind in _BY_HEADER
+        if any(names(at, kind) for at in numeric if fold(columns.title(at)) not in ignored)
+    ]
 
 
 def _table_files(folder: Path) -> list[Path]:

@@ -89,10 +89,10 @@ def write_studies(folder):
     return folder
 
 
-def measured(folder):
+def measured(folder, settings=None):
     """What the keys amount to: the controls, and the futures under fixed strategies."""
-    coast = bm.load(folder / "coast.toml", strategies={"cautious": Cautious(1.2)})
-    reef = bm.load(folder / "reef.toml")
+    coast = bm.load(folder / "coast.toml", settings=settings, strategies={"cautious": Cautious(1.2)})
+    reef = bm.load(folder / "reef.toml", settings=settings)
     fit = bm.assume(coast, seed=3, spread=0.1)
     futures = bm.sample_futures(fit, n=48, seed=5)
     fixed = ("status-quo", "closure", "held", "tabled", "listed", "transition", "hockey-stick")

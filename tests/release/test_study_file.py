@@ -55,7 +55,14 @@ def test_they_pass_the_check_of_variants_strategies_and_analyses(name, folder, i
 
 
 def test_their_keys_mean_what_they_meant(folder):
-    assert_holds(measured(folder), recorded("pins/every-key.json"))
+    pinned = recorded("pins/every-key.json")
+    assert_holds(measured(folder, {"defaults": "0.1.0"}), pinned)
+    # Oil now starts from its last price, not from its fitted line. That moves money, and nothing else.
+    found = measured(folder)
+    assert_holds(found, {key: pinned[key] for key in ("controls", "strategies")})
+    for study in ("coast", "reef"):
+        unmoved = pinned[study]["paths"].keys() - {"profit", "welfare", "oil"}
+        assert_holds(found[study]["paths"], {name: pinned[study]["paths"][name] for name in unmoved})
 
 
 def test_a_study_tells_what_it_holds(folder, installed):

@@ -105,6 +105,11 @@ def test_no_column_serves_twice_and_an_index_that_is_catch_over_effort_is_told(t
     assert set(study.tables) == {"catch"} and "left-out" in codes(study)
 
 
+def test_an_ignored_column_is_no_table_and_no_warning():
+    study = bm.load(FILES / "one_file", settings={"tables": {"catch": {"ignore": ["cpue"]}}})
+    assert set(study.tables) == {"catch"} and "left-out" not in codes(study)
+
+
 def test_discards_leave_the_stock_and_only_landings_earn():
     values = {"parameters": {"r": 0.5, "K": 9000, "process_sd": 0}, "species": {"stock": {"price": 2}}}
     study = bm.load(FILES / "landings_and_discards.csv", settings=values)
