@@ -108,6 +108,8 @@ def recommend(
     gives = "earns" if priced else "catches"
     if len(pool) == 1:
         reason = f"No other plan{' that meets this' if reasons else ''} holds {holds}."
+    elif options[chosen].closes:
+        reason = f"{'Of the rest, only' if reasons else 'Only'} a closure holds {holds}."
     elif gains[chosen] == most:
         reason = f"Of the plans that hold {holds}, it {gives} most."
     else:

@@ -39,7 +39,7 @@ class Extracted(NamedTuple):
     whole_years: bool
 
 
-class _Reader:
+class _Extractor:
     """Reads whole columns, for the rows of data alone. Each different cell is worked out once."""
 
     def __init__(
@@ -190,7 +190,7 @@ def extract(
     grid: Grid, columns: Columns, values: Sequence[ValueColumn], options: TableOptions, log: Log
 ) -> Extracted:
     """One row for each value. Rows with a logged fault are left out."""
-    reader = _Reader(grid, columns, values, options, log)
+    reader = _Extractor(grid, columns, values, options, log)
     _check_spill(reader.at, columns, values, grid.separator, log)
     amounts = [reader.known(reader.values(column.heading.place)) for column in values]
     needed = np.ones(reader.rows.size, bool)

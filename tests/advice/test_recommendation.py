@@ -46,6 +46,9 @@ def test_fishing_grows_on_an_overfished_stock_only_where_that_is_safer():
 def test_a_closure_is_taken_only_where_nothing_else_is_near():
     assert chosen(0.2, closed=plan(1, 0, npv=-1), small=plan(0.96, 5, npv=-3)) == "small"
     assert chosen(0.2, closed=plan(1, 0), small=plan(0.8, 5)) == "closed"
+    options = {"usual": plan(0.2, 100), "closed": plan(1, 0), "also closed": plan(1, 0)}
+    _, reason = recommend(options, options["usual"].score, AdviceSpec(), None, False)
+    assert reason == "Only a closure holds in at least 95% of the futures."
 
 
 def test_where_every_plan_fails_the_share_of_the_time_decides():

@@ -160,7 +160,8 @@ def test_check_shows_the_record_the_priors_and_the_question(command, study_folde
         "r[": "(stated prior)",
         "q[": "= 0.002 (stated, held fixed)",
         "catch_sd[": "(default prior)",
-        FLEET: "status quo 140,",
+        FLEET: "40 to 150",
+        f"{FLEET}  effort": "status quo 140,",
         GOAL: "at least 450",
         "- the time step": "a year",
     }
