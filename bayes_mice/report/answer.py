@@ -8,13 +8,12 @@ import xarray as xr
 from bayes_mice.advice.recommendation import VIABLE
 from bayes_mice.advice.results import Results
 from bayes_mice.datasets import datasets_under
-from bayes_mice.scoring.paired import Difference
 from bayes_mice.wording import listed, percent, year
 
 from .blocks import KeyPoint, Text
 from .demands import first_catch, what_it_asks, what_it_gives
 from .labels import full_name, plain_goal, without_subjects
-from .summary_tables import figure
+from .summary_tables import figure, too_close_to_best
 
 LIKELY = 0.5
 """Below this robustness a plan fails more often than it holds."""
@@ -151,9 +150,7 @@ def _the_others(results: Results) -> KeyPoint | None:
     for name in others[:5]:
         parts += [f"{', ' if parts else ''}“{name}” {'' if parts else 'holds in '}"]
         parts += [figure(summary, percent, "strategies", name, "robustness")]
-    close = listed(
-        (f"“{name}”" for name, gap in summary["differences"].items() if Difference(**gap).too_close), None
-    )
+    close = too_close_to_best(summary)
     return KeyPoint(
         "Other plans", [*parts, f". Too close to call against “{best}”: {close}." if close else "."]
     )

@@ -6,12 +6,14 @@ import numpy as np
 
 from bayes_mice.advice.results import Results
 from bayes_mice.model.controls import HarvestRate
+from bayes_mice.study.strategy_schema import FmsySpec
 from bayes_mice.wording import capital, listed, number, percent, year
 
 from .blocks import KeyPoint, Text
 from .charts.plans import quotas_of, rule_of
 from .labels import control_name, control_unit, unit
 from .plan_tables import change
+from .plan_words import spec_of
 from .summary_tables import figure
 
 _MOST_FLEETS = 6
@@ -53,7 +55,7 @@ def _limits(results: Results, name: str) -> str:
         f"{number(float(level), study.units['mass'])}{str(level['quota'].item()).removeprefix('catch')}"
         for level in start.dropna("quota")
     ]
-    rule = getattr(study.strategies.get(name), "kind", name) == "fmsy"
+    rule = isinstance(spec_of(results, name), FmsySpec)
     later = " It is set again each year, from the index." if rule else ""
     return f"A catch limit from {year(start.time.item())} of {listed(words, _MOST_FLEETS)}.{later}"
 

@@ -19,6 +19,12 @@ from .labels import full_name, parameter_entries, parameter_unit, unit
 _Column = tuple[Text, Callable[[float], str], tuple[str, ...]]
 
 
+def too_close_to_best(summary: Summary) -> str:
+    """The strategies that cannot be told from the most robust, in words; empty if there are none."""
+    gaps = summary["differences"].items()
+    return listed((f"“{name}”" for name, gap in gaps if Difference(**gap).too_close), None)
+
+
 def figure(summary: Summary, form: Callable[[float], str], *source: str) -> Text:
     """The figure that `source` leads to, in words."""
     value: Any = reduce(operator.getitem, source, summary)  # type: ignore[arg-type]
@@ -49,10 +55,8 @@ def robustness_table(results: Results) -> ReportTable:
         "every step where it applies; the last column forgives a breach once it is over."
     )
     summary = results.summary
-    if close := [f"“{name}”" for name, gap in summary["differences"].items() if Difference(**gap).too_close]:
-        caption += (
-            f" Too close to “{summary['best']}”, the most robust, to tell apart: {listed(close, None)}."
-        )
+    if close := too_close_to_best(summary):
+        caption += f" Too close to “{summary['best']}”, the most robust, to tell apart: {close}."
     return _by_strategy("Robustness", results, columns, caption)
 
 
