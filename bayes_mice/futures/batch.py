@@ -126,9 +126,12 @@ class Source:
             np.isnan(stated)[:, None], LOST_SHARE * self.past_biomass[0], stated[:, None]
         )
 
-    def batch(self, study: Study, seeds: Mapping[str, int], futures: np.ndarray, steps: int) -> Batch:
-        """These futures over `steps` steps, under the scenarios of `study`."""
+    def batch(
+        self, study: Study, seeds: Mapping[str, int], futures: np.ndarray, steps: int, in_order: bool = False
+    ) -> Batch:
+        """These futures over `steps` steps, under the scenarios of `study`. in_order: each is that draw."""
         draw = (keyed(seeds["parameters"], "draw", futures, (), uniform=True) * self.fit.size).astype(int)
+        draw = futures if in_order else draw
 
         def chosen(array: np.ndarray) -> np.ndarray:
             return array if array.shape[-1] == 1 else np.take(array, draw, axis=-1)

@@ -17,12 +17,16 @@ from bayes_mice.errors import InputError, whole_number
 from bayes_mice.findings import Finding, HasFindings
 from bayes_mice.model.algebra import Tree
 from bayes_mice.model.controls import Control, HarvestRate
+from bayes_mice.model.variables import FIRST_DEFAULTS
+from bayes_mice.study.monitoring import MonitoredSeries
 from bayes_mice.study.controls import RECENT_YEARS, with_history
-from bayes_mice.study.schema import MAX_FUTURES, FleetSpec
+from bayes_mice.study.schema import MAX_FUTURES, FleetSpec, TrialSpec
 from bayes_mice.study.study import Study
 
 from .batch import SOURCES, Batch, Source, harvest_rates, recent_biomass
+from .monitoring import Misreadings, Monitoring
 from .noise import derived_seed, keyed, pick
+from .trials import trial_factors
 
 # A step of this many futures of a small model stays in the processor's second-level cache.
 CHUNK = 512
@@ -56,6 +60,7 @@ class Futures(HasFindings):
     chunk_size: int = CHUNK
     seeds: Mapping[str, int] = field(default_factory=dict)
     """Other seeds for some of the sources of uncertainty."""
+    trial: TrialSpec | None = None
 
     @property
     def time(self) -> np.ndarray:
@@ -127,7 +132,7 @@ class Futures(HasFindings):
     def _kept(self) -> dict[object, Any]:
         return {}
 
-    def _keeping(self, key: tuple[str, int], draw: Callable[[], Tree]) -> Tree:
+    def _keeping(self, key: tuple, draw: Callable[[], Tree]) -> Tree:
         if key in self._kept:
             return self._kept[key]
         drawn = jax.device_put(draw())
@@ -139,17 +144,61 @@ class Futures(HasFindings):
     def batch(self, chunk: Chunk) -> Batch:
         """A chunk's arrays."""
         seeds = {source: self._seed(source) for source in SOURCES}
-        return self._keeping(
-            ("batch", int(chunk.numbers[0])),
-            lambda: self._sources[chunk.member].batch(self.study, seeds, chunk.numbers, self.steps),
-        )
+
+        def draw() -> Batch:
+            batch = self._sources[chunk.member].batch(self.study, seeds, chunk.numbers, self.steps)
+            shocks = self.trial and trial_factors(self.trial, self.time, self.study.steps_per_year)
+            return batch._replace(drivers=batch.drivers._replace(trial=shocks))
+
+        return self._keeping(("batch", int(chunk.numbers[0])), draw)
+
+    def every_draw(self, member: int) -> Batch:
+        """The start of one future for each draw of a member fit, the same whatever the seed."""
+        numbers = np.arange(self.fits[member].size)
+        return self._sources[member].batch(self.study, dict.fromkeys(SOURCES, 0), numbers, 1, in_order=True)
+
+    @cached_property
+    def monitoring(self) -> list[Monitoring]:
+        """What is measured in each member fit's futures."""
+        return [Monitoring(fit, self.study.spec.monitoring) for fit in self.fits]
+
+    def _surveyed(self, member: int) -> list[int]:
+        """The stocks whose index follows `monitoring`. The others have the error `noise_sd` at every step."""
+        spec, monitoring = self.study.spec, self.monitoring[member]
+        own = spec.defaults != FIRST_DEFAULTS and "noise_sd" not in spec.monitoring.model_fields_set
+        surveys = (one for one in monitoring.series if one.is_survey)
+        timed = spec.monitoring.every_years is not None
+        return sorted({one.species for one in surveys if timed or (own and monitoring.sampling[one].sd is None)})
+
+    @property
+    def index_sd(self) -> Float[np.ndarray, "species"]:
+        """The log error of each stock's index, as if it came at every step."""
+        sd, monitoring = np.full(len(self.study.species), self.study.spec.monitoring.noise_sd), self.monitoring[0]
+        for species in self._surveyed(0):
+            surveys = monitoring.surveys_of(species)
+            sd[species] = sum(monitoring.precision(s) * monitoring.sampling[s].cycle.mean() for s in surveys) ** -0.5
+        return sd
 
     def survey_errors(self, chunk: Chunk) -> Float[Array, "time species case"]:
-        """The factors by which a manager misreads the stocks."""
-        shape, sd = (self.steps, len(self.study.species)), self.study.spec.monitoring.noise_sd
+        """The factors by which a manager misreads the stocks; NaN in a step that brings no reading."""
+        shape, spec, seed = (self.steps, len(self.study.species)), self.study.spec.monitoring, self._seed("noise")
+
+        def draw() -> np.ndarray:
+            errors, monitoring = spec.noise_sd * keyed(seed, "survey", chunk.numbers, shape), self.monitoring
+            if surveyed := self._surveyed(chunk.member):
+                batch = jax.device_get(self.batch(chunk))
+                for species in surveyed:
+                    errors[:, species] = monitoring[chunk.member].pooled_error(species, batch, seed, spec.delay_steps)
+            return np.exp(errors)
+
+        return self._keeping(("survey", int(chunk.numbers[0])), draw)
+
+    def misreadings(self, chunk: Chunk, series: tuple[MonitoredSeries, ...]) -> Misreadings:
+        """The errors and gaps of the series that a procedure reads."""
+        monitoring = self.monitoring[chunk.member]
         return self._keeping(
-            ("survey", int(chunk.numbers[0])),
-            lambda: np.exp(sd * keyed(self._seed("noise"), "survey", chunk.numbers, shape)),
+            ("series", series, int(chunk.numbers[0])),
+            lambda: monitoring.misreadings(series, jax.device_get(self.batch(chunk)), self._seed("noise")),
         )
 
     def implementation_errors(self, chunk: Chunk) -> Float[Array, "time cell case"]:
@@ -166,7 +215,7 @@ class Futures(HasFindings):
     def expected(self, n: int = 256, steps: int | None = None) -> Futures:
         """The futures that a manager works with beforehand. They depend on the fits alone."""
         return replace(
-            self, n=n, seed=derived_seed(0, "expected"), seeds={}, steps=steps or self.steps, chunk_size=256
+            self, n=n, seed=derived_seed(0, "expected"), seeds={}, steps=steps or self.steps, chunk_size=256, trial=None
         )
 
     def of_draws(self, name: str) -> Float[np.ndarray, "species future"]:
@@ -184,7 +233,7 @@ class Futures(HasFindings):
 
     def __getstate__(self) -> dict[str, object]:
         return {
-            name: value for name, value in vars(self).items() if name not in ("_kept", "_sources", "data")
+            name: value for name, value in vars(self).items() if name not in ("_kept", "_sources", "data", "monitoring")
         }
 
     def check_size(self, numbers_a_step: int, instead: str) -> None:

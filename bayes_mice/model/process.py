@@ -29,6 +29,19 @@ ILLEGAL_EFFORT_NOISE = Noise("illegal_effort", ("fleet",), 0.15, "past illegal e
 UNOBSERVED_SD = 0.5
 
 
+class TrialFactors(NamedTuple):
+    """The shocks of a robustness trial.
+
+    productivity: the factor on growth. unreported: further catch, as a share of the catch.
+    creep: added to the log of every series. response: the power of the stock that they follow.
+    """
+
+    productivity: Float[Array, "*time 1"]
+    unreported: Float[Array, "*time 1"]
+    creep: Float[Array, "*time 1"]
+    response: Float[Array, "*time 1"]
+
+
 class Drivers(NamedTuple):
     """What acts from outside in one step; or in all steps, with time as the first axis.
 
@@ -41,6 +54,7 @@ class Drivers(NamedTuple):
     noise: Float[Array, "*time species case"] | None = None
     factors: Mapping[str, Float[Array, "... #case"]] = {}
     scatter: Float[Array, "*time species fleet case"] | None = None
+    trial: TrialFactors | None = None
 
 
 class Inputs(NamedTuple):

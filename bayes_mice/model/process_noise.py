@@ -90,7 +90,7 @@ class ProcessNoise(Process):
     def start(self, values: Values) -> Arrays:
         return {LAST_NOISE: 0 * PROCESS_NOISE.sd(values)} if self.autocorrelated else {}
 
-    def _a_step(self, sd: PerSpecies, values: Values) -> tuple[PerSpecies, PerSpecies | None]:
+    def a_step(self, sd: PerSpecies, values: Values) -> tuple[PerSpecies, PerSpecies | None]:
         """s and ρ, such that the noise of a year's steps together has this sd."""
         steps = self.steps_per_year
         if not self.autocorrelated:
@@ -101,7 +101,7 @@ class ProcessNoise(Process):
 
     def law(self, values: Values, dates: int) -> NoiseLaw:
         """The noise of `dates` states. Its sd is kept above 0, since the density divides by it."""
-        stationary, persistence = self._a_step(jnp.maximum(PROCESS_NOISE.sd(values), 1e-6), values)
+        stationary, persistence = self.a_step(jnp.maximum(PROCESS_NOISE.sd(values), 1e-6), values)
         sd = stationary[None]
         if persistence is not None:
             later = np.arange(dates)[:, None, None] > 0
@@ -114,7 +114,7 @@ class ProcessNoise(Process):
         )
 
     def future(self, drivers: Drivers, values: Values, state: Arrays, draw: Draw) -> Drivers:
-        sd, persistence = self._a_step(PROCESS_NOISE.sd(values), values)
+        sd, persistence = self.a_step(PROCESS_NOISE.sd(values), values)
         if not sd.any():
             return drivers
         fresh = draw("process", (len(sd),), False)

@@ -10,7 +10,7 @@ from bayes_mice.arrays import Array, Arrays, Float, Int, PerControl, PerFleet, P
 from bayes_mice.deferred import jax, jnp
 
 from .algebra import barrier, stay_positive, total
-from .controls import Fishing, Placement, Stocks
+from .controls import Fishing, HarvestRate, Placement, Stocks
 from .drift import CATCHABILITY
 from .dynamics import Forcing, State, Values
 from .process import Drivers, Seasons
@@ -96,7 +96,13 @@ class Transition:
         dynamics, taken = self.model.dynamics, total(catch, 1)
         shocks = drivers.shocks or dict.fromkeys(dynamics.shocks, jnp.ones(1))
         forcing = Forcing(drivers.felt, shocks, 1 / self.model.steps_per_year)
+        if trial := drivers.trial:
+            room = jnp.maximum(HarvestRate.largest * state["biomass"], taken)
+            taken = jnp.minimum(taken * (1 + trial.unreported[None]), room)
         grown = dynamics.grow(self.values, state, taken, forcing)
+        if trial:
+            left = jnp.maximum(state["biomass"] - (0.0 if dynamics.noise_before_catch else taken), 0.0)
+            grown = {**grown, "biomass": left + trial.productivity[None] * (grown["biomass"] - left)}
         return Forecast(grown, taken if dynamics.noise_before_catch else None)
 
     def advance(self, state: State, catch: PerPair, drivers: Drivers) -> tuple[State, PerPair]:

@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayes_mice.arrays import Array, Arrays, Float, Int, PerControl, PerSpecies
+from bayes_mice.arrays import Array, Arrays, Bool, Float, Int, PerControl, PerSpecies
 from bayes_mice.errors import InputError
 from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Chunk, Futures
+from bayes_mice.futures.monitoring import Misreadings
 from bayes_mice.model.algebra import barrier
 from bayes_mice.model.controls import Fishing, Placement, placements
 from bayes_mice.model.drift import CATCHABILITY
@@ -22,9 +23,11 @@ from bayes_mice.study.accounts import Accounts, population
 from bayes_mice.study.drivers import season_of
 from bayes_mice.study.fleet_costs import FleetCosts
 from bayes_mice.study.indicators import Snapshot
+from bayes_mice.study.monitoring import MonitoredSeries
 from bayes_mice.study.rates import factor_per_step
 
-from .quotas import Decision, QuotaStep, Uptake
+from .quotas import Attempt, Decision, QuotaStep, Uptake
+from .reports import Reporting
 from .strategy import Levers, Observation, Strategy
 
 # Registered here, so that loading a study needs no JAX.
@@ -50,6 +53,7 @@ class OperatingModel:
     """What all futures share.
 
     levels: status quo, lower and upper. ceiling: a cap on biomass. nodes: what is known of each scenario.
+    legal, removed: masks of the fleets that report, and of their catches that have no effort.
     """
 
     accounts: Accounts
@@ -62,6 +66,8 @@ class OperatingModel:
     population: Float[Array, "time 1"]
     nodes: Int[Array, "time scenario"]
     oil_paths: Int[Array, ""]
+    legal: Bool[Array, "fleet 1"]
+    removed: Bool[Array, "species fleet 1"]
     structure: ModelStructure = field(metadata={"static": True})
 
     def levers(self, cases: int) -> Levers:
@@ -120,18 +126,24 @@ def operating_model(futures: Futures, member: int = 0, ceiling: PerSpecies | Non
         population=population(study.spec.economics, futures.time, float(futures.time[0]))[:, None],
         nodes=study.scenario_nodes(futures.steps).astype(np.int32),
         oil_paths=np.array(len(study.oil.names), np.int32),
+        legal=~study.past.illegal[:, None],
+        removed=(study.past.removed & ~study.past.illegal)[..., None],
         structure=structure,
     )
 
 
 class StepOutput(NamedTuple):
-    """What a recorder sees of a step: the state before it, the controls, and the outcome."""
+    """What a recorder sees of a step: the state before it, the controls, and the outcome.
+
+    managed: what a procedure believed and set as the step began, and what was reported to it.
+    """
 
     step: Array
     state: State
     controls: PerControl
     snapshot: Snapshot
     uptake: Uptake | None
+    managed: Arrays
 
 
 class ManagementErrors(NamedTuple):
@@ -139,6 +151,12 @@ class ManagementErrors(NamedTuple):
 
     survey: Float[Array, "time species case"] | None = None
     implementation: Float[Array, "time cell case"] | None = None
+    series: Misreadings | None = None
+
+
+def series_of(strategy: Strategy) -> tuple[MonitoredSeries, ...]:
+    """The series that a management procedure is sent after each step; none for any other strategy."""
+    return getattr(strategy, "monitored_series", ())
 
 
 def errors_for(futures: Futures, chunk: Chunk, strategy: Strategy) -> ManagementErrors:
@@ -146,6 +164,7 @@ def errors_for(futures: Futures, chunk: Chunk, strategy: Strategy) -> Management
     return ManagementErrors(
         futures.survey_errors(chunk) if getattr(strategy, "watches_stocks", True) else None,
         futures.implementation_errors(chunk) if getattr(strategy, "implemented_with_error", False) else None,
+        futures.misreadings(chunk, series) if (series := series_of(strategy)) else None,
     )
 
 
@@ -182,6 +201,7 @@ def simulate(
     scenario = batch.climate * model.oil_paths + batch.oil_path
     # A survey index tells how a stock has changed, not how large it is.
     usual = model.recent_biomass if structure.absolute_survey else batch.recent
+    reporting = Reporting(series_of(strategy), model.legal, model.removed, batch.recent)
 
     def measured(past: Array, series: Array) -> Array:
         width = max(past.shape[1], series.shape[1])
@@ -190,11 +210,15 @@ def simulate(
         ]
 
     def step(carry: Any, now: Any) -> tuple[Any, Any]:
-        state, process_state, unreported, memory, tally = carry
-        number, time, season, people, nodes, outside, (misread, missed), (last_temperature, last_oil) = now
-        drivers, oil = barrier(outside)
-        unreported = (*unreported, state["biomass"])
-        index = unreported[0] / usual * misread if misread is not None else jnp.full(usual.shape, jnp.nan)
+        state, process_state, (unreported, index), memory, tally = carry
+        number, time, season, people, nodes, outside, (misread, missed, misreported), last_seen = now
+        drivers, oil, temperature = barrier(outside)
+        unreported, (last_temperature, last_oil) = (*unreported, state["biomass"]), last_seen
+        if misread is not None:
+            reading = unreported[0] / usual
+            if trial := drivers.trial:
+                reading = reading ** trial.response[None] * jnp.exp(trial.creep[None])
+            index = jnp.where(jnp.isnan(misread), index, reading * jnp.nan_to_num(misread))
         memory, decided = strategy.step(
             memory, Observation(number, time, index, last_temperature, last_oil, nodes[scenario]), levers
         )
@@ -209,6 +233,7 @@ def simulate(
             limited = QuotaStep(decided.implemented(missed), structure.controls, cases)
             controls, fishing = limited.fish(fish, state["biomass"], drivers.scatter)
         else:
+            decided = decided.implemented(missed) if isinstance(decided, Attempt) else decided
             controls = barrier(_controls(strategy, decided, levers, batch))
             fishing = fish(controls)
         after, catch = changed.advance(state, fishing.catch, drivers)
@@ -228,11 +253,19 @@ def simulate(
             lost_below=batch.lost_below,
             **barrier(batch.market.in_year(number // structure.model.steps_per_year)),
         )
-        tally, kept = recorder.update(tally, model, StepOutput(number, state, controls, snapshot, uptake))
+        managed = {}
+        if misreported is not None:
+            caught = snapshot._replace(catch=snapshot.catch + (uptake.discards if uptake else 0.0))
+            report = reporting.report(state["biomass"], caught, (season, temperature), misreported, drivers.trial)
+            procedure: Any = strategy
+            managed = procedure.standing(memory) | {"observed": jnp.where(report.seen, jnp.exp(report.value), jnp.nan)}
+            memory = procedure.observe(memory, barrier(report))
+        output = StepOutput(number, state, controls, snapshot, uptake, managed)
+        tally, kept = recorder.update(tally, model, output)
         return (
             after,
             transition.advance_processes(process_state, fishing),
-            unreported[1:],
+            (unreported[1:], index),
             memory,
             tally,
         ), kept
@@ -242,13 +275,13 @@ def simulate(
     start = (
         dict(batch.state),
         batch.process_state,
-        unreported,
+        (unreported, jnp.full(usual.shape if errors.survey is None else batch.recent.shape, jnp.nan)),
         strategy.init(levers),
         recorder.init(model, batch),
     )
     seen = measured(batch.past_temperature, batch.temperature), measured(batch.past_oil, batch.oil)
     calendar = jnp.arange(steps), model.time, model.season, model.population, model.nodes
-    timeline = (*calendar, (batch.drivers, batch.oil), errors, seen)
+    timeline = (*calendar, (batch.drivers, batch.oil, batch.temperature), errors, seen)
     # A gradient recomputes each step from its state, which is faster than storing all that the step made.
     (*_, tally), kept = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, timeline)
     return tally, kept

@@ -23,6 +23,7 @@ from .engine import (
     discount_weights,
     errors_for,
     operating_model,
+    series_of,
     traceable,
 )
 from .extrapolation import projection_findings
@@ -31,6 +32,8 @@ from .strategy import Strategy
 _DIMS = {
     "catch": ("time", "species", "fleet"),
     "discards": ("time", "species", "fleet"),
+    **dict.fromkeys(("limit", "estimated_stock"), ("time", "species")),
+    "observed": ("time", "series"),
     "choke": ("time", "fleet"),
     "effort": ("time", "fleet"),
     **dict.fromkeys(ENTRIES, ("time", "fleet")),
@@ -62,6 +65,7 @@ class _Everything:
         return now.biomass, {
             **(dict(zip(("discards", "quota_missed", "choke"), uptake, strict=True)) if uptake else {}),
             **output.state,
+            **output.managed,
             "catch": now.catch,
             "effort": now.effort,
             "patrols": now.patrols,
@@ -153,9 +157,8 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
     """The paths of every future under a strategy."""
     study = futures.study
     money = 2 * len(SCATTERED) * len(study.fleets) if study.market.costs_move else 0
-    futures.check_size(
-        2 * (len(study.species) + 3) * (len(study.fleets) + 3) + money, "use `evaluate`, which streams them"
-    )
+    size = 2 * (len(study.species) + 3) * (len(study.fleets) + 3) + money + len(series_of(strategy))
+    futures.check_size(size, "use `evaluate`, which streams them")
     models, argument = (
         [operating_model(futures, member) for member in range(len(futures.fits))],
         traceable(strategy),
@@ -199,6 +202,8 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
             **futures.labels(),
         },
     )
+    if series := series_of(strategy):
+        paths = paths.assign_coords(series=[one.name for one in series])
     if "cost_factor" in paths:
         paths = paths.assign_coords(cost_item=list(SCATTERED))
     if study.spec.economics.population:

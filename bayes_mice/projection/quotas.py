@@ -55,6 +55,18 @@ class Decision(NamedTuple):
         return self._replace(quotas=self.quotas * jnp.exp(sd * errors - sd**2 / 2)[:, None])
 
 
+class Attempt(NamedTuple):
+    """A step of a strategy whose controls are met with error. implementation_sd: its log sd."""
+
+    controls: PerControl
+    implementation_sd: PerControl
+
+    def implemented(self, errors: Float[Array, "cell case"] | None) -> PerControl:
+        """The controls as the fleets really fish, given standard normal errors."""
+        sd = self.implementation_sd
+        return self.controls if errors is None else self.controls * jnp.exp(sd * errors[-1:] - sd**2 / 2)
+
+
 class Uptake(NamedTuple):
     """What became of a step's limits.
 
@@ -64,6 +76,14 @@ class Uptake(NamedTuple):
     discards: PerPair
     missed: Bool[Array, "case"]
     choke: Int[Array, "fleet case"]
+
+
+def _undone(slope: Callable[[Array], Array], excess: Array, together: Array) -> Array:
+    """The inverse of the slope for fleets that compete for one stock, and near enough for several.
+
+    together: the slope when all the fleets move alike.
+    """
+    return excess + (excess - slope(excess)) / jnp.maximum(together, 0.02)
 
 
 class QuotaStep:
@@ -111,13 +131,18 @@ class QuotaStep:
         def levels(log_effort: Array) -> PerControl:
             return self.levels.at[rows].set(jnp.where(seeking, jnp.exp(log_effort), unlimited))
 
+        def excess_at(log_effort: Array) -> Array:
+            return self._excess(caught(levels(log_effort)))[fleets]
+
+        def is_free(log_effort: Array, excess: Array) -> Array:
+            return seeking & ~((log_effort >= top) & (excess < 0))
+
         def improve(state: tuple) -> tuple:
             log_effort, _, rounds = state
-            excess, slope = jax.linearize(lambda at: self._excess(caught(levels(at)))[fleets], log_effort)
-            free = seeking & ~((log_effort >= top) & (excess < 0))
+            excess, slope = jax.linearize(excess_at, log_effort)
+            free = is_free(log_effort, excess)
             excess = jnp.where(free, excess, 0.0)
-            # The inverse of the slope for fleets that compete for one stock, and near enough for several.
-            move = excess + (excess - slope(excess)) / jnp.maximum(slope(1.0 * free), 0.02)
+            move = _undone(slope, excess, slope(1.0 * free))
             move = jnp.clip(move, -abs(excess) - 1, abs(excess) + 1)
             moving = free & (abs(excess) > _SETTLED).any(axis=0, keepdims=True)
             return (
@@ -126,11 +151,23 @@ class QuotaStep:
                 rounds + 1,
             )
 
+        def solve(_: object, start: Array) -> Array:
+            return jax.lax.while_loop(
+                lambda state: state[1] & (state[2] < _MOST_ROUNDS), improve, (start, jnp.array(True), 0)
+            )[0]
+
+        def unsettled(log_effort: Array) -> Array:
+            excess = excess_at(log_effort)
+            return jnp.where(is_free(log_effort, excess), excess, log_effort - jax.lax.stop_gradient(log_effort))
+
+        def solve_slope(slope: Callable[[Array], Array], change: Array) -> Array:
+            together = slope(jnp.ones(change.shape))
+            move = _undone(slope, change, together)
+            return move + _undone(slope, change - slope(move), together)
+
         start = jnp.minimum(jnp.where(unlimited > 0, jnp.log(unlimited), top - 3), top)
-        found = jax.lax.while_loop(
-            lambda state: state[1] & (state[2] < _MOST_ROUNDS), improve, (start, jnp.array(True), 0)
-        )
-        return levels(found[0])
+        # A gradient passes through the effort that is found, and not through the search for it.
+        return levels(jax.lax.custom_root(unsettled, jax.lax.stop_gradient(start), solve, solve_slope))
 
     def fish(
         self, fish: Callable[[PerControl], Fishing], biomass: PerSpecies, scatter: PerPair | None

@@ -15,10 +15,9 @@ from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.engine import OperatingModel, operating_model
 from bayes_mice.projection.paths import project
 from bayes_mice.projection.quotas import Practice
-from bayes_mice.study.labels import position
-from bayes_mice.study.quotas import Quota, controlled_pairs, read_discards, read_quotas, read_stops
+from bayes_mice.study.quotas import Quota, controlled_pairs, read_discards, read_quotas, read_stops, ruled_species
 from bayes_mice.study.schema import FleetSpec
-from bayes_mice.study.strategy_schema import CatchSpec, FmsySpec
+from bayes_mice.study.strategy_schema import CatchSpec, FmsySpec, QuotaTerms
 
 from .fixed import pace_of
 from .quota_rules import Allocation, Estimates, QuotaRule
@@ -30,9 +29,10 @@ YearlyCatch = Float[np.ndarray, "species fleet"]
 
 
 @jax.jit
-def _first_catches(
+def first_catches(
     model: OperatingModel, batch: Batch, levels: PerControl
 ) -> Float[Array, "season species fleet case"]:
+    """What some levels of the controls would catch from today's stocks, in each step of a year."""
     transition, levels = model.transition(batch), levels * batch.rate_factor
 
     def catch(season: Array) -> Array:
@@ -53,7 +53,7 @@ class Usual:
         futures, chunks = self.futures, self.futures.chunks()
         levels = np.array([getattr(control, level) for control in futures.controls], dtype=float)[:, None]
         parts = [
-            _first_catches(operating_model(futures, chunk.member), futures.batch(chunk), levels)
+            first_catches(operating_model(futures, chunk.member), futures.batch(chunk), levels)
             for chunk in chunks
         ]
         return np.nanmedian(futures.gather(chunks, parts), axis=-1) * controlled_pairs(self.study)
@@ -92,7 +92,7 @@ class Usual:
         return Allocation(owner, share)
 
 
-def _practice(futures: Futures, spec: CatchSpec | FmsySpec) -> Practice:
+def _practice(futures: Futures, spec: QuotaTerms) -> Practice:
     study, most = futures.study, []
     for control in futures.controls:
         fleet = study.spec.fleets.get(study.fleets[control.fleet], FleetSpec())
@@ -140,9 +140,7 @@ def _beliefs(futures: Futures, spec: FmsySpec) -> tuple[np.ndarray, Float[np.nda
 
 def _newest(futures: Futures) -> Float[np.ndarray, "species"]:
     """The weight that a Kalman filter settles on, for a stock that wanders as much as in its record."""
-    noise, past = futures.study.spec.monitoring.noise_sd, futures.fits[0].draws("biomass")
-    if not noise:
-        return np.ones(past.shape[1])
+    noise, past = futures.index_sd, futures.fits[0].draws("biomass")
     # With no record to tell, a stock is taken to wander by a tenth in a year.
     wander = np.full(past.shape[1], 0.1**2 / futures.study.steps_per_year)
     if len(past) > 2:
@@ -153,11 +151,7 @@ def _newest(futures: Futures) -> Float[np.ndarray, "species"]:
 def _on_fmsy(futures: Futures, spec: FmsySpec) -> tuple[list[Quota], Estimates]:
     """The limits at today's estimates, before the hockey stick; and those estimates."""
     study = futures.study
-    named = [position(name, study.species, "species", "strategy") for name in spec.species]
-    species = np.array(
-        [s for s in dict.fromkeys(named or range(len(study.species))) if controlled_pairs(study)[s].any()],
-        int,
-    )
+    species = ruled_species(study, spec.species)
     weights, draws = _beliefs(futures, spec)
     stock, recent, bmsy, fmsy = draws[:, species]
 
@@ -183,14 +177,18 @@ def _on_fmsy(futures: Futures, spec: FmsySpec) -> tuple[list[Quota], Estimates]:
 
 def quota_rule(futures: Futures, spec: CatchSpec | FmsySpec) -> QuotaRule:
     """The strategy of a `catch` or an `fmsy` section."""
-    study, usual = futures.study, Usual(futures)
-    if not controlled_pairs(study).any():
+    if not controlled_pairs(futures.study).any():
         raise InputError("there is no catch to limit: the study has no fleet that a manager controls")
-    quotas, estimates = (
-        _on_fmsy(futures, spec)
-        if isinstance(spec, FmsySpec)
-        else (read_quotas(spec.levels, study, "strategy"), None)
-    )
+    if isinstance(spec, FmsySpec):
+        return rule_of_quotas(futures, spec, *_on_fmsy(futures, spec))
+    return rule_of_quotas(futures, spec, read_quotas(spec.levels, futures.study, "strategy"))
+
+
+def rule_of_quotas(
+    futures: Futures, spec: QuotaTerms, quotas: Sequence[Quota], estimates: Estimates | None = None
+) -> QuotaRule:
+    """These limits, on the terms of a section."""
+    study, usual = futures.study, Usual(futures)
     today, interim = usual.today, None
     if spec.interim is not None:
         assumed = read_quotas(spec.interim, study, "strategy")

@@ -15,6 +15,19 @@ from .rules import INDEX_FLOOR
 PerQuota = Float[Array, "quota #case"]
 
 
+def within_pace(wanted: PerQuota, last: PerQuota, pace: Float[Array, "2"]) -> PerQuota:
+    """As near as a limit may come to `wanted`. pace: its largest fall and rise, as shares."""
+    # A closed fishery could never reopen by a share of nothing.
+    bound = (last > 0) & jnp.isfinite(pace[1])
+    most = jnp.where(bound, (1 + jnp.where(bound, pace[1], 0.0)) * last, jnp.inf)
+    return jnp.clip(wanted, (1 - pace[0]) * last, most)
+
+
+def hockey_stick_share(stock: PerQuota, limit: Scalar, trigger: Scalar) -> PerQuota:
+    """1 above the trigger, 0 below the limit, and in proportion between."""
+    return jnp.clip((stock - limit) / (trigger - limit), 0.0, 1.0)
+
+
 class Allocation(NamedTuple):
     """owner: the quota that each cell has a part of, or −1. share: that part, in each step of a year."""
 
@@ -50,7 +63,7 @@ class Estimates(NamedTuple):
     def response(self, change: PerQuota) -> PerQuota:
         """The factor on the planned limits."""
         growth = jnp.exp(change)
-        return growth * jnp.clip((self.stock * growth - self.limit) / (self.trigger - self.limit), 0.0, 1.0)
+        return growth * hockey_stick_share(self.stock * growth, self.limit, self.trigger)
 
 
 @jax.tree_util.register_dataclass
@@ -88,21 +101,28 @@ class QuotaRule:
         today = jnp.broadcast_to(self.today, (len(self.today), levers.cases if self.watches_stocks else 1))
         return today, today, jnp.zeros(today.shape)
 
+    def first_step(self, levers: Levers) -> int:
+        """The step at which the limits start."""
+        return 0 if self.interim is None else levers.steps_per_year
+
+    def decision(self, limits: PerQuota, step: Array, levers: Levers) -> Decision:
+        """A step under the year's limits."""
+        season, first = step % levers.steps_per_year, self.first_step(levers)
+        cells = self.allocation.cells(limits, season) * self.overshoot
+        sd = 0.0 if self.implementation_sd is None else self.implementation_sd
+        if self.interim is not None:
+            cells = jnp.where(step < first, jnp.asarray(self.interim)[season], cells)
+            sd = jnp.where(step < first, 0.0, sd)
+        return Decision(levers.status_quo, cells, self.practice, sd)
+
     def step(self, memory: tuple, observation: Observation, levers: Levers) -> tuple[tuple, Any]:
         (last, current, change), step = memory, observation.step
-        season, first = step % levers.steps_per_year, 0 if self.interim is None else levers.steps_per_year
+        season, first = step % levers.steps_per_year, self.first_step(levers)
         last = jnp.where((season == 0) & (step > first) & jnp.isfinite(current), current, last)
         wanted = jnp.asarray(self.planned)[jnp.minimum(step, len(self.planned) - 1)]
         if self.estimates is not None:
             change = jnp.where(step > first, self.estimates.revised(change, observation), change)
             wanted = wanted * self.estimates.response(change)
-        # A closed fishery could never reopen by a share of nothing.
-        most = (1 + self.pace[1]) * jnp.where(last > 0, last, jnp.inf)
-        paced = jnp.where(jnp.isfinite(wanted), jnp.clip(wanted, (1 - self.pace[0]) * last, most), wanted)
+        paced = jnp.where(jnp.isfinite(wanted), within_pace(wanted, last, self.pace), wanted)
         current = paced if self.estimates is None else jnp.where(season == 0, paced, current)
-        cells = self.allocation.cells(current, season) * self.overshoot
-        sd = 0.0 if self.implementation_sd is None else self.implementation_sd
-        if self.interim is not None:
-            cells = jnp.where(step < first, jnp.asarray(self.interim)[season], cells)
-            sd = jnp.where(step < first, 0.0, sd)
-        return (last, current, change), Decision(levers.status_quo, cells, self.practice, sd)
+        return (last, current, change), self.decision(current, step, levers)

@@ -14,6 +14,7 @@ from bayes_mice.study import strategy_schema as schema
 from bayes_mice.study.parsing import validate_strategy
 
 from .fixed import baseline_schedule, hockey_stick, paced, table_rule
+from .procedures.building import build_procedure
 from .quota_plans import quota_rule
 
 SectionKeys: TypeAlias = dict[str, Any]
@@ -22,6 +23,8 @@ SectionKeys: TypeAlias = dict[str, Any]
 
 def written_strategy(futures: Futures, spec: schema.WrittenPlan) -> Strategy:
     """The strategy that a section states."""
+    if isinstance(spec, schema.ProcedureSpec):
+        return build_procedure(futures, spec)
     if isinstance(spec, schema.CatchSpec | schema.FmsySpec):
         return quota_rule(futures, spec)
     if isinstance(spec, schema.FixedSpec):

@@ -1,15 +1,15 @@
 """Catch limits as a study states them: which catches each one covers, and how much it allows from when."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_mice.arrays import Bool, Float
+from bayes_mice.arrays import Bool, Float, Int
 from bayes_mice.errors import InputError, unknown
 
 from .labels import aligned, position
-from .strategy_schema import QuotaTerms
+from .strategy_schema import ProcedureTerms, QuotaTerms
 from .study import Study
 
 
@@ -47,6 +47,20 @@ class Quota(NamedTuple):
 def controlled_pairs(study: Study) -> Bool[np.ndarray, "species fleet"]:
     """The catches that a manager can limit."""
     return (study.past.fished | study.past.removed) & ~study.past.illegal
+
+
+def ruled_species(study: Study, named: Sequence[str]) -> Int[np.ndarray, "quota"]:
+    """The stocks that get a limit from a rule: those named, or all, that a legal fleet catches."""
+    asked = [position(name, study.species, "species", "strategy") for name in named]
+    caught = controlled_pairs(study).any(axis=1)
+    return np.array([s for s in dict.fromkeys(asked or range(len(caught))) if caught[s]], int)
+
+
+def by_ruled_species(study: Study, spec: ProcedureTerms, key: str, silent: float) -> Float[np.ndarray, "quota 1"]:
+    """A procedure's number for each of its stocks. silent: that of a stock for which it states none."""
+    stated = getattr(spec, key)
+    each = aligned({} if stated is None else stated, ("species",), study.coordinates, f"strategy.{key}")
+    return np.where(np.isnan(each), silent, each)[ruled_species(study, spec.species), None]
 
 
 def _meaning(key: str, taken: Mapping[str, float], study: Study, place: str) -> tuple[str, float]:

@@ -226,12 +226,27 @@ class OilSpec(DriverSpec):
 
 
 class MonitoringSpec(Section):
-    """`[monitoring]`: what a manager sees of the future as it comes."""
+    """`[monitoring]`: what a manager sees of the future, where that is not as in the record."""
 
     stocks: Literal["index", "biomass"] = "index"
     noise_sd: NonNegative = 0.2
+    every_years: Annotated[int, Field(ge=1, le=50)] | None = None
     delay_steps: Annotated[int, Field(ge=0, le=120)] = 1
     branch_delay_years: NonNegative = 0.0
+
+
+class TrialSpec(Section):
+    """`[trials.NAME]`: shocks that a tuned procedure meets, and is not told of.
+
+    productivity: the factor on each stock's growth. unreported_catch: as a share of the catch.
+    index_response: an index goes as the stock to this power, so under 1 it stays high as the stock falls.
+    """
+
+    productivity: NonNegative = 1.0
+    index_creep: Growth = "0%/year"
+    index_response: NonNegative = 1.0
+    unreported_catch: NonNegative = 0.0
+    from_year: Year | None = None
 
 
 class GoalSpec(Section):
@@ -315,6 +330,7 @@ class StudySpec(Section):
     monitoring: MonitoringSpec = MonitoringSpec()
     goals: dict[str, GoalSpec] = Field(default_factory=dict)
     strategies: dict[str, StrategySpec] = Field(default_factory=dict)
+    trials: dict[str, TrialSpec] = Field(default_factory=dict)
     advice: AdviceSpec = AdviceSpec()
     calibration: CalibrationSpec = CalibrationSpec()
     ensemble: EnsembleSpec = EnsembleSpec()

@@ -12,10 +12,13 @@ from .rates import Amount, Growth
 from .section import NonNegative, Positive, Section, Share, Year
 
 ObjectiveKind = Literal["max-robustness", "eco-viability", "max-yield", "max-npv"]
-RuleKind = Literal["open-loop", "tree", "feedback", "hockey-stick", "uniform", "constant-catch"]
+RuleKind = Literal["open-loop", "tree", "feedback", "hockey-stick", "uniform", "constant-catch", "assessment", "index-slope", "index-target"]
 ONE_NUMBER_RULES = ("uniform", "constant-catch")
+PROCEDURE_RULES = ("assessment", "index-slope", "index-target")
 DatedLevels = dict[Year, NonNegative | dict[str, NonNegative]]
 """From each date on, one number, or one for each scenario."""
+BySpecies = NonNegative | dict[str, NonNegative]
+WindowYears = Annotated[int, Field(ge=2, le=30)]
 Discarded = Annotated[float, Field(ge=0, lt=1)]
 
 
@@ -106,6 +109,12 @@ class CatchSpec(QuotaTerms):
     levels: Catches
 
 
+def _limit_below_trigger(spec: Any) -> Any:
+    if spec.limit and spec.limit >= (spec.trigger or 0.0):
+        raise ValueError(f"limit {spec.limit} needs a trigger above it")
+    return spec
+
+
 class FmsySpec(QuotaTerms):
     """A yearly limit of `multiple` × a `percentile` of the catch at Fmsy, as a manager estimates it.
 
@@ -118,12 +127,48 @@ class FmsySpec(QuotaTerms):
     limit: NonNegative = 0.0
     trigger: Positive | None = None
     species: tuple[str, ...] = ()
+    _ordered = model_validator(mode="after")(_limit_below_trigger)
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.limit and self.limit >= (self.trigger or 0.0):
-            raise ValueError(f"limit {self.limit} needs a trigger above it")
-        return self
+
+class ProcedureTerms(QuotaTerms):
+    """What a management procedure sets for each of its `species`, how often, and within what range.
+
+    sets: a catch in mass a year, or an effort as a multiple of the status quo. The range is in that unit.
+    """
+
+    sets: Literal["catch", "effort"] = "catch"
+    every_years: Annotated[int, Field(ge=1, le=50)] = 1
+    at_least: BySpecies | None = None
+    at_most: BySpecies | None = None
+    species: tuple[str, ...] = ()
+
+
+class AssessmentSpec(ProcedureTerms):
+    """Fish at `multiple` × Fmsy, as a filter estimates it anew from what is observed.
+
+    Fishing falls from `trigger` to 0 at `limit`, both shares of the estimated Bmsy.
+    """
+
+    kind: Literal["assessment"]
+    multiple: BySpecies = 1.0
+    limit: NonNegative = 0.0
+    trigger: Positive | None = None
+    _ordered = model_validator(mode="after")(_limit_below_trigger)
+
+
+class IndexSpec(ProcedureTerms):
+    """The last limit times `exp(slope_gain × slope) × (index / target) ** target_gain`.
+
+    Slope and index are those of a line through the log index of the last `window_years`.
+    target: a multiple of the index's recent level. first: the first limit, if the rule does not set it.
+    """
+
+    kind: Literal["index"]
+    window_years: WindowYears = 5
+    slope_gain: NonNegative = 1.0
+    target_gain: NonNegative = 0.0
+    target: Positive | dict[str, Positive] = 1.0
+    first: BySpecies | None = None
 
 
 class HockeyStickSpec(Paced):
@@ -158,7 +203,7 @@ def nearly(best: float, slack: float) -> float:
     return best - min(slack, best / 4)
 
 
-class OptimizedSpec(QuotaTerms):
+class OptimizedSpec(ProcedureTerms):
     """A strategy to be found: what it maximises, and what its decisions may depend on."""
 
     kind: ObjectiveKind
@@ -172,6 +217,7 @@ class OptimizedSpec(QuotaTerms):
     lookahead_years: Annotated[int, Field(ge=0, le=500)] = 0
     stock_ceiling: Positive | dict[str, Positive] | None = None
     distinct: Annotated[int, Field(ge=1, le=1000)] = 1
+    window_years: WindowYears = 5
 
     @model_validator(mode="after")
     def _floor_has_a_use(self) -> Self:
@@ -204,13 +250,19 @@ def kinds_of(section: type[BaseModel]) -> tuple[str, ...]:
     return get_args(section.model_fields["kind"].annotation) if "kind" in section.model_fields else ()
 
 
-WrittenPlan = FixedSpec | TableSpec | HockeyStickSpec | CatchSpec | FmsySpec
+ProcedureSpec = AssessmentSpec | IndexSpec
+WrittenPlan = FixedSpec | TableSpec | HockeyStickSpec | CatchSpec | FmsySpec | ProcedureSpec
 """The sections that state a strategy whole, and need no search."""
 StrategySection = WrittenPlan | TransitionSpec | OptimizedSpec | CustomSpec
 StrategySpec = Annotated[StrategySection, Field(discriminator="kind")]
 KINDS = tuple(kind for section in get_args(StrategySection) for kind in kinds_of(section))
 BY_NAME_ALONE = tuple(kind for kind in KINDS if kind not in ("table", "catch", "custom"))
 """The kinds that need no further key."""
+
+
+def is_procedure(spec: object) -> bool:
+    """Whether a section states a management procedure, or asks for one to be tuned."""
+    return isinstance(spec, ProcedureSpec) or getattr(spec, "rule", "") in PROCEDURE_RULES
 
 
 def table_levels(efforts: pd.DataFrame) -> dict[str, dict[float, float]]:

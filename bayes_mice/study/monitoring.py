@@ -1,0 +1,136 @@
+"""What will be measured of the fishery: the record's own series, unless `[monitoring]` says otherwise."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bayes_mice.arrays import Bool, Float
+from bayes_mice.model.observation import ObservationModel
+
+from .schema import MonitoringSpec
+from .study import Study
+
+# The gaps of these last years repeat. Surveys every 2, 3, 4 or 6 years keep their rhythm.
+_CYCLE_YEARS = 12
+_SILENT_YEARS = 3
+SeriesKind = Literal["index", "biomass", "stand-in", "catch", "total_catch"]
+
+
+class MonitoredSeries(NamedTuple):
+    """A survey; or a catch, which tells of the stock through the effort that it took.
+
+    kind: that of an observation model; or `stand-in`, a stock over its own recent level.
+    at: its position in the arrays of its kind. species, fleet: −1 where it has none.
+    timing: the part of the step that has passed when a survey is taken.
+    """
+
+    kind: SeriesKind
+    name: str
+    at: tuple[int, ...]
+    species: int
+    fleet: int = -1
+    timing: float = 0.0
+
+    @property
+    def is_survey(self) -> bool:
+        return self.fleet < 0
+
+    def is_sooner_than(self, tabled: "MonitoredSeries") -> bool:
+        """Whether it takes a survey at the very start of a step as one at the end of the step before."""
+        return self.timing == 1 and tabled.timing == 0
+
+
+class Sampling(NamedTuple):
+    """When and how well a series is measured.
+
+    cycle: the steps in which it is, from the record's end on; it repeats.
+    sd: its log error, where that is stated and not the fit's. variance: what the table's cv adds.
+    """
+
+    cycle: Bool[np.ndarray, "time"]
+    sd: float | None = None
+    variance: float = 0.0
+
+    def seen(self, steps: int) -> Bool[np.ndarray, "time"]:
+        return np.resize(self.cycle, steps)
+
+
+def _cycle(seen: Bool[np.ndarray, "time"], per_year: int) -> Bool[np.ndarray, "time"] | None:
+    """A series' last whole years; None if it has been silent for longer than it ever was in them."""
+    back = np.flatnonzero(seen[::-1][: _CYCLE_YEARS * per_year])
+    if not back.size or back[0] >= max(_SILENT_YEARS * per_year, np.diff(back).max(initial=0) + per_year):
+        return None
+    steps = (back[-1] // per_year + 1) * per_year
+    return np.pad(seen, (steps, 0))[-steps:]
+
+
+def _described(study: Study, kind: SeriesKind, at: tuple[int, ...]) -> MonitoredSeries:
+    past = study.past
+    if kind == "index":
+        timing = past.index_timing[np.isfinite(past.index[:, at[0]]), at[0]].mean()
+        name, species = study.coordinates["series"][at[0]], int(past.series_species[at[0]])
+        return MonitoredSeries(kind, f"index {name}", at, species, timing=round(float(timing), 3))
+    if kind == "catch":
+        name = f"catch rate of {study.species[at[0]]} by {study.fleets[at[1]]}"
+        return MonitoredSeries(kind, name, at, *at)
+    if kind == "total_catch":
+        return MonitoredSeries(kind, f"catch rate of {study.fleets[at[0]]}", at, -1, at[0])
+    what = "biomass" if kind == "biomass" else "assumed survey"
+    return MonitoredSeries(kind, f"{what} of {study.species[at[0]]}", at, at[0])
+
+
+def observation_model(study: Study, kind: SeriesKind) -> ObservationModel:
+    """The model of a kind of series. A stand-in errs as an estimate of biomass does."""
+    name = "biomass" if kind == "stand-in" else kind
+    return next(model for model in study.model.observations if model.noise.name == name)
+
+
+def _recorded(study: Study) -> Iterator[tuple[MonitoredSeries, Sampling]]:
+    """The series that were still measured as the record ended."""
+    past, kinds = study.past, ("index", "biomass", "catch", "total_catch")
+    for kind in kinds:
+        observed = observation_model(study, kind).observed(past)  # type: ignore[arg-type]
+        for at in map(tuple, np.argwhere(observed.seen.any(axis=-1)).tolist()):
+            series, seen = _described(study, kind, at), np.asarray(observed.seen[at])  # type: ignore[arg-type]
+            if not series.is_survey:
+                # A step with no fishing is no gap in the reporting.
+                seen = (seen | (past.effort[:, series.fleet] == 0)) & ~past.illegal[series.fleet]
+            if (cycle := _cycle(seen, study.steps_per_year)) is not None:
+                stated = np.zeros(1) if observed.variance is None else observed.variance[at][seen]
+                yield series, Sampling(cycle, None, float(stated[-cycle.sum() :].mean()))
+
+
+def monitored_series(study: Study, spec: MonitoringSpec, fitted: bool) -> dict[MonitoredSeries, Sampling]:
+    """The series of a study's futures, surveys first. fitted: whether their errors were estimated."""
+    per_year, stated = study.steps_per_year, "noise_sd" in spec.model_fields_set
+    found = dict(_recorded(study)) if fitted else {}
+    absolute = spec.stocks == "biomass"
+    surveys = {one: how for one, how in found.items() if one.is_survey and not absolute}
+    catches = {one: how for one, how in found.items() if not one.is_survey}
+    if stated:
+        surveys = {one: Sampling(how.cycle, spec.noise_sd) for one, how in surveys.items()}
+    asked = stated or absolute or spec.every_years is not None
+    known = {one.species for one in (surveys if asked else surveys | catches)}
+    for species in sorted({*range(len(study.species))} - known):
+        series = _described(study, "biomass" if absolute else "stand-in", (species,))
+        surveys[series] = Sampling(np.ones(1, bool), spec.noise_sd)
+    if spec.every_years is not None:
+        for series, how in surveys.items():
+            usual = how.seen(_CYCLE_YEARS * per_year).reshape(-1, per_year)
+            fullest = usual[usual.sum(axis=1).argmax()]
+            surveys[series] = how._replace(cycle=np.pad(fullest, (0, (spec.every_years - 1) * per_year)))
+    return surveys | catches
+
+
+def tabled_logs(study: Study, series: Sequence[MonitoredSeries]) -> Float[np.ndarray, "time series"]:
+    """The log of what a study's tables hold of some series, which are found by name; NaN in gaps."""
+    logs, rows = np.full((study.past.time.size, len(series)), np.nan), [one.name for one in series]
+    for kind in sorted({one.kind for one in series} - {"stand-in"}):
+        observed = observation_model(study, kind).observed(study.past)
+        for at in map(tuple, np.argwhere(observed.seen.any(axis=-1)).tolist()):
+            if (one := _described(study, kind, at)).name in rows:
+                usable = observed.seen[at] if one.is_survey else observed.measured[at]
+                row, own = rows.index(one.name), np.where(usable, observed.log_value[at], np.nan)
+                logs[:, row] = np.append(own[1:], np.nan) if series[row].is_sooner_than(one) else own
+    return logs
