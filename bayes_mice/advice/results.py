@@ -14,8 +14,7 @@ from bayes_mice.datasets import NamedDatasets, sentences
 from bayes_mice.findings import Finding, as_attributes, findings_in
 from bayes_mice.projection.extrapolation import temperature_warnings
 from bayes_mice.scoring.paired import robustness_difference
-from bayes_mice.strategies.plan_tables import plan_table, quota_table, rule_table
-from bayes_mice.strategies.quota_rules import QuotaRule
+from bayes_mice.strategies.plan_tables import limits_catch, plan_table, quota_table, rule_table
 from bayes_mice.wording import number
 
 from .comparison import Comparison
@@ -108,7 +107,7 @@ def _strategy_groups(
             if mask.any()
         }
         yield f"{prefix}fans_by_climate", _by("climate", by_climate)
-    if isinstance(strategy, QuotaRule):
+    if limits_catch(strategy):
         yield "quotas", quota_table(futures, strategy).to_dataset()
     if (rule := rule_table(futures, strategy)) is not None and rule.size:
         yield "rules", xr.DataArray(rule, dims=("row", "term")).to_dataset(name="rule")

@@ -12,7 +12,7 @@ from bayes_mice.projection.strategy import Strategy
 from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.family import build
 from bayes_mice.strategies.ranking import Ranking
-from bayes_mice.strategies.search import Search
+from bayes_mice.strategies.optimum import search_for
 from bayes_mice.wording import number
 
 from .binding import binding_goal
@@ -44,7 +44,7 @@ def _plans_by_floor(
     """The best plan for each floor on robustness. The safest plan, which each starts from, is found once."""
     futures, spec = comparison.futures, search_spec(comparison, strategy, kind)
     ranking = Ranking(futures, spec, futures.study.goals, comparison.budget)
-    search = Search(ranking, comparison.progress, comparison.client)
+    search = search_for(ranking, comparison.progress, comparison.client)
     safest, found = search.best("max-robustness"), {0.0: search.best(kind)}
     low, high = (
         ranking.within_horizon.score(build(search.family, end)).robustness for end in (found[0.0], safest)

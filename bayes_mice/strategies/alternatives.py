@@ -6,7 +6,7 @@ import numpy as np
 
 from .family import Candidate, build
 from .ranking import objective_value
-from .search import Search
+from .plan_search import PlanSearch
 
 # A plan counts if it scores within this much of the best: in probability, or as a share of yield or value.
 TOLERANCE = 0.01
@@ -15,7 +15,7 @@ DISTINCT = 0.1
 _TRIES = 25
 
 
-def alternatives(search: Search, best: Candidate, count: int, floor: float | None) -> list[Candidate]:
+def alternatives(search: PlanSearch, best: Candidate, count: int, floor: float | None) -> list[Candidate]:
     """Up to `count` candidates, the best first, from a random walk among the plans that score as well."""
     spec, futures = search.ranking.spec, search.ranking.validation.futures
     evaluator = search.ranking.evaluator(replace(futures, n=min(futures.n, 1024)))

@@ -13,17 +13,17 @@ import optax
 
 from bayes_mice.arrays import Array, Scalar
 from bayes_mice.projection.engine import errors_for
+from bayes_mice.projection.strategy import Strategy
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.recorders import Ratios
 
-from .family import Candidate, StrategyFamily, build
+from .family import Candidate, Family, build
 from .objective import Metrics, Objective, value_and_gradient
-from .rules import BuiltIn
 
 # A short memory of the gradient's size, since annealing changes it by orders of magnitude.
 _ADAM = optax.chain(optax.zero_nans(), optax.scale_by_adam(b1=0.8, b2=0.95, eps=1e-12))
-# How fast each kind of free number moves, beside `level`.
-_PACE = {"level": 1.0, "branch": 0.5, "gains": 1.0, "memory": 1.0, "limit": 0.3, "width": 1.0}
+# The free numbers that move more slowly than the others.
+_PACE = {"branch": 0.5, "limit": 0.3}
 
 
 class Phase(NamedTuple):
@@ -42,18 +42,18 @@ class Phase(NamedTuple):
 
 @jax.jit
 def _adam_step(
-    family: StrategyFamily, candidate: Candidate, state: optax.OptState, gradient: list[Array], rate: float
-) -> tuple[Candidate, optax.OptState, BuiltIn]:
+    family: Family, candidate: Candidate, state: optax.OptState, gradient: list[Array], rate: float
+) -> tuple[Candidate, optax.OptState, Strategy]:
     """One step, from the gradient in the strategy's own arrays; also the new strategy."""
     _, pull_back = jax.vjp(lambda free: _floats(family.build(candidate._replace(free=free))), candidate.free)
     clipped = jax.tree.map(lambda part: jnp.clip(part, -1e100, 1e100), pull_back(gradient)[0])
     direction, state = _ADAM.update(clipped, state)
-    free = {name: value + rate * _PACE[name] * direction[name] for name, value in candidate.free.items()}
+    free = {name: value + rate * _PACE.get(name, 1.0) * direction[name] for name, value in candidate.free.items()}
     candidate = candidate._replace(free=family.bounded(free))
     return candidate, state, family.build(candidate)
 
 
-def _floats(strategy: BuiltIn) -> list[Array]:
+def _floats(strategy: Strategy) -> list[Array]:
     """A strategy's arrays that have a gradient."""
     return [leaf for leaf in jax.tree.leaves(strategy) if leaf.dtype == np.float64]
 
@@ -62,7 +62,7 @@ class GradientAscent:
     """Climbs an objective within a family, on the training futures. `floor` is a least robustness."""
 
     def __init__(
-        self, family: StrategyFamily, training: Evaluator, objective: Objective, floor: float | None = None
+        self, family: Family, training: Evaluator, objective: Objective, floor: float | None = None
     ) -> None:
         self.training = training
         self.objective = objective
@@ -70,8 +70,8 @@ class GradientAscent:
         self.family, self.models, self.scorer = jax.device_put((family, training.models, training.scorer))
 
     def measure(
-        self, strategy: BuiltIn, batch: int, objective: Objective
-    ) -> tuple[tuple[Scalar, Metrics], BuiltIn]:
+        self, strategy: Strategy, batch: int, objective: Objective
+    ) -> tuple[tuple[Scalar, Metrics], Strategy]:
         """The objective on one batch, the hard figures there, and the gradient in the strategy's arrays."""
         futures = self.training.futures
         chunk = self.training.chunks[batch % len(self.training.chunks)]
@@ -94,8 +94,8 @@ class GradientAscent:
         return float(mean) if np.isfinite(mean) else -np.inf
 
     def ascend(self, candidate: Candidate, phase: Phase, steps: int) -> Candidate:
-        """Where a phase leads from this candidate. One with every control closed has no gradient."""
-        if not candidate.open.any():
+        """Where a phase leads from this candidate."""
+        if not self.family.can_move(candidate):
             return candidate
         strategy = build(self.family, candidate)
         shapes = jax.eval_shape(_ADAM.init, candidate.free)

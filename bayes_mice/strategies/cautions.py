@@ -67,5 +67,5 @@ def plan_cautions(
         holds = f"The plan holds in {percent(score.robustness)} of futures"
         yield finding("floor-missed", f"{holds}, and misses its floor of {percent(floor)}.")
     yield from _closed(futures, plan)
-    if search and search.rule != "constant-catch":
+    if search and not search.sets_catch:
         yield from _on_bounds(futures, plan)

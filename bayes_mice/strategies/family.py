@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_mice.arrays import Array, Arrays, Bool, Float, Int, Scalar
 from bayes_mice.futures.futures import Futures
+from bayes_mice.projection.strategy import Strategy
 from bayes_mice.study.strategy_schema import OptimizedSpec
 
 from .fixed import control_rows, pace_of, reference_drivers, typical_levels, watched_stocks
@@ -31,11 +32,21 @@ class Candidate(NamedTuple):
     free: Arrays
     open: Float[np.ndarray, "block control 1"]
 
-    def closed(self, where: tuple[slice, int] | Bool[Array, "block control 1"]) -> Candidate:
+    def closed(self, where: int | tuple | Bool[Array, "block control 1"]) -> Candidate:
         """The same, with these blocks of these controls closed."""
         still_open = self.open.copy()
         still_open[where] = 0.0
         return self._replace(open=still_open)
+
+
+class Family(Protocol):
+    """Strategies as a function of free numbers. It is a pytree."""
+
+    def build(self, candidate: Candidate) -> Strategy: ...
+
+    def bounded(self, free: Arrays) -> Arrays: ...
+
+    def can_move(self, candidate: Candidate) -> bool: ...
 
 
 @jax.tree_util.register_dataclass
@@ -101,6 +112,10 @@ class StrategyFamily:
         """Close exactly the controls that the ascent has all but closed."""
         level = (candidate.free["level"] + candidate.free.get("branch", 0.0)).max(axis=2, keepdims=True)
         return candidate.closed((level < self.log_bounds[0] + 2.0) & self.closable[:, None])
+
+    def can_move(self, candidate: Candidate) -> bool:
+        """A plan with every control closed has no gradient."""
+        return bool(candidate.open.any())
 
     def bounded(self, free: Arrays) -> Arrays:
         """Free numbers moved back into their ranges."""
@@ -171,4 +186,7 @@ def build_family(futures: Futures, spec: OptimizedSpec, horizon: int) -> Strateg
     )
 
 
-build = jax.jit(StrategyFamily.build)
+@jax.jit
+def build(family: Family, candidate: Candidate) -> Strategy:
+    """A family's member, compiled."""
+    return family.build(candidate)

@@ -20,18 +20,18 @@ from bayes_mice.scoring.result import Viability
 from bayes_mice.study.goals import Goal
 from bayes_mice.study.slips import strategy_slips
 from bayes_mice.study.strategy_checks import check_strategy
-from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec
+from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec, is_procedure
 from bayes_mice.workers import Client
 
 from .alternatives import alternatives
 from .cautions import plan_cautions
 from .family import build
 from .line_search import best_number
-from .plan_tables import plan_table, quota_table, rule_table
-from .quota_rules import QuotaRule
+from .plan_tables import limits_catch, plan_table, quota_table, rule_table
 from .ranking import FULL, Ranking, SearchBudget, objective_value
 from .search import Search
-from .transcription import shortest_sections
+from .plan_search import PlanSearch
+from .procedures.tuning import ProcedureSearch
 from .written import SectionKeys, as_toml, section_strategy
 
 
@@ -76,9 +76,9 @@ class Optimum:
     def plan(self) -> xr.DataArray:
         """The controls (time, control_name, scenario); for a rule, at the signals' recent levels.
 
-        For a constant catch, its one row is the limit, in mass a year.
+        For a constant catch, its one row is the limit, in mass a year; for a procedure, the medians of what it sets.
         """
-        if isinstance(self.strategy, QuotaRule):
+        if limits_catch(self.strategy):
             limits = quota_table(self.futures, self.strategy).rename("plan").rename(quota="control_name")
             return limits.expand_dims(scenario=list(self.futures.study.scenarios), axis=2)
         return plan_table(self.futures, self.strategy)
@@ -113,9 +113,14 @@ def find_optimum(
     if spec.rule in ONE_NUMBER_RULES:
         sections = [best_number(ranking, progress)]
     else:
-        sections = _by_gradients(Search(ranking, progress, client))
+        sections = _by_gradients(search_for(ranking, progress, client))
     found = tuple(section_strategy(futures, section) for section in sections)
     return Optimum(found[0], found, spec, futures, named, sections[0])
+
+
+def search_for(ranking: Ranking, progress: Progress, client: Client | None) -> Search:
+    """The search by gradients that a rule needs."""
+    return (ProcedureSearch if is_procedure(ranking.spec) else PlanSearch)(ranking, progress, client)
 
 
 def _by_gradients(search: Search) -> list[SectionKeys]:
@@ -125,5 +130,6 @@ def _by_gradients(search: Search) -> list[SectionKeys]:
         anchor = search.best("max-robustness")
         floor = spec.floor(search.ranking.within_horizon.score(build(search.family, anchor)).robustness)
     best = search.best(spec.kind, floor, anchor)
-    candidates = alternatives(search, best, spec.distinct, floor) if spec.distinct > 1 else [best]
-    return shortest_sections(search, candidates, floor)
+    if spec.distinct > 1 and isinstance(search, PlanSearch):
+        return search.shortest_sections(alternatives(search, best, spec.distinct, floor), floor)
+    return search.shortest_sections([best], floor)

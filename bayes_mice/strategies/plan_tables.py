@@ -15,6 +15,7 @@ from bayes_mice.projection.paths import project
 from bayes_mice.projection.strategy import Observation, Strategy
 
 from .fixed import recent_drivers
+from .procedures.rules import Procedure
 from .quota_rules import QuotaRule
 from .rules import Feedback, HockeyStick, Limited, Schedule
 
@@ -59,12 +60,12 @@ def _limits(model: OperatingModel, rule: QuotaRule) -> Float[Array, "time quota"
 def plan_table(futures: Futures, strategy: Strategy) -> xr.DataArray:
     """The controls (time, control_name, scenario) with stocks, temperature and oil at their recent levels.
 
-    That is the whole of a plan or a tree, and the base of a rule. Under catch limits it is the median of
-    what takes them. Scenarios are climate paths × oil paths.
+    That is the whole of a plan or a tree, and the base of a rule. Under catch limits or a procedure it is the
+    median over futures. Scenarios are climate paths × oil paths.
     """
     study = futures.study
     model = operating_model(futures)
-    if isinstance(strategy, QuotaRule):
+    if isinstance(strategy, QuotaRule | Procedure):
         needed = project(futures.expected(), strategy).control.median("future").values
         levels = np.repeat(needed[..., None], len(study.scenarios), axis=2)
     elif isinstance(strategy, Schedule):
@@ -77,12 +78,21 @@ def plan_table(futures: Futures, strategy: Strategy) -> xr.DataArray:
     return xr.DataArray(levels, coordinates, name="plan")
 
 
-def quota_table(futures: Futures, rule: QuotaRule) -> xr.DataArray:
-    """The yearly limits (time, quota) while the stocks stay as they are estimated now; NaN for none.
+def limits_catch(strategy: Strategy) -> bool:
+    return isinstance(strategy.terms if isinstance(strategy, Procedure) else strategy, QuotaRule)
 
+
+def quota_table(futures: Futures, strategy: Any) -> xr.DataArray:
+    """The yearly limits (time, quota) of a strategy that `limits_catch`; NaN for none.
+
+    They are those for stocks that stay as they are estimated now; or a procedure's medians over futures.
     An interim year has none, since its catch is assumed.
     """
-    limits = np.asarray(_limits(operating_model(futures), rule))
+    if isinstance(strategy, Procedure):
+        limits = np.median(project(futures.expected(), strategy).limit.values[..., strategy.species], axis=0)
+    else:
+        limits = np.asarray(_limits(operating_model(futures), strategy))
+    rule: Any = getattr(strategy, "terms", strategy)
     assumed = np.arange(futures.steps) < (0 if rule.interim is None else futures.study.steps_per_year)
     limits = np.where(np.isfinite(limits) & ~assumed[:, None], limits, np.nan)
     return xr.DataArray(limits, {"time": futures.time, "quota": list(rule.labels)}, name="limit")

@@ -13,7 +13,7 @@ from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
 from bayes_mice.study.goals import Goal
 from bayes_mice.study.labels import aligned
-from bayes_mice.study.strategy_schema import OptimizedSpec
+from bayes_mice.study.strategy_schema import OptimizedSpec, is_procedure
 
 
 class SearchBudget(NamedTuple):
@@ -51,8 +51,11 @@ class Ranking:
         self.evaluator = partial(Evaluator, goals=goals, discount_rate=spec.discount_rate, ceiling=ceiling)
         steps = futures.steps + spec.lookahead_years * study.steps_per_year
         # A large model takes smaller batches, since the cost of a step, not its noise, is what limits it.
-        self.batch = 256 if steps * len(study.species) * (len(study.fleets) + 2) < 10_000 else 64
-        validation = futures.others("choosing", budget.choosing * self.batch // 256, steps=steps)
+        cost = steps * len(study.species) * (len(study.fleets) + 2) * (10 if spec.rule == "assessment" else 1)
+        self.batch = 256 if cost < 10_000 else 64
+        # A small model's procedure is quick to score, and more futures keep it nearer its floor.
+        count = budget.choosing * self.batch // 256 * (3 if is_procedure(spec) and cost < 2000 else 1)
+        validation = futures.others("choosing", count, steps=steps)
         self.validation = self.within_horizon = self.evaluator(validation)
         # A floor on robustness holds over the horizon, not over the years looked ahead.
         if spec.lookahead_years:

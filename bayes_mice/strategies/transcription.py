@@ -1,6 +1,5 @@
 """What a search by gradients found, as a section of the study file with short numbers."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -9,20 +8,16 @@ import numpy as np
 from bayes_mice.model.controls import HarvestRate
 from bayes_mice.study import strategy_schema as schema
 
-from .family import Candidate, build
+from .family import Candidate, StrategyFamily, build
 from .plan_tables import unlimited
 from .rules import Feedback, HockeyStick
-from .search import Search
-from .written import SectionKeys, rounded, section_strategy, stated_keys
-
-_DIGITS = (3, 4, 6, 17)
-# What rounding may cost: a share of the value, or of 1 for a probability.
-_ROUNDING_LOSS = 0.001
+from .ranking import Ranking
+from .written import SectionKeys, rounded, stated_keys
 
 
-def _section(search: Search, candidate: Candidate, digits: int) -> SectionKeys:
+def table_section(ranking: Ranking, family: StrategyFamily, candidate: Candidate, digits: int) -> SectionKeys:
     """A candidate as a `table`. A harvest rate is a multiple, since each future has its own status quo."""
-    family, futures = search.family, search.ranking.futures
+    futures = ranking.futures
     rule: Any = unlimited(jax.device_get(build(family, candidate)))
     starts = np.flatnonzero(np.diff(family.block, prepend=-1))
     levels, study = getattr(rule, "base", rule).levels, futures.study
@@ -56,20 +51,5 @@ def _section(search: Search, candidate: Candidate, digits: int) -> SectionKeys:
     return (
         {"kind": "table" if stated else "status-quo"}
         | stated
-        | stated_keys(search.ranking.spec, schema.Paced)
+        | stated_keys(ranking.spec, schema.Paced)
     )
-
-
-def shortest_sections(
-    search: Search, candidates: Sequence[Candidate], floor: float | None
-) -> list[SectionKeys]:
-    """The candidates, with the fewest digits at which the first of them keeps its score."""
-    ranking, kind = search.ranking, search.ranking.spec.kind
-    exact = np.array(search.rank(candidates[0], kind, floor)[: 1 if floor is None else 2])
-    scale = np.ones(exact.size)
-    scale[-1] = abs(exact[-1]) if kind in ("max-yield", "max-npv") else 1.0
-    for digits in _DIGITS:
-        strategy = section_strategy(ranking.validation.futures, _section(search, candidates[0], digits))
-        if (ranking.rank(strategy, kind, floor)[: exact.size] >= exact - _ROUNDING_LOSS * scale).all():
-            break
-    return [_section(search, candidate, digits) for candidate in candidates]

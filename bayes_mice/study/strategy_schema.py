@@ -227,6 +227,10 @@ class OptimizedSpec(ProcedureTerms):
         return self
 
     @property
+    def sets_catch(self) -> bool:
+        return self.rule == "constant-catch" or (self.rule in PROCEDURE_RULES and self.sets == "catch")
+
+    @property
     def guarded(self) -> bool:
         """Whether the search must keep some robustness."""
         return self.robustness_floor is not None or self.robustness_slack is not None

@@ -1,0 +1,209 @@
+"""The search for a procedure's best numbers, by gradients through the whole closed loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bayes_mice.arrays import Array, Arrays, Float
+from bayes_mice.futures.futures import Futures
+from bayes_mice.study.parsing import validate_strategy
+from bayes_mice.study.strategy_schema import OptimizedSpec, ProcedureTerms
+
+from ..ascent import GradientAscent, Phase
+from ..family import Candidate
+from ..objective import Objective
+from ..quota_plans import Usual
+from ..quota_rules import PerQuota, QuotaRule
+from ..search import EXPLORE, FINALISTS, ROUNDING_LOSS, Rank, Search, boldest
+from ..written import SectionKeys, rounded, stated_keys
+from .building import build_procedure
+from .rules import AssessmentRule, Procedure
+
+_REFINE = Phase(length=1.0, rate=(0.12, 0.004), temperature=(0.08, 0.01), focus=(0.2, 1.0))
+_NUDGE = Phase(length=0.8, rate=(0.05, 0.002), temperature=(0.02, 0.01), focus=(1.0, 1.0))
+_MARGINS = (0.025, 0.08)
+# A lower end under this share of a usual limit is none.
+_LEAST = 0.02
+_ENDS = ("at_least", "at_most")
+# The range of each free number. All but `limit` are logs; those in the limit's own unit are over `unit`.
+_RANGES = {
+    "multiple": np.log([0.01, 2.0]),
+    "limit": np.array([0.0, 1.5]),
+    "width": np.log([0.2, 3.0]),
+    "slope_gain": np.log([0.01, 10.0]),
+    "target_gain": np.log([0.01, 2.0]),
+    "target": np.log([0.1, 30.0]),
+    "first": np.log([0.01, 5.0]),
+    "at_least": np.log([0.01, 5.0]),
+    "at_most": np.log([0.01, 10.0]),
+}
+_BY_STOCK = ("multiple", "target", "first", *_ENDS)
+# Usual rules, cautious and bold ones, and one that is nearly a constant catch.
+_STARTS: dict[str, tuple[tuple[str, ...], list[tuple[float, ...]]]] = {
+    "assessment": (
+        ("multiple", "limit", "width", *_ENDS),
+        [
+            (0.9, 0.3, 0.7, 0.1, 1.5),
+            (0.4, 0.1, 0.6, 0.3, 0.9),
+            (1.4, 0.6, 0.8, 0.04, 3.0),
+            (1.0, 0.4, 0.8, 0.5, 1.1),
+            (0.6, 0.8, 1.0, 0.04, 1.5),
+            (1.0, 0.0, 0.3, 0.6, 0.8),
+        ],
+    ),
+    "index-slope": (
+        ("slope_gain", "first", *_ENDS),
+        [(1.0, 0.7, 0.1, 1.5), (0.5, 0.25, 0.1, 1.0), (2.0, 0.5, 0.04, 3.0), (0.3, 0.9, 0.5, 1.1)],
+    ),
+    "index-target": (
+        ("slope_gain", "target_gain", "target", "first", *_ENDS),
+        [
+            (1.0, 0.2, 1.2, 0.7, 0.1, 1.5),
+            (1.0, 0.3, 2.5, 0.25, 0.05, 1.0),
+            (2.0, 0.1, 0.8, 1.0, 0.04, 3.0),
+            (1.0, 0.5, 1.7, 0.5, 0.4, 1.1),
+        ],
+    ),
+}
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class ProcedureFamily:
+    """The procedures that differ from `template` in its free numbers. unit: a limit of the usual size.
+
+    A candidate's `open` (2, quota, 1) is 0 where it has no `at_least`, or no `at_most`.
+    """
+
+    template: Procedure
+    unit: PerQuota
+    tuned: tuple[str, ...] = field(metadata={"static": True})
+
+    def bounded(self, free: Arrays) -> Arrays:
+        return {name: jnp.clip(value, *_RANGES[name]) for name, value in free.items()}
+
+    def can_move(self, candidate: Candidate) -> bool:
+        return True
+
+    def build(self, candidate: Candidate) -> Procedure:
+        numbers: dict[str, Any] = {
+            name: value if name == "limit" else jnp.exp(value) for name, value in candidate.free.items()
+        }
+        if "width" in numbers:
+            numbers["trigger"] = numbers["limit"] + numbers.pop("width")
+        if "first" in numbers:
+            numbers["first"] = numbers["first"] * self.unit
+        if "at_least" in numbers:
+            numbers["at_least"] = jnp.maximum(numbers["at_least"] - _LEAST, 0.0)
+        least, most = (
+            jnp.where(used > 0, numbers.pop(name) * self.unit, usual) if name in numbers else usual
+            for name, used, usual in zip(_ENDS, candidate.open, (self.template.at_least, self.template.at_most), strict=True)
+        )
+        # An end that the user states has the last word.
+        least, most = (least, jnp.maximum(least, most)) if "at_most" in self.tuned else (jnp.minimum(least, most), most)
+        return replace(self.template, rule=replace(self.template.rule, **numbers), at_least=least, at_most=most)
+
+    def start(self, numbers: dict[str, float]) -> Candidate:
+        """The member with these numbers for every stock."""
+        free: Arrays = {
+            name: np.full(self.unit.shape if name in _BY_STOCK else (), value if name == "limit" else np.log(value))
+            for name, value in numbers.items()
+            if name in self.tuned
+        }
+        return Candidate(free, np.ones((2, *self.unit.shape)))
+
+
+def _bare_section(spec: OptimizedSpec) -> SectionKeys:
+    """The keys of the tuned procedure that the search leaves as they are."""
+    kind = {"kind": "assessment"} if spec.rule == "assessment" else {"kind": "index", "window_years": spec.window_years}
+    return kind | stated_keys(spec, ProcedureTerms)
+
+
+def _unit(futures: Futures, template: Procedure) -> Float[np.ndarray, "quota 1"]:
+    """Each stock's MSY, or else its typical catch; 1 for a multiple of effort."""
+    if not isinstance(template.terms, QuotaRule):
+        return np.ones(template.terms.today.shape)
+    msy = np.median(futures.expected().of_draws("Bmsy") * futures.expected().of_draws("Fmsy"), axis=1)
+    usual = np.where(msy > 0, msy, Usual(futures).typical.sum(axis=(0, 2)))
+    return usual[np.asarray(template.species), None]
+
+
+class ProcedureSearch(Search):
+    """A procedure has few numbers and a costly step, so it takes fewer steps than a plan."""
+
+    pace = 0.3
+
+    @cached_property
+    def family(self) -> ProcedureFamily:
+        spec, futures = self.ranking.spec, self.training.futures
+        template = build_procedure(futures, validate_strategy(_bare_section(spec)))
+        tuned = tuple(name for name in _STARTS[spec.rule][0] if getattr(spec, name, None) is None)
+        return ProcedureFamily(jax.tree.map(np.asarray, template), _unit(futures, template), tuned)
+
+    def _starts(self) -> list[Candidate]:
+        names, starts = _STARTS[self.ranking.spec.rule]
+        return [self.family.start(dict(zip(names, one, strict=True))) for one in starts[: self.budget.starts]]
+
+    def _climb(self, objective: Objective, rank: Rank) -> tuple[list[Candidate], list[Candidate]]:
+        ascent = GradientAscent(self.family, self.training, objective)
+        ends = self._run("Exploring from several starts", ascent, EXPLORE, self._starts())[:FINALISTS]
+        return self._run(f"Tuning the {self.ranking.spec.rule} rule", ascent, _REFINE, ends), []
+
+    def _onto_floor(
+        self, ascent: GradientAscent, traded: list[Candidate], extremes: tuple[Candidate, Candidate], rank: Rank
+    ) -> list[Candidate]:
+        """A straight line to a far procedure passes through poor ones, so a near one is tuned across the floor."""
+        floor, end = ascent.floor or 0.0, max(traded, key=rank)
+
+        def holds(candidate: Candidate) -> bool:
+            return rank(candidate)[0] >= floor
+
+        if not holds(end) and not holds(extremes[0]):
+            return []
+        found, across = [extremes[1]], extremes[holds(end)]
+        for margin in _MARGINS:
+            aim = floor - margin if holds(end) else min(floor + margin, 1.0)
+            found += self._run("Settling on the floor", GradientAscent(self.family, self.training, ascent.objective, aim), _NUDGE, [end])
+            if holds(found[-1]) != holds(end):
+                across = found[-1]
+                break
+        safe, bold = (end, across) if holds(end) else (across, end)
+        return [*found, boldest(safe, bold, holds, rounds=7)]
+
+    def _choose(self, ends: list[Candidate], rivals: list[Candidate], rank: Rank) -> Candidate:
+        """The best, without the ends of its range that it does as well without."""
+        winner = max([*ends, *rivals], key=rank)
+        *first, last = rank(winner)
+        least = (*first, last - ROUNDING_LOSS * abs(last))
+        for end in (_ENDS.index(name) for name in _ENDS if name in self.family.tuned):
+            each = [np.s_[end, row] for row in range(winner.open.shape[1])]
+            for where in [np.s_[end], *each[: len(each) * (len(each) > 1)]]:
+                if winner.open[where].any() and rank(plainer := winner.closed(where)) >= least:
+                    winner = plainer
+        return winner
+
+    def section(self, candidate: Candidate, digits: int) -> SectionKeys:
+        found, species = jax.device_get(self.family.build(candidate)), self.ranking.futures.study.species
+
+        def written(values: Array) -> Any:
+            if not values.ndim:
+                return rounded(float(values), digits)
+            pairs = zip(np.asarray(found.species), values[:, 0], strict=True)
+            each = {species[at]: rounded(value, digits) for at, value in pairs if 0 < value < np.inf}
+            return each if len(species) > 1 else each.get(species[0])
+
+        keys = {
+            name: written(getattr(found if name in _ENDS else found.rule, name))
+            for name in self.family.tuned
+            if name != "width"
+        }
+        if isinstance(found.rule, AssessmentRule):
+            keys["trigger"] = written(np.asarray(found.rule.trigger))
+        ordered = sorted(keys.items(), key=lambda item: item[0] in _ENDS)
+        return _bare_section(self.ranking.spec) | {name: value for name, value in ordered if value}
