@@ -3,9 +3,11 @@ from . import plots as plots
 from .advice.results import Results as Results
 from .analysis import analyze as analyze
 from .api import advise as advise
+from .api import apply_procedure as apply_procedure
 from .api import assume as assume
 from .api import calibrate as calibrate
 from .api import evaluate as evaluate
+from .api import mse as mse
 from .api import optimize as optimize
 from .api import project as project
 from .calibration.fit import Fit as Fit

@@ -10,6 +10,8 @@ from bayes_mice.advice.catch_options import catch_options
 from bayes_mice.calibration.ensemble import ensemble
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.nuts import calibrate_numpyro
+from bayes_mice.closed_loop.applying import apply_to
+from bayes_mice.closed_loop.evaluation import USUAL_LIMIT, evaluate_procedures
 from bayes_mice.errors import InputError, one_of, require, unknown, whole_number
 from bayes_mice.findings import as_attributes, findings_in
 from bayes_mice.futures.futures import Futures
@@ -18,10 +20,11 @@ from bayes_mice.projection import paths
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.optimum import Optimum, find_optimum
+from bayes_mice.strategies.procedures.rules import Procedure
 from bayes_mice.strategies.ranking import FULL, QUICK
 from bayes_mice.strategies.resolve import Resolver
 from bayes_mice.study.goals import Goal
-from bayes_mice.study.parsing import validate_strategy
+from bayes_mice.study.parsing import validate, validate_strategy
 from bayes_mice.study.strategy_schema import OptimizedSpec
 from bayes_mice.study.study import Study
 from bayes_mice.workers import Client
@@ -166,3 +169,60 @@ def advise(
     catches = catch if catch is None or isinstance(catch, Iterable) else [catch]
     with shown(progress) as report:
         return catch_options(futures, catches, interim, report)
+
+
+def mse(
+    futures: Futures,
+    strategies: Mapping[str, object] | Iterable[str],
+    *,
+    trials: Mapping[str, Mapping[str, object]] | None = None,
+    fits: Mapping[str, Fit] | None = None,
+    monitoring: str = "same",
+    limit: float = USUAL_LIMIT,
+    quick: bool = False,
+    progress: bool | Progress = True,
+) -> xr.Dataset:
+    """Management strategy evaluation: measures as fitted, under trials and with other surveys.
+
+    futures: from `sample_futures`. strategies: names; or by name, anything that `project` takes.
+    trials: the keys of `[trials.NAME]` sections, by name; by default the study's, or else four usual ones.
+    fits: other fits of the fishery by name, each a further trial.
+    monitoring: with other surveys, a procedure stays the `same`; or `retune` it; or `skip` that part.
+    limit: the share of Bmsy that a stock must stay above. quick, progress: as for `optimize`.
+    Returns a Dataset over `strategy`, `trial`, `year` and `species`.
+
+    >>> green = bm.mse(futures, ["assessment", "status-quo"]).p_green  # doctest: +SKIP
+    """
+    require(futures, Futures, "sample_futures")
+    one_of("monitoring", monitoring, ("same", "retune", "skip"))
+    names = [strategies] if isinstance(strategies, str) else strategies
+    named = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
+    if not named or not all(isinstance(name, str) for name in named):
+        raise InputError("strategies: give some names, or a dict from names to strategies")
+    if not (isinstance(limit, int | float) and 0 < limit < 10):
+        raise InputError(f"limit is a share of Bmsy, such as 0.4, and not {limit!r}")
+    for fit in (fits or {}).values():
+        require(fit, Fit, "calibrate")
+    shocks = None if trials is None else validate({"trials": trials}, "mse").trials
+    with shown(progress) as report:
+        return evaluate_procedures(futures, named, shocks, fits or {}, monitoring, limit, quick, report)
+
+
+def apply_procedure(futures: Futures, procedure: object, study: Study) -> xr.Dataset:
+    """This year's catch or effort under a procedure, from tables that go on past its fit.
+
+    futures: those on which it was tested. procedure: as for `project`. study: `load` of the new tables.
+    Returns a Dataset with `limit` by `species`; and by `year` and `series`, what was `observed` beside
+    `tested_low` and `tested_high`. Its attribute `within_tested` is 0 if the warnings name a surprise.
+
+    >>> limit = bm.apply_procedure(futures, "assessment", bm.load("my-fishery")).limit  # doctest: +SKIP
+    """
+    require(futures, Futures, "sample_futures")
+    require(study, Study, "load")
+    resolver = Resolver(futures)
+    resolver.slips(procedure)
+    if not isinstance(built := resolver.strategy(procedure), Procedure):
+        raise InputError(
+            'only a procedure can be applied: one of kind "assessment" or "index", or one so tuned'
+        )
+    return apply_to(futures, built, study)

@@ -21,6 +21,7 @@ from bayes_mice.diagnostics import fit_checks
 from bayes_mice.errors import InputError, one_of, require
 from bayes_mice.report.charts import catalogue, composition, drivers, fans, plans
 from bayes_mice.report.charts import fitted as fitted_charts
+from bayes_mice.report.charts import procedures as procedure_charts
 from bayes_mice.report.charts import robustness as robustness_charts
 from bayes_mice.report.charts import trade_offs as trade_off_charts
 from bayes_mice.report.charts.chart import Chart
@@ -37,6 +38,7 @@ __all__ = [
     "fitted",
     "hindcast",
     "kobe",
+    "mse",
     "oil",
     "predictive",
     "priors",
@@ -251,3 +253,28 @@ def hindcast(fit: Fit | Results, checks: NamedDatasets | None = None) -> Figure:
 def predictive(fit: Fit | Results, checks: NamedDatasets | None = None) -> Figure:
     """90% bands of records simulated from the prior and the posterior. checks: as for `retrospective`."""
     return _diagnosed(fit, "predictive", checks)
+
+
+def mse(tested: xr.Dataset, chart: str = "trade-offs", *, strategy: str | None = None) -> Figure:
+    """A chart of what `bm.mse` returned: `trade-offs`, `years`, `trials`, `futures` or `monitoring`.
+
+    strategy: whose futures or monitoring; the first by default.
+    """
+    if not isinstance(tested, xr.Dataset) or "p_above_worst" not in tested:
+        raise InputError("expected the Dataset that `mse` returns")
+    of_all = {
+        "trade-offs": procedure_charts.performance,
+        "years": procedure_charts.by_year,
+        "trials": procedure_charts.trials,
+    }
+    of_one = {"futures": procedure_charts.single_futures, "monitoring": procedure_charts.monitoring}
+    if one_of("chart", chart, [*of_all, *of_one]) in of_all:
+        drawn = of_all[chart](tested)
+    else:
+        names = list(tested.indexes.get("strategy" if chart == "futures" else "procedure", ()))
+        drawn = (
+            of_one[chart](tested, one_of("strategy", strategy or names[0], names)) if names else Chart(chart)
+        )
+    if not drawn.panels:
+        raise InputError(f"there is nothing to draw for “{chart}”: `mse` was run without it")
+    return replace(drawn, title=drawn.title + (" (simulated data)" if tested.simulated_data else "")).figure()

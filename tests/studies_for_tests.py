@@ -49,3 +49,36 @@ def two_stock_tables(seed=0, years=14, mass=1.0):
         "effort": pd.DataFrame(effort, columns=["time", "fleet", "effort"]),
         "index": pd.DataFrame(index, columns=["time", "species", "index"]),
     }
+
+
+def as_if_sampled(study, spread=0.0):
+    """A fit of the study's own values that counts as a posterior, without the cost of sampling one."""
+    fit = bm.assume(study, spread=spread)
+    fit.tree.attrs["sampler"] = "numpyro"
+    return fit
+
+
+def surveyed_stock(index=None, **changes):
+    """One Schaefer stock with twelve years of catch and a survey, whose true values the study states."""
+    years, biomass = np.arange(2008, 2020), [700.0]
+    for _ in years[1:]:
+        biomass.append(biomass[-1] * (1.4 - 0.4 * biomass[-1] / 1000) - 115)
+    tables = {
+        "catch": pd.DataFrame({"time": years, "catch": 115.0}),
+        "index": pd.DataFrame({"time": years, "index": 0.05 * np.array(biomass)}) if index is None else index,
+    }
+    values = {
+        "r": 0.4,
+        "K": 1000,
+        "initial_depletion": 0.7,
+        "process_sd": 0.1,
+        "index_q": 0.05,
+        "index_sd": 0.15,
+    }
+    settings = {
+        "simulated": True,
+        "parameters": values,
+        "horizon": {"years": 12},
+        "goals": {"stock": {"indicator": "biomass", "at_least": 0.5, "relative_to": "Bmsy"}},
+    }
+    return bm.load(tables=tables, settings=merged(settings, changes))

@@ -1,12 +1,10 @@
 """The Kobe II matrix, and next year's catch options with their risks."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from bayes_mice.arrays import Float
 from bayes_mice.calibration.status import has_reference_points
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.errors import InputError
@@ -20,6 +18,8 @@ from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.quotas import controlled_pairs
 from bayes_mice.study.slips import strategy_slips
 from bayes_mice.wording import listed, number, percent
+
+from .courses import YearlyCourse, whole_years, yearly_course
 
 _ROWS, _STEPS = 10, (1, 2, 2.5, 5, 10)
 # A round catch this near today's would repeat its row.
@@ -35,37 +35,6 @@ _CHANCES = {
 }
 
 
-class _Course(NamedTuple):
-    """One option's futures, year by year. `stock` has one more year: the start of the year after the last."""
-
-    stock: Float[np.ndarray, "future year species"]
-    fishing: Float[np.ndarray, "future year species"]
-    landed: Float[np.ndarray, "future year"]
-    missed: Float[np.ndarray, "future year"]
-
-    def holds(self) -> dict[str, np.ndarray]:
-        stock, fishing = self.stock[:, :-1] >= 1, self.fishing <= 1
-        return dict(zip(_CHANCES, (stock, fishing, stock & fishing), strict=True))
-
-
-def _course(futures: Futures, section: dict, species: np.ndarray) -> _Course:
-    per_year = futures.study.steps_per_year
-    paths, whole = project(futures, section_strategy(futures, section)), futures.steps // per_year * per_year
-
-    def yearly(series: xr.DataArray) -> np.ndarray:
-        return series.values[:, :whole].reshape(futures.n, -1, per_year, *series.shape[2:]).sum(axis=2)
-
-    stock = np.concatenate([paths.biomass.values, paths.final_biomass.values[:, None]], axis=1)
-    dead = (paths.catch + paths.discards).sum("fleet", skipna=False)
-    bmsy, fmsy = (futures.of_draws(name).T[:, None] for name in ("Bmsy", "Fmsy"))
-    return _Course(
-        (stock[:, : whole + 1 : per_year] / bmsy)[..., species],
-        (yearly(dead / paths.biomass) / fmsy)[..., species],
-        yearly(paths.landings),
-        yearly(paths.quota_missed) > 0,
-    )
-
-
 def usual_range(today: float, sustainable: float) -> list[float]:
     """Round catches from 0 to well past both today's and the largest sustainable one; and today's."""
     top = 1.3 * max(today, sustainable)
@@ -75,7 +44,7 @@ def usual_range(today: float, sustainable: float) -> list[float]:
     return sorted({rounded(today, 4), *(catch for catch in grid if abs(catch - today) > _AS_TODAY * today)})
 
 
-def _options(courses: Mapping[str, _Course], year: int, today: float) -> dict[str, xr.Variable]:
+def _options(courses: Mapping[str, YearlyCourse], year: int, today: float) -> dict[str, xr.Variable]:
     """The figures of the advice year, which is at this position."""
     catch = np.array([np.median(course.landed[:, year]) for course in courses.values()])
     fishing, before, after = (
@@ -129,9 +98,7 @@ def catch_options(
             "a Kobe matrix needs Bmsy and Fmsy, which these dynamics do not define: score strategies of "
             'kind = "catch" against your goals with `evaluate`'
         )
-    years = futures.time[
-        : futures.steps // study.steps_per_year * study.steps_per_year : study.steps_per_year
-    ]
+    years = whole_years(futures)
     if years.size <= first:
         raise InputError("an interim year needs a horizon of at least two years")
     species, terms = (
@@ -155,7 +122,9 @@ def catch_options(
     courses = {}
     for done, (name, section) in enumerate(sections.items()):
         progress("Projecting catches", done, len(sections))
-        courses[name] = _course(futures, section | terms, species)
+        courses[name] = yearly_course(
+            futures, project(futures, section_strategy(futures, section | terms)), species
+        )
     constant = list(courses.values())[: len(levels)]
     holds = [course.holds() for course in constant]
     missed = np.array([np.logical_or.accumulate(course.missed, axis=1).mean(axis=0) for course in constant])
@@ -182,7 +151,7 @@ def catch_options(
         dict.fromkeys([*slips, *_missed(levels, missed), *of_futures]),
         variables | _options(courses, first, today),
         catch=levels,
-        year=years.astype(int) if (years % 1 == 0).all() else years,
+        year=years,
         species=np.array(study.species)[species],
         option=list(sections),
     )

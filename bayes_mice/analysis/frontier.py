@@ -11,8 +11,8 @@ from bayes_mice.errors import InputError
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.family import build
-from bayes_mice.strategies.ranking import Ranking
 from bayes_mice.strategies.optimum import search_for
+from bayes_mice.strategies.ranking import Ranking
 from bayes_mice.wording import number
 
 from .binding import binding_goal

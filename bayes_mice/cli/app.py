@@ -7,7 +7,7 @@ from typer import Option
 
 from bayes_mice import __version__
 
-from . import advising, backtesting, preparing, running
+from . import advising, backtesting, preparing, procedures, running
 
 app = typer.Typer(
     help="Bayesian bio-economic fishery models: from tables to the probability that a plan holds.",
@@ -38,6 +38,8 @@ def _before(
 for _command in (running.run, running.calibrate, running.diagnose, running.evaluate, running.report):
     app.command()(_command)
 app.command()(advising.advise)
+app.command()(procedures.mse)
+app.command()(procedures.apply)
 app.command()(backtesting.backtest)
 app.command()(preparing.read)
 app.command()(preparing.check)

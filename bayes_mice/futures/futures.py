@@ -18,8 +18,8 @@ from bayes_mice.findings import Finding, HasFindings
 from bayes_mice.model.algebra import Tree
 from bayes_mice.model.controls import Control, HarvestRate
 from bayes_mice.model.variables import FIRST_DEFAULTS
-from bayes_mice.study.monitoring import MonitoredSeries
 from bayes_mice.study.controls import RECENT_YEARS, with_history
+from bayes_mice.study.monitoring import MonitoredSeries
 from bayes_mice.study.schema import MAX_FUTURES, FleetSpec, TrialSpec
 from bayes_mice.study.study import Study
 
@@ -147,7 +147,7 @@ class Futures(HasFindings):
 
         def draw() -> Batch:
             batch = self._sources[chunk.member].batch(self.study, seeds, chunk.numbers, self.steps)
-            shocks = self.trial and trial_factors(self.trial, self.time, self.study.steps_per_year)
+            shocks = trial_factors(self.trial, self.time, self.study.steps_per_year) if self.trial else None
             return batch._replace(drivers=batch.drivers._replace(trial=shocks))
 
         return self._keeping(("batch", int(chunk.numbers[0])), draw)
@@ -168,27 +168,40 @@ class Futures(HasFindings):
         own = spec.defaults != FIRST_DEFAULTS and "noise_sd" not in spec.monitoring.model_fields_set
         surveys = (one for one in monitoring.series if one.is_survey)
         timed = spec.monitoring.every_years is not None
-        return sorted({one.species for one in surveys if timed or (own and monitoring.sampling[one].sd is None)})
+        return sorted(
+            {one.species for one in surveys if timed or (own and monitoring.sampling[one].sd is None)}
+        )
 
     @property
     def index_sd(self) -> Float[np.ndarray, "species"]:
         """The log error of each stock's index, as if it came at every step."""
-        sd, monitoring = np.full(len(self.study.species), self.study.spec.monitoring.noise_sd), self.monitoring[0]
+        sd, monitoring = (
+            np.full(len(self.study.species), self.study.spec.monitoring.noise_sd),
+            self.monitoring[0],
+        )
         for species in self._surveyed(0):
             surveys = monitoring.surveys_of(species)
-            sd[species] = sum(monitoring.precision(s) * monitoring.sampling[s].cycle.mean() for s in surveys) ** -0.5
+            sd[species] = (
+                sum(monitoring.precision(s) * monitoring.sampling[s].cycle.mean() for s in surveys) ** -0.5
+            )
         return sd
 
     def survey_errors(self, chunk: Chunk) -> Float[Array, "time species case"]:
         """The factors by which a manager misreads the stocks; NaN in a step that brings no reading."""
-        shape, spec, seed = (self.steps, len(self.study.species)), self.study.spec.monitoring, self._seed("noise")
+        shape, spec, seed = (
+            (self.steps, len(self.study.species)),
+            self.study.spec.monitoring,
+            self._seed("noise"),
+        )
 
         def draw() -> np.ndarray:
             errors, monitoring = spec.noise_sd * keyed(seed, "survey", chunk.numbers, shape), self.monitoring
             if surveyed := self._surveyed(chunk.member):
                 batch = jax.device_get(self.batch(chunk))
                 for species in surveyed:
-                    errors[:, species] = monitoring[chunk.member].pooled_error(species, batch, seed, spec.delay_steps)
+                    errors[:, species] = monitoring[chunk.member].pooled_error(
+                        species, batch, seed, spec.delay_steps
+                    )
             return np.exp(errors)
 
         return self._keeping(("survey", int(chunk.numbers[0])), draw)
@@ -215,7 +228,13 @@ class Futures(HasFindings):
     def expected(self, n: int = 256, steps: int | None = None) -> Futures:
         """The futures that a manager works with beforehand. They depend on the fits alone."""
         return replace(
-            self, n=n, seed=derived_seed(0, "expected"), seeds={}, steps=steps or self.steps, chunk_size=256, trial=None
+            self,
+            n=n,
+            seed=derived_seed(0, "expected"),
+            seeds={},
+            steps=steps or self.steps,
+            chunk_size=256,
+            trial=None,
         )
 
     def of_draws(self, name: str) -> Float[np.ndarray, "species future"]:
@@ -233,7 +252,9 @@ class Futures(HasFindings):
 
     def __getstate__(self) -> dict[str, object]:
         return {
-            name: value for name, value in vars(self).items() if name not in ("_kept", "_sources", "data", "monitoring")
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("_kept", "_sources", "data", "monitoring")
         }
 
     def check_size(self, numbers_a_step: int, instead: str) -> None:

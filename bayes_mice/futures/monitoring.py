@@ -20,7 +20,10 @@ SMALLEST_SD = 1e-3
 
 
 class Misreadings(NamedTuple):
-    """offset: what is added to the log of each true value: its scale, drift and error. seen: false in gaps."""
+    """offset: what is added to the log of each true value: its scale, drift and error.
+
+    seen: false in gaps.
+    """
 
     offset: Float[np.ndarray, "*time series case"]
     seen: Bool[np.ndarray, "*time series"]
@@ -85,7 +88,9 @@ class Monitoring:
     def surveys_of(self, species: int) -> list[MonitoredSeries]:
         return [one for one in self.series if one.is_survey and one.species == species]
 
-    def pooled_error(self, species: int, batch: Batch, seed: int, delay: int) -> Float[np.ndarray, "time case"]:
+    def pooled_error(
+        self, species: int, batch: Batch, seed: int, delay: int
+    ) -> Float[np.ndarray, "time case"]:
         """The log error of a stock's surveys together, as they arrive; NaN in a step that brings none."""
         steps, summed, weights = len(batch.drivers.felt), 0.0, 0.0
         for one in self.surveys_of(species):

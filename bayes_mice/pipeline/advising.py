@@ -1,12 +1,13 @@
 """Catch advice from a saved fit, written beside it."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import xarray as xr
 
 from bayes_mice.advice.catch_options import catch_options
 from bayes_mice.advice.summary import caveats
-from bayes_mice.futures.futures import sample_futures
+from bayes_mice.futures.futures import Futures, sample_futures
 from bayes_mice.progress import Progress, shown
 from bayes_mice.storage.contents import Contents, read_contents
 from bayes_mice.storage.csv_tables import advice_tables
@@ -15,6 +16,17 @@ from bayes_mice.storage.saving import Place, checked
 from bayes_mice.wording import capital
 
 from .evaluation import model_weights
+
+
+def saved_futures(
+    folder: Path, n: int, seed: int | None, years: int | None, tell: Progress
+) -> tuple[Contents, Futures]:
+    """What a folder holds, and futures from all its fits. The seed is the fit's by default."""
+    contents = read_contents(folder)
+    contents = checked(contents, tell) if contents.rivals else contents
+    fit, weights = contents.fit, list(model_weights(contents, []).values())
+    seed = int(fit.tree.attrs["seed"]) if seed is None else seed
+    return contents, sample_futures([fit, *contents.rivals.values()], n, seed, weights=weights, years=years)
 
 
 def advise_saved(
@@ -32,14 +44,10 @@ def advise_saved(
 
     with writing(readable(saved)) as folder, shown(progress) as tell:
         folder.claim(ADVICE_FILES)
-        contents = read_contents(folder.path)
-        contents = checked(contents, tell) if contents.rivals else contents
-        fit, weights = contents.fit, list(model_weights(contents, []).values())
-        seed = int(fit.tree.attrs["seed"]) if seed is None else seed
-        drawn = sample_futures([fit, *contents.rivals.values()], futures, seed, weights=weights, years=years)
+        contents, drawn = saved_futures(folder.path, futures, seed, years, tell)
         advice, labels = catch_options(drawn, catches, interim, tell), caveats(contents.summary)
         files = advice_tables(advice, "; ".join(labels))
-        files[ADVICE_PAGE] = render_catch_advice(fit.study, advice, [*map(capital, labels)]).encode()
+        files[ADVICE_PAGE] = render_catch_advice(drawn.study, advice, [*map(capital, labels)]).encode()
         folder.commit(
             files, contents.stamp, keep=[name for name in folder.files() if name not in ADVICE_FILES]
         )

@@ -256,9 +256,13 @@ def simulate(
         managed = {}
         if misreported is not None:
             caught = snapshot._replace(catch=snapshot.catch + (uptake.discards if uptake else 0.0))
-            report = reporting.report(state["biomass"], caught, (season, temperature), misreported, drivers.trial)
+            report = reporting.report(
+                state["biomass"], caught, (season, temperature), misreported, drivers.trial
+            )
             procedure: Any = strategy
-            managed = procedure.standing(memory) | {"observed": jnp.where(report.seen, jnp.exp(report.value), jnp.nan)}
+            managed = procedure.standing(memory) | {
+                "observed": jnp.where(report.seen, jnp.exp(report.value), jnp.nan)
+            }
             memory = procedure.observe(memory, barrier(report))
         output = StepOutput(number, state, controls, snapshot, uptake, managed)
         tally, kept = recorder.update(tally, model, output)

@@ -6,6 +6,9 @@ from bayes_mice.findings import Finding, finding
 from bayes_mice.futures.futures import Futures
 from bayes_mice.wording import listed
 
+from .engine import series_of
+from .strategy import Strategy
+
 # A stock has left the record's range beyond these multiples of its extremes, in this share of futures.
 ABOVE, BELOW, SHARE = 2.0, 0.25, 0.1
 
@@ -54,6 +57,35 @@ def temperature_warnings(futures: Futures) -> list[Finding]:
     return [finding("temperature-out-of-range", text, "climate")] if outside else []
 
 
-def projection_findings(futures: Futures, peak: np.ndarray, final: np.ndarray) -> list[Finding]:
+def monitoring_warnings(futures: Futures, strategy: Strategy) -> list[Finding]:
+    """The surveys that a procedure is only assumed to have, and the series that it reads and will not get."""
+    wanted, found = series_of(strategy), []
+    measured = (
+        set.intersection(*({one.name for one in fit.series} for fit in futures.monitoring))
+        if wanted
+        else set()
+    )
+    if absent := [one.name for one in wanted if one.name not in measured]:
+        found.append(
+            finding("left-out", f"The procedure reads what these futures do not measure: {listed(absent)}.")
+        )
+    if assumed := [
+        futures.study.species[one.species]
+        for one in wanted
+        if one.kind == "stand-in" and one.name in measured
+    ]:
+        error = futures.study.spec.monitoring.noise_sd
+        text = (
+            f"A survey with a log error of {error:g} is assumed for "
+            f"{listed(assumed)}: the fit has none that goes on."
+        )
+        found.append(finding("assumed-survey", text))
+    return found
+
+
+def projection_findings(
+    futures: Futures, strategy: Strategy, peak: np.ndarray, final: np.ndarray
+) -> list[Finding]:
     """All that goes with a projection: where it leaves the data, and the findings of its fits."""
-    return [*stock_warnings(futures, peak, final), *temperature_warnings(futures), *futures.findings]
+    outside = [*stock_warnings(futures, peak, final), *temperature_warnings(futures)]
+    return [*outside, *monitoring_warnings(futures, strategy), *futures.findings]

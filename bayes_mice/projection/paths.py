@@ -220,6 +220,6 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
         "seed": futures.seed,
         "steps": futures.steps,
         "steps_per_year": study.steps_per_year,
-        **as_attributes(projection_findings(futures, peak, np.asarray(arrays["final_biomass"]))),
+        **as_attributes(projection_findings(futures, strategy, peak, np.asarray(arrays["final_biomass"]))),
     }
     return paths

@@ -158,7 +158,9 @@ class QuotaStep:
 
         def unsettled(log_effort: Array) -> Array:
             excess = excess_at(log_effort)
-            return jnp.where(is_free(log_effort, excess), excess, log_effort - jax.lax.stop_gradient(log_effort))
+            return jnp.where(
+                is_free(log_effort, excess), excess, log_effort - jax.lax.stop_gradient(log_effort)
+            )
 
         def solve_slope(slope: Callable[[Array], Array], change: Array) -> Array:
             together = slope(jnp.ones(change.shape))

@@ -10,9 +10,9 @@ from bayes_mice.arrays import Array, Bool, Float, Int, PerCase, PerFleet, PerPai
 from bayes_mice.futures.monitoring import Misreadings
 from bayes_mice.model.algebra import total
 from bayes_mice.model.process import TrialFactors
-from bayes_mice.study.monitoring import MonitoredSeries, tabled_logs
 from bayes_mice.study.drivers import season_of
 from bayes_mice.study.indicators import Snapshot
+from bayes_mice.study.monitoring import MonitoredSeries, tabled_logs
 from bayes_mice.study.study import Study
 
 PerSeries = Float[Array, "series #case"]

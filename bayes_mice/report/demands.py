@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mice.advice.results import Results
 from bayes_mice.model.controls import HarvestRate
-from bayes_mice.study.strategy_schema import FmsySpec
+from bayes_mice.study.strategy_schema import FmsySpec, is_procedure
 from bayes_mice.wording import capital, listed, number, percent, year
 
 from .blocks import KeyPoint, Text
@@ -16,6 +16,7 @@ from .plan_tables import change
 from .plan_words import spec_of
 from .summary_tables import figure
 
+_BY_PROCEDURE = " After that a procedure sets it, from what is observed."
 _MOST_FLEETS = 6
 
 
@@ -57,6 +58,7 @@ def _limits(results: Results, name: str) -> str:
     ]
     rule = isinstance(spec_of(results, name), FmsySpec)
     later = " It is set again each year, from the index." if rule else ""
+    later = _BY_PROCEDURE if is_procedure(spec_of(results, name)) else later
     return f"A catch limit from {year(start.time.item())} of {listed(words, _MOST_FLEETS)}.{later}"
 
 
@@ -82,6 +84,8 @@ def _levels(results: Results, name: str) -> str:
     else:
         each = (f"{who} {what}" for who, what in moved.items())
         text = f"In the first year{measured}: {listed(each, _MOST_FLEETS, mark=';')}."
+    if is_procedure(spec_of(results, name)):
+        return text + _BY_PROCEDURE
     if rule_of(results, name) is not None:
         return f"{text} These are base levels, which a rule adjusts to what is observed."
     if not np.allclose(plan[0], plan[0, :, :1]):

@@ -7,11 +7,15 @@ import xarray as xr
 
 from bayes_mice.advice.results import Results
 from bayes_mice.model.controls import HarvestRate
+from bayes_mice.strategies.procedures.regulation import regulation
 from bayes_mice.strategies.written import as_toml
+from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.strategy_schema import (
     FixedSpec,
     FmsySpec,
+    ProcedureSpec,
     TableSpec,
+    is_procedure,
 )
 from bayes_mice.study.study import Study
 from bayes_mice.wording import capital, listed, number, percent, step_name, year
@@ -23,6 +27,7 @@ from .plan_words import spec_of
 
 # A plan with more periods than the first is shown at about as many dates as the second.
 _MOST_PERIODS, _DATES = 16, 8
+_MEDIANS = "These are medians over futures: in each, the procedure answers to what is observed."
 
 
 def change(level: float, status_quo: float) -> str:
@@ -115,6 +120,8 @@ def _levels_table(results: Results, name: str, is_rule: bool) -> ReportTable:
         caption += (
             " The levels also change between these dates, and hold after the last. results.nc has every step."
         )
+    if is_procedure(spec):
+        caption += f" {_MEDIANS}"
     if is_rule or getattr(study.strategies.get(name), "kind", "custom") == "custom":
         caption += " These levels apply while stocks, temperature and oil stay at their recent levels."
     return ReportTable(
@@ -137,6 +144,8 @@ def _quota_blocks(results: Results, name: str, limits: xr.DataArray) -> list[Blo
     caption = f"In {percent(score['quota_missed'])} of futures the stock cannot give a limit in some year."
     if isinstance(spec_of(results, name), FmsySpec):
         caption = f"These limits apply while the stock stays as it is estimated now. {caption}"
+    if is_procedure(spec_of(results, name)):
+        caption = f"{_MEDIANS} {caption}"
     chokes = [
         [
             Text(full_name(study, "fleet", fleet)),
@@ -164,6 +173,8 @@ def plan_blocks(results: Results, name: str) -> list[Block]:
     """A strategy's limits or levels; and for one that was optimised, the text that gives it again."""
     limits, section = quotas_of(results, name), results.summary["strategies"][name].get("section")
     blocks = _level_blocks(results, name) if limits is None else _quota_blocks(results, name, limits)
+    if isinstance(spec := validate_strategy(section) if section else spec_of(results, name), ProcedureSpec):
+        blocks.insert(0, Prose(regulation(results.fit.study, spec), f"The rule of {name}"))
     if section:
         about = Prose(["Pasted into the study file, this is the very plan that was scored."])
         blocks.append(

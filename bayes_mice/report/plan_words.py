@@ -22,6 +22,8 @@ _KINDS = {
     "table": "fishing follows a stated table",
     "hockey-stick": "fishing is cut as the stock falls",
     "catch": "the catch is limited",
+    "assessment": "a rule sets the fishing from the stock as it is assessed anew",
+    "index": "a rule moves the fishing with the index",
     "max-robustness": "optimised for the chance that every goal holds",
     "eco-viability": "optimised for the share of the time in which every goal is met",
     "max-yield": "optimised for the largest mean catch",
@@ -34,6 +36,9 @@ _RULES = {
     "hockey-stick": "with fishing cut as the stock falls",
     "uniform": "with one change for all fleets",
     "constant-catch": "with one catch limit for all years",
+    "assessment": "with a rule on the stock as it is assessed anew",
+    "index-slope": "with a rule on the slope of the index",
+    "index-target": "with a rule that seeks a target index",
 }
 
 

@@ -126,7 +126,7 @@ class Evaluator:
         study, found = futures.study, []
         if warned:
             found = outcome_warnings(outcome) + projection_findings(
-                futures, outcome.peak, outcome.final_biomass
+                futures, strategy, outcome.peak, outcome.final_biomass
             )
         priced = "profit" in study.accounts.available
         return Viability(

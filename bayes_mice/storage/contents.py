@@ -18,7 +18,7 @@ from bayes_mice.study.loading import variants
 from .csv_tables import csv_tables
 from .fingerprints import fit_id, study_id
 from .fits import fit_to_bytes, read_draws, read_fit, stamp, stamped_bytes
-from .folder import ADVICE_FILES, CHECKS, DIAGNOSTICS, FIT, REPORT, RESULTS, SUMMARY, Folder
+from .folder import ADDED_FILES, CHECKS, DIAGNOSTICS, FIT, PROCEDURES, REPORT, RESULTS, SUMMARY, Folder
 from .netcdf import read_attributes, read_tree
 
 
@@ -78,8 +78,9 @@ def write_contents(folder: Folder, contents: Contents, report: bytes) -> None:
             keep.append(name)
         else:
             files[name] = fit_to_bytes(member, base_id=base_id)
-    if read_attributes(folder.path / FIT).get("fit_id") == base_id:
-        keep += [name for name in folder.files() if name in ADVICE_FILES]
+    # A procedure holds its own fit, and stays in force when the stock is fitted anew.
+    lasting = ADDED_FILES if read_attributes(folder.path / FIT).get("fit_id") == base_id else (PROCEDURES,)
+    keep += [name for name in folder.files() if name in lasting]
     for name, checks in ((CHECKS, contents.checks), (DIAGNOSTICS, contents.diagnostics)):
         if checks:
             tree = xr.DataTree.from_dict(dict(checks))

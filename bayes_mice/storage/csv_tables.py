@@ -12,7 +12,7 @@ from bayes_mice.calibration.fit import Fit
 from bayes_mice.datasets import NamedDatasets, datasets_under
 from bayes_mice.tables import table_to_csv
 
-from .folder import CATCH_OPTIONS, KOBE_BY_SPECIES, KOBE_MATRIX, TABLES
+from .folder import CATCH_OPTIONS, KOBE_BY_SPECIES, KOBE_MATRIX, MSE_TABLES, TABLES
 
 # Longer tables, and those with a row for each future or draw, are left to the NetCDF files.
 MOST_ROWS = 200_000
@@ -66,4 +66,19 @@ def advice_tables(advice: xr.Dataset, caveat: str) -> dict[str, bytes]:
     if advice.sizes["species"] > 1:
         each = xr.Dataset({name: advice[f"species_{name}"] for name in chances})
         files[KOBE_BY_SPECIES] = _text(each.to_dataframe(["species", "catch", "year"]).reset_index(), caveat)
+    return files
+
+
+def mse_tables(tested: xr.Dataset, caveat: str) -> dict[str, bytes]:
+    """The tables of a management strategy evaluation by file name."""
+    each = (
+        ["strategy", "trial", "species"],
+        ["strategy", "trial", "species", "year"],
+        ["procedure", "survey_sd", "survey_years"],
+    )
+    files, left = {}, list(tested)
+    for file, dims in zip(MSE_TABLES, each, strict=True):
+        if names := [name for name in left if {*tested[name].dims} <= {*dims}]:
+            files[file] = _text(tested[names].to_dataframe(dims).reset_index(), caveat)
+            left = [name for name in left if name not in names]
     return files

@@ -28,13 +28,17 @@ TABLES = "tables"
 KOBE_MATRIX, KOBE_BY_SPECIES = "kobe-matrix.csv", "kobe-matrix-by-species.csv"
 CATCH_OPTIONS, ADVICE_PAGE = "catch-options.csv", "advice.html"
 ADVICE_FILES = (KOBE_MATRIX, KOBE_BY_SPECIES, CATCH_OPTIONS, ADVICE_PAGE)
-"""What `advise` adds. A user's own file of such a name is in the way of that command alone."""
+MSE_PAGE, PROCEDURES = "mse.html", "procedures.nc"
+MSE_TABLES = ("mse-measures.csv", "mse-by-year.csv", "mse-monitoring.csv")
+MSE_FILES = (*MSE_TABLES, MSE_PAGE, PROCEDURES)
+ADDED_FILES = (*ADVICE_FILES, *MSE_FILES)
+"""What `advise` and `mse` add. A user's own file of such a name is in the way of that command alone."""
 REPORT_MARK = f'<meta name="{WRITER}" content="'
 WORK = ".bayes-mice"
 _NAMES = re.compile(
     r"(fit|fit-variant-\d+|checks|diagnostics|results)\.nc|(summary|provenance)\.json|report\.html"
     rf"|(parameters|strategies)\.csv|{TABLES}/(fit|check|results|analysis)-[\w-]+\.csv"
-    rf"|{'|'.join(map(re.escape, ADVICE_FILES))}"
+    rf"|{'|'.join(map(re.escape, ADDED_FILES))}"
 )
 """Every name that we ever write or remove."""
 
@@ -124,7 +128,7 @@ class Folder:
 
     def files(self) -> list[str]:
         """The names of the results that are here."""
-        others = {PROVENANCE, *ADVICE_FILES} - _listed(self.path).keys()
+        others = {PROVENANCE, *ADDED_FILES} - _listed(self.path).keys()
         return [name for name in _present(self.path) if name not in others]
 
     def is_whole(self) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .family import Candidate, build
-from .ranking import objective_value
 from .plan_search import PlanSearch
+from .ranking import objective_value
 
 # A plan counts if it scores within this much of the best: in probability, or as a share of yield or value.
 TOLERANCE = 0.01

@@ -48,7 +48,9 @@ def _adam_step(
     _, pull_back = jax.vjp(lambda free: _floats(family.build(candidate._replace(free=free))), candidate.free)
     clipped = jax.tree.map(lambda part: jnp.clip(part, -1e100, 1e100), pull_back(gradient)[0])
     direction, state = _ADAM.update(clipped, state)
-    free = {name: value + rate * _PACE.get(name, 1.0) * direction[name] for name, value in candidate.free.items()}
+    free = {
+        name: value + rate * _PACE.get(name, 1.0) * direction[name] for name, value in candidate.free.items()
+    }
     candidate = candidate._replace(free=family.bounded(free))
     return candidate, state, family.build(candidate)
 

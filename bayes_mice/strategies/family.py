@@ -32,7 +32,7 @@ class Candidate(NamedTuple):
     free: Arrays
     open: Float[np.ndarray, "block control 1"]
 
-    def closed(self, where: int | tuple | Bool[Array, "block control 1"]) -> Candidate:
+    def closed(self, where: tuple | Bool[Array, "block control 1"]) -> Candidate:
         """The same, with these blocks of these controls closed."""
         still_open = self.open.copy()
         still_open[where] = 0.0

@@ -18,20 +18,22 @@ from bayes_mice.scoring.criteria import as_goals
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
 from bayes_mice.study.goals import Goal
+from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.slips import strategy_slips
 from bayes_mice.study.strategy_checks import check_strategy
-from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec, is_procedure
+from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec, ProcedureSpec, is_procedure
 from bayes_mice.workers import Client
 
 from .alternatives import alternatives
 from .cautions import plan_cautions
 from .family import build
 from .line_search import best_number
+from .plan_search import PlanSearch
 from .plan_tables import limits_catch, plan_table, quota_table, rule_table
+from .procedures.regulation import regulation
+from .procedures.tuning import ProcedureSearch
 from .ranking import FULL, Ranking, SearchBudget, objective_value
 from .search import Search
-from .plan_search import PlanSearch
-from .procedures.tuning import ProcedureSearch
 from .written import SectionKeys, as_toml, section_strategy
 
 
@@ -76,7 +78,8 @@ class Optimum:
     def plan(self) -> xr.DataArray:
         """The controls (time, control_name, scenario); for a rule, at the signals' recent levels.
 
-        For a constant catch, its one row is the limit, in mass a year; for a procedure, the medians of what it sets.
+        For a constant catch, its one row is the limit, in mass a year; for a procedure, the medians of what
+        it sets.
         """
         if limits_catch(self.strategy):
             limits = quota_table(self.futures, self.strategy).rename("plan").rename(quota="control_name")
@@ -88,9 +91,15 @@ class Optimum:
         """How a feedback or hockey-stick rule responds; None for a plan."""
         return rule_table(self.futures, self.strategy)
 
+    @property
+    def regulation(self) -> list[str]:
+        """A procedure in words, article by article; nothing for any other strategy."""
+        spec = validate_strategy(self.section)
+        return regulation(self.futures.study, spec) if isinstance(spec, ProcedureSpec) else []
+
     def __repr__(self) -> str:
         title = f"Best {self.spec.rule} strategy for {self.spec.kind}"
-        return "\n".join([title, as_toml("found", self.section), repr(self.viability)])
+        return "\n".join([title, *self.regulation, as_toml("found", self.section), repr(self.viability)])
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"

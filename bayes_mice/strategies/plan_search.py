@@ -97,7 +97,10 @@ class PlanSearch(Search):
         ends, rivals = self._best_plans(objective), self._fixed_plans()
         if self.family.rule == "open-loop":
             return ends, rivals
-        ascent, starts = GradientAscent(self.family, self.training, objective), self.family.rule_starts(max(ends, key=rank))
+        ascent, starts = (
+            GradientAscent(self.family, self.training, objective),
+            self.family.rule_starts(max(ends, key=rank)),
+        )
         return self._run(f"Fitting the {self.family.rule} rule", ascent, _FIT_RULE, starts), rivals + ends
 
     def _choose(self, ends: list[Candidate], rivals: list[Candidate], rank: Rank) -> Candidate:

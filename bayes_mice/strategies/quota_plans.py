@@ -15,7 +15,14 @@ from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.engine import OperatingModel, operating_model
 from bayes_mice.projection.paths import project
 from bayes_mice.projection.quotas import Practice
-from bayes_mice.study.quotas import Quota, controlled_pairs, read_discards, read_quotas, read_stops, ruled_species
+from bayes_mice.study.quotas import (
+    Quota,
+    controlled_pairs,
+    read_discards,
+    read_quotas,
+    read_stops,
+    ruled_species,
+)
 from bayes_mice.study.schema import FleetSpec
 from bayes_mice.study.strategy_schema import CatchSpec, FmsySpec, QuotaTerms
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -15,9 +15,9 @@ from bayes_mice.workers import Client, distribute
 
 from .ascent import GradientAscent, Phase
 from .family import Candidate, Family, build
-from .written import SectionKeys, section_strategy
 from .objective import Objective
 from .ranking import Ranking
+from .written import SectionKeys, section_strategy
 
 FINALISTS = 2
 EXPLORE = Phase(length=0.2, rate=(0.3, 0.1), temperature=(0.3, 0.1), focus=(0.05, 0.2))
@@ -42,7 +42,9 @@ def _blend(first: Candidate, second: Candidate, share: float) -> Candidate:
     return Candidate(free, first.open if share < 0.5 else second.open)
 
 
-def boldest(safe: Candidate, bold: Candidate, allowed: Callable[[Candidate], bool], rounds: int = 12) -> Candidate:
+def boldest(
+    safe: Candidate, bold: Candidate, allowed: Callable[[Candidate], bool], rounds: int = 12
+) -> Candidate:
     """The last allowed candidate on the way from one to the other, by bisection."""
     near, far = 0.0, 1.0
     for _ in range(rounds):
@@ -52,7 +54,10 @@ def boldest(safe: Candidate, bold: Candidate, allowed: Callable[[Candidate], boo
 
 
 class Search(ABC):
-    """One optimisation by gradients. It draws training futures to climb on. pace: its share of the budget's steps."""
+    """One optimisation by gradients.
+
+    It draws training futures to climb on. pace: its share of the budget's steps.
+    """
 
     pace = 1.0
 
@@ -120,7 +125,11 @@ class Search(ABC):
         return [candidate for _, candidate in sorted(ends, key=lambda end: -end[0])]
 
     def _onto_floor(
-        self, ascent: GradientAscent, traded: list[Candidate], extremes: tuple[Candidate, Candidate], rank: Rank
+        self,
+        ascent: GradientAscent,
+        traded: list[Candidate],
+        extremes: tuple[Candidate, Candidate],
+        rank: Rank,
     ) -> list[Candidate]:
         """Candidates that just keep the ascent's floor. extremes: the most robust one, and the boldest."""
         found, floor = [], ascent.floor or 0.0

@@ -10,8 +10,8 @@ from bayes_mice.study import strategy_schema as schema
 
 from .family import Candidate, StrategyFamily, build
 from .plan_tables import unlimited
-from .rules import Feedback, HockeyStick
 from .ranking import Ranking
+from .rules import Feedback, HockeyStick
 from .written import SectionKeys, rounded, stated_keys
 
 
@@ -48,8 +48,4 @@ def table_section(ranking: Ranking, family: StrategyFamily, candidate: Candidate
         weights = zip(study.signals, rule.newest[:, 0], family.signals, strict=True)
         parts["newest"] = {name: rounded(weight, digits) for name, weight, used in weights if used}
     stated = {key: part for key, part in parts.items() if part}
-    return (
-        {"kind": "table" if stated else "status-quo"}
-        | stated
-        | stated_keys(ranking.spec, schema.Paced)
-    )
+    return {"kind": "table" if stated else "status-quo"} | stated | stated_keys(ranking.spec, schema.Paced)

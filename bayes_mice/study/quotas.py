@@ -52,11 +52,13 @@ def controlled_pairs(study: Study) -> Bool[np.ndarray, "species fleet"]:
 def ruled_species(study: Study, named: Sequence[str]) -> Int[np.ndarray, "quota"]:
     """The stocks that get a limit from a rule: those named, or all, that a legal fleet catches."""
     asked = [position(name, study.species, "species", "strategy") for name in named]
-    caught = controlled_pairs(study).any(axis=1)
+    caught = controlled_pairs(study).sum(axis=1)
     return np.array([s for s in dict.fromkeys(asked or range(len(caught))) if caught[s]], int)
 
 
-def by_ruled_species(study: Study, spec: ProcedureTerms, key: str, silent: float) -> Float[np.ndarray, "quota 1"]:
+def by_ruled_species(
+    study: Study, spec: ProcedureTerms, key: str, silent: float
+) -> Float[np.ndarray, "quota 1"]:
     """A procedure's number for each of its stocks. silent: that of a stock for which it states none."""
     stated = getattr(spec, key)
     each = aligned({} if stated is None else stated, ("species",), study.coordinates, f"strategy.{key}")

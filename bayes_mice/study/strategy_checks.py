@@ -1,16 +1,20 @@
 """Refuses a strategy that names a control, species, date or strategy that the study does not have."""
 
+import numpy as np
+
 from bayes_mice.errors import InputError, unknown
 
 from .controls import named_rows
 from .labels import aligned, position
 from .quotas import read_discards, read_quotas, read_stops
 from .strategy_schema import (
+    BY_SPECIES,
     CatchSpec,
     FixedSpec,
     FmsySpec,
     HockeyStickSpec,
     OptimizedSpec,
+    ProcedureTerms,
     QuotaTerms,
     TableSpec,
     TransitionSpec,
@@ -46,6 +50,16 @@ def _check_search(study: Study, spec: OptimizedSpec, place: str) -> None:
         raise InputError(f"{place}.dates: the projection ends in {study.time[-1]:g}")
 
 
+def _check_procedure(study: Study, spec: ProcedureTerms, place: str) -> None:
+    by_species = {
+        key: aligned(stated, ("species",), study.coordinates, f"{place}.{key}")
+        for key in BY_SPECIES
+        if (stated := getattr(spec, key, None)) is not None
+    }
+    if (by_species.get("at_least", np.zeros(1)) > by_species.get("at_most", np.inf)).any():
+        raise InputError(f"{place}: at_least is above at_most")
+
+
 def _is_plan_of_levels(spec: object) -> bool:
     if isinstance(spec, TableSpec):
         return not spec.gains and not spec.trigger
@@ -57,13 +71,15 @@ def check_strategy(study: Study, spec: object, place: str) -> None:
     """Raise the first fault of a strategy's section. Any other object passes."""
     for name in _controls_named(spec):
         named_rows(name, study.controls, study.fleets, place)
-    if isinstance(spec, HockeyStickSpec | FmsySpec):
+    if isinstance(spec, HockeyStickSpec | FmsySpec | ProcedureTerms):
         for species in spec.species:
             position(species, study.species, "species", f"{place}.species")
     if isinstance(spec, QuotaTerms):
         read_stops(spec, study, place)
         read_discards(spec, study, place)
         read_quotas(spec.interim, study, f"{place}.interim")
+    if isinstance(spec, ProcedureTerms):
+        _check_procedure(study, spec, place)
     if isinstance(spec, CatchSpec):
         read_quotas(spec.levels, study, f"{place}.levels")
     if isinstance(spec, TableSpec):

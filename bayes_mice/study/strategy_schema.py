@@ -12,12 +12,24 @@ from .rates import Amount, Growth
 from .section import NonNegative, Positive, Section, Share, Year
 
 ObjectiveKind = Literal["max-robustness", "eco-viability", "max-yield", "max-npv"]
-RuleKind = Literal["open-loop", "tree", "feedback", "hockey-stick", "uniform", "constant-catch", "assessment", "index-slope", "index-target"]
+RuleKind = Literal[
+    "open-loop",
+    "tree",
+    "feedback",
+    "hockey-stick",
+    "uniform",
+    "constant-catch",
+    "assessment",
+    "index-slope",
+    "index-target",
+]
 ONE_NUMBER_RULES = ("uniform", "constant-catch")
 PROCEDURE_RULES = ("assessment", "index-slope", "index-target")
 DatedLevels = dict[Year, NonNegative | dict[str, NonNegative]]
 """From each date on, one number, or one for each scenario."""
 BySpecies = NonNegative | dict[str, NonNegative]
+BY_SPECIES = ("multiple", "target", "first", "at_least", "at_most")
+"""The keys of a procedure that may differ between its stocks."""
 WindowYears = Annotated[int, Field(ge=2, le=30)]
 Discarded = Annotated[float, Field(ge=0, lt=1)]
 
@@ -257,6 +269,7 @@ def kinds_of(section: type[BaseModel]) -> tuple[str, ...]:
 ProcedureSpec = AssessmentSpec | IndexSpec
 WrittenPlan = FixedSpec | TableSpec | HockeyStickSpec | CatchSpec | FmsySpec | ProcedureSpec
 """The sections that state a strategy whole, and need no search."""
+PROCEDURE_KINDS = (*kinds_of(AssessmentSpec), *kinds_of(IndexSpec))
 StrategySection = WrittenPlan | TransitionSpec | OptimizedSpec | CustomSpec
 StrategySpec = Annotated[StrategySection, Field(discriminator="kind")]
 KINDS = tuple(kind for section in get_args(StrategySection) for kind in kinds_of(section))

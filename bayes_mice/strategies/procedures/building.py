@@ -31,8 +31,13 @@ def assessed_member(futures: Futures) -> int:
 
 def _series(futures: Futures) -> tuple[MonitoredSeries, ...]:
     """With no delay, a survey at the start of a step is known at once: it ends the step before."""
-    series, at_once = futures.monitoring[assessed_member(futures)].series, not futures.study.spec.monitoring.delay_steps
-    return tuple(one._replace(timing=1.0) if at_once and one.is_survey and not one.timing else one for one in series)
+    series, at_once = (
+        futures.monitoring[assessed_member(futures)].series,
+        not futures.study.spec.monitoring.delay_steps,
+    )
+    return tuple(
+        one._replace(timing=1.0) if at_once and one.is_survey and not one.timing else one for one in series
+    )
 
 
 def _assessment(futures: Futures, spec: AssessmentSpec, species: np.ndarray) -> AssessmentRule:
@@ -122,7 +127,9 @@ def build_procedure(futures: Futures, spec: ProcedureSpec) -> Procedure:
     if not (species := ruled_species(study, spec.species)).size:
         raise InputError("there is nothing for a procedure to set: no legal fleet catches its stocks")
     return Procedure(
-        rule=_index_rule(futures, spec, species) if isinstance(spec, IndexSpec) else _assessment(futures, spec, species),
+        rule=_index_rule(futures, spec, species)
+        if isinstance(spec, IndexSpec)
+        else _assessment(futures, spec, species),
         terms=_terms(futures, spec, species),
         species=species,
         every_years=np.array(spec.every_years),

@@ -28,7 +28,8 @@ from .gaussian import Beliefs, Hidden, Reading, Wander, carried, learn
 
 Grouped = dict[str, Arrays]
 """Arrays by group, then name. The groups are `state`, `value` (parameters), `factor` (on a parameter that
-drifts), `shock`, and `other`: `noise`, each survey's `scale`, and a stock's `usual_biomass` and `usual_rate`."""
+drifts), `shock`, and `other`: `noise`, each survey's `scale`, and a stock's `usual_biomass` and
+`usual_rate`."""
 GROUPS = ("state", "value", "factor", "shock", "other")
 Rows = tuple[tuple[int, ...], ...]
 
@@ -68,7 +69,10 @@ class KnownStep(NamedTuple):
 
 
 class FilterMemory(NamedTuple):
-    """beliefs: as the oldest waiting step began. waiting, made: those steps, and which of them have passed."""
+    """beliefs: as the oldest waiting step began.
+
+    waiting, made: those steps, and which of them have passed.
+    """
 
     beliefs: Beliefs
     process_state: Arrays
@@ -98,13 +102,18 @@ class Estimator:
 
     def unpacked(self, hidden: Hidden) -> Grouped:
         """Every array in its own unit, with the futures last."""
-        rows, found = hidden.reshape(-1, hidden.shape[-1]), {group: dict(self.held[group]) for group in GROUPS}
+        rows, found = (
+            hidden.reshape(-1, hidden.shape[-1]),
+            {group: dict(self.held[group]) for group in GROUPS},
+        )
         for one in self.layout.arrays:
             held = self.held[one.group][one.name]
             places = np.reshape(one.places, held.shape[:-1])
             taken = rows[np.maximum(places, 0)]
             taken = jnp.exp(taken) if one.logarithmic else taken
-            found[one.group][one.name] = taken if places.min() >= 0 else jnp.where(places[..., None] < 0, held, taken)
+            found[one.group][one.name] = (
+                taken if places.min() >= 0 else jnp.where(places[..., None] < 0, held, taken)
+            )
         return barrier(found)
 
     def implied(self, hidden: Hidden, known: KnownStep) -> tuple[Hidden, Float[Array, "reading block case"]]:
@@ -165,7 +174,13 @@ class Estimator:
             return jnp.zeros((count, *shape, cases))
 
         report = StepReport(
-            jnp.zeros(count, int), blank(), blank(fleets), blank(), blank(species, fleets), blank(series), blank(series) > 0
+            jnp.zeros(count, int),
+            blank(),
+            blank(fleets),
+            blank(),
+            blank(species, fleets),
+            blank(series),
+            blank(series) > 0,
         )
         waiting = KnownStep(report, blank(fleets), blank(species)) if count else None
         start = jax.tree.map(each, (self.start, self.process_state, self.temperatures))
@@ -185,17 +200,24 @@ class Estimator:
             return memory._replace(beliefs=self._filtered(memory.beliefs, known))
 
         def queued(older: Array, newest: Array) -> Array:
-            return jnp.concatenate([older[1:], jnp.broadcast_to(newest, older.shape[1:]).astype(older.dtype)[None]])
+            return jnp.concatenate(
+                [older[1:], jnp.broadcast_to(newest, older.shape[1:]).astype(older.dtype)[None]]
+            )
 
         beliefs = self._filtered(memory.beliefs, jax.tree.map(lambda part: part[0], memory.waiting))
         return memory._replace(
-            beliefs=jax.tree.map(lambda new, old: jnp.where(memory.made[0], new, old), beliefs, memory.beliefs),
+            beliefs=jax.tree.map(
+                lambda new, old: jnp.where(memory.made[0], new, old), beliefs, memory.beliefs
+            ),
             waiting=jax.tree.map(queued, memory.waiting, known),
             made=queued(memory.made, jnp.array(True)),
         )
 
     def estimate(self, memory: FilterMemory) -> Grouped:
-        """Today's estimates. Through the steps whose surveys are still awaited, the fishing alone is known."""
+        """Today's estimates.
+
+        Through the steps whose surveys are still awaited, the fishing alone is known.
+        """
 
         def ahead(mean: Hidden, step: Any) -> tuple[Hidden, None]:
             return jnp.where(step[1], self._later(mean, step[0]), mean), None

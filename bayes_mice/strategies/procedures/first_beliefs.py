@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from bayes_mice.arrays import Bool, Float, Int
+from bayes_mice.arrays import Array, Bool, Float, Int
 from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Futures
 from bayes_mice.futures.monitoring import Monitoring
@@ -34,7 +34,10 @@ _implied = jax.jit(Estimator.implied)
 
 
 class _Draws(NamedTuple):
-    """An array that may be hidden (its axes, draw), in its own unit. It wanders on the scale it is hidden on."""
+    """An array that may be hidden (its axes, draw), in its own unit.
+
+    It wanders on the scale it is hidden on.
+    """
 
     group: str
     name: str
@@ -46,15 +49,19 @@ class _Draws(NamedTuple):
 
     def flat(self, values: ArrayLike) -> Float[np.ndarray, "entry"]:
         """The mean over the draws of something given for each entry."""
-        return np.broadcast_to(values, np.broadcast_shapes(np.shape(values), self.draws.shape)).mean(-1).ravel()
+        return (
+            np.broadcast_to(values, np.broadcast_shapes(np.shape(values), self.draws.shape)).mean(-1).ravel()
+        )
 
     @property
     def learnt(self) -> Bool[np.ndarray, "entry"]:
         varies = np.ptp(self.draws, axis=-1).ravel() > 0
-        return varies | (self.flat(self.variance) > 0) | (self.flat(self.trend) != 0) | (self.group == "state")
+        return (
+            varies | (self.flat(self.variance) > 0) | (self.flat(self.trend) != 0) | (self.group == "state")
+        )
 
 
-def _positive(draws: np.ndarray) -> bool:
+def _positive(draws: Array) -> bool:
     return bool((draws[np.ptp(draws, axis=-1) > 0] > 0).all())
 
 
@@ -104,12 +111,18 @@ def _candidates(futures: Futures, member: int, batch: Batch, usual: Sequence[str
     monitoring, found = futures.monitoring[member], []
     for name, draws in batch.state.items():
         logarithmic = name == "biomass" or bool((draws > 0).all())
-        found.append(_Draws("state", name, np.maximum(draws, SMALLEST_BIOMASS if logarithmic else -np.inf), logarithmic))
+        found.append(
+            _Draws(
+                "state", name, np.maximum(draws, SMALLEST_BIOMASS if logarithmic else -np.inf), logarithmic
+            )
+        )
     for name, draws in batch.values.items():
         entry = monitoring.fit.study.parameters[name]
         # A food web has too many links for a filter in every future, and a few more years say little of them.
         if entry.role in ("dynamics", "reference") and "other_species" not in entry.dims:
-            found.append(_Draws("value", name, np.asarray(draws), entry.declared.lower >= 0 and _positive(draws)))
+            found.append(
+                _Draws("value", name, np.asarray(draws), entry.declared.lower >= 0 and _positive(draws))
+            )
     found += [*_noises(monitoring, batch), *_drifts(monitoring, batch)]
     if "usual_biomass" in usual:
         found.append(_Draws("other", "usual_biomass", np.asarray(batch.recent)))
@@ -128,12 +141,19 @@ class _Entries(NamedTuple):
     entry: Int[np.ndarray, "entry"]
 
 
+def _within_fences(draws: Float[np.ndarray, "entry draw"]) -> Float[np.ndarray, "entry draw"]:
+    """Within Tukey's far fences, so that a few draws with a lost stock do not set its log variance."""
+    lower, upper = np.quantile(draws, [0.25, 0.75], axis=1, keepdims=True)
+    reach = np.where(upper > lower, 3 * (upper - lower), np.inf)
+    return np.clip(draws, lower - reach, upper + reach)
+
+
 def _entries(candidates: Sequence[_Draws], monitoring: Monitoring) -> _Entries:
     parts, fit = [], monitoring.fit
     for owner, one in enumerate(candidates):
         at = np.flatnonzero(one.learnt)
         draws = np.broadcast_to(one.draws, (*one.draws.shape[:-1], fit.size)).reshape(-1, fit.size)[at]
-        draws = np.log(draws) if one.logarithmic else draws
+        draws = _within_fences(np.log(draws) if one.logarithmic else draws)
         bounds = np.tile([[-np.inf], [np.inf]], at.size)
         if one.group == "state" and one.logarithmic:
             bounds = draws.mean(axis=1) + _STOCK_RANGE[:, None]
@@ -141,7 +161,9 @@ def _entries(candidates: Sequence[_Draws], monitoring: Monitoring) -> _Entries:
             declared = fit.study.parameters[one.name].declared
             allowed = np.array([declared.lower, declared.upper])
             allowed = np.log(np.maximum(allowed, 1e-300)) if one.logarithmic else allowed
-            bounds = np.clip(draws.mean(axis=1) + _FARTHEST_SDS * np.outer([-1, 1], draws.std(axis=1)), *allowed)
+            bounds = np.clip(
+                draws.mean(axis=1) + _FARTHEST_SDS * np.outer([-1, 1], draws.std(axis=1)), *allowed
+            )
         wander = np.array([one.flat(part)[at] for part in (one.persistence, one.trend, one.variance)])
         parts.append((draws.T, wander, bounds, np.full(at.size, owner), at))
     draws, *others = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
@@ -156,9 +178,16 @@ def _padded(groups: Sequence[np.ndarray]) -> Int[np.ndarray, "row block"]:
 
 
 def _arranged(
-    plain: Estimator, candidates: Sequence[_Draws], entries: _Entries, blocks: np.ndarray, readings: np.ndarray
+    plain: Estimator,
+    candidates: Sequence[_Draws],
+    entries: _Entries,
+    blocks: np.ndarray,
+    readings: np.ndarray,
 ) -> Estimator:
-    """The estimator with these entries (entry, block) and series (reading, block); −1 pads. States are first."""
+    """The estimator with these entries (entry, block) and series (reading, block); −1 pads.
+
+    States are first.
+    """
     real, places = blocks >= 0, np.full(len(entries.draws), -1)
     places[blocks[real]] = np.flatnonzero(real)
     arrays = []
@@ -175,13 +204,13 @@ def _arranged(
     covariance = np.einsum("ibd,jbd->ijb", centred, centred)[..., None] / draws.shape[-1]
     # The noise of the first step is still to come, while a drift starts where the record left it.
     covariance += np.eye(len(blocks))[..., None, None] * wander.variance * (wander.persistence < 1)
-    rows = {"moved": tuple(map(tuple, moved.tolist())), "readings": tuple(map(tuple, readings.tolist()))}
+    moved_rows, reading_rows = (tuple(map(tuple, rows.tolist())) for rows in (moved, readings))
     return replace(
         plain,
         start=Beliefs(draws.mean(axis=-1, keepdims=True), covariance),
         wander=wander,
         bounds=np.where(real, entries.bounds[:, blocks], 0.0)[..., None],
-        layout=plain.layout._replace(arrays=tuple(arrays), **rows),
+        layout=plain.layout._replace(arrays=tuple(arrays), moved=moved_rows, readings=reading_rows),
     )
 
 
@@ -193,19 +222,35 @@ def _links(whole: Estimator, futures: Futures) -> Bool[np.ndarray, "outcome entr
         effort[control.fleet] = control.typical * control.per_unit
     # Off the recent temperature, at which an effect of temperature may vanish.
     felt = whole.temperatures[-1:] + _NUDGE
-    report = StepReport(np.array(0), felt[0], effort, np.zeros(1), nothing, whole.variance, whole.variance > 0)
-    nudges = np.eye(len(mean), len(mean) + 1)[:, None] * _NUDGE * np.sqrt(np.diagonal(whole.start.covariance[..., 0, 0]) + 0.01)[:, None, None]
+    report = StepReport(
+        np.array(0), felt[0], effort, np.zeros(1), nothing, whole.variance, whole.variance > 0
+    )
+    nudges = (
+        np.eye(len(mean), len(mean) + 1)[:, None]
+        * _NUDGE
+        * np.sqrt(np.diagonal(whole.start.covariance[..., 0, 0]) + 0.01)[:, None, None]
+    )
     outcomes = np.concatenate(_implied(whole, mean + nudges, KnownStep(report, effort, felt)))[:, 0]
     return ~np.isclose(outcomes[:, :-1], outcomes[:, -1:], rtol=_NO_EFFECT, atol=0)
 
 
-def _blocks(links: np.ndarray, candidates: Sequence[_Draws], entries: _Entries, series: int) -> list[np.ndarray]:
-    """The entries and the series of each set of stocks that acts on no other. What has no effect is left out."""
+def _blocks(
+    links: np.ndarray, candidates: Sequence[_Draws], entries: _Entries, series: int
+) -> list[np.ndarray]:
+    """The entries and the series of each set of stocks that acts on no other.
+
+    What has no effect is left out.
+    """
     count, states = links.shape[1], len(links) - series
     graph = np.zeros((count + series,) * 2, bool)
     graph[np.r_[:states, count : count + series], :count] = links
     biomass = np.flatnonzero([candidates[owner][:2] == ("state", "biomass") for owner in entries.owner])
-    usual = np.flatnonzero([candidates[owner].name.startswith("usual_") and candidates[owner].group == "other" for owner in entries.owner])
+    usual = np.flatnonzero(
+        [
+            candidates[owner].name.startswith("usual_") and candidates[owner].group == "other"
+            for owner in entries.owner
+        ]
+    )
     graph[usual, biomass[entries.entry[usual]]] = True
     label = connected_components(graph, directed=False)[1]
     kept = np.unique(label[:states])
@@ -245,7 +290,9 @@ def first_estimator(
             for name, state in batch.process_state.items()
             if name == "illegal_level"
         },
-        temperatures=past[np.maximum(np.arange(-int(lag.max()) - 3 if lag.any() else -1, 0), -past.size), None],
+        temperatures=past[
+            np.maximum(np.arange(-int(lag.max()) - 3 if lag.any() else -1, 0), -past.size), None
+        ],
         lag_steps=lag,
         layout=FilterLayout(
             model, series, (), (), (), max(study.spec.monitoring.delay_steps - 1, 0), study.past.fished.shape

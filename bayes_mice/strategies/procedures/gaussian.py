@@ -56,7 +56,9 @@ def learn(beliefs: Beliefs, one: Reading) -> Beliefs:
     surprise = jnp.where(one.seen, jnp.clip(surprise, -LARGEST_SURPRISE, LARGEST_SURPRISE), 0.0)
     weight = 1.0 if one.heavy is None else jnp.where(one.heavy, ERRORS["student-t"].weight(surprise), 1.0)
     gain = across * (one.seen / (doubt + one.variance / weight))[None]
-    return Beliefs(beliefs.mean + gain * (surprise * sd)[None], beliefs.covariance - gain[:, None] * across[None])
+    return Beliefs(
+        beliefs.mean + gain * (surprise * sd)[None], beliefs.covariance - gain[:, None] * across[None]
+    )
 
 
 def carried(covariance: Array, slope: Float[Array, "moved entry block case"], wander: Wander) -> Array:

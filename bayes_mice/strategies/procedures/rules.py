@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from bayes_mice.arrays import Array, Arrays, Bool, Float, Int, PerControl, Scalar
 from bayes_mice.model.algebra import total
-from bayes_mice.projection.quotas import Attempt, Decision
+from bayes_mice.projection.quotas import Attempt
 from bayes_mice.projection.reports import StepReport
 from bayes_mice.projection.strategy import Levers, Observation
 from bayes_mice.study.monitoring import MonitoredSeries
@@ -51,7 +51,9 @@ class AssessmentRule:
             derived = self.estimator.layout.model.dynamics.derived(found["value"])
             healthy, rate = derived["Bmsy"], derived["Fmsy"]
         full = rate / other["usual_rate"] if self.landed is None else rate * biomass
-        return (biomass / healthy)[self.species], full[self.species] * (1.0 if self.landed is None else self.landed)
+        return (biomass / healthy)[self.species], full[self.species] * (
+            1.0 if self.landed is None else self.landed
+        )
 
     def stock(self, memory: FilterMemory) -> PerQuota:
         return self._status(memory)[0]
@@ -103,14 +105,19 @@ class IndexRule:
         )
 
     def _line(self, memory: IndexWindow) -> tuple[PerQuota, PerQuota]:
-        """The least-squares line's slope a year, and its log index in the last step. With no data, no news."""
+        """The least-squares line's slope a year, and its log index in the last step.
+
+        With no data, no news.
+        """
         weighted, weight = (part[: len(self.years)] for part in memory)
         known = weight.sum(axis=0) > 0
         summed = jnp.where(known, weight.sum(axis=0), 1.0)
         middle, mean = (weight * self.years).sum(axis=0) / summed, weighted.sum(axis=0) / summed
         apart = self.years - middle[None]
         spread = (weight * apart**2).sum(axis=0) / summed
-        slope = jnp.where(spread > 1e-9, (weighted * apart).sum(axis=0) / summed / jnp.maximum(spread, 1e-9), 0.0)
+        slope = jnp.where(
+            spread > 1e-9, (weighted * apart).sum(axis=0) / summed / jnp.maximum(spread, 1e-9), 0.0
+        )
         return slope, jnp.where(known, mean + slope * (self.years[-1] - middle), jnp.log(self.target))
 
     def stock(self, memory: IndexWindow) -> PerQuota:
@@ -128,7 +135,7 @@ class IndexRule:
 class EffortTerms:
     """Each fleet fishes at the lowest multiple that any of its stocks allows. The fields are `QuotaRule`'s.
 
-    watched: the stocks that each control takes. typical: the level that a multiple of 1 gives it.
+    watched: the stocks that each control takes. typical: stands for its status quo, where that is 0.
     """
 
     watched: Bool[Array, "control quota 1"]
@@ -144,7 +151,14 @@ class EffortTerms:
     def decision(self, limits: PerQuota, step: Array, levers: Levers) -> Attempt:
         ruled = jnp.any(self.watched, axis=1)
         lowest = jnp.where(self.watched, limits[None], 1e6).min(axis=1)
-        levels = jnp.clip(lowest * self.typical, levers.lower, levers.upper) * self.overshoot
+        levels = (
+            jnp.clip(
+                lowest * jnp.where(levers.status_quo > 0, levers.status_quo, self.typical),
+                levers.lower,
+                levers.upper,
+            )
+            * self.overshoot
+        )
         sd = 0.0 if self.implementation_sd is None else self.implementation_sd
         return Attempt(jnp.where(ruled, levels, levers.status_quo), ruled * sd)
 
@@ -177,7 +191,7 @@ class Procedure:
         today = self.terms.today
         return jnp.broadcast_to(today, (len(today), levers.cases)), self.rule.init(levers.cases)
 
-    def step(self, memory: tuple, observation: Observation, levers: Levers) -> tuple[tuple, Decision | Attempt]:
+    def step(self, memory: tuple, observation: Observation, levers: Levers) -> tuple[tuple, Any]:
         (last, known), terms = memory, jax.lax.stop_gradient(self.terms)
         passed = observation.step - terms.first_step(levers)
         wanted = jnp.clip(self.rule.wanted(known, last, passed == 0), self.at_least, self.at_most)
@@ -190,7 +204,7 @@ class Procedure:
         return memory[0], self.rule.observe(memory[1], report)
 
     def standing(self, memory: tuple) -> Arrays:
-        """Each species' `limit`, and its `estimated_stock` over the rule's reference; NaN where it has none."""
+        """Each species' `limit`, and its `estimated_stock` over the rule's reference; or NaN."""
         blank = jnp.full((self.stocks, memory[0].shape[1]), jnp.nan)
         found = {"limit": memory[0], "estimated_stock": self.rule.stock(memory[1])}
         return {name: blank.at[self.species].set(values) for name, values in found.items()}

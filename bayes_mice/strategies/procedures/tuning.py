@@ -13,7 +13,7 @@ import numpy as np
 from bayes_mice.arrays import Array, Arrays, Float
 from bayes_mice.futures.futures import Futures
 from bayes_mice.study.parsing import validate_strategy
-from bayes_mice.study.strategy_schema import OptimizedSpec, ProcedureTerms
+from bayes_mice.study.strategy_schema import BY_SPECIES, OptimizedSpec, ProcedureTerms
 
 from ..ascent import GradientAscent, Phase
 from ..family import Candidate
@@ -43,7 +43,6 @@ _RANGES = {
     "at_least": np.log([0.01, 5.0]),
     "at_most": np.log([0.01, 10.0]),
 }
-_BY_STOCK = ("multiple", "target", "first", *_ENDS)
 # Usual rules, cautious and bold ones, and one that is nearly a constant catch.
 _STARTS: dict[str, tuple[tuple[str, ...], list[tuple[float, ...]]]] = {
     "assessment": (
@@ -103,16 +102,24 @@ class ProcedureFamily:
             numbers["at_least"] = jnp.maximum(numbers["at_least"] - _LEAST, 0.0)
         least, most = (
             jnp.where(used > 0, numbers.pop(name) * self.unit, usual) if name in numbers else usual
-            for name, used, usual in zip(_ENDS, candidate.open, (self.template.at_least, self.template.at_most), strict=True)
+            for name, used, usual in zip(
+                _ENDS, candidate.open, (self.template.at_least, self.template.at_most), strict=True
+            )
         )
         # An end that the user states has the last word.
-        least, most = (least, jnp.maximum(least, most)) if "at_most" in self.tuned else (jnp.minimum(least, most), most)
-        return replace(self.template, rule=replace(self.template.rule, **numbers), at_least=least, at_most=most)
+        least, most = (
+            (least, jnp.maximum(least, most)) if "at_most" in self.tuned else (jnp.minimum(least, most), most)
+        )
+        return replace(
+            self.template, rule=replace(self.template.rule, **numbers), at_least=least, at_most=most
+        )
 
     def start(self, numbers: dict[str, float]) -> Candidate:
         """The member with these numbers for every stock."""
         free: Arrays = {
-            name: np.full(self.unit.shape if name in _BY_STOCK else (), value if name == "limit" else np.log(value))
+            name: np.full(
+                self.unit.shape if name in BY_SPECIES else (), value if name == "limit" else np.log(value)
+            )
             for name, value in numbers.items()
             if name in self.tuned
         }
@@ -121,7 +128,11 @@ class ProcedureFamily:
 
 def _bare_section(spec: OptimizedSpec) -> SectionKeys:
     """The keys of the tuned procedure that the search leaves as they are."""
-    kind = {"kind": "assessment"} if spec.rule == "assessment" else {"kind": "index", "window_years": spec.window_years}
+    kind = (
+        {"kind": "assessment"}
+        if spec.rule == "assessment"
+        else {"kind": "index", "window_years": spec.window_years}
+    )
     return kind | stated_keys(spec, ProcedureTerms)
 
 
@@ -156,9 +167,13 @@ class ProcedureSearch(Search):
         return self._run(f"Tuning the {self.ranking.spec.rule} rule", ascent, _REFINE, ends), []
 
     def _onto_floor(
-        self, ascent: GradientAscent, traded: list[Candidate], extremes: tuple[Candidate, Candidate], rank: Rank
+        self,
+        ascent: GradientAscent,
+        traded: list[Candidate],
+        extremes: tuple[Candidate, Candidate],
+        rank: Rank,
     ) -> list[Candidate]:
-        """A straight line to a far procedure passes through poor ones, so a near one is tuned across the floor."""
+        """The line to a far procedure passes through poor ones, so a near one is tuned across the floor."""
         floor, end = ascent.floor or 0.0, max(traded, key=rank)
 
         def holds(candidate: Candidate) -> bool:
@@ -169,7 +184,12 @@ class ProcedureSearch(Search):
         found, across = [extremes[1]], extremes[holds(end)]
         for margin in _MARGINS:
             aim = floor - margin if holds(end) else min(floor + margin, 1.0)
-            found += self._run("Settling on the floor", GradientAscent(self.family, self.training, ascent.objective, aim), _NUDGE, [end])
+            found += self._run(
+                "Settling on the floor",
+                GradientAscent(self.family, self.training, ascent.objective, aim),
+                _NUDGE,
+                [end],
+            )
             if holds(found[-1]) != holds(end):
                 across = found[-1]
                 break
@@ -182,8 +202,8 @@ class ProcedureSearch(Search):
         *first, last = rank(winner)
         least = (*first, last - ROUNDING_LOSS * abs(last))
         for end in (_ENDS.index(name) for name in _ENDS if name in self.family.tuned):
-            each = [np.s_[end, row] for row in range(winner.open.shape[1])]
-            for where in [np.s_[end], *each[: len(each) * (len(each) > 1)]]:
+            stocks: list[Any] = [slice(None), *range(winner.open.shape[1])]
+            for where in ((end, stock) for stock in stocks):
                 if winner.open[where].any() and rank(plainer := winner.closed(where)) >= least:
                     winner = plainer
         return winner

@@ -1,4 +1,4 @@
-"""Slips in `[climate]`, `[oil]`, and `[monitoring]` of them and of the stocks."""
+"""Slips in `[climate]`, `[oil]`, `[monitoring]` and `[trials]`."""
 
 from .. import strategy_schema as schema
 from ..rates import is_percentage, per_step
@@ -54,7 +54,7 @@ def _watches_stocks(spec: object) -> bool:
     if isinstance(spec, schema.TableSpec):
         return bool(spec.gains or spec.trigger)
     if isinstance(spec, schema.OptimizedSpec):
-        return spec.rule in ("feedback", "hockey-stick")
+        return spec.rule in ("feedback", "hockey-stick", *schema.PROCEDURE_RULES)
     return not isinstance(spec, _BLIND)
 
 
@@ -83,8 +83,22 @@ def driver_slips(study: Study) -> Slips:
     place = NamedSection("monitoring", spec.monitoring)
     blind = spec.strategies and not any(map(_watches_stocks, study.strategies.values()))
     yield from place.idle(
-        blind, "no strategy of the study watches the stocks", "stocks", "noise_sd", "delay_steps"
+        blind,
+        "no strategy of the study watches the stocks",
+        "stocks",
+        "noise_sd",
+        "every_years",
+        "delay_steps",
     )
     yield from place.idle(len(study.scenarios) == 1, "there is one scenario", "branch_delay_years")
     yield from place.outside(0, 2, f"it is a log sd; {AS_A_SHARE}", "noise_sd")
     yield from place.outside(0, study.time.size - 1, "nothing would be seen before the end", "delay_steps")
+    for name, trial in spec.trials.items():
+        place = NamedSection(f"trials.{name}", trial)
+        if not {*place.stated()} - {"from_year"}:
+            yield idle(place.name, "it states no shock")
+        yield from place.outside(0, 5, AS_A_SHARE, "productivity", "index_response", "unreported_catch")
+        yield from place.outside(-0.5, 0.5, AS_A_PERCENTAGE, "index_creep")
+        yield from place.idle(
+            (trial.from_year or 0) > study.time[-1], f"the projection ends in {study.time[-1]:g}", "from_year"
+        )

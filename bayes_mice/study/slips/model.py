@@ -12,7 +12,17 @@ from ..study import Study
 from .place import AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, idle, largest_catch
 
 # The futures take these from the study itself, whichever model they come from.
-_NOT_OF_A_MODEL = ("goals", "strategies", "advice", "economics", "monitoring", "oil", "horizon", "run")
+_NOT_OF_A_MODEL = (
+    "goals",
+    "strategies",
+    "advice",
+    "economics",
+    "monitoring",
+    "trials",
+    "oil",
+    "horizon",
+    "run",
+)
 _CENTRES = ("median", "mean")
 
 

@@ -13,7 +13,7 @@ from bayes_mice.wording import listed, number
 from .. import strategy_schema as schema
 from ..controls import named_rows
 from ..labels import aligned, position
-from ..quotas import controlled_pairs, read_quotas
+from ..quotas import controlled_pairs, read_quotas, ruled_species
 from ..study import Study
 from .place import (
     AS_A_PERCENTAGE,
@@ -28,6 +28,7 @@ from .place import (
 )
 
 _TERMS = tuple(schema.QuotaTerms.model_fields.keys() - schema.Paced.model_fields.keys())
+_PROCEDURE_TERMS = tuple(schema.ProcedureTerms.model_fields.keys() - schema.QuotaTerms.model_fields.keys())
 
 
 def _stated_levels(study: Study, spec: object, place: str) -> Iterator[tuple[str, Control, float]]:
@@ -118,8 +119,13 @@ def _quotas(study: Study, spec: schema.QuotaTerms, place: NamedSection) -> Slips
                 yield idle(
                     f"{place.name}.interim after {study.time[0]:g}", "it is the catch of the first year"
                 )
-    by_species = isinstance(spec, schema.FmsySpec) or any(
-        quota.species is not None for quota in read_quotas(getattr(spec, "levels", None), study, place.name)
+    by_species = (
+        isinstance(spec, schema.FmsySpec)
+        or schema.is_procedure(spec)
+        or any(
+            quota.species is not None
+            for quota in read_quotas(getattr(spec, "levels", None), study, place.name)
+        )
     )
     mixed = by_species and ((study.past.fished & controlled_pairs(study)).sum(axis=0) > 1).any()
     yield from place.idle(not mixed, "no fleet's effort meets limits on several species", "stop")
@@ -135,12 +141,24 @@ def _quotas(study: Study, spec: schema.QuotaTerms, place: NamedSection) -> Slips
 
 def _search(study: Study, spec: schema.OptimizedSpec, place: NamedSection) -> Slips:
     by_quota, one_number = spec.rule == "constant-catch", spec.rule in schema.ONE_NUMBER_RULES
-    yield from place.idle(not by_quota, 'it goes with rule = "constant-catch"', *sorted(_TERMS))
+    procedure = schema.is_procedure(spec)
     yield from place.idle(
-        one_number, f"the rule {spec.rule} finds one number", "block_years", "dates", "distinct"
+        not (by_quota or procedure), 'it goes with rule = "constant-catch", or a procedure', *sorted(_TERMS)
     )
-    yield from place.idle(by_quota, "the catch limit binds every fleet", "controls")
-    yield from place.idle(spec.dates is not None and not one_number, "`dates` takes its place", "block_years")
+    yield from place.idle(
+        not procedure,
+        f"it goes with the rule {listed(schema.PROCEDURE_RULES, joint='or')}",
+        *sorted(_PROCEDURE_TERMS),
+    )
+    yield from place.idle(
+        not spec.rule.startswith("index-"), "it goes with a rule on an index", "window_years"
+    )
+    why = "one procedure is tuned for all years" if procedure else f"the rule {spec.rule} finds one number"
+    yield from place.idle(one_number or procedure, why, "block_years", "dates", "distinct")
+    yield from place.idle(by_quota or procedure, "the limit binds every fleet", "controls")
+    yield from place.idle(
+        spec.dates is not None and not (one_number or procedure), "`dates` takes its place", "block_years"
+    )
     yield from place.idle(spec.kind != "max-npv", "only max-npv discounts", "discount_rate")
     yield from place.idle(spec.robustness_floor == 0, "every plan has a robustness of 0", "robustness_floor")
     yield from place.outside(-0.5, 0.5, AS_A_PERCENTAGE, "discount_rate")
@@ -155,6 +173,28 @@ def _search(study: Study, spec: schema.OptimizedSpec, place: NamedSection) -> Sl
         yield idle(f"{place.name}.rule", "the study has no scenarios that part, so the tree has one branch")
 
 
+def _procedure(study: Study, spec: schema.ProcedureTerms, place: NamedSection) -> Slips:
+    ruled = [study.species[at] for at in ruled_species(study, spec.species)]
+    for key in place.stated(*schema.BY_SPECIES):
+        named = ~np.isnan(aligned(stated := getattr(spec, key), ("species",), study.coordinates, place.name))
+        if isinstance(stated, Mapping) and (
+            unruled := [s for s in np.array(study.species)[named] if s not in ruled]
+        ):
+            yield idle(f"{place.name}.{key} for {listed(unruled)}", "the procedure sets nothing there")
+    levels = ("first", "at_least", "at_most")
+    if spec.sets == "effort":
+        yield from place.idle(True, "the procedure sets an effort", "stop", "interim", "discards")
+        yield from place.outside(0, 19, "it is a multiple of the status quo", *levels)
+    else:
+        yield from place.outside(0, 20 * largest_catch(study), f"it is a catch a year; {OTHER_UNIT}", *levels)
+    yield from place.outside(0, 19, AS_A_SHARE, "target", "slope_gain", "target_gain")
+    yield from place.idle(not getattr(spec, "target_gain", 1), "`target_gain` is 0", "target")
+    years = study.time.size / study.steps_per_year
+    yield from place.outside(
+        0, max(years - 1, 1), "no second decision would come before the end", "every_years"
+    )
+
+
 def strategy_slips(study: Study, spec: object, name: str) -> Slips:
     """The slips of a section that `check_strategy` has passed. Any other object has none."""
     if not isinstance(spec, schema.Paced | schema.TransitionSpec):
@@ -167,12 +207,18 @@ def strategy_slips(study: Study, spec: object, name: str) -> Slips:
         yield from _levels(study, spec, place)
     if isinstance(spec, schema.TableSpec):
         yield from _table(study, spec, place)
-    if isinstance(spec, schema.HockeyStickSpec | schema.FmsySpec):
+    if isinstance(spec, schema.HockeyStickSpec | schema.FmsySpec | schema.ProcedureTerms):
         yield from place.outside(0, 9, AS_A_SHARE, "limit", "trigger", "multiple")
         for species in spec.species:
             if not controlled_pairs(study)[position(species, study.species, "species", name)].any():
                 yield idle(f"{name}.species '{species}'", "no legal fleet catches it")
     if isinstance(spec, schema.OptimizedSpec):
         yield from _search(study, spec, place)
-    if isinstance(spec, schema.CatchSpec | schema.FmsySpec) or getattr(spec, "rule", "") == "constant-catch":
+    if procedure := schema.is_procedure(spec):
+        yield from _procedure(study, spec, place)  # type: ignore[arg-type]
+    if (
+        procedure
+        or isinstance(spec, schema.CatchSpec | schema.FmsySpec)
+        or getattr(spec, "sets_catch", False)
+    ):
         yield from _quotas(study, spec, place)  # type: ignore[arg-type]

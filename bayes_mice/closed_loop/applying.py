@@ -1,0 +1,197 @@
+"""A procedure applied to real tables: this year's limits, and whether the new data are as those tested."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from bayes_mice.advice.courses import in_years
+from bayes_mice.arrays import Array, Arrays
+from bayes_mice.datasets import described, result_dataset
+from bayes_mice.errors import InputError
+from bayes_mice.findings import Finding, finding
+from bayes_mice.futures.futures import Futures
+from bayes_mice.projection.engine import OperatingModel, operating_model
+from bayes_mice.projection.paths import project
+from bayes_mice.projection.reports import StepReport, tabled_reports
+from bayes_mice.projection.strategy import Observation
+from bayes_mice.strategies.plan_tables import limits_catch
+from bayes_mice.strategies.procedures.rules import Procedure
+from bayes_mice.study.quotas import controlled_pairs
+from bayes_mice.study.study import Study
+from bayes_mice.tables.steps import step_numbers
+from bayes_mice.wording import listed, number, spans, year
+
+# The tested range of a year holds all its series at once in about this share of futures.
+INSIDE = 0.95
+# No real catch equals its limit. One this near the tested range counts as within it.
+CATCH_SLACK = 0.1
+_REVISED = 0.01
+
+
+@jax.jit
+def _replayed(model: OperatingModel, procedure: Procedure, reports: StepReport) -> Arrays:
+    """The procedure's standing (time, species, 1) at the start of each step, and of the one after them."""
+    levers = model.levers(1)
+
+    def decide(memory: Any, step: Array) -> Any:
+        return procedure.step(memory, Observation(step, *[step] * 5), levers)[0]
+
+    def one(memory: Any, now: tuple[Array, StepReport]) -> tuple[Any, Arrays]:
+        memory = decide(procedure.observe(memory, now[1]), now[0] + 1)
+        return memory, procedure.standing(memory)
+
+    first = decide(procedure.init(levers), jnp.array(0))
+    later = jax.lax.scan(one, first, (jnp.arange(len(reports.season)), reports))[1]
+    return {
+        name: jnp.concatenate([now[None], later[name]]) for name, now in procedure.standing(first).items()
+    }
+
+
+def _new_steps(tested: Study, new: Study) -> slice:
+    """Where the whole years after the tested record stand in the new one."""
+    for axis in ("species", "fleets", "steps_per_year"):
+        if getattr(tested, axis) != getattr(new, axis):
+            raise InputError(
+                f"the new tables have other {axis.replace('_per_', ' a ')} than those that the procedure was "
+                f"tested on: {getattr(new, axis)}, against {getattr(tested, axis)}"
+            )
+    per_year, start = tested.steps_per_year, tested.time[0]
+    steps = step_numbers(new.past.time, per_year) - round(start * per_year)
+    if not steps.size or steps[0] > 0 or steps[-1] < -1:
+        raise InputError(
+            f"the procedure starts in {year(start)}: give tables that hold every year since then"
+        )
+    return slice(-steps[0], -steps[0] + (steps[-1] + 1) // per_year * per_year)
+
+
+def _revisions(tested: Study, new: Study, procedure: Procedure) -> Iterator[Finding]:
+    """The series whose earlier values have changed, as when an index is standardised anew."""
+    series, per_year = procedure.monitored_series, tested.steps_per_year
+    earlier, later = (step_numbers(one.past.time, per_year) for one in (tested, new))
+    _, *rows = np.intersect1d(earlier, later, return_indices=True)
+    then, now = (tabled_reports(one, series) for one in (tested, new))
+    moved = (
+        (np.abs(then.value[rows[0]] - now.value[rows[1]]) > _REVISED) & then.seen[rows[0]] & now.seen[rows[1]]
+    )
+    names = [one.name for one, changed in zip(series, moved.sum(axis=(0, 2)), strict=True) if changed]
+    if not np.allclose(then.removal[rows[0]], now.removal[rows[1]], rtol=_REVISED, equal_nan=True):
+        names.append("catch")
+    if names:
+        text = f"Values before {year(tested.time[0])} have been revised, and the procedure keeps the old ones"
+        yield finding("outside-tested", f"{text}: {listed(names)}. New values must be on the old scale.")
+
+
+def _yearly_level(logs: np.ndarray, per_year: int) -> np.ndarray:
+    """The geometric mean of each year's readings (future, year, series); NaN where it has none."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        return np.exp(np.nanmean(in_years(logs, per_year), axis=2))
+
+
+def _compared(
+    futures: Futures, procedure: Procedure, new: Study, steps: slice, reports: StepReport
+) -> xr.Dataset:
+    """Each new year's series and catches, beside their range in the futures that were tested."""
+    study, per_year, paths = futures.study, futures.study.steps_per_year, project(futures, procedure)
+    count, legal = min(steps.stop - steps.start, futures.steps), controlled_pairs(study)
+
+    def yearly(logs: np.ndarray, catch: np.ndarray) -> np.ndarray:
+        caught = in_years(np.where(legal, catch, 0.0).sum(axis=3)[:, :count, procedure.species], per_year)
+        return np.concatenate([_yearly_level(logs[:, :count], per_year), caught.sum(axis=2)], axis=2)
+
+    tested = yearly(np.log(paths.observed.values), (paths.catch + paths.get("discards", 0.0)).values)
+    seen = yearly(np.where(reports.seen, reports.value, np.nan)[None, ..., 0], new.past.landed[None, steps])[
+        0
+    ]
+    names = [one.name for one in procedure.monitored_series]
+    names += [f"catch of {study.species[at]}" for at in np.asarray(procedure.species)]
+    tail = (1 - INSIDE) / 2 / len(names)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        low, high = np.nanquantile(tested, [tail, 1 - tail], axis=0).reshape(2, *seen.shape)
+    slack = CATCH_SLACK * (np.arange(len(names)) >= len(procedure.monitored_series))
+    dims = ("year", "series")
+    return xr.Dataset(
+        {
+            "observed": described(dims, seen, "the year's value"),
+            "tested_low": described(dims, low * (1 - slack), "low end of the tested range"),
+            "tested_high": described(dims, high * (1 + slack), "high end of the tested range"),
+        },
+        {"year": [year(time) for time in futures.time[:count:per_year]][: len(seen)], "series": names},
+    )
+
+
+def _surprises(compared: xr.Dataset, procedure: Procedure) -> Iterator[Finding]:
+    surveys = {one.name for one in procedure.monitored_series if one.is_survey}
+    for (when, name), (value, low, high) in compared.to_dataframe(["year", "series"]).iterrows():  # type: ignore[misc]
+        if value < low or value > high:
+            text = (
+                f"The {name} in {when}, {number(value)}, is outside the "
+                f"tested range of {number(low)} to {number(high)}."
+            )
+            yield finding("outside-tested", text, name)
+        elif np.isnan(value) and name in surveys and np.isfinite(low):
+            yield finding(
+                "outside-tested", f"The {name} is missing in {when}, and the tests counted on it.", name
+            )
+
+
+def apply_to(futures: Futures, procedure: Procedure, new: Study) -> xr.Dataset:
+    """What `apply_procedure` gives."""
+    study, per_year, steps = futures.study, futures.study.steps_per_year, _new_steps(futures.study, new)
+    reports = StepReport(*(part[steps] for part in tabled_reports(new, procedure.monitored_series)))
+    unknown = np.isnan(reports.effort).any(axis=(1, 2)) | np.isnan(reports.removal).any(axis=(1, 2, 3))
+    if unknown.any():
+        dates = spans(step_numbers(new.past.time[steps][unknown], per_year), per_year)
+        raise InputError(
+            f"the fishing of {dates} is unknown, and a procedure needs it: give your best estimate"
+        )
+    model, passed = operating_model(futures), len(reports.season)
+    standing = {
+        name: np.asarray(path)[::per_year, procedure.species, 0]
+        for name, path in _replayed(model, procedure, reports).items()
+    }
+    compared = _compared(futures, procedure, new, steps, reports)
+    found = [*_surprises(compared, procedure), *_revisions(study, new, procedure)]
+    now = year(study.time[0] + passed / per_year)
+    if passed >= futures.steps:
+        found.append(
+            finding(
+                "outside-tested", f"The procedure was tested up to {year(futures.time[-1])}, and no further."
+            )
+        )
+    if steps.stop < new.past.time.size:
+        found.append(finding("left-out", f"The data of {now} are not used: a limit is set as a year starts."))
+    first, every = procedure.terms.first_step(model.levers(1)) // per_year, int(procedure.every_years)
+    waited = passed // per_year - first
+    unit = f"{study.units['mass']} a year".strip() if limits_catch(procedure) else "× the status quo"
+    variables = {
+        "limit": described("species", standing["limit"][-1], "this year's limit", unit),
+        "last_limit": described(
+            "species",
+            standing["limit"][-2] if passed else np.asarray(procedure.terms.today)[:, 0],
+            "last year's",
+            unit,
+        ),
+        "estimated_stock": described(
+            "species", standing["estimated_stock"][-1], "stock or index, over its reference"
+        ),
+    }
+    critical = [one for one in futures.findings if one.severity == "critical"]
+    result = result_dataset(
+        "This year's limits",
+        [*critical, *found],
+        variables,
+        species=np.array(study.species)[procedure.species],
+    )
+    return result.merge(compared).assign_attrs(
+        advice_year=now,
+        next_decision=now + (-waited if waited < 0 else every - waited % every),
+        is_new=int(waited >= 0 and waited % every == 0),
+        within_tested=int(not any(one.code == "outside-tested" for one in found)),
+    )

@@ -1,0 +1,97 @@
+"""Procedures tested on a saved fit and written beside it; and one of them applied to new tables."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from bayes_mice.advice.summary import caveats
+from bayes_mice.api import apply_procedure, mse
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.errors import InputError, one_of
+from bayes_mice.futures.futures import sample_futures
+from bayes_mice.progress import shown
+from bayes_mice.storage.contents import Contents
+from bayes_mice.storage.csv_tables import mse_tables
+from bayes_mice.storage.folder import MSE_FILES, MSE_PAGE, PROCEDURES, readable, writing
+from bayes_mice.storage.procedures import SavedProcedures, procedures_to_bytes, read_procedures
+from bayes_mice.storage.saving import Place, open_fit
+from bayes_mice.strategies.procedures.building import assessed_member
+from bayes_mice.study.loading import load
+from bayes_mice.study.strategy_schema import PROCEDURE_KINDS, PROCEDURE_RULES, is_procedure
+from bayes_mice.study.study import Study
+from bayes_mice.wording import capital, listed
+
+from .advising import saved_futures
+
+_RULES = (*PROCEDURE_RULES, "constant-catch")
+_TERMS = {"robustness_floor": 0.8, "max_change": "20%/year"}
+
+
+def _chosen(
+    study: Study, names: Sequence[str], rules: Sequence[str], terms: Mapping[str, object]
+) -> dict[str, object]:
+    """The strategies named and the rules to tune. By default the study's procedures, or else every rule."""
+    if not names and not rules and not terms:
+        names = [name for name, spec in study.strategies.items() if is_procedure(spec)]
+    chosen: dict[str, object] = {name: name for name in names}
+    for rule in rules or (_RULES if terms or not names else ()):
+        if one_of("rule", rule, _RULES) in chosen:
+            raise InputError(f"{rule} is both a strategy and a rule to tune: ask for one of them")
+        own = {key: value for key, value in terms.items() if key != "every_years" or rule in PROCEDURE_RULES}
+        chosen[rule] = {"kind": "max-yield", "rule": rule} | _TERMS | own
+    return chosen
+
+
+def mse_saved(
+    saved: Place,
+    *,
+    strategies: Sequence[str],
+    rules: Sequence[str],
+    terms: Mapping[str, object],
+    against: Sequence[Path],
+    futures: int,
+    seed: int | None,
+    **options: object,
+) -> tuple[Contents, xr.Dataset]:
+    """Write the evaluation into a folder, and leave its other files as they are. options: those of `mse`."""
+    from bayes_mice.report.procedures import render_procedures
+
+    others: dict[str, Fit] = {f"fit {place}": open_fit(place) for place in against}
+    with writing(readable(saved)) as folder, shown(True) as tell:
+        folder.claim(MSE_FILES)
+        contents, drawn = saved_futures(folder.path, futures, seed, None, tell)
+        if contents.rivals:
+            others = {
+                f"model {name}": fit for name, fit in {"base": contents.fit, **contents.rivals}.items()
+            } | others
+        study, labels = contents.fit.study, caveats(contents.summary)
+        labels += ["quick look"] if options.get("quick") and "quick look" not in labels else []
+        tested = mse(drawn, _chosen(study, strategies, rules, terms), fits=others, progress=tell, **options)  # type: ignore[arg-type]
+        files = mse_tables(tested, "; ".join(labels))
+        files[MSE_PAGE] = render_procedures(study, tested, [*map(capital, labels)]).encode()
+        sections = {
+            name: keys
+            for name, keys in json.loads(tested.sections).items()
+            if keys["kind"] in PROCEDURE_KINDS
+        }
+        if sections:
+            files[PROCEDURES] = procedures_to_bytes(
+                SavedProcedures(drawn.fits[assessed_member(drawn)], sections, futures, drawn.seed)
+            )
+        replaced = {*MSE_FILES} - {PROCEDURES} | {*files}
+        folder.commit(files, contents.stamp, keep=[name for name in folder.files() if name not in replaced])
+    return contents, tested
+
+
+def apply_saved(saved: Path, tables: str, strategy: str | None) -> tuple[SavedProcedures, str, xr.Dataset]:
+    """What was saved, the name of the procedure that is applied, and its limits for this year."""
+    tested = read_procedures(saved)
+    if strategy is None and len(tested.sections) > 1:
+        raise InputError(
+            f"say which procedure was adopted, with --strategy: {listed(tested.sections, None, 'or')}"
+        )
+    name = one_of("procedure", strategy or next(iter(tested.sections)), tested.sections)
+    futures = sample_futures(tested.fit, tested.futures, tested.seed)
+    return tested, name, apply_procedure(futures, tested.sections[name], load(tables))

@@ -1,0 +1,109 @@
+"""The page of a management strategy evaluation."""
+
+import json
+from collections.abc import Iterator
+
+import xarray as xr
+
+from bayes_mice.closed_loop.evaluation import AS_FITTED
+from bayes_mice.datasets import sentences
+from bayes_mice.strategies.procedures.regulation import regulation
+from bayes_mice.strategies.written import SectionKeys, as_toml
+from bayes_mice.study.parsing import validate_strategy
+from bayes_mice.study.strategy_schema import ProcedureSpec
+from bayes_mice.study.study import Study
+from bayes_mice.wording import listed, number, percent
+
+from .blocks import Block, Code, Folded, Prose, ReportTable, Text, filled
+from .charts import procedures as charts
+from .page import template
+
+MEASURES = {
+    "robustness": ("Goals hold", ""),
+    "p_green": ("Green", "all years"),
+    "p_green_last": ("Green", "last year"),
+    "p_above_worst": ("Above limit", "worst year"),
+    "p_above_always": ("Above limit", "always"),
+    "short_term_catch": ("Catch", "first 3 years"),
+    "long_term_catch": ("Catch", "later half"),
+    "mean_catch": ("Catch", "all years"),
+    "catch_variation": ("Change", "a year"),
+}
+_SHOCKS = {
+    "productivity": "growth is {} times as fast",
+    "index_creep": "every index creeps by {}",
+    "index_response": "an index goes as the stock to the power {}",
+    "unreported_catch": "a further {} of the catch goes unreported",
+    "from_year": "this starts in {:g}",
+}
+
+
+def measure_rows(tested: xr.Dataset, trial: str = AS_FITTED) -> Iterator[list[str]]:
+    """Each strategy's name and `MEASURES`."""
+    own = charts.worst_off(tested).sel(trial=trial)
+    for name in tested.strategy.values.tolist():
+        values = {key: own[key].sel(strategy=name).item() for key in MEASURES}
+        yield [
+            name,
+            *((number if key.endswith("catch") else percent)(value) for key, value in values.items()),
+        ]
+
+
+def articles(study: Study, section: SectionKeys) -> list[str]:
+    """A section as a regulation; nothing where it is no procedure."""
+    spec = validate_strategy(section)
+    return regulation(study, spec) if isinstance(spec, ProcedureSpec) else []
+
+
+def _table(tested: xr.Dataset, trial: str, title: str, caption: str = "") -> ReportTable:
+    headings = [Text("Strategy"), *(Text(name, note=note) for name, note in MEASURES.values())]
+    return ReportTable(
+        title, headings, [list(map(Text, row)) for row in measure_rows(tested, trial)], caption
+    )
+
+
+def _trial_blocks(tested: xr.Dataset) -> list[Block]:
+    shocks, tables = json.loads(tested.attrs["trials"]), []
+    for name in tested.trial.values.tolist()[1:]:
+        words = listed(_SHOCKS[key].format(value) for key, value in shocks.get(name, {}).items())
+        about = (
+            "The futures come from this other fit."
+            if name not in shocks
+            else f"Assumed: {words or 'no shock'}."
+        )
+        tables.append(_table(tested, name, f"Trial: {name}", about))
+    return [charts.trials(tested), Folded("The measures in each trial", tables)]
+
+
+def render_procedures(study: Study, tested: xr.Dataset, flags: list[str]) -> str:
+    """One HTML page that loads nothing and runs no script. flags: the words that go with every figure."""
+    years, sections = tested.year.values, json.loads(tested.attrs["sections"])
+    about = (
+        f"Each strategy meets the same {tested.futures:,} futures, from {years[0]:g} to {years[-1]:g}. "
+        f"The goals: {listed((goal.text for goal in study.goals.values()), None, mark=';')}."
+    )
+    caption = (
+        "Green is a stock at or above Bmsy that is fished at or below Fmsy. "
+        f"The limit is {tested.limit:g} × {tested.reference}. "
+        f"Catches are means, in {tested.mean_catch.units}."
+    )
+    if tested.sizes["species"] > 1:
+        caption += " A chance is that of the stock for which it is lowest."
+    blocks: list[Block] = [Prose([about]), _table(tested, AS_FITTED, "Performance", caption)]
+    blocks += [charts.performance(tested), charts.by_year(tested), *_trial_blocks(tested)]
+    for name in tested.strategy.values.tolist():
+        if name in sections:
+            blocks.append(Prose(articles(study, sections[name]), f"The rule of {name}"))
+            blocks.append(
+                Folded(f"{name} as a section of the study file", [Code(as_toml(name, sections[name]))])
+            )
+        blocks.append(charts.single_futures(tested, name))
+        if name in tested.indexes.get("procedure", ()):
+            blocks.append(charts.monitoring(tested, name))
+    blocks.append(Prose(sentences(tested), "Warnings and notes"))
+    return template("tables.html.j2").render(
+        title=f"Management procedures for {study.name}",
+        description="How each performs in a closed loop, and how it stands up to trials.",
+        flags=flags,
+        blocks=filled(blocks),
+    )
