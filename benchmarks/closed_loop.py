@@ -6,6 +6,7 @@ They need the reference data, in the folder that `BAYES_MICE_REFERENCE` names.
 import argparse
 import os
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import bayes_mice as bm
 from bayes_mice import runtime
@@ -40,27 +42,27 @@ class Refitted:
 
     catches: np.ndarray
 
-    def init(self, cases):
+    def init(self, cases: int) -> jax.Array:
         return jnp.array(0)
 
-    def observe(self, step, report):
+    def observe(self, step: jax.Array, report: object) -> jax.Array:
         return step + 1
 
-    def wanted(self, step, last, is_first):
+    def wanted(self, step: jax.Array, last: object, is_first: object) -> jax.Array:
         return jnp.asarray(self.catches)[step]
 
-    def stock(self, step):
+    def stock(self, step: jax.Array) -> jax.Array:
         return self.wanted(step, None, None) * jnp.nan
 
 
-def advice_of(fit):
+def advice_of(fit: bm.Fit) -> float:
     """The catch of `RULE` at a posterior's medians."""
     biomass = fit.draws("biomass")[-1]
     stock, catch = np.median(biomass / fit.draws("Bmsy")), np.median(biomass * fit.draws("Fmsy"))
     return RULE["multiple"] * catch * float(hockey_stick_share(stock, RULE["limit"], RULE["trigger"]))
 
 
-def continued(study, future, years):
+def continued(study: bm.Study, future: xr.Dataset, years: int) -> bm.Study:
     """The study with what some years of one future added to its tables."""
     new = {"catch": future.landings.values[:years], "index": future.observed.values[:years, 0]}
     tables = {}
@@ -73,7 +75,7 @@ def continued(study, future, years):
     )
 
 
-def refits(count, seed):
+def refits(count: int, seed: int) -> None:
     """The same futures of albacore, with the filter and with `calibrate` as the assessment."""
     study = bm.load(ALBACORE)
     fit = bm.calibrate(study, seed, progress=False)
@@ -117,21 +119,21 @@ def refits(count, seed):
     )
 
 
-def overfished_fits(seed):
+def overfished_fits(seed: int, names: list[str]) -> Iterator[tuple[str, bm.Fit]]:
     """Albacore, and each surveyed stock whose fit finds it probably overfished."""
     yield "albacore", bm.calibrate(bm.load(ALBACORE, settings={"goals": SAFE}), seed, progress=False)
     table = pd.read_csv(DATA / "stocks" / "surveyed.csv")[["stock", "year", "catch", "index"]]
     stocks = list_stocks(table, {"goals": SAFE}, None)
-    for name in os.environ.get("STOCKS", "").split() or dict.fromkeys(table.stock):
+    for name in names or dict.fromkeys(table.stock):
         fit = bm.calibrate(stocks.study(name), seed, progress=False)
         if (fit.status().B_Bmsy.isel(time=-1) < 1).mean() > 0.5:
             yield name, fit
 
 
-def gain(seed):
+def gain(seed: int, names: list[str]) -> None:
     """The tuned assessment against the best constant catch, both scored on futures that neither has seen."""
     rows = {}
-    for name, fit in overfished_fits(seed):
+    for name, fit in overfished_fits(seed, names):
         futures = bm.sample_futures(fit, 4000, seed)
         rows[name] = {"closure holds": bm.evaluate(futures, "closure").robustness}
         for rule in ("constant-catch", "assessment"):
@@ -154,7 +156,7 @@ def gain(seed):
     )
 
 
-def speed(seed):
+def speed(seed: int) -> None:
     """Seconds to tune, with compilation if `BAYES_MICE_CACHE=off`."""
     for folder in (ALBACORE, DATA / "north_sea_mixfish"):
         fit = bm.calibrate(bm.load(folder, settings={"goals": SAFE}), seed, progress=False)
@@ -173,8 +175,11 @@ if __name__ == "__main__":
         "--futures", type=int, default=30, choices=range(1, 257), metavar="N", help="for refits"
     )
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--stocks", nargs="*", default=[], help="for gain: only these surveyed stocks")
     given = parser.parse_args()
     if given.check == "refits":
         refits(given.futures, given.seed)
+    elif given.check == "gain":
+        gain(given.seed, given.stocks)
     else:
-        {"gain": gain, "speed": speed}[given.check](given.seed)
+        speed(given.seed)

@@ -26,6 +26,8 @@ from bayes_mice.study.study import Study
 from bayes_mice.tables.steps import step_numbers
 from bayes_mice.wording import listed, number, spans, year
 
+from .measures import yearly_mass
+
 # The tested range of a year holds all its series at once in about this share of futures.
 INSIDE = 0.95
 # No real catch equals its limit. One this near the tested range counts as within it.
@@ -169,7 +171,7 @@ def apply_to(futures: Futures, procedure: Procedure, new: Study) -> xr.Dataset:
         found.append(finding("left-out", f"The data of {now} are not used: a limit is set as a year starts."))
     first, every = procedure.terms.first_step(model.levers(1)) // per_year, int(procedure.every_years)
     waited = passed // per_year - first
-    unit = f"{study.units['mass']} a year".strip() if limits_catch(procedure) else "× the status quo"
+    unit = yearly_mass(study) if limits_catch(procedure) else "× the status quo"
     variables = {
         "limit": described("species", standing["limit"][-1], "this year's limit", unit),
         "last_limit": described(

@@ -29,7 +29,7 @@ from bayes_mice.study.quotas import ruled_species
 from bayes_mice.study.schema import TrialSpec
 from bayes_mice.study.strategy_schema import PROCEDURE_KINDS, WrittenPlan
 
-from .measures import course_of, fans_and_futures, measures
+from .measures import course_of, fans_and_futures, measures, yearly_mass
 
 AS_FITTED = "as fitted"
 USUAL_LIMIT = 0.4
@@ -81,12 +81,12 @@ def monitoring_worth(comparison: Comparison, sections: Mapping[str, SectionKeys]
                 section = find_optimum(futures, optimum.spec, optimum.goals, comparison.budget).section
             score = evaluator.score(section_strategy(futures, section), comparison.client)
             found[:, row, at] = score.robustness, score.mean_catch
-    dims, mass = ("procedure", "survey_sd", "survey_years"), comparison.futures.study.units["mass"]
+    dims = ("procedure", "survey_sd", "survey_years")
     robustness, catch = found.reshape(2, len(sections), len(SURVEY_ERRORS), len(SURVEY_INTERVALS))
     return xr.Dataset(
         {
             "monitored_robustness": described(dims, robustness, "chance that every goal holds"),
-            "monitored_catch": described(dims, catch, "mean catch", f"{mass} a year".strip()),
+            "monitored_catch": described(dims, catch, "mean catch", yearly_mass(comparison.futures.study)),
         },
         dict(zip(dims, (list(sections), list(SURVEY_ERRORS), list(SURVEY_INTERVALS)), strict=True)),
     )

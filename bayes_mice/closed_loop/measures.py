@@ -9,9 +9,15 @@ from bayes_mice.datasets import described
 from bayes_mice.futures.futures import Futures
 from bayes_mice.scoring.from_paths import viability
 from bayes_mice.study.quotas import ruled_species
+from bayes_mice.study.study import Study
 
 SHORT_YEARS, SINGLE_FUTURES = 3, 3
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def yearly_mass(study: Study) -> str:
+    """The unit of a catch."""
+    return f"{study.units['mass'] or 'mass'} a year"
 
 
 def course_of(futures: Futures, paths: xr.Dataset) -> YearlyCourse:
@@ -31,7 +37,7 @@ def catch_variation(landed: np.ndarray) -> float:
 
 def measures(futures: Futures, paths: xr.Dataset, course: YearlyCourse, limit: float) -> xr.Dataset:
     """limit: the share of Bmsy that a stock must stay above. A future that is not finite is below it."""
-    mass, landed = f"{futures.study.units['mass']} a year".strip(), course.landed
+    mass, landed = yearly_mass(futures.study), course.landed
     green = course.holds()["p_green"].mean(axis=0) + (np.nan if np.isnan(course.fishing).all() else 0.0)
     # The first year's stock is the same under every strategy, so each year is judged by its end.
     above, by_year = course.stock[:, 1:] >= limit, ("year", "species")
@@ -67,7 +73,7 @@ def measures(futures: Futures, paths: xr.Dataset, course: YearlyCourse, limit: f
 def fans_and_futures(futures: Futures, course: YearlyCourse) -> xr.Dataset:
     """Quantiles of the stocks and the catch by year; and the first few futures, one by one."""
     stock, few = course.stock[:, :-1], slice(SINGLE_FUTURES)
-    mass = f"{futures.study.units['mass']} a year".strip()
+    mass = yearly_mass(futures.study)
     return xr.Dataset(
         {
             "stock_fan": described(

@@ -168,6 +168,10 @@ def monitoring(tested: xr.Dataset, procedure: str) -> Chart:
         for values, look in zip(own[name].values.T, looks.values(), strict=True):
             axes.plot(own.survey_sd, values, marker="o", markersize=4, linewidth=1.3, **look.line)
         axes.set(xlabel="log error of the survey", xticks=own.survey_sd.values, ylabel=measured(own[name]))
+        # A change too small to matter must not fill the panel.
+        low, high = axes.get_ylim()
+        room = max((0.1 if name == "monitored_robustness" else 0.1 * high) - (high - low), 0) / 2
+        axes.set_ylim(max(low - room, 0), high + room)
         if name == "monitored_robustness":
             axes.set_ylabel(_ALL_HOLD)
             as_percent(axes.yaxis)

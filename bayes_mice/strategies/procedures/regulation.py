@@ -19,7 +19,7 @@ def _amount(stated: float | Mapping[str, float], unit: str = "") -> str:
 def _assessed(spec: AssessmentSpec, what: str, has_msy: bool) -> Iterator[str]:
     healthy, rate = ("Bmsy", "Fmsy") if has_msy else ("its recent level", "the recent rate of fishing")
     yield "Each stock is assessed anew, from the catch and from all that has been measured."
-    yield f"The {what} is that which fishes at a multiple of {rate}, as estimated: {_amount(spec.multiple)}."
+    yield f"The {what} is set so that fishing is {_amount(spec.multiple, f'× {rate}')}, as estimated."
     if spec.trigger:
         yield (
             f"Where the estimated stock is under {_amount(spec.trigger)} "
@@ -55,10 +55,14 @@ def regulation(study: Study, spec: ProcedureSpec) -> list[str]:
     else:
         articles += _assessed(spec, what, {"Bmsy", "Fmsy"} <= study.variables.keys())
     ends = (("less", spec.at_least), ("more", spec.at_most))
-    articles += [f"It is no {side} than {_amount(end, unit)}." for side, end in ends if end is not None]
-    paces = (("falls", spec.max_change), ("rises", spec.max_rise or spec.max_change))
+    articles += [
+        f"The {what} is no {side} than {_amount(end, unit)}." for side, end in ends if end is not None
+    ]
+    paces: tuple = (("falls", spec.max_change), ("rises", spec.max_rise or spec.max_change))
+    if spec.max_change and not spec.max_rise:
+        paces = (("changes", spec.max_change),)
     if moves := [f"{way} by at most {100 * per_step(pace, 1):.10g}%" for way, pace in paces if pace]:
-        articles.append(f"From one year to the next it {listed(moves)}, whatever the above say.")
+        articles.append(f"From one year to the next it {listed(moves)}, whatever the other articles say.")
     if not by_catch and len(stocks) > 1:
         articles.append("Each fleet takes the lowest effort among the stocks that it catches.")
     return articles

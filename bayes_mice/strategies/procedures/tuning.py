@@ -23,7 +23,7 @@ from ..quota_rules import PerQuota, QuotaRule
 from ..search import EXPLORE, FINALISTS, ROUNDING_LOSS, Rank, Search, boldest
 from ..written import SectionKeys, rounded, stated_keys
 from .building import build_procedure
-from .rules import AssessmentRule, Procedure
+from .rules import AssessmentRule, IndexRule, Procedure
 
 _REFINE = Phase(length=1.0, rate=(0.12, 0.004), temperature=(0.08, 0.01), focus=(0.2, 1.0))
 _NUDGE = Phase(length=0.8, rate=(0.05, 0.002), temperature=(0.02, 0.01), focus=(1.0, 1.0))
@@ -225,5 +225,7 @@ class ProcedureSearch(Search):
         }
         if isinstance(found.rule, AssessmentRule):
             keys["trigger"] = written(np.asarray(found.rule.trigger))
+        if isinstance(found.rule, IndexRule):
+            keys["first"] = written(np.clip(found.rule.first, found.at_least, found.at_most))
         ordered = sorted(keys.items(), key=lambda item: item[0] in _ENDS)
         return _bare_section(self.ranking.spec) | {name: value for name, value in ordered if value}
