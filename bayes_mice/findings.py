@@ -20,7 +20,7 @@ _CODES: dict[Severity, str] = {
     "poor-replicates infeasible-catch conflicting-series catchability-drift "
     "implausible-value quota-missed plan-on-bound fleet-closed floor-missed closure-advised "
     "doubtful-reading doubtful-names double-counted "
-    "assumed-survey outside-tested no-costs other-income accounts-differ other",
+    "conditioned-on-summaries assumed-survey outside-tested no-costs other-income accounts-differ other",
     "critical": "quick-look not-converged",
 }
 SEVERITIES = {code: severity for severity, codes in _CODES.items() for code in codes.split()}

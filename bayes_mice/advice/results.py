@@ -14,6 +14,7 @@ from bayes_mice.datasets import NamedDatasets, sentences
 from bayes_mice.findings import Finding, as_attributes, findings_in
 from bayes_mice.projection.extrapolation import temperature_warnings
 from bayes_mice.scoring.paired import robustness_difference
+from bayes_mice.scoring.result import is_skewed
 from bayes_mice.strategies.plan_tables import limits_catch, plan_table, quota_table, rule_table
 from bayes_mice.wording import number
 
@@ -43,15 +44,22 @@ class Results:
     summary: Summary
 
     def table(self) -> pd.DataFrame:
-        """Robustness, each goal's probability, catch a year and net present value, by strategy."""
+        """By strategy: robustness, each goal's probability, and the mean and median catch and value."""
         rows = {
             name: {"robustness": entry["robustness"], "robustness_se": entry["robustness_se"]}
             | {f"goal: {goal}": share for goal, share in entry["goals"].items()}
             | {"mean_catch": entry["mean_catch"], "npv": entry["npv"]}
+            | {"median_catch": entry["median_catch"], "median_npv": entry["median_npv"]}
             for name, entry in self.summary["strategies"].items()
         }
         table = pd.DataFrame.from_dict(rows, orient="index", dtype=float)
         return table.dropna(axis=1, how="all").rename_axis("strategy")
+
+    def _shown(self) -> pd.DataFrame:
+        skewed = any(map(is_skewed, self.summary["strategies"].values()))
+        return self.table().drop(
+            columns=["mean_catch", "npv"] if skewed else ["median_catch", "median_npv"], errors="ignore"
+        )
 
     def _heading(self) -> str:
         summary, mass = self.summary, self.fit.study.units["mass"]
@@ -63,11 +71,11 @@ class Results:
 
     def __repr__(self) -> str:
         warnings = (f"! {text}" for text in self.summary["warnings"])
-        return "\n".join([self._heading(), self.table().to_string(float_format=number), *warnings])
+        return "\n".join([self._heading(), self._shown().to_string(float_format=number), *warnings])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{escape(text)}</li>" for text in self.summary["warnings"])
-        return f"<p>{escape(self._heading())}</p>{self.table().to_html(float_format=number)}<ul>{notes}</ul>"
+        return f"<p>{escape(self._heading())}</p>{self._shown().to_html(float_format=number)}<ul>{notes}</ul>"
 
 
 def _projection_findings(comparison: Comparison, cautions: Mapping[str, list[Finding]]) -> Iterator[Finding]:

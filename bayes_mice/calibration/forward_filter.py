@@ -12,6 +12,7 @@ Where errors persist it also holds each series' error of the step before.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -200,12 +201,35 @@ def _with_last_errors(
     )
 
 
+def _given_the_path(problem: Problem, values: Values, states: State) -> dict[str, Prediction]:
+    run = RecordRun(problem, values).trajectory(states)
+    return {
+        kind: Prediction(
+            jnp.where(one.seen, run.expected[kind], jnp.nan),
+            jnp.where(one.seen, run.scales[kind], jnp.nan),
+            run.log_likelihood[kind],
+        )
+        for kind, one in problem.observed.items()
+    }
+
+
 def forward_filter(problem: Problem, values: Values, states: State) -> dict[str, Prediction]:
     """The predictions of the log observations by kind, each (its axes, time). Mean and sd are NaN in gaps.
 
     values, states: one draw. Its states and deviations only say where to linearise.
     Within a step the observations are taken in the order of their kinds' names, and then of their series.
+    An observation that spans many steps has no place in that order, and is predicted from the draw's own
+    path.
     """
+    found: dict[str, Prediction] = {}
+    for spanning, predict_from in ((True, _given_the_path), (False, _filtered)):
+        kinds = (kind for kind, model in problem.observations.items() if model.spans_steps == spanning)
+        if observed := {kind: problem.observed[kind] for kind in kinds}:
+            found |= predict_from(replace(problem, observed=observed), values, states)
+    return found
+
+
+def _filtered(problem: Problem, values: Values, states: State) -> dict[str, Prediction]:
     linear, seen = _linearised(problem, values, states), _tabled(problem, "seen")
     lasting = {kind: model.persistence(problem, values) for kind, model in problem.observations.items()}
     which = np.concatenate(

@@ -56,7 +56,7 @@ def build_problem(study: Study, fitted: bool = True) -> Problem:
         observed["biomass"] = BiomassObservation().observed(past)
     temperature = np.nan_to_num(study.climate.past @ study.climate.probabilities)[:, None]
     lag = parameters.get("lag_months")
-    lags_vary = lag is not None and (bool(lag.blocks) or not fitted)
+    lags_vary = study.process.past_temperature or (lag is not None and (bool(lag.blocks) or not fitted))
     if not lags_vary:
         steps = np.zeros((1, 1)) if lag is None else lag.value[:, None] * per_year / 12
         temperature = np.asarray(lagged(temperature, steps, past.time.size))

@@ -66,8 +66,8 @@ def show_results(summary: Summary, study: Study) -> None:
     priced = any(entry["npv"] is not None for entry in strategies.values())
     amounts = [
         ("first year", study.units["mass"]),
-        ("catch a year", study.units["mass"]),
-        ("NPV", study.units["money"]),
+        ("median catch a year", study.units["mass"]),
+        ("median NPV", study.units["money"]),
     ][: 3 if priced else 2]
     headers = [f"{name} ({unit})" if unit else name for name, unit in amounts]
     rows = (
@@ -75,7 +75,10 @@ def show_results(summary: Summary, study: Study) -> None:
             name,
             f"{entry['robustness']:.3f} ± {entry['robustness_se']:.3f}",
             *(f"{entry['goals'][goal]:.2f}" for goal in summary["goals"]),
-            *map(number, (entry.get("first_year_catch"), entry["mean_catch"], entry["npv"])[: len(amounts)]),
+            *map(
+                number,
+                (entry.get("first_year_catch"), entry["median_catch"], entry["median_npv"])[: len(amounts)],
+            ),
         ]
         for name, entry in strategies.items()
     )

@@ -43,6 +43,8 @@ def _record(study: Study) -> Pairs:
     time, values = study.past.time, {name: study.record.data[name].values for name in _OBSERVED}
     seen = np.any([np.isfinite(array).any(axis=tuple(range(1, array.ndim))) for array in values.values()], 0)
     yield "span", f"{_dates(study, time)} ({counted(time.size, 'step')})"
+    for row in study.summaries.rows if study.summaries else ():
+        yield "summary", f"{row.label}: {row.text}: {row.value:g}, with a log sd of {row.spec.sd:g}"
     gaps = _dates(study, time[~seen])
     yield "gaps", f"{gaps}, kept as unobserved" if gaps else "no step lacks all data"
     zeros = [f"{(array == 0).sum()} in {name}" for name, array in values.items() if (array == 0).any()]
@@ -57,7 +59,9 @@ def _overview(study: Study) -> Pairs:
     if changes := study.process.model_dump(mode="json", exclude_defaults=True):
         yield (
             "process",
-            ", ".join(key if on is True else f"{key} in {', '.join(on)}" for key, on in changes.items()),
+            ", ".join(
+                key if on is True else f"{key} in {', '.join(map(str, on))}" for key, on in changes.items()
+            ),
         )
     yield "species", ", ".join(study.species)
     fleets = (

@@ -42,6 +42,7 @@ def _marked(fit: Fit, checks: dict[str, xr.Dataset], quick: bool = False) -> dic
     marks = {
         "simulated record": fit.study.simulated,
         "quick look": quick or fit.tree.attrs.get("quick"),
+        "conditioned on summaries": fit.study.summaries and fit.sampler != "none",
         "point fit": fit.sampler == "least-squares",
         "not calibrated": fit.sampler == "none",
         "fit not converged": fit.converged is False,

@@ -8,6 +8,7 @@ from bayes_mice.study.assembly import assemble
 from bayes_mice.study.parsing import merged, validate
 from bayes_mice.study.rates import STEPS_PER_YEAR
 from bayes_mice.study.study import Study
+from bayes_mice.study.summaries import SERIES_KINDS
 from bayes_mice.tables import RECORD_KINDS
 from bayes_mice.tables.steps import step_numbers
 from bayes_mice.wording import counted
@@ -48,6 +49,11 @@ def _between(study: Study, first: int, end: int, years: int) -> Study:
         # The step and the axes stay, though a fleet or a species may have no entry yet.
         "model": {"step": next(name for name, count in STEPS_PER_YEAR.items() if count == per_year)},
         "species": {name: {"depletion": outside(name), "price_flexibility": None} for name in study.species},
+        "summaries": {
+            name: None
+            for name, one in study.spec.summaries.items()
+            if one.years[0] * per_year < first or (one.years[-1] + 1) * per_year > end
+        },
         "fleets": {name: {} for name in study.fleets},
     }
     # A level with no year is that of the record's end, which is about to move.
@@ -70,6 +76,8 @@ def split(study: Study, years: int, last: int | None = None, earlier: int = 0) -
     """Withhold `years`, of the `last` years of a record that is taken to end some years `earlier`."""
     if study.record is None:
         raise InputError(f"{study.name} has no record to withhold years from")
+    if not SERIES_KINDS & study.tables.keys():
+        raise InputError(f"{study.name} has no record of catch, index or biomass to withhold years from")
     per_year, cut = study.steps_per_year, cut_step(study, years, earlier)
     first, end = first_step(study) - study.past.time.size, cut + years * per_year
     first = first if last is None else max(first, end - last * per_year)

@@ -13,12 +13,12 @@ from bayes_mice.model.process import Drivers
 from bayes_mice.model.thermal import lagged
 from bayes_mice.study.controls import RECENT_YEARS
 from bayes_mice.study.drivers import Driver, season_of
+from bayes_mice.study.indicators import LOST_SHARE
 from bayes_mice.study.study import Study
 
 from .market import MarketFactors, market_factors
 from .noise import keyed, pick
 
-LOST_SHARE = 0.01
 SOURCES = ("parameters", "climate", "oil", "noise")
 """The independent sources of uncertainty in a future, each with a seed of its own."""
 
@@ -148,7 +148,10 @@ class Source:
             study.climate, study, seeds["climate"], "temperature", futures, steps
         )
         oil_path, past_oil, oil = _driver_paths(study.oil, study, seeds["oil"], "oil", futures, steps)
-        drivers = Drivers(_felt(self.fit.study, values, past_temperature, temperature))
+        felt, last_season = past_temperature, season_of(study.time[:1], study.steps_per_year)[0] - 1
+        for process in self.processes:
+            felt = np.asarray(process.temperatures(felt, values, last_season))
+        drivers = Drivers(_felt(self.fit.study, values, felt, temperature))
         for process in self.processes:
             drivers = process.future(drivers, values, process_state, noise)
         delay = max(study.spec.monitoring.delay_steps, 1)

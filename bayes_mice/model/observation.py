@@ -70,11 +70,13 @@ class ObservationModel:
     """Subclass this, give its `noise`, write `observed` and `expected`, and list it in `observation_models`.
 
     noise: names this kind of observation, and has its axes. names: its other parameters.
+    spans_steps: whether one observation depends on many steps.
     """
 
     errors: NormalErrors = NORMAL
     noise: ClassVar[Noise]
     names: ClassVar[tuple[str, ...]] = ()
+    spans_steps: ClassVar[bool] = False
 
     def observed(self, past: Past) -> Observed:
         """What the record holds of this kind."""

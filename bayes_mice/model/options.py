@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from .drift import Drift
 from .noise import ERRORS
+from .past_temperature import PastTemperature
 from .process import Enforcement, Gaps, Process, Seasons, Shocks
 from .process_noise import ProcessNoise
 from .scatter import CatchScatter
@@ -36,6 +37,8 @@ class ProcessSpec(BaseModel):
     creep: tuple[str, ...] = ()
     catch_autocorrelated: bool = False
     catch_scatter: bool = False
+    past_temperature: bool = False
+    past_seasons: tuple[float, ...] = ()
 
 
 def processes(
@@ -48,6 +51,7 @@ def processes(
         Shocks(shocks),
         ProcessNoise(noisy, per_year, process.autocorrelated, process.shared),
         *(Drift(name, name in process.drift, name in process.creep, per_year) for name in changing),
+        *([PastTemperature(process.past_seasons)] if process.past_temperature else []),
         Seasons(model.seasonal_catchability and per_year > 1),
         Enforcement(),
         Gaps(),

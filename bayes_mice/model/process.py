@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_mice.arrays import Array, Arrays, Float, PerCase
+from bayes_mice.arrays import Array, Arrays, Float, Int, PerCase
 from bayes_mice.deferred import jax, jnp
 
 from .algebra import total
@@ -91,6 +91,12 @@ class Process:
     def start(self, values: Values) -> Arrays:
         """Its states at the first date."""
         return {}
+
+    def temperatures(
+        self, series: Float[Array, "longer_time #case"], values: Values, last_season: Int[Array, ""]
+    ) -> Float[Array, "longer_time #case"]:
+        """The temperatures up to the record's end, before any lag, with this process at these values."""
+        return series
 
     def past(self, inputs: Inputs, history: History, values: Values) -> Inputs:
         """The record's inputs, with this process at these values."""

@@ -67,16 +67,26 @@ class Model(NamedTuple):
 
 
 def build_model(
-    dynamics: Dynamics, options: ModelSpec, process: ProcessSpec, steps_per_year: int, simulated: bool
+    dynamics: Dynamics,
+    options: ModelSpec,
+    process: ProcessSpec,
+    steps_per_year: int,
+    simulated: bool,
+    further: Sequence[ObservationModel] = (),
 ) -> Model:
-    """The model that `[model]` and `[process]` describe, with the dynamics as they are now."""
+    """The model that `[model]` and `[process]` describe, with the dynamics as they are now.
+
+    simulated: whether it lacks real series. further: other kinds of observation.
+    """
     around = processes(options, process, tuple(dynamics.shocks), steps_per_year, simulated)
-    return Model(cast(Dynamics, Static(dynamics)), steps_per_year, around, observation_models(options))
+    return Model(
+        cast(Dynamics, Static(dynamics)), steps_per_year, around, (*observation_models(options), *further)
+    )
 
 
 def common_names() -> set[str]:
     """The parameters that mean the same under every dynamics."""
-    every = ProcessSpec(drift=GEAR)
+    every = ProcessSpec(drift=GEAR, past_temperature=True)
     stated = [process.names for process in processes(ModelSpec(), every, (), 1, False)]
     stated += [(*one.names, *one.noise.names) for one in observation_models(ModelSpec())]
     return {name for names in stated for name in names}

@@ -37,7 +37,8 @@ class History:
 
     effort, removal: 0 where unobserved. hidden_illegal: where illegal effort is unobserved.
     counted: 1 in the steps whose removals act.
-    temperature: as felt; or, where lags are estimated, the series that reaches back before the record.
+    temperature: as felt; or, where it or the lags are estimated, the series that reaches back before the
+    record.
     index_timing: None where it is always 0. exact: biomass that is observed without error.
     """
 
@@ -143,7 +144,9 @@ class RecordRun:
         self.history, self.values, self.transition = history, values, Transition(history.model, values)
         felt = history.temperature
         if history.lags_vary:
-            lag = values["lag_months"] * history.model.steps_per_year / 12
+            for process in history.model.processes:
+                felt = process.temperatures(felt, values, history.season[-1])
+            lag = values.get("lag_months", jnp.zeros((1, 1))) * history.model.steps_per_year / 12
             felt = lagged(felt, lag, len(history.effort), jnp)
         removal = None if history.removal is None else history.removal[..., None]
         self.inputs = Inputs(history.effort[..., None], removal, Drivers(felt), {})

@@ -210,7 +210,7 @@ def simulate(
         ]
 
     def step(carry: Any, now: Any) -> tuple[Any, Any]:
-        state, process_state, (unreported, index), memory, tally = carry
+        state, process_state, (unreported, index), lowest, memory, tally = carry
         number, time, season, people, nodes, outside, (misread, missed, misreported), last_seen = now
         drivers, oil, temperature = barrier(outside)
         unreported, (last_temperature, last_oil) = (*unreported, state["biomass"]), last_seen
@@ -243,6 +243,7 @@ def simulate(
         after = barrier(after)
         if model.ceiling is not None:
             after["biomass"] = jnp.minimum(after["biomass"], model.ceiling)
+        lowest = jnp.minimum(lowest, after["biomass"])
         snapshot = Snapshot(
             after["biomass"],
             barrier(landed),
@@ -251,6 +252,7 @@ def simulate(
             oil=oil,
             population=people,
             lost_below=batch.lost_below,
+            lowest=lowest,
             **barrier(batch.market.in_year(number // structure.model.steps_per_year)),
         )
         managed = {}
@@ -270,6 +272,7 @@ def simulate(
             after,
             transition.advance_processes(process_state, fishing),
             (unreported[1:], index),
+            lowest,
             memory,
             tally,
         ), kept
@@ -280,6 +283,7 @@ def simulate(
         dict(batch.state),
         batch.process_state,
         (unreported, jnp.full(usual.shape if errors.survey is None else batch.recent.shape, jnp.nan)),
+        jnp.full(batch.recent.shape, jnp.inf),
         strategy.init(levers),
         recorder.init(model, batch),
     )

@@ -110,19 +110,19 @@ def snapshot_of(paths: xr.Dataset) -> Snapshot:
     final = paths["final_biomass"].transpose("species", "future").values
     after = np.concatenate([cases("biomass")[:, shape[1] :], final], axis=1)
     factors = {name: cases(name) for name in _FACTORS if name in paths}
+    lowest = np.minimum.accumulate(after.reshape(-1, *shape), axis=1).reshape(after.shape)
     return Snapshot(
         after, *map(cases, ("catch", "effort", "patrols", "oil", "population", "lost_below"))
-    )._replace(**factors)
+    )._replace(lowest=lowest, **factors)
 
 
 def _indicators(futures: Futures, paths: xr.Dataset) -> dict[str, tuple[tuple[str, ...], Array]]:
     accounts, shape = futures.study.accounts, (futures.steps, futures.n)
     # Indicators of the stocks are dated like `biomass`, at the start of the step.
-    now = snapshot_of(paths)._replace(
-        biomass=paths["biomass"]
-        .transpose("species", "time", "future")
-        .values.reshape(-1, shape[0] * shape[1])
-    )
+    now = snapshot_of(paths)
+    first = paths["biomass"].isel(time=0).transpose("species", "future").values
+    stocks = {name: np.hstack([first, getattr(now, name)[:, : -futures.n]]) for name in ("biomass", "lowest")}
+    now = now._replace(**stocks)
     found = {"landings": indicators.landings(accounts, now).sum(axis=0)}
     found |= {name: getattr(indicators, name)(accounts, now) for name in ("species_alive", "groups_alive")}
     for name in {"protein", "simpson", "trophic-level", "illegal-effort"} & set(accounts.available):

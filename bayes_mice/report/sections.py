@@ -146,6 +146,7 @@ def _fit(fit: Fit, summary: Summary) -> ReportSection:
         [
             Prose(rivals if "comparison" in summary["checks"] else []),
             Prose(verdict),
+            tables.summaries_table(fit),
             fitted.observed_and_fitted(fit),
             tables.errors_table(summary),
             Folded("Parameters", [tables.parameters_table(summary, fit)]),

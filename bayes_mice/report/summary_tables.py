@@ -5,10 +5,13 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from bayes_mice.advice.results import Results
 from bayes_mice.advice.summary import Summary
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.scoring.paired import Difference
+from bayes_mice.scoring.result import is_skewed
 from bayes_mice.wording import MISSING, capital, listed, number, percent
 
 from .blocks import ReportTable, Text
@@ -78,7 +81,7 @@ def yield_table(results: Results) -> ReportTable:
             (Text("Mean value", note=money), number, ("npv",)),
         ]
         caption += f" Value is the legal fleets' profit, discounted at {study.spec.economics.discount_rate}."
-    if any((score["mean_catch"] or 0) > 2 * (score["median_catch"] or float("inf")) for score in scores):
+    if any(map(is_skewed, scores)):
         caption += " A few futures with very large stocks pull the means up: go by the medians."
     return _by_strategy("Catch and value" if len(columns) > 3 else "Catch", results, columns, caption)
 
@@ -155,3 +158,25 @@ def parameters_table(summary: Summary, fit: Fit) -> ReportTable:
         for name in summary["calibration"]["parameters"]
     ]
     return ReportTable("", [Text("Parameter"), *map(Text, columns.values())], rows)
+
+
+def summaries_table(fit: Fit) -> ReportTable | None:
+    """Each stated summary beside the fit's."""
+    if fit.study.summaries is None or "fitted" not in fit.tree.children:
+        return None
+    fitted, rows = fit.tree["fitted"].to_dataset(), []
+    expected = fitted.expected.values[:, fitted.observation_kind.values == "summary"]
+    for row, quantiles in zip(fit.study.summaries.rows, expected.T, strict=True):
+        low, middle, high = np.sort(row.in_own_unit(quantiles))
+        rows.append(
+            [
+                Text(row.label, note=row.text),
+                Text(number(row.value), note=f"log sd {row.spec.sd:g}"),
+                Text(number(middle), note=f"{number(low)} to {number(high)}" if fit.size > 1 else ""),
+            ]
+        )
+    caption = (
+        "Small figures under the model's hold it with a chance of 90%. The "
+        "fit has seen these values, so agreement is no test."
+    )
+    return ReportTable("The summaries", [*map(Text, ("Summary", "Stated", "Model"))], rows, caption)

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from bayes_mice.advice.summary import Summary
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.study.summaries import lacks_real_series
 from bayes_mice.wording import listed, percent, year
 
 from .labels import without_subjects
@@ -13,6 +14,7 @@ from .labels import without_subjects
 _LABELS = {
     "not-calibrated": "Not calibrated",
     "point-fit": "A point fit",
+    "conditioned-on-summaries": "Conditioned on summaries",
     **dict.fromkeys(("rests-on-priors", "prior-conflict"), "Rests on priors"),
     **dict.fromkeys(("stock-out-of-range", "temperature-out-of-range"), "Beyond the data"),
     **dict.fromkeys(
@@ -75,6 +77,8 @@ def _data(fit: Fit) -> Ground:
     if fit.study.simulated:
         text = f"The record of {span} is not real: this only shows the method."
         return Ground("caution", "Simulated data", text)
+    if lacks_real_series(fit.study.spec, fit.study.tables):
+        return Ground("caution", "Data", f"Only summaries of {span} are known.")
     return Ground("sound", "Data", f"A record of {span}.")
 
 

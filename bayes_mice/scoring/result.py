@@ -47,6 +47,11 @@ def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
+def is_skewed(score: StrategySummary) -> bool:
+    """Whether a few futures with very large stocks make most of the mean catch."""
+    return (score["mean_catch"] or 0) > 2 * (score["median_catch"] or np.inf)
+
+
 def outcome_warnings(outcome: Outcome) -> list[Finding]:
     """Tells of futures that are not finite, that cannot give a quota, or that make most of the mean."""
     warnings, catch = [], outcome.catch[outcome.finite]
@@ -269,10 +274,14 @@ class Viability(HasFindings):
         width = max(map(len, self.goal_names))
         lines = [f"Robustness {self.robustness:.3f} ± {self.robustness_se:.3f} over {self.n:,} futures"]
         lines += [f"  {name:{width}}  holds throughout in {share:.1%}" for name, share in self.goals.items()]
-        lines += [
-            f"  mean catch {number(self.mean_catch)} a year"
-            + ("" if self.npv is None else f", net present value {number(self.npv)}")
-        ]
+        figures = self.summary()
+        what, catch, value = "mean", figures["mean_catch"], figures["npv"]
+        if is_skewed(figures):
+            what, catch, value = "median", figures["median_catch"], figures["median_npv"]
+        lines.append(
+            f"  {what} catch {number(catch)} a year"
+            + ("" if value is None else f", net present value {number(value)}")
+        )
         return "\n".join([*lines, *(f"! {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:

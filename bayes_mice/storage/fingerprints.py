@@ -51,6 +51,8 @@ def fit_inputs(study: Study) -> dict[str, str]:
         "past patrols": study.past_patrols,
         "[model]": sorted(model.model_dump(exclude={"step"}).items()),
         "[parameters] or [priors]": parameters,
+        "[summaries]": [one.model_dump() for one in study.spec.summaries.values()],
+        "past seasons": study.process.past_seasons,
         "priors on depletion": study.depletion,
         "[ensemble]": None if record else study.spec.ensemble.model_dump(),
     }

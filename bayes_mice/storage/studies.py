@@ -20,6 +20,7 @@ from bayes_mice.study.parsing import read_settings, validate
 from bayes_mice.study.schema import StudySpec
 from bayes_mice.study.strategy_schema import CustomSpec
 from bayes_mice.study.study import Study
+from bayes_mice.study.summaries import SERIES_KINDS
 from bayes_mice.tables import KINDS, Table, find_tables
 
 GROUP = "study"
@@ -38,7 +39,7 @@ def _plain(value: object) -> object:
 
 def settings_text(study: Study) -> str:
     """The keys that the study file states, as JSON in their own order, and whose defaults fill the rest."""
-    stated = study.spec.model_dump(exclude_unset=True, exclude={"defaults"})
+    stated = (study.stated or study.spec).model_dump(exclude_unset=True, exclude={"defaults"})
     # The first release named none, so its studies keep their text.
     named = {} if study.spec.defaults == FIRST_DEFAULTS else {"defaults": study.spec.defaults}
     return json.dumps(stated | named, default=_plain)
@@ -99,7 +100,7 @@ def edited_study(source: str | os.PathLike[str], saved: Study) -> Study:
     stated = {key: file for key, file in _named_files(spec).items() if file}
     beside = {*(find_tables(folder) if folder.is_dir() else ())}
     beside |= {key for key, file in stated.items() if (folder / file).is_file()}
-    if beside & {"catch", "index", "biomass"}:
+    if beside & SERIES_KINDS:
         return load(path, settings=marked)
     tables = {
         key: table

@@ -38,6 +38,17 @@ from .slips import study_slips
 from .strategy_checks import check_strategy
 from .strategy_schema import CustomSpec, TableSpec, table_levels
 from .study import Study
+from .summaries import (
+    SERIES_KINDS,
+    SummaryObservation,
+    lacks_real_series,
+    read_summaries,
+    rough_catch,
+    row_labels,
+    stated_effort,
+    summary_findings,
+    with_stand_ins,
+)
 
 DEFAULT_YEARS = 20
 _DEAREST_INDEX = 5
@@ -63,9 +74,15 @@ def _from_year(table: Table, year: int | None) -> Table:
 
 
 def _record(spec: StudySpec, tables: Mapping[str, Table]) -> Record | None:
-    if not {"catch", "index", "biomass"} & set(tables):
+    if spec.summaries and not SERIES_KINDS & tables.keys():
+        if not spec.species:
+            raise InputError("summaries: no table names the species, so give each a [species.NAME] section")
+        tables = tables if "effort" in tables else {**tables, "effort": stated_effort(spec)}
+    elif not SERIES_KINDS & tables.keys():
         if "effort" in tables:
-            raise InputError("there is an effort table but no catch, index or biomass table to fit")
+            raise InputError(
+                "there is an effort table but no catch, index or biomass table to fit, nor [summaries]"
+            )
         if not (spec.species and spec.model.step and spec.horizon.start):
             raise InputError(
                 "found no catch, index or biomass table. Add one; or, to run on stated parameters alone, "
@@ -85,6 +102,7 @@ def _record(spec: StudySpec, tables: Mapping[str, Table]) -> Record | None:
         fleets=list(spec.fleets),
         total_species=spec.tables.total_species,
         as_released=spec.defaults == FIRST_DEFAULTS,
+        summarised=bool(spec.summaries),
     )
 
 
@@ -177,6 +195,7 @@ def assemble(
 ) -> Study:
     """The study, or an `InputError` with every fault that could be found."""
     problems: list[str] = []
+    stated, spec = spec, with_stand_ins(spec, tables)
     with collecting(problems):
         dynamics = dynamics or find_dynamics(spec.model)
     with collecting(problems):
@@ -195,6 +214,7 @@ def assemble(
         "other_species": species,
         "fleet": fleets,
         "series": tuple(map(str, record.data.series.values)) if record else (),
+        **({"summary": row_labels(spec)} if spec.summaries else {}),
         "harmonic": ("cos1", "sin1", "cos2", "sin2")[: len(season_basis(per_year))],
         "time": tuple(past.time.tolist()),
         "drift_year": tuple(past.time[::per_year].tolist()),
@@ -225,11 +245,13 @@ def assemble(
         problems.append(f"{dynamics.name} needs a temperature table, or a `level` under [climate]")
         temperature = 1.0
     with collecting(problems):
-        setting = describe_setting(spec, past, species, fleets, per_year, float(temperature))
-        process = processes_of(spec, dynamics, setting, past)
-        declared = build_model(dynamics, spec.model, process, per_year, spec.simulated).parameters(
-            setting, past
+        setting = describe_setting(
+            spec, rough_catch(spec, past, per_year), species, fleets, per_year, float(temperature)
         )
+        process = processes_of(spec, dynamics, setting, past)
+        further = [SummaryObservation()] if spec.summaries else []
+        model = build_model(dynamics, spec.model, process, per_year, lacks_real_series(spec, tables), further)
+        declared = model.parameters(setting, past)
         parameters = resolve_all(with_resilience(declared, spec, species), spec, coordinates)
         depletion = depletion_priors(declared, spec, coordinates)
     patrols = record.data.patrols.values if record else np.zeros(0)
@@ -263,6 +285,7 @@ def assemble(
             # A default goal that the record cannot give a level for is left out; a stated one is refused.
             with collecting(problems if spec.goals else []):
                 goals[name] = read_goal(name, goal, economy, past, recorded, coordinates, time, units)
+        summaries = read_summaries(spec, economy, past, recorded, coordinates)
     if problems:
         raise InputError(*problems)
 
@@ -274,6 +297,7 @@ def assemble(
     if spec.simulated and record is not None:
         text = "The record is simulated: these results describe no real fishery."
         warnings.insert(0, finding("simulated-data", text))
+    warnings += summary_findings(spec, tables)
     study = Study(
         name=spec.name or "study",
         spec=spec,
@@ -302,6 +326,8 @@ def assemble(
             own_strategies or {},
             default_strategies(spec, dynamics) if controls else {"status-quo": {}},
         ),
+        summaries=summaries,
+        stated=None if stated is spec else stated,
         findings=(),
     )
     for name, strategy in study.strategies.items():

@@ -21,7 +21,12 @@ def processes_of(spec: StudySpec, dynamics: Dynamics, setting: Setting, past: Pa
     """The stated keys of `[process]`, and for the others the defaults that have a meaning in this study."""
     if spec.defaults == FIRST_DEFAULTS or not past.time.size:
         return spec.process
-    usual: dict[str, object] = {"catch_scatter": bool(past.predicted.any())}
+    usual: dict[str, object] = {
+        "catch_scatter": bool(
+            past.predicted.any()
+            and (np.isfinite(past.catch).any() or np.isfinite(past.total_catch).any() or not spec.summaries)
+        )
+    }
     chosen = "process_noise" in spec.model.model_fields_set or setting.stated & {*PROCESS_NOISE.names}
     if not chosen and (own := getattr(dynamics, "default_process", None)):
         targets = changeable({**dynamics.parameters(setting), **dynamics.harvest_parameters(setting)}, past)

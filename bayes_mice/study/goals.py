@@ -88,7 +88,7 @@ class Measure(NamedTuple):
         if self.indicator == "biomass":
             gains = members(now.biomass, lambda: sum(now.biomass[species] for species in accounts.counted))
         elif self.indicator in COUNTS:
-            gains = [now.biomass[species] / now.lost_below[species] for species in self.members]
+            gains = [now.lowest_so_far[species] / now.lost_below[species] for species in self.members]
         elif self.indicator == "catch":
             landed = indicators.landings(accounts, now)
             array = indicators.total(now.catch) if self.by == "fleet" else landed
@@ -225,6 +225,35 @@ def _recorded_level(
     return np.array([reference_level(spec.relative_to, None, column, per_year) for column in whole])
 
 
+def read_measure(
+    indicator: str,
+    by: str | None,
+    stated: object,
+    economy: Economy,
+    coordinates: Mapping[str, Sequence[str]],
+    place: str,
+) -> Measure:
+    """An indicator of one step, with the species or fleets that a number, or numbers by name, are for."""
+    if indicator in economy.lacks:
+        raise InputError(f"{place}: {indicator} needs {economy.lacks[indicator]}")
+    by_name, choices, accounts = isinstance(stated, Mapping), _BY.get(indicator, ("total",)), economy.accounts
+    by = by or (choices[1] if by_name and choices[0] == "total" and len(choices) > 1 else choices[0])
+    if by not in choices or (by == "total" and by_name):
+        raise InputError(
+            f"{place}.by: {indicator} can be taken by {', '.join(choices)}, and a total has one number"
+        )
+    members: tuple[int, ...] = ()
+    if indicator in COUNTS:
+        by, members = "group" if indicator == "groups-alive" else "species", accounts.counted
+    elif by != "total":
+        dim = "fleet" if by == "fleet" else "species"
+        named = np.flatnonzero(np.isfinite(aligned(stated, (dim,), coordinates, place)))
+        members = tuple(named.tolist()) if by_name else accounts.legal if dim == "fleet" else accounts.counted
+        if not members:
+            raise InputError(f"{place}: there is no {dim} for it to apply to")
+    return Measure(indicator, by, members, at_least=True, yearly=False, count=0)
+
+
 def read_goal(
     name: str,
     spec: GoalSpec,
@@ -237,18 +266,11 @@ def read_goal(
 ) -> Goal:
     """A checked goal over the steps `time`. `record` is the tabled past, with time as the axis of cases."""
     place = f"goals.{name}"
-    indicator, accounts, lacks = spec.indicator, economy.accounts, economy.lacks
+    indicator, accounts = spec.indicator, economy.accounts
     steps_per_year = accounts.steps_per_year
-    if indicator in lacks:
-        raise InputError(f"{place}: {indicator} needs {lacks[indicator]}")
     stated = spec.at_most if spec.at_least is None else spec.at_least
-    by_name = isinstance(stated, Mapping)
-    choices = _BY.get(indicator, ("total",))
-    by = spec.by or (choices[1] if by_name and choices[0] == "total" and len(choices) > 1 else choices[0])
-    if by not in choices or (by == "total" and by_name):
-        raise InputError(
-            f"{place}.by: {indicator} can be taken by {', '.join(choices)}, and a total has one limit"
-        )
+    measure = read_measure(indicator, spec.by, stated, economy, coordinates, place)
+    by, members = measure.by, measure.members
     if spec.relative_to in ("K", "Bmsy") and indicator != "biomass":
         raise InputError(f"{place}.relative_to: only biomass can be relative to {spec.relative_to}")
     if spec.per == "step" and indicator in YEARLY_MEANS and steps_per_year > 1:
@@ -262,13 +284,10 @@ def read_goal(
     if absolute_flow and spec.per is None and amounts.any():
         raise InputError(f'{place}: say whether the limit is `per = "step"` or `per = "year"`')
 
-    members: tuple[int, ...] = ()
     labels: tuple[str, ...] = ("total",)
     count = 0
     threshold = amounts
     if indicator in COUNTS:
-        by = "group" if indicator == "groups-alive" else "species"
-        members = accounts.counted
         count = int(np.ceil(amounts[0]))
         most = len(accounts.groups if by == "group" else members)
         if spec.at_least is None or spec.relative_to or spec.growth or not 1 <= count <= most:
@@ -278,14 +297,10 @@ def read_goal(
     elif by != "total":
         dim = "fleet" if by == "fleet" else "species"
         limits = aligned(stated, (dim,), coordinates, place)
-        usual = accounts.legal if dim == "fleet" else accounts.counted
-        members = tuple(np.flatnonzero(np.isfinite(limits)).tolist()) if by_name else usual
-        if not members:
-            raise InputError(f"{place}: there is no {dim} for it to apply to")
         labels = tuple(coordinates[dim][member] for member in members)
         threshold = limits[list(members)]
     yearly = (spec.per == "year" or indicator in YEARLY_MEANS) and steps_per_year > 1
-    measure = Measure(indicator, by, members, at_least=spec.at_least is not None, yearly=yearly, count=count)
+    measure = measure._replace(at_least=spec.at_least is not None, yearly=yearly, count=count)
     if spec.relative_to in ("lowest", "mean", "first", "last") and indicator not in OF_STOCKS:
         threshold = threshold * _recorded_level(spec, measure, economy, past, record, place)
     goal = Goal(

@@ -7,11 +7,16 @@ from bayes_mice.model.algebra import barrier, total
 
 from .accounts import Accounts
 
+LOST_SHARE = 0.01
+"""A stock is lost below this share of its first biomass, unless the study says otherwise."""
+
 
 class Snapshot(NamedTuple):
     """One step of the fishery, with the biomass after it. What no indicator will read may be left as None.
 
     price_factor, cost_factor: on today's prices, and on the items of `SCATTERED`. None is 1.
+    lowest: each stock's least biomass so far, since one that was lost stays lost though the equations regrow
+    it.
     """
 
     biomass: Float[Any, "species #case"] = None
@@ -23,6 +28,11 @@ class Snapshot(NamedTuple):
     lost_below: Float[Any, "species #case"] = None
     price_factor: Float[Any, "species #case"] = None
     cost_factor: Float[Any, "item fleet #case"] = None
+    lowest: Float[Any, "species #case"] = None
+
+    @property
+    def lowest_so_far(self) -> PerSpecies:
+        return self.biomass if self.lowest is None else self.lowest
 
 
 def _sum(terms: list[Array], like: Array) -> Array:
@@ -59,13 +69,13 @@ def illegal_effort(accounts: Accounts, now: Snapshot) -> PerCase:
 
 def species_alive(accounts: Accounts, now: Snapshot) -> PerCase:
     """The number of fished species that are not lost."""
-    alive = 1.0 * (now.biomass >= now.lost_below)
+    alive = 1.0 * (now.lowest_so_far >= now.lost_below)
     return _sum([alive[species] for species in accounts.counted], alive[0])
 
 
 def groups_alive(accounts: Accounts, now: Snapshot) -> PerCase:
     """The number of functional groups in which some species is not lost."""
-    alive = 1.0 * (now.biomass >= now.lost_below)
+    alive = 1.0 * (now.lowest_so_far >= now.lost_below)
     return _sum([alive[group, :].max(axis=0) for group in accounts.groups], alive[0])
 
 

@@ -64,7 +64,11 @@ def _with_dynamics(
         text = f"Set aside with the study's own dynamics: {', '.join(dropped)}."
         notes = [finding("not-used", text)] if dropped else []
         model = {key: value for key, value in model.items() if key in ModelSpec.model_fields}
-        settings = {key: value for key, value in settings.items() if key not in ("variants", "ensemble")}
+        settings = {
+            key: value
+            for key, value in settings.items()
+            if key not in ("variants", "ensemble", "without_tables")
+        }
         for section in ("parameters", "priors"):
             settings[section] = {
                 key: value for key, value in settings.get(section, {}).items() if key in common_names()
@@ -189,12 +193,18 @@ def restated(study: Study, settings: Mapping[str, Any]) -> Study:
 
 
 def uncalibrated(study: Study, keep_scatter: bool = False) -> Study:
-    """The study with only the processes that it states, since the default ones need a posterior."""
+    """The study with only the processes that it states, since the default ones need a posterior.
+
+    keep_scatter: it is for a point fit, which keeps the scatter of catch and `[without_tables]`.
+    """
+    if study.stated and not keep_scatter:
+        study = load(study, settings={"without_tables": None})
     stated = study.spec.process
     if keep_scatter:
         stated = stated.model_copy(update={"catch_scatter": study.process.catch_scatter})
     keys = stated.model_dump()
-    return study if keys == study.process.model_dump() else restated(study, {"process": keys})
+    changes: dict[str, Any] = {"without_tables": {"process": keys}} if study.stated else {"process": keys}
+    return study if keys == study.process.model_dump() else restated(study, changes)
 
 
 def variants(study: Study) -> dict[str, Study]:

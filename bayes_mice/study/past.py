@@ -83,7 +83,7 @@ def read_past(
     unobserved = by_effort & np.isnan(effort) & (illegal | (active & ~reported))
     modelled = np.where(unobserved, np.nan, np.nan_to_num(effort) * by_effort)
     following = (modelled != 0)[:, None, :]
-    stated = bool({"q", "harvest_share"} & {*spec.parameters, *spec.priors})
+    stated = bool({"q", "harvest_share"} & {*spec.parameters, *spec.priors} or spec.summaries)
     by_hearsay = ~reported.any(axis=0) & (totalled | stated)
     fished = by_effort & (((catch > 0) & following).any(axis=0) | (allowed & by_hearsay))
     removed = caught & ~by_effort

@@ -51,7 +51,7 @@ def check_temperature(study: Study) -> list[Finding]:
         needed = study.past.time.size + int(np.ceil(months * study.steps_per_year / 12))
         dates = (study.time[0] - np.arange(needed, 0, -1) / study.steps_per_year)[~climate.observed[-needed:]]
         rule = "gaps are interpolated and the nearest value is held, with its season"
-        if dates.size:
+        if dates.size and not study.process.past_temperature:
             rule = rule if climate.observed.any() else "the study's [climate] level and trend stand in"
             lacking = f"{dates.size} steps in {dates[0]:g}–{dates[-1]:g}, which no table gives"
             text = f"The record and its lags need the temperature of {lacking}: {rule}."
@@ -83,6 +83,14 @@ def check_processes(study: Study) -> None:
         raise InputError("process.catch_scatter: no fleet has a record of effort, so no scatter is known")
     if study.process.catch_autocorrelated and not study.past.compared.any():
         raise InputError("process.catch_autocorrelated: no catch of a species is observed beside its effort")
+    if study.process.past_seasons and not study.process.past_temperature:
+        raise InputError("process.past_seasons: this goes with past_temperature = true")
+    unknown = study.dynamics.needs_temperature and study.record and not study.climate.observed.any()
+    if study.process.past_temperature and not unknown:
+        raise InputError(
+            "process.past_temperature: it needs dynamics that use "
+            "temperature, and a record with no table of it"
+        )
     asked = [key for key in ("autocorrelated", "shared") if getattr(study.spec.process, key)]
     if asked and PROCESS_NOISE.absent(study.parameters).all():
         raise InputError(

@@ -275,6 +275,36 @@ class GoalSpec(Section):
         return self
 
 
+class SummarySpec(Section):
+    """`[summaries.NAME]`: the mean of an indicator over `years`, a flow being for one year. sd: a log sd."""
+
+    indicator: Indicator
+    value: float | Annotated[dict[str, float], Field(min_length=1)]
+    years: Annotated[tuple[Annotated[int, Field(ge=1000, le=3000)], ...], Field(min_length=1, max_length=2)]
+    sd: Annotated[float, Field(gt=0, le=3)]
+    by: Literal["species", "fleet"] | None = None
+    relative_to: Literal["total", "first", "K", "Bmsy"] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_meaning(self) -> Self:
+        if self.years[0] > self.years[-1]:
+            raise ValueError("years: give the first year, and then the last")
+        if not isinstance(self.value, dict) and (self.by or self.relative_to == "total"):
+            raise ValueError("`by`, and a share of the total, need a value by name, as in { cod = 0.4 }")
+        if self.relative_to in ("K", "Bmsy") and self.indicator != "biomass":
+            raise ValueError(f"only biomass can be relative to {self.relative_to}")
+        return self
+
+
+class WithoutTablesSpec(Section):
+    """`[without_tables]`: these take the place of the study's own, in a fit that has no series."""
+
+    summaries: Annotated[dict[str, SummarySpec], Field(min_length=1)]
+    priors: dict[str, Any] = Field(default_factory=dict)
+    process: ProcessSpec = ProcessSpec()
+    caveats: tuple[str, ...] = ()
+
+
 class AdviceSpec(Section):
     """`[advice]`: a plan can be recommended if its robustness is `near` the best, or is `enough`."""
 
@@ -323,6 +353,8 @@ class StudySpec(Section):
     patrols: PatrolsSpec | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     priors: dict[str, Any] = Field(default_factory=dict)
+    summaries: dict[str, SummarySpec] = Field(default_factory=dict)
+    without_tables: WithoutTablesSpec | None = None
     economics: EconomicsSpec = EconomicsSpec()
     horizon: HorizonSpec = HorizonSpec()
     climate: DriverSpec = DriverSpec()

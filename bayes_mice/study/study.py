@@ -18,6 +18,7 @@ from bayes_mice.model.options import ProcessSpec
 from bayes_mice.model.past import Past
 from bayes_mice.model.structure import Model, build_model
 from bayes_mice.model.variables import Resolved, Variable
+from bayes_mice.runtime import Static
 from bayes_mice.tables import Record, Table, table_to_csv
 from bayes_mice.wording import STEP_NAMES
 
@@ -27,6 +28,7 @@ from .goals import Goal
 from .market import Market
 from .recorded_accounts import RecordedAccounts
 from .schema import StudySpec
+from .summaries import Summaries, SummaryObservation, lacks_real_series
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +62,9 @@ class Study(HasFindings):
     oil: Driver
     goals: Mapping[str, Goal]
     strategies: Mapping[str, Any]
+    summaries: Summaries | None
+    stated: StudySpec | None
+    """The study file as it stands, where `spec` has the sections of `[without_tables]`."""
     findings: tuple[Finding, ...]
 
     @property
@@ -112,7 +117,9 @@ class Study(HasFindings):
     @property
     def model(self) -> Model:
         """Made anew each time, since a user may have edited the dynamics."""
-        return build_model(self.dynamics, self.spec.model, self.process, self.steps_per_year, self.simulated)
+        further = [SummaryObservation(summaries=Static(self.summaries))] if self.summaries else []
+        unreal = lacks_real_series(self.spec, self.tables)
+        return build_model(self.dynamics, self.spec.model, self.process, self.steps_per_year, unreal, further)
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -122,7 +129,7 @@ class Study(HasFindings):
     @property
     def settings(self) -> dict[str, Any]:
         """The keys that the study file states, as plain data."""
-        return self.spec.model_dump(mode="json", exclude_unset=True)
+        return (self.stated or self.spec).model_dump(mode="json", exclude_unset=True)
 
     @property
     def data_hash(self) -> str:

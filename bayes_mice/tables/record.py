@@ -56,18 +56,20 @@ def build_record(
     fleets: Sequence[str] = (),
     total_species: str | None = None,
     as_released: bool = False,
+    summarised: bool = False,
 ) -> Record:
     """Join tables, keyed by kind, over the span of the catch (or else of the index and biomass).
 
     `species` and `fleets` come first and fix the spelling; other names follow sorted. `total_species` is the
     name that the catch table uses for a catch totalled over species.
     as_released: join them as 0.1.0 did, which dropped a newer survey and took a logbook's idle months for
-    gaps.
+    gaps. summarised: the study has summaries to fit, so effort alone makes a record.
     """
-    _check_tables(tables)
+    _check_tables(tables, summarised)
     tables = {kind: tables[kind] for kind in RECORD_KINDS if kind in tables}
     found = [one for table in tables.values() for one in table.findings]
     spanning = ["catch"] if "catch" in tables else [kind for kind in SNAPSHOTS if kind in tables]
+    spanning = spanning or ["effort"]
     if steps_per_year is None:
         leaders = [kind for kind in ("catch", "effort") if kind in tables][:1] or spanning
         steps_per_year = max(natural_step(tables[kind]) for kind in leaders)
@@ -115,14 +117,14 @@ def build_record(
     return Record(data, steps_per_year, tuple(dict.fromkeys(found)))
 
 
-def _check_tables(tables: Mapping[str, Table]) -> None:
+def _check_tables(tables: Mapping[str, Table], summarised: bool) -> None:
     problems = [unknown("kind of table", kind, RECORD_KINDS) for kind in tables if kind not in RECORD_KINDS]
     problems += [
         f"{table.source} was read as {table.kind} but is given as {kind}; read it as {kind}"
         for kind, table in tables.items()
         if kind in RECORD_KINDS and table.kind != kind
     ]
-    if not {"catch", *SNAPSHOTS} & set(tables):
+    if not {"catch", *SNAPSHOTS, *["effort"] * summarised} & set(tables):
         problems.append("there is no catch, index or biomass table; a record needs at least one of them")
     refuse(problems)
 

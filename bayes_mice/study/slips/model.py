@@ -66,11 +66,15 @@ def model_slips(study: Study) -> Slips:
     yield from NamedSection("calibration", spec.calibration).idle(
         study.record is None, "there is no record to fit"
     )
-    unspread = study.record is not None and "sobol" not in spec.run.analyses
+    unspread = study.record is not None and not study.stated and "sobol" not in spec.run.analyses
     yield from NamedSection("ensemble", spec.ensemble).idle(
         unspread, "the study has a record, which is fitted", "spread"
     )
     yield from NamedSection("advice", spec.advice).idle(len(study.strategies) == 1, "there is one strategy")
+    for name, summary in spec.summaries.items():
+        place = NamedSection(f"summaries.{name}", summary)
+        most = 1.0 if summary.relative_to == "total" else 9.0 if summary.relative_to else np.inf
+        yield from place.outside(-np.inf, most, AS_A_SHARE, "value")
     for name, changes in spec.variants.items():
         if not changes:
             yield idle(f"variants.{name}", "it changes no key")
