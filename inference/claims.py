@@ -14,6 +14,7 @@ import bayes_mice as bm
 
 Row = dict[str, str]
 SEED = 1
+VERDICTS = ("reproduced", "consistent by assumption", "not reproduced", "not checkable")
 
 
 class Runs(NamedTuple):
@@ -22,16 +23,20 @@ class Runs(NamedTuple):
     out: Path
     quick: bool = False
 
-    def of(self, study: str, calibration: bool = True) -> bm.Results:
-        """What `bayes-mice run STUDY` gives, or with `--no-calibration`."""
-        name = study + "-no-calibration" * (not calibration) + "-quick" * self.quick
-        return bm.run(study, self.out / name, seed=SEED, calibration=calibration, quick=self.quick)
+    def of(self, study: str, calibration: bool = True, label: str = "", **settings: object) -> bm.Results:
+        """What `bayes-mice run STUDY` gives, or with `--no-calibration`. label: names other `settings`."""
+        name = "-".join(
+            filter(None, (study, "no-calibration" * (not calibration), label, "quick" * self.quick))
+        )
+        loaded = bm.load(study, settings=settings)
+        return bm.run(loaded, self.out / name, seed=SEED, calibration=calibration, quick=self.quick)
 
 
 class Finding(NamedTuple):
-    """One result of ours. With no verdict it cannot be checked, or is ours alone if `paper` is empty.
+    """One result of ours. With no `holds` it cannot be checked, or is ours alone if `paper` is empty.
 
-    cause: the key of the note that explains it, should it be not reproduced or not checkable.
+    cause: the key of the note that explains any verdict but the best. within: the tolerance, in words.
+    picked: whether it follows from inputs that we chose, even in the run at the printed ones.
     """
 
     what: str
@@ -39,32 +44,50 @@ class Finding(NamedTuple):
     ours: str
     holds: Any = None
     cause: str = ""
+    within: str = ""
+    picked: bool = False
 
 
-def row(finding: Finding, point: str, uncertain: str) -> Row:
-    """A finding with its verdict, and our answers at the paper's values and with uncertainty."""
-    verdict = "not checkable" * bool(finding.paper)
-    if finding.holds is not None:
-        verdict = "reproduced" if finding.holds else "not reproduced"
+def verdict(printed: Finding, assumed: Finding | None = None) -> str:
+    """From the result at the paper's printed inputs, and that at our assumed ones."""
+    if printed.holds is None:
+        return VERDICTS[3] * bool(printed.paper)
+    if not (printed.within and printed.paper):
+        raise ValueError(f"{printed.what}: a verdict needs the paper's figure and a tolerance")
+    holds = [bool(one.holds) for one in (printed, assumed or printed)]
+    if all(holds) and not printed.picked:
+        return VERDICTS[0]
+    return VERDICTS[1] if any(holds) else VERDICTS[2]
+
+
+def row(printed: Finding, assumed: Finding | None = None, posterior: str = "") -> Row:
+    """A finding with its verdict, and our answers at each kind of input."""
     return {
-        "Claim": finding.what,
-        "Paper": finding.paper,
-        "At the paper's values": point,
-        "With uncertainty": uncertain,
-        "Verdict": verdict,
-        "cause": finding.cause,
+        "Claim": printed.what,
+        "Paper": printed.paper,
+        "At the printed inputs": printed.ours,
+        "At our assumed inputs": assumed.ours if assumed else "",
+        "Posterior": posterior,
+        "Tolerance": printed.within,
+        "Verdict": verdict(printed, assumed),
+        "cause": printed.cause,
     }
 
 
-def both_ways(findings: Callable[[bm.Results], Iterable[Finding]], runs: Runs, study: str) -> Iterator[Row]:
-    """Findings without and with calibration, side by side. The verdict is that at the paper's values."""
-    point, uncertain = (findings(runs.of(study, calibration)) for calibration in (False, True))
-    return (row(one, one.ours, other.ours) for one, other in zip(point, uncertain, strict=True))
+def side_by_side(
+    findings: Callable[[bm.Results], Iterable[Finding]], runs: Runs, study: str, **printed: object
+) -> Iterator[Row]:
+    """Findings without and with calibration. printed: the settings that undo our own choices, if any."""
+    point, posterior = (list(findings(runs.of(study, calibration))) for calibration in (False, True))
+    if not printed:
+        return (row(one, None, other.ours) for one, other in zip(point, posterior, strict=True))
+    each = zip(findings(runs.of(study, False, "as-printed", **printed)), point, posterior, strict=True)
+    return (row(first, second, third.ours) for first, second, third in each)
 
 
 def calibrated_only(findings: Iterable[Finding]) -> Iterator[Row]:
-    """Findings that need a fit to a record."""
-    return (row(finding, "", finding.ours) for finding in findings)
+    """Findings that need a fit."""
+    return (row(finding._replace(ours=""), None, finding.ours) for finding in findings)
 
 
 def group(results: bm.Results, path: str) -> xr.Dataset:
@@ -88,7 +111,7 @@ def explained(rows: Iterable[Row], causes: Mapping[str, str]) -> tuple[list[Row]
     shown, used = [], []
     for cells in map(dict, rows):
         key = cells.pop("cause", "")
-        if cells.get("Verdict", "").startswith("not"):
+        if cells.get("Verdict") in VERDICTS[2:]:
             cause = causes.get(key, "The cause is not established.")
             used += [cause] * (cause not in used)
             cells["Verdict"] += f" ({used.index(cause) + 1})"

@@ -2,15 +2,36 @@
 
 from collections.abc import Iterator
 
-from claims import Finding, Row, Runs, calibrated_only, group, listed, main
+from claims import Finding, Row, Runs, calibrated_only, group, listed, main, near
 
 import bayes_mice as bm
 
 RICHNESS = {"closure": 13, "status-quo": 9, "max-npv": 11, "co-viability": 11}
 EFFORTS = {"max-npv": "CC and CCA closed", "co-viability": "0.7 / 0.51 / 0.75 / 3.0"}
+SUMMED_CATCH = {"status-quo": 284, "max-npv": 986, "co-viability": 262}
+CHANGES = "Three printed figures reshape the web's stocks; its rates stay as we assumed them."
 CAUSES = {
     "values": "The paper prints no parameter values. Our web is illustrative, and its record is simulated."
 }
+
+
+def _start(results: bm.Results) -> Iterator[Finding]:
+    """What the fit is conditioned on, so that agreement is no test."""
+    fitted = results.fit.tree["fitted"].to_dataset()
+    ours = fitted.expected.values[:, fitted.observation_kind.values == "summary"].T
+    names = (
+        "Landings of these species (t a year)",
+        "Simpson's index at the start",
+        "Trophic index at the start",
+    )
+    for what, stated, (low, middle, high) in zip(
+        names, results.fit.study.settings["summaries"].values(), ours, strict=True
+    ):
+        form = ",.0f" if middle > 100 else ".2f"
+        text = f"{middle:{form}} ({low:{form}} to {high:{form}})"
+        yield Finding(
+            what, f"{stated['value']:,g}", text, near(middle, stated["value"]), within="25%", picked=True
+        )
 
 
 def _findings(results: bm.Results) -> Iterator[Finding]:
@@ -19,6 +40,12 @@ def _findings(results: bm.Results) -> Iterator[Finding]:
     for name, paper in RICHNESS.items():
         low, middle, high = kept.sel(strategy=name).quantile([0.05, 0.5, 0.95]).values
         yield Finding(f"Final richness, `{name}`", str(paper), f"{middle:.0f} ({low:.0f} to {high:.0f})")
+    for name, paper in SUMMED_CATCH.items():
+        yield Finding(
+            f"Catch in forty years (kt), `{name}`",
+            str(paper),
+            f"{40 * scores[name]['mean_catch'] / 1e3:,.0f}",
+        )
     plans = group(results, "plans")
     times = plans.plan.mean(("time", "scenario")) / plans.status_quo
     for name, paper in EFFORTS.items():
@@ -39,8 +66,8 @@ def _findings(results: bm.Results) -> Iterator[Finding]:
 
 
 def compare(runs: Runs) -> Iterator[Row]:
-    findings = _findings(runs.of("guiana-foodweb"))
-    return calibrated_only(finding._replace(cause="values") for finding in findings)
+    results = runs.of("guiana-foodweb")
+    return calibrated_only([*_start(results), *(one._replace(cause="values") for one in _findings(results))])
 
 
 if __name__ == "__main__":

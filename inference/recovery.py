@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
-from claims import Row, Runs, main
+from claims import SEED, Row, Runs, main
 
 import bayes_mice as bm
 
@@ -36,7 +36,11 @@ def covered(fit: bm.Fit, truth: Mapping[str, float]) -> dict[str, np.ndarray]:
 
 
 def _counts(runs: Runs, name: str) -> dict[str, str]:
-    fit, path = runs.of(name).fit, DATA / name.replace("-", "_") / "true_values.json"
+    # The printed summaries are of the real fishery, and say nothing of a simulated truth.
+    fit, path = (
+        bm.calibrate(bm.load(name, settings={"summaries": None}), SEED, quick=runs.quick),
+        DATA / name.replace("-", "_") / "true_values.json",
+    )
     *identified, others = covered(fit, json.loads(path.read_text(encoding="utf-8"))).items()
     pooled = "**all of those**", np.concatenate([hits for _, hits in identified])
     counts = {

@@ -21,7 +21,7 @@ from bayes_mice.dynamics import BUILT_IN
 from bayes_mice.preflight import check_study
 from bayes_mice.study.bundled import bundled_files
 from bayes_mice.study.parsing import validate
-from bayes_mice.study.schema import Indicator, StudySpec
+from bayes_mice.study.schema import Indicator, StudySpec, WithoutTablesSpec
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -117,6 +117,8 @@ def test_every_key_of_the_study_file_is_under_its_heading(section):
         text = "".join(part for heading, part in parts.items() if f"[{section}" in heading)
         inner = sections_in(StudySpec.model_fields[section].annotation)
         keys = {key for model in inner for key in model.model_fields}
+    if section == "without_tables":
+        keys = set(WithoutTablesSpec.model_fields)
     if section == "model":
         keys |= {field.name for dynamics in BUILT_IN.values() for field in dataclasses.fields(dynamics)}
     assert not keys - quoted(text)

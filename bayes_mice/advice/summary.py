@@ -163,8 +163,9 @@ def caveats(summary: Summary) -> list[str]:
         "simulated data": summary["simulated_data"],
         "quick look": summary["quick"],
         "not calibrated": summary["calibration"]["sampler"] == "none",
-        "conditioned on summaries": summary["calibration"]["sampler"] != "none"
-        and any(one["code"] == "conditioned-on-summaries" for one in summary.get("findings", ())),
+        "conditioned on summaries": any(
+            one["code"] == "conditioned-on-summaries" for one in summary.get("findings", ())
+        ),
         "not converged": not converged(summary),
     }
     return [label for label, applies in labels.items() if applies]

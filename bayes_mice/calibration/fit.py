@@ -102,7 +102,8 @@ class Fit(HasFindings):
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The fit's own findings, and then the study's."""
-        found = (*findings_in(self.tree.attrs), *self.study.findings)
+        unused = "conditioned-on-summaries" if self.sampler == "none" else ""
+        found = (*findings_in(self.tree.attrs), *(one for one in self.study.findings if one.code != unused))
         if self.verdict is None or self.verdict.converged:
             return found
         return finding("not-converged", f"The fit has not converged: {self.verdict.grounds}"), *found

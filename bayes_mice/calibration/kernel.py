@@ -15,6 +15,7 @@ from bayes_mice.runtime import compiled
 
 from .density import potential
 from .integrator import MOST_HALVINGS, Carried, adaptive_leapfrog
+from .padding import Padding
 from .preconditioner import Positions, Preconditioner
 from .problem import Problem
 from .reparam import StateReparam
@@ -94,7 +95,11 @@ class Target:
         self, problem: Problem, reparam: StateReparam | None, preconditioner: Preconditioner
     ) -> None:
         self.problem, self.reparam, self.preconditioner = problem, reparam, preconditioner
-        self._arguments = jax.device_put((problem, reparam, preconditioner))
+        self._padding = padding = Padding(problem)
+        padded = padding.problem, padding.reparam(reparam), padding.preconditioner(preconditioner)
+        self._arguments = jax.device_put(padded)
+        # Where the position, the gradient and the momentum stand in what is packed.
+        self._places = (padding.places + padding.size * np.arange(3)[:, None]).ravel()
 
     def preconditioned(self, preconditioner: Preconditioner, draws: Positions | None) -> Target:
         """The same posterior in other coordinates. With `draws` of it, the states' are learnt anew too."""
@@ -105,9 +110,11 @@ class Target:
         self, point: ChainState, momentum: np.ndarray, steps: tuple[float, int, int], key: np.ndarray
     ) -> tuple[ChainState, np.ndarray]:
         """steps: their size, the depth of their tree, and the most halvings of each."""
-        packed = np.concatenate([[point.potential, *steps], point.position, point.gradient, momentum])
+        packed = np.zeros(4 + 3 * self._padding.size)
+        packed[:4] = point.potential, *steps
+        packed[4:][self._places] = np.concatenate([point.position, point.gradient, momentum])
         result = np.asarray(_transition(*self._arguments, packed, key))
-        position, gradient = result[6:].reshape(2, -1)
+        position, gradient = result[6:][self._places[: 2 * momentum.size]].reshape(2, -1)
         return ChainState(position, result[0], gradient), result[1:6]
 
     def at(self, position: np.ndarray) -> ChainState:

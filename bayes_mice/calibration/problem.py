@@ -66,6 +66,7 @@ def build_problem(study: Study, fitted: bool = True) -> Problem:
         hidden_illegal=np.isnan(past.effort) & past.illegal,
         removal=np.nan_to_num(past.removal) if (past.removal != 0).any() else None,
         counted=np.ones(past.time.size),
+        real_dates=np.ones(past.time.size + 1, bool),
         patrols=study.past_patrols,
         temperature=temperature,
         season=season_of(past.time, per_year),

@@ -75,7 +75,9 @@ def _trust(history: History, sd: PerSpecies) -> PerSpecies:
     """
     if history.removal is None:
         return np.ones(sd.shape)
-    removed = (history.removal > 0).mean(axis=0).max(axis=1, keepdims=True) > 0.5
+    removed = (history.removal > 0).sum(axis=0).max(axis=1, keepdims=True) > (
+        history.real_dates.sum() - 1
+    ) / 2
     return 1.0 - 1.0 * (removed & (sd > _SMALL_SD))
 
 
@@ -210,6 +212,7 @@ def reparameterised(
     noise = (kept - law.expected(kept)) / own_sd
     x_by_z = sd / jnp.sqrt(1 + sd**2 * time_last(linear.likelihood.precision))
     of_latent = 0.5 * (time_last(innovation) ** 2 - noise**2) + jnp.log(noise_by_x * x_by_z)
+    of_latent = jnp.where(run.history.real_dates[None], of_latent, 0.0)
     if exact is None:
         return states, of_latent.sum(), jnp.zeros(run.history.exact.shape)
     of_exact = jnp.where(run.history.exact, (NORMAL.log_density(noise) + jnp.log(noise_by_x))[:, :-1], 0.0)

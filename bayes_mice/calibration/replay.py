@@ -12,6 +12,7 @@ from bayes_mice.model.trajectory import RecordRun, Trajectory
 from bayes_mice.runtime import compiled, in_threads
 
 from .density import follow
+from .padding import Padding
 from .problem import Problem
 from .reparam import StateReparam, reparam_at
 
@@ -38,12 +39,14 @@ def _replay(
     problem: Problem, reparam: StateReparam | None, draws: Draws, keep: Callable[[_Replayed], Kept]
 ) -> Kept:
     count = len(jax.tree.leaves(draws)[0])
-    arguments = jax.device_put((problem, reparam))
+    padding = Padding(problem)
+    arguments, draws = jax.device_put((padding.problem, padding.reparam(reparam))), padding.draws(draws)
 
     def batch(first: int) -> Kept:
         chosen = np.minimum(np.arange(first, first + _BATCH), count - 1)
         replayed = _replay_batch(*arguments, jax.tree.map(lambda array: array[chosen], draws))
-        return keep(jax.tree.map(lambda array: np.asarray(array)[: count - first], replayed))
+        runs, suggested = jax.tree.map(lambda array: np.asarray(array)[: count - first], replayed)
+        return keep((padding.cut_trajectory(runs), padding.cut_reparam(suggested)))
 
     parts = [batch(0), *in_threads(batch, range(_BATCH, count, _BATCH))]
     return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)

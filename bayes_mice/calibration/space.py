@@ -10,7 +10,7 @@ import numpy as np
 from bayes_mice.arrays import Array, Arrays, Float, Int, Scalar
 from bayes_mice.model.dynamics import Dynamics, Values
 from bayes_mice.model.priors import FAMILIES, PriorBlock
-from bayes_mice.model.variables import Resolved, Role
+from bayes_mice.model.variables import TIME_AXES, Resolved, Role
 
 Entries = Float[Array, "entry"]
 # The width over which a bound bends the coordinate, in prior standard deviations.
@@ -85,11 +85,13 @@ class Space:
     """All sites in the order of their coordinates, and the entries that are held fixed.
 
     owners: for each parameter whose prior is on a product, the species of each entry on its first axis.
+    dated: each parameter whose first axis is one of time, with the name of that axis.
     """
 
     sites: tuple[Site, ...]
     fixed: dict[str, np.ndarray]
     owners: dict[str, np.ndarray]
+    dated: tuple[tuple[str, str], ...] = field(metadata=_STATIC)
 
     @property
     def size(self) -> int:
@@ -164,4 +166,7 @@ def build_space(parameters: Mapping[str, Resolved], series_species: np.ndarray) 
         parameter = parameters[site.parameter]
         first = np.unravel_index(site.entries, parameter.value.shape)[0]
         owners[site.name] = series_species[first] if parameter.dims[0] == "series" else first
-    return Space(sites, {name: parameter.fixed for name, parameter in parameters.items()}, owners)
+    dated = tuple(
+        (name, one.dims[0]) for name, one in parameters.items() if one.dims and one.dims[0] in TIME_AXES
+    )
+    return Space(sites, {name: parameter.fixed for name, parameter in parameters.items()}, owners, dated)

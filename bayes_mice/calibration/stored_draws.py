@@ -12,6 +12,7 @@ from bayes_mice.model.trajectory import OneStep, RecordRun, Trajectory
 from bayes_mice.study.observations import model_parameters
 from bayes_mice.study.study import Study
 
+from .padding import Padding
 from .problem import Problem
 
 if TYPE_CHECKING:
@@ -45,15 +46,17 @@ def _implied(problem: Problem, held: Arrays, drawn: Arrays, states: Arrays) -> t
     return jax.vmap(one)(drawn, states)
 
 
-def held_and_drawn(study: Study, values: Arrays) -> tuple[Arrays, Arrays]:
-    """The model's parameters at the study's values, and those of them that were drawn."""
+def held_and_drawn(study: Study, values: Arrays, padding: Padding) -> tuple[Arrays, Arrays]:
+    """For a padded record: the parameters at the study's values, and those of them that were drawn."""
     held = {name: np.nan_to_num(entry.value) for name, entry in model_parameters(study).items()}
-    return held, {name: value for name, value in values.items() if name in held}
+    drawn = {name: value for name, value in values.items() if name in held}
+    return {**padding.values(held, 0)}, {**padding.values(drawn, 1)}
 
 
 def fitted_trajectories(fit: Fit, problem: Problem, most: int = MOST_DRAWS) -> tuple[Trajectory, OneStep]:
     """Up to `most` of a fit's draws, from its stored parameters and states alone."""
     values, states = posterior_draws(fit, most)
-    held, drawn = held_and_drawn(fit.study, values)
-    trajectories, steps = jax.device_get(_implied(problem, held, drawn, states))
-    return trajectories._replace(values=values), steps
+    padding = Padding(problem)
+    held, drawn = held_and_drawn(fit.study, values, padding)
+    trajectories, steps = jax.device_get(_implied(padding.problem, held, drawn, padding.states(states)))
+    return padding.cut_trajectory(trajectories)._replace(values=values), padding.cut(steps)

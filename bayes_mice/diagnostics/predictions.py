@@ -10,6 +10,7 @@ import numpy as np
 from bayes_mice.arrays import Arrays
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.forward_filter import deviation_sites, forward_filter
+from bayes_mice.calibration.padding import Padding
 from bayes_mice.calibration.problem import Problem
 from bayes_mice.calibration.stored_draws import held_and_drawn, posterior_draws
 from bayes_mice.model.kalman import Prediction
@@ -50,8 +51,9 @@ def one_step_predictions(fit: Fit, problem: Problem, effort: float = 1.0) -> Pre
     if not problem.observed:
         return {}
     values, states = posterior_draws(fit, _affordable(problem, effort))
-    held, drawn = held_and_drawn(fit.study, values)
-    arguments, count = jax.device_put((problem, held)), len(states["biomass"])
+    padding = Padding(problem)
+    (held, drawn), states = held_and_drawn(fit.study, values, padding), padding.states(states)
+    arguments, count = jax.device_put((padding.problem, held)), len(states["biomass"])
 
     def batch(first: int) -> Predictions:
         chosen = np.minimum(np.arange(first, first + _BATCH), count - 1)
@@ -61,6 +63,6 @@ def one_step_predictions(fit: Fit, problem: Problem, effort: float = 1.0) -> Pre
         )
 
     parts = [batch(0), *in_threads(batch, range(_BATCH, count, _BATCH))]
-    found: Predictions = jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
+    found: Predictions = padding.cut(jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts))
     finite = np.isfinite(sum(one.log_density.reshape(count, -1).sum(axis=1) for one in found.values()))
     return jax.tree.map(lambda array: array[finite], found) if finite.mean() > 0.5 else {}

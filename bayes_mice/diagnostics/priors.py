@@ -88,10 +88,11 @@ def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:
         return result_dataset(
             title, ["Every parameter is held at a stated value: none was learnt from the data."], {}
         )
+    # Without what is dated, so that a record of any length is served by the same compiled code.
+    undated = problem.space.fixed.keys() - dict(problem.space.dated)
+    fixed = {name: problem.space.fixed[name] for name in undated}
     space = Space(
-        tuple(site for site in problem.space.sites if site.name in blocks),
-        problem.space.fixed,
-        problem.space.owners,
+        tuple(site for site in problem.space.sites if site.name in blocks), fixed, problem.space.owners, ()
     )
     constrained = draw_blocks(blocks, DRAWS, np.random.default_rng(0))
     prior = named_columns(study, jax.device_get(_values_of(problem.model, space, constrained)))

@@ -59,6 +59,7 @@ def ahead(study: Study, schedule: FishingSchedule, time: Float[np.ndarray, "time
         hidden_illegal=np.isnan(schedule.effort),
         removal=schedule.removal,
         counted=np.ones(time.size),
+        real_dates=np.ones(time.size + 1, bool),
         patrols=schedule.patrols,
         temperature=np.zeros((time.size, 1)),  # each future has its own
         season=season_of(time, study.steps_per_year),

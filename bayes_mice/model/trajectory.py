@@ -36,7 +36,7 @@ class History:
     """The record as arguments of the compiled code, so that other data compile nothing.
 
     effort, removal: 0 where unobserved. hidden_illegal: where illegal effort is unobserved.
-    counted: 1 in the steps whose removals act.
+    counted: 1 in the steps whose removals act. real_dates: false after the idle steps that pad a record.
     temperature: as felt; or, where it or the lags are estimated, the series that reaches back before the
     record.
     index_timing: None where it is always 0. exact: biomass that is observed without error.
@@ -46,6 +46,7 @@ class History:
     hidden_illegal: Bool[Array, "time fleet"]
     removal: Float[Array, "time species fleet"] | None
     counted: Float[Array, "time"]
+    real_dates: Bool[Array, "state_time"]
     patrols: Float[Array, "time"]
     temperature: Float[Array, "time #species 1"] | Float[Array, "longer_time 1"]
     season: Int[Array, "time"]
@@ -256,9 +257,7 @@ class RecordRun:
         carried = self.process_states(states)
         if "catch" in run.persistence:
             catch = self.history.observed["catch"]
-            carried[LAST_ERROR] = jnp.where(catch.measured, catch.log_value - run.expected["catch"], 0.0)[
-                ..., -1:
-            ]
+            carried[LAST_ERROR] = jnp.where(catch.measured, catch.log_value - run.expected["catch"], 0.0)
         penalty, borne = jnp.zeros(()), jnp.array(True)
         if self.history.model.dynamics.noise_before_catch:
             borne = jnp.all(run.biomass > 2 * SMALLEST_BIOMASS)

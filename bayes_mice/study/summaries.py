@@ -111,12 +111,13 @@ class Summaries:
 
     def logs(self, run: Trajectory, known: Values) -> Float[Array, "summary"]:
         """Each row's log. Money can be negative, so its error is normal, in shares of the stated value."""
-        biomass = jnp.asarray(run.biomass)[:, :-1]
+        real = slice(len(self.outside.oil))
+        biomass = jnp.asarray(run.biomass)[:, real]
         lost_below = jnp.where(np.isnan(self.lost_below), LOST_SHARE * biomass[:, :1], self.lost_below)
         now = self.outside._replace(
             biomass=biomass,
-            catch=run.catch,
-            effort=run.effort.T,
+            catch=run.catch[..., real],
+            effort=run.effort[real].T,
             lost_below=lost_below,
             lowest=jax.lax.cummin(biomass, 1),
         )

@@ -149,3 +149,14 @@ def test_a_mean_that_a_few_futures_make_is_called_so():
 
     assert warned(1.0)
     assert not warned(0.05)
+
+
+def test_a_lost_stock_that_regrows_stays_lost():
+    goals = {"stock": None, "kept": {"indicator": "species-alive", "at_least": 1}}
+    futures = futures_of(schaefer(species={"cod": {"lost_below": 100}}, goals=goals))
+    raid = {"kind": "table", "levels": {"trawl": {2020: 0, 2022: 200, 2024: 0}}}
+    paths, score = bm.project(futures, raid), bm.evaluate(futures, raid)
+    lost = int((paths.biomass[0, :, 0] < 100).argmax("time"))
+    assert paths.final_biomass[0, 0] > 100 and score.extinction_year == {"cod": 2020 + lost}
+    assert paths.species_alive[0].values.tolist() == [1] * lost + [0] * (20 - lost)
+    assert score.viable_share == bm.viability(paths, futures.study.goals).viable_share == (lost - 1) / 20

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.mark.usefixtures("scripts")
 def test_the_food_webs_intervals_hold_most_of_the_truth_and_its_links_keep_their_signs(simulator):
-    study = bm.load("guiana-foodweb")
+    study = bm.load("guiana-foodweb", settings={"summaries": None})
     fit = bm.calibrate(study, 1, quick=True, progress=False)
     hits = importlib.import_module("recovery").covered(fit, simulator["foodweb"]().truth)
     # About 330 quantities, but in some 14 correlated groups: one record's share has an sd near 0.04.

@@ -30,7 +30,7 @@ def schaefer(cost, **changes):
 
 @pytest.fixture(scope="module")
 def coastal():
-    return bm.sample_futures(bm.calibrate(bm.load("guiana-strategies")), 256)
+    return bm.sample_futures(bm.assume(bm.load("guiana-strategies"), spread=0.1), 256)
 
 
 @pytest.fixture(scope="module")
