@@ -21,7 +21,7 @@ NEED_THE_RECORD = [
     Finding("Estimated lags (months): AW / GW / CrC", "12 / 48 / 0", "", cause="record"),
 ]
 CAUSES = {"record": "It rests on Ifremer's catch record, which we do not have."}
-CHANGES = "The year in which green weakfish is lost is uncertain by about a decade either way."
+CHANGES = "The paper's own start in 2006 now leads to its years of loss, each with a range."
 
 
 def from_2006(study: str) -> dict[str, dict]:

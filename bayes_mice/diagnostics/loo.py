@@ -12,7 +12,6 @@ import xarray as xr
 from scipy import special
 
 from bayes_mice.arrays import Float
-from bayes_mice.calibration.compat import pointwise_loo
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.posterior import by_observation, observation_table
 from bayes_mice.calibration.problem import Problem, build_problem
@@ -22,6 +21,7 @@ from bayes_mice.findings import finding
 from bayes_mice.study.study import Study
 from bayes_mice.wording import listed
 
+from .importance import smoothed
 from .predictions import Predictions, one_step_predictions
 
 METHOD = "Each observation is predicted from the earlier ones, with the latent states integrated out."
@@ -55,9 +55,9 @@ def leave_one_out(log_likelihood: np.ndarray) -> Loo:
     fitted = special.logsumexp(terms, axis=0) - np.log(len(terms))
     elpd, pareto_k = np.log(len(terms)) - special.logsumexp(-terms, axis=0), np.zeros(terms.shape[1])
     # A term that hardly varies, as for a zero far below detection, has no tail to smooth.
-    varies = np.ptp(terms, axis=0) > 1e-4
-    if varies.any():
-        elpd[varies], pareto_k[varies] = pointwise_loo(terms[None, :, varies])
+    for at in np.flatnonzero(np.ptp(terms, axis=0) > 1e-4):
+        weights, pareto_k[at] = smoothed(-terms[:, at])
+        elpd[at] = special.logsumexp(weights + terms[:, at])
     largest_k = min(1 - 1 / np.log10(len(terms)), 0.7)
     return Loo(elpd, fitted - elpd, pareto_k, largest_k, fitted - terms.var(axis=0))
 

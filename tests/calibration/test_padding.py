@@ -41,7 +41,7 @@ def test_the_padded_record_has_the_density_and_the_trajectory_of_the_real_one(st
 
     level, real = implied(problem, reparam, position)
     padded_level, padded = implied(padding.problem, padding.reparam(reparam), padding.coordinates(position))
-    assert padding.size > problem.space.size and padded_level == pytest.approx(level, rel=1e-10)
+    assert padding.size > problem.space.size and float(padded_level) == pytest.approx(float(level), rel=1e-10)
     cut = padding.cut_trajectory(jax.tree.map(lambda array: np.asarray(array)[None], padded))
     jax.tree.map(lambda one, other: np.testing.assert_allclose(one[0], other, atol=1e-9), cut, real)
 
