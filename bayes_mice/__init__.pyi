@@ -10,6 +10,7 @@ from .api import evaluate as evaluate
 from .api import mse as mse
 from .api import optimize as optimize
 from .api import project as project
+from .batches.results import StockBatch as StockBatch
 from .calibration.fit import Fit as Fit
 from .calibration.least_squares import least_squares as least_squares
 from .calibration.numpyro_model import numpyro_model as numpyro_model
@@ -26,8 +27,9 @@ from .futures.futures import sample_futures as sample_futures
 from .model.dynamics import Dynamics as Dynamics
 from .model.priors import Prior as Prior
 from .model.variables import Parameter as Parameter
-from .pipeline import backtest as backtest
 from .pipeline import run as run
+from .pipeline.backtesting import backtest as backtest
+from .pipeline.batching import batch as batch
 from .projection.strategy import Strategy as Strategy
 from .scoring.from_paths import viability as viability
 from .scoring.result import Viability as Viability

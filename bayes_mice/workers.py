@@ -6,7 +6,7 @@ import contextlib
 import pickle
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -58,6 +58,23 @@ def _call(common: _Parcel, item: _Parcel) -> object:
     return work(shared, item.value)
 
 
+@contextlib.contextmanager
+def _on_cluster(client: Client) -> Iterator[None]:
+    """Tell the ways in which a cluster fails in plain words."""
+    from distributed import KilledWorker
+
+    if client.status != "running":
+        raise ConnectionError("the connection to the Dask scheduler is closed")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            yield
+    except KilledWorker:
+        raise ConnectionError("one piece of work killed worker after worker: they may lack memory") from None
+    except CancelledError:
+        raise ConnectionError("the Dask scheduler was lost, or it cancelled the work") from None
+
+
 def distribute(
     work: Callable[[Shared, Item], Result],
     shared: Shared,
@@ -67,25 +84,40 @@ def distribute(
     """`work(shared, item)` for each item, in order: on a `dask.distributed.Client`, or else in threads."""
     if client is None:
         return runtime.in_threads(lambda item: work(shared, item), items)
-    from distributed import KilledWorker
-
     name = uuid.uuid4().hex
-    if client.status != "running":
-        raise ConnectionError("the connection to the Dask scheduler is closed")
-    with warnings.catch_warnings():
+    with _on_cluster(client):
         # As a task, however large, and not scattered: the scheduler can give it out again when a worker dies.
-        warnings.filterwarnings("ignore", "Sending large graph")
         common = client.submit(_hold, _Parcel((work, shared)), key=f"bayes-mice-shared-{name}")
-    pending = [
-        client.submit(_call, common, _Parcel(item), key=f"bayes-mice-{name}-{number}")
-        for number, item in enumerate(items)
-    ]
-    try:
+        pending = [
+            client.submit(_call, common, _Parcel(item), key=f"bayes-mice-{name}-{number}")
+            for number, item in enumerate(items)
+        ]
         return client.gather(pending)
-    except KilledWorker:
-        raise ConnectionError("one piece of work killed worker after worker: they may lack memory") from None
-    except CancelledError:
-        raise ConnectionError("the Dask scheduler was lost, or it cancelled the work") from None
+
+
+def _do(task: _Parcel) -> object:
+    return task.value()
+
+
+def as_finished(
+    tasks: Iterable[tuple[Item, Callable[[], Result]]], client: Client
+) -> Iterator[tuple[Item, Result]]:
+    """Each task's label and result, as a cluster finishes them. Only a few are taken ahead of the workers."""
+    from distributed import wait
+
+    running: dict[Any, Item] = {}
+
+    def finished() -> Iterator[tuple[Item, Result]]:
+        for done in wait(list(running), return_when="FIRST_COMPLETED").done:
+            yield running.pop(done), done.result()
+
+    with _on_cluster(client), client.as_current():
+        for label, task in tasks:
+            running[client.submit(_do, _Parcel(task), key=f"bayes-mice-{uuid.uuid4().hex}")] = label
+            if len(running) >= 2 * max(sum(client.nthreads().values()), 1):
+                yield from finished()
+        while running:
+            yield from finished()
 
 
 @contextlib.contextmanager

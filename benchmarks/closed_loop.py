@@ -120,11 +120,12 @@ def refits(count: int, seed: int) -> None:
 
 
 def overfished_fits(seed: int, names: list[str]) -> Iterator[tuple[str, bm.Fit]]:
-    """Albacore, and each surveyed stock whose fit finds it probably overfished."""
+    """Albacore, and each listed stock whose fit finds it probably overfished. All the surveyed by default."""
     yield "albacore", bm.calibrate(bm.load(ALBACORE, settings={"goals": SAFE}), seed, progress=False)
-    table = pd.read_csv(DATA / "stocks" / "surveyed.csv")[["stock", "year", "catch", "index"]]
+    surveyed, assessed = (pd.read_csv(DATA / "stocks" / f"{name}.csv") for name in ("surveyed", "assessed"))
+    table = pd.concat([surveyed, assessed.groupby("stock").tail(35)])[["stock", "year", "catch", "index"]]
     stocks = list_stocks(table, {"goals": SAFE}, None)
-    for name in names or dict.fromkeys(table.stock):
+    for name in names or dict.fromkeys(surveyed.stock):
         fit = bm.calibrate(stocks.study(name), seed, progress=False)
         if (fit.status().B_Bmsy.isel(time=-1) < 1).mean() > 0.5:
             yield name, fit
@@ -175,7 +176,7 @@ if __name__ == "__main__":
         "--futures", type=int, default=30, choices=range(1, 257), metavar="N", help="for refits"
     )
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--stocks", nargs="*", default=[], help="for gain: only these surveyed stocks")
+    parser.add_argument("--stocks", nargs="*", default=[], help="for gain: these surveyed or assessed stocks")
     given = parser.parse_args()
     if given.check == "refits":
         refits(given.futures, given.seed)

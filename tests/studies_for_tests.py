@@ -82,3 +82,14 @@ def surveyed_stock(index=None, **changes):
         "goals": {"stock": {"indicator": "biomass", "at_least": 0.5, "relative_to": "Bmsy"}},
     }
     return bm.load(tables=tables, settings=merged(settings, changes))
+
+
+def simulated_stock(name, seed):
+    """Rows of a table of stocks: Schaefer's model with r = 0.5 and K = 1,000, and a noisy index."""
+    years = np.arange(2000, 2015)
+    catch = np.array([20, 60, 140, 220, 240, 200, 120, 40, 20, 20, 20, 30, 90, 150, 160.0])
+    biomass = [1000.0]
+    for taken in catch[:-1]:
+        biomass.append(biomass[-1] * (1.5 - 0.5 * biomass[-1] / 1000) - taken)
+    index = 0.01 * np.array(biomass) * np.exp(0.1 * np.random.default_rng(seed).standard_normal(years.size))
+    return pd.DataFrame({"stock": name, "year": years, "catch": catch, "index": index, "truth": biomass})

@@ -155,6 +155,7 @@ def test_the_api_names_no_argument_or_member_that_does_not_exist():
 
 
 VERBS = [name for name in bm.__all__ if name[0].islower() and name != "plots"]
+NEED_FILES = {"advise", "apply_procedure", "backtest", "batch", "mse", "open_results", "pymc_model"}
 
 
 @pytest.mark.parametrize("name", VERBS)
@@ -174,8 +175,12 @@ def test_the_examples_of_the_verbs_run(tmp_path, monkeypatch):
     fit = bm.calibrate(study, quick=True, progress=False)
     names = {"bm": bm, "pm": pm, "study": study, "fit": fit, "futures": bm.sample_futures(fit, 200)}
     runner = doctest.DocTestRunner()
-    for name in VERBS:
-        runner.run(
-            doctest.DocTestParser().get_doctest(inspect.getdoc(getattr(bm, name)), names, name, None, 0)
-        )
-    assert runner.tries >= len(VERBS) and not runner.failures
+    parser = doctest.DocTestParser()
+    tried = {
+        name: runner.run(
+            parser.get_doctest(inspect.getdoc(getattr(bm, name)), names, name, None, 0)
+        ).attempted
+        for name in VERBS
+    }
+    # These need files or real tables. The manual's pages run them.
+    assert {name for name, count in tried.items() if not count} <= NEED_FILES and not runner.failures

@@ -7,9 +7,12 @@ import signal
 import threading
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from storage.fishery import calibrated, out, own_strategy, plain_report, study_folder, summary, write_study
+from studies_for_tests import simulated_stock
 
 import bayes_mice as bm
 from bayes_mice.cli import main
@@ -155,6 +158,17 @@ def test_the_command_peels_and_refits_on_a_cluster_as_it_does_alone(
     for name in ("retrospective", "hindcast", "self_test"):
         assert alone[name].data_vars
         xr.testing.assert_equal(remote[name].to_dataset(), alone[name])
+
+
+def test_a_batch_on_a_cluster_gives_each_stock_the_fit_that_it_gets_alone(one_worker):
+    table = pd.concat([simulated_stock("a", 0), simulated_stock("b", 1).iloc[2:]])
+    with counting(one_worker) as pieces:
+        remote = bm.batch(table, quick=True, progress=False, client=one_worker)
+    assert len(pieces) == 2
+    own = table[table.stock == "b"].rename(columns={"year": "time"})
+    study = bm.load(tables={kind: own[["time", kind]] for kind in ("catch", "index")})
+    alone = bm.calibrate(study, 1, quick=True, progress=False)
+    np.testing.assert_array_equal(remote.fit("b").draws("K"), alone.draws("K"))
 
 
 def test_a_worker_with_another_version_is_refused(one_worker, monkeypatch):

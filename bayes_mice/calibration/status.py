@@ -72,6 +72,13 @@ def by_species(study: Study, stock: ByDraw, fishing: ByDraw) -> dict[str, Specie
     }
 
 
+def status_columns(status: SpeciesStatus) -> dict[str, float]:
+    """As the cells of one row, such as `B_Bmsy_q50`."""
+    ratios = {"B_Bmsy": status["B_Bmsy"], "F_Fmsy": status["F_Fmsy"]}
+    quantiles = {f"{name}_{key}": value for name, ratio in ratios.items() for key, value in ratio.items()}
+    return quantiles | {"p_overfished": status["p_overfished"], "p_overfishing": status["p_overfishing"]}
+
+
 def has_reference_points(fit: Fit) -> bool:
     return {"Bmsy", "Fmsy"} <= set(fit.with_role("derived", "restated"))
 

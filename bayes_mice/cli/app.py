@@ -7,7 +7,7 @@ from typer import Option
 
 from bayes_mice import __version__
 
-from . import advising, backtesting, preparing, procedures, running
+from . import advising, backtesting, batching, preparing, procedures, running
 
 app = typer.Typer(
     help="Bayesian bio-economic fishery models: from tables to the probability that a plan holds.",
@@ -40,6 +40,7 @@ for _command in (running.run, running.calibrate, running.diagnose, running.evalu
 app.command()(advising.advise)
 app.command()(procedures.mse)
 app.command()(procedures.apply)
+app.command()(batching.batch)
 app.command()(backtesting.backtest)
 app.command()(preparing.read)
 app.command()(preparing.check)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from bayes_mice.wording import number, percent
 
 from . import options as opt
-from .running import default_folder
+from .running import cluster, default_folder
 from .terminal import note, say, show_list, show_table
 
 
@@ -27,34 +27,34 @@ def backtest(
     earlier: Annotated[
         list[int] | None, Option(metavar="N", help="Add a cut-off N years before the first. Repeatable.")
     ] = None,
-    settings: Annotated[
-        Path | None, Option(metavar="FILE", help="Keys of a study file, to lay over every stock.")
-    ] = None,
-    stock: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Test only this stock. Repeatable.")
-    ] = None,
+    settings: opt.StockSettings = None,
+    priors: opt.StockPriors = None,
+    stock: opt.StockNames = None,
     seed: opt.Seed = 1,
     quick: opt.Quick = False,
     fresh: opt.Fresh = False,
+    scheduler: opt.Scheduler = None,
 ) -> None:
     """Withhold the last years, forecast them, and score the forecasts."""
-    from bayes_mice import pipeline
     from bayes_mice.forecasting.results import verdict
-    from bayes_mice.pipeline.backtesting import PAGE
+    from bayes_mice.pipeline import backtesting
 
     out = out or default_folder(f"{Path(source).resolve().stem[:50]}-backtest")
-    scores = pipeline.backtest(
-        source,
-        years,
-        out,
-        last=last,
-        earlier=earlier or (),
-        settings=settings,
-        stocks=stock,
-        seed=seed,
-        quick=quick,
-        fresh=fresh,
-    ).scores
+    with cluster(scheduler) as client:
+        scores = backtesting.backtest(
+            source,
+            years,
+            out,
+            last=last,
+            earlier=earlier or (),
+            settings=settings,
+            priors=priors,
+            stocks=stock,
+            seed=seed,
+            quick=quick,
+            fresh=fresh,
+            client=client,
+        ).scores
     note(*(one["text"] for one in scores["findings"] if one["severity"] == "note"))
     say(f"\nBacktest of {scores['name']}", style="bold")
     say(*verdict(scores))
@@ -70,4 +70,4 @@ def backtest(
     )
     show_table(["years ahead", "values", "coverage", "the walk's", "score"], rows)
     show_list("Warnings", scores["warnings"], "bold yellow")
-    say(f"\nReport: {out / PAGE}")
+    say(f"\nReport: {out / backtesting.PAGE}")

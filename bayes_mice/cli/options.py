@@ -46,3 +46,10 @@ Scheduler = Annotated[
     str | None,
     Option("--scheduler", metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers."),
 ]
+StockSettings = Annotated[
+    Path | None, Option("--settings", metavar="FILE", help="Keys of a study file, to lay over every stock.")
+]
+StockPriors = Annotated[Path | None, Option("--priors", metavar="FILE", help="A table of priors by stock.")]
+StockNames = Annotated[
+    list[str] | None, Option("--stock", metavar="NAME", help="Only this stock. Repeatable.")
+]

@@ -30,7 +30,8 @@ def _scoring(
 
 
 @contextlib.contextmanager
-def _cluster(address: str | None) -> Iterator[Client | None]:
+def cluster(address: str | None) -> Iterator[Client | None]:
+    """A client of the scheduler at `address`, if there is one."""
     with connected(address) as client:
         if client is not None and not client.nthreads():
             terminal.note(f"the scheduler at {address} has no worker yet: the work will wait for one")
@@ -61,7 +62,7 @@ def run(
     from .outcome import finish, show_results
 
     out = out or default_folder(loaded.name)
-    with _cluster(scheduler) as client:
+    with cluster(scheduler) as client:
         results = pipeline.run(
             loaded,
             out,
@@ -115,7 +116,7 @@ def diagnose(
 
     from .outcome import finish, show_checks
 
-    with _cluster(scheduler) as client:
+    with cluster(scheduler) as client:
         contents = pipeline.diagnose_saved(
             folder, seed=seed, quick=quick, client=client, peels=peels, refits=refits
         )
@@ -149,7 +150,7 @@ def evaluate(
     from .outcome import finish, show_results
 
     scoring = _scoring(futures, strategy, analysis, no_analyses)
-    with _cluster(scheduler) as client:
+    with cluster(scheduler) as client:
         results = pipeline.evaluate_saved(
             folder, out, study=study, seed=seed, quick=quick, fresh=fresh, client=client, **scoring
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypedDict
 import pandas as pd
 
 from bayes_mice.calibration.fit import QUICK_LOOK
+from bayes_mice.calibration.status import status_columns
 from bayes_mice.findings import Finding, finding, warnings_of
 from bayes_mice.wording import counted, listed, number, percent
 
@@ -128,13 +129,7 @@ def _stock_rows(attempt: Attempt, years: int) -> Iterator[dict[str, object]]:
     if not trial["status"]:
         yield row
     for species, status in trial["status"].items():
-        ratios = {"B_Bmsy": status["B_Bmsy"], "F_Fmsy": status["F_Fmsy"]}
-        yield (
-            row
-            | {"species": species}
-            | {f"{name}_{key}": value for name, ratio in ratios.items() for key, value in ratio.items()}
-            | {"p_overfished": status["p_overfished"], "p_overfishing": status["p_overfishing"]}
-        )
+        yield row | {"species": species, **status_columns(status)}
 
 
 def gather_backtest(design: Design, attempts: Sequence[Attempt], notes: Sequence[Finding]) -> Backtest:

@@ -3,21 +3,24 @@
 import contextlib
 import json
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from bayes_mice.errors import InputError, whole_number
 from bayes_mice.findings import Finding, finding
 from bayes_mice.forecasting.cutting import FEWEST_YEARS, Split, cut_step, split
 from bayes_mice.forecasting.results import Attempt, Backtest, Design, gather_backtest
-from bayes_mice.forecasting.trial import Trial, run_trial
+from bayes_mice.forecasting.trial import run_trial
 from bayes_mice.progress import Progress, shown
 from bayes_mice.runtime import versions
 from bayes_mice.storage.fingerprints import digest, fit_recipe, study_id
 from bayes_mice.storage.saving import Place
-from bayes_mice.storage.stock_folder import StockFolder, stamped_json, writing_stocks
+from bayes_mice.storage.stock_folder import stamped_json, writing_stocks
 from bayes_mice.study.schema import MAX_HORIZON_YEARS
 from bayes_mice.tables import table_to_csv
+from bayes_mice.tables.stocks import TableSource
+from bayes_mice.workers import Client
 
-from .stocks import STOCK_FAULTS, Overlay, StockList, StockSource, counting, fault_of, list_stocks, resumed
+from .stocks import STOCK_FAULTS, Overlay, StockJob, StockList, StockSource, each_stock, fault_of, list_stocks
 
 PAGE, SCORES = "backtest.html", "backtest.json"
 _TABLES = ("forecasts", "stocks", "events")
@@ -30,39 +33,28 @@ def _recipe(parts: Split, design: Design) -> str:
     return fit and digest(fit, study_id(parts.earlier), parts.whole.data_hash, parts.cut)
 
 
-def _trial(parts: Split, design: Design, folder: StockFolder | None, fresh: bool, tell: Progress) -> Trial:
-    return resumed(
-        lambda: run_trial(parts, design["seed"], design["quick"], tell), _recipe(parts, design), folder, fresh
-    )
-
-
-def _attempts(
-    stocks: StockList,
-    design: Design,
-    folder: StockFolder | None,
-    fresh: bool,
-    tell: Progress,
-    notes: list[Finding],
-) -> Iterator[Attempt]:
-    """Each stock at each cut-off. What is not tested is added to `notes`."""
+def _jobs(
+    stocks: StockList, design: Design, refused: list[Attempt], notes: list[Finding]
+) -> Iterator[StockJob]:
+    """Each stock at each cut-off. What cannot be tried is added to `refused`, and what is not to `notes`."""
     ends = [0, *design["earlier"]]
-    for at, name in enumerate(stocks.names):
+    for name in stocks.names:
         try:
             study = stocks.study(name)
         except STOCK_FAULTS as error:
-            yield from [Attempt(name, None, None, fault_of(error))] * len(ends)
+            refused += [Attempt(name, None, None, fault_of(error))] * len(ends)
             continue
         if study.spec.variants:
             notes.append(finding("left-out", "The variants are not tested: only the study's own model is."))
-        for done, earlier in enumerate(ends, at * len(ends)):
-            stage = counting(name, done, len(stocks.names) * len(ends), tell)
+        for earlier in ends:
             cut_off = cut_step(study, design["years"], earlier) / study.steps_per_year
-            stage("Withholding the last years", 0, None)
             try:
                 parts = split(study, design["years"], design["last"], earlier)
-                yield Attempt(name, cut_off, _trial(parts, design, folder, fresh, stage))
             except STOCK_FAULTS as error:
-                yield Attempt(name, cut_off, None, fault_of(error))
+                refused.append(Attempt(name, cut_off, None, fault_of(error)))
+                continue
+            work = partial(run_trial, parts, design["seed"], design["quick"])
+            yield StockJob((name, cut_off), name, work, _recipe(parts, design))
 
 
 def _files(result: Backtest) -> dict[str, bytes]:
@@ -90,11 +82,13 @@ def backtest(
     last: int | None = None,
     earlier: Sequence[int] = (),
     settings: Overlay = None,
+    priors: TableSource | None = None,
     stocks: Sequence[str] | None = None,
     seed: int = 1,
     quick: bool = False,
     fresh: bool = False,
     progress: bool | Progress = True,
+    client: Client | None = None,
 ) -> Backtest:
     """Fit all but the last years, forecast those under the fishing that followed, and score the forecasts.
 
@@ -102,6 +96,7 @@ def backtest(
     years: how many to withhold. last: use only so many last years of each record, the withheld ones included.
     earlier: further cut-offs, each so many years before the first. stocks: the names to test, if not all.
     settings: keys of a study file, or the path of one, to lay over every stock.
+    priors: a table of priors by stock. client: a `dask.distributed.Client` to share the stocks among.
     out: the folder to write to, or None to write nothing. fresh: reuse no stock that is finished there.
     seed: fixes each fit and its futures. quick: few draws, for a first look. progress: as for `calibrate`.
     Returns a `Backtest`. A stock that cannot be tested is named in it, and does not stop the rest.
@@ -112,7 +107,7 @@ def backtest(
     last = None if last is None else whole_number("last", last, years + FEWEST_YEARS, 10_000)
     given = earlier if isinstance(earlier, Sequence) else [earlier]
     ends = sorted({whole_number("earlier", one, 0, 10_000) for one in given} - {0})
-    seed, listed = whole_number("seed", seed, 0), list_stocks(source, settings, stocks)
+    seed, listed = whole_number("seed", seed, 0), list_stocks(source, settings, stocks, priors)
     design = Design(
         name=listed.name,
         years=years,
@@ -125,8 +120,10 @@ def backtest(
     )
     place = contextlib.nullcontext() if out is None else writing_stocks(out, "backtest", _FILES)
     with place as folder, shown(progress) as tell:
-        notes = list(listed.findings)
-        attempts = list(_attempts(listed, design, folder, fresh, tell, notes))
+        notes, attempts = list(listed.findings), list[Attempt]()
+        jobs, total = _jobs(listed, design, attempts, notes), len(listed.names) * (1 + len(ends))
+        for key, found in each_stock(jobs, total, folder, fresh, tell, client):
+            attempts.append(Attempt(*key, None, found) if isinstance(found, str) else Attempt(*key, found))  # type: ignore[call-arg]
         if not any(one.trial for one in attempts):
             raise InputError(*dict.fromkeys(f"{one.stock}: {one.problem}" for one in attempts))
         result = gather_backtest(design, attempts, list(dict.fromkeys(notes)))

@@ -1,16 +1,16 @@
 """What jobs over many stocks share: a study for each stock, and work that resumes stock by stock."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
 from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.findings import Finding
-from bayes_mice.progress import Progress
-from bayes_mice.runtime import Result
+from bayes_mice.progress import Progress, silent
 from bayes_mice.storage.saving import Place
 from bayes_mice.storage.stock_folder import StockFolder
 from bayes_mice.study.loading import load
@@ -19,7 +19,8 @@ from bayes_mice.study.study import Study
 from bayes_mice.study.table_files import is_simulated
 from bayes_mice.tables import TableOptions
 from bayes_mice.tables.folder import TABLE_SUFFIXES
-from bayes_mice.tables.stocks import read_stocks
+from bayes_mice.tables.stocks import TableSource, read_priors, read_stocks
+from bayes_mice.workers import Client, as_finished
 
 StockSource: TypeAlias = Study | pd.DataFrame | Place
 Overlay: TypeAlias = Mapping[str, object] | Place | None
@@ -29,7 +30,10 @@ STOCK_FAULTS = (ValueError, ArithmeticError, RuntimeError)
 
 
 class StockList(NamedTuple):
-    """Stocks by name. `study` loads one, or raises its faults. `settings` are laid over each."""
+    """Stocks by name. `study` loads one, or raises its faults. `settings` are laid over each.
+
+    unchosen: the source's other stocks.
+    """
 
     name: str
     names: list[str]
@@ -37,6 +41,7 @@ class StockList(NamedTuple):
     settings: dict[str, object]
     simulated: bool
     findings: tuple[Finding, ...]
+    unchosen: Sequence[str] = ()
 
 
 def _overlay(settings: Overlay) -> tuple[dict[str, object], str]:
@@ -47,29 +52,61 @@ def _overlay(settings: Overlay) -> tuple[dict[str, object], str]:
     return read_settings(Path(settings)), Path(settings).name
 
 
-def _of_table(source: Path | pd.DataFrame, settings: dict[str, object], label: str) -> StockList:
+def _own_priors(rows: Sequence[Mapping[str, object]]) -> dict[str, object]:
+    """A stock's rows of the table of priors, as its `[priors]`."""
+    priors = {str(row.get("parameter", "")): {"dist": "lognormal", **row} for row in rows}
+    if len(priors) < len(rows):
+        raise InputError("the table of priors has two rows for one parameter of this stock")
+    return {
+        name: {key: value for key, value in row.items() if key != "parameter"} for name, row in priors.items()
+    }
+
+
+def _of_table(
+    source: TableSource, settings: dict[str, Any], label: str, priors: TableSource | None
+) -> StockList:
     spec = validate(settings, label)
     options = {kind: getattr(spec.tables, kind) or TableOptions() for kind in ("catch", "index")}
-    table = read_stocks(source, options["catch"])
-    simulated = spec.simulated or (isinstance(source, Path) and is_simulated(source))
+    table, path = (
+        read_stocks(source, options["catch"]),
+        None if isinstance(source, pd.DataFrame) else Path(source),
+    )
+    simulated = spec.simulated or bool(path and is_simulated(path))
+    stated, found = ({}, ()) if priors is None else read_priors(priors, list(table.grids))
 
     def study(stock: str) -> Study:
         own = {**settings, "name": stock, "simulated": simulated, "tables": None}
+        if stock in stated:
+            own["priors"] = {**settings.get("priors", {}), **_own_priors(stated[stock])}
         return load(settings=own, tables=table.tables(stock, options))
 
-    name = source.stem if isinstance(source, Path) else "stocks"
-    return StockList(name, list(table.grids), study, settings, simulated, table.findings)
+    return StockList(
+        path.stem if path else "stocks",
+        list(table.grids),
+        study,
+        settings,
+        simulated,
+        (*table.findings, *found),
+    )
 
 
-def list_stocks(source: StockSource, settings: Overlay, chosen: Sequence[str] | None) -> StockList:
-    """The stocks of a long table, or one study as a list of one."""
+def list_stocks(
+    source: StockSource,
+    settings: Overlay,
+    chosen: Sequence[str] | None,
+    priors: TableSource | None = None,
+    long: bool = False,
+) -> StockList:
+    """The stocks of a long table, or one study as a list of one. long: it is a table, whatever its suffix."""
     stated, label = _overlay(settings)
-    if isinstance(source, pd.DataFrame):
-        stocks = _of_table(source, stated, label)
-    elif not isinstance(source, Study | str | os.PathLike):
+    if not isinstance(source, Study | pd.DataFrame | str | os.PathLike):
         raise InputError(f"give a study or a table of stocks, not {type(source).__name__}")
-    elif not isinstance(source, Study) and _names_a_table(Path(source)):
-        stocks = _of_table(Path(source), stated, label)
+    if not isinstance(source, Study) and (
+        isinstance(source, pd.DataFrame) or long or _names_a_table(Path(source))
+    ):
+        stocks = _of_table(source, stated, label, priors)
+    elif priors is not None:
+        raise InputError("a table of priors goes with a table of stocks: a study has its own [priors]")
     else:
         one = source if isinstance(source, Study) and not stated else load(source, settings=stated)
         stocks = StockList(one.name, [one.name], lambda _: one, stated, one.simulated, ())
@@ -77,7 +114,7 @@ def list_stocks(source: StockSource, settings: Overlay, chosen: Sequence[str] | 
         return stocks
     names = [chosen] if isinstance(chosen, str) else sorted(set(map(str, chosen)))
     refuse(unknown("stock", name, stocks.names) for name in names if name not in stocks.names)
-    return stocks._replace(names=names)
+    return stocks._replace(names=names, unchosen=sorted({*stocks.names} - {*names}))
 
 
 def _names_a_table(path: Path) -> bool:
@@ -89,18 +126,72 @@ def fault_of(error: Exception) -> str:
     return "; ".join(error.problems) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def counting(label: str, done: int, total: int, progress: Progress) -> Progress:
-    """One stage for each of many pieces of work; but the stages of its own, for the only one."""
-    if total == 1:
-        return progress
-    return lambda *_: progress(f"{label} ({done + 1} of {total})", done, total)
+class StockJob(NamedTuple):
+    """One piece of work. recipe: equal for work that gives the same result; empty if that cannot be told.
+
+    again: whether to do it even if its result was kept.
+    """
+
+    key: Any
+    label: str
+    work: Callable[[Progress], Any]
+    recipe: str
+    again: bool = False
 
 
-def resumed(work: Callable[[], Result], recipe: str, folder: StockFolder | None, fresh: bool) -> Result:
-    """What the folder keeps under `recipe`; or the plain data that `work` gives, which it then keeps."""
-    if folder and recipe and not fresh and (kept := folder.finished(recipe)) is not None:
-        return cast(Result, kept)
-    result = work()
-    if folder and recipe:
-        folder.keep(recipe, result)
-    return result
+def _attempt(work: Callable[[Progress], Any], tell: Progress = silent) -> Any:
+    """Its result, or its fault as text."""
+    try:
+        return work(tell)
+    except STOCK_FAULTS as error:
+        return fault_of(error)
+
+
+def each_stock(
+    jobs: Iterable[StockJob],
+    total: int,
+    folder: StockFolder | None,
+    fresh: bool,
+    tell: Progress,
+    client: Client | None,
+    plain: Callable[[StockJob, Any], Any] = lambda _, result: result,
+) -> list[tuple[Any, Any]]:
+    """Each job's key, with its result or else its fault as text, in any order.
+
+    A result is kept in the folder as soon as it comes, as the data that `plain` makes of it.
+    """
+    results: list[tuple[Any, Any]] = []
+
+    def unfinished() -> Iterator[StockJob]:
+        for job in jobs:
+            reused = (
+                folder.finished(job.recipe) if folder and job.recipe and not (fresh or job.again) else None
+            )
+            if reused is None:
+                yield job
+            else:
+                results.append((job.key, reused))
+
+    def counting(label: str) -> Progress:
+        """One stage for each of many jobs; but the stages of its own, for the only one."""
+        return (
+            tell
+            if total == 1
+            else lambda *_: tell(f"{label} ({len(results) + 1} of {total})", len(results), total)
+        )
+
+    if client is None:
+        done: Iterable[tuple[StockJob, Any]] = (
+            (job, _attempt(job.work, counting(job.label))) for job in unfinished()
+        )
+    else:
+        done = as_finished(((job, partial(_attempt, job.work)) for job in unfinished()), client)
+    for job, result in done:
+        if not isinstance(result, str):
+            result = plain(job, result)
+            if folder and job.recipe:
+                folder.keep(job.recipe, result)
+        if client is not None:
+            counting(job.label)("Finished", 0, None)
+        results.append((job.key, result))
+    return results

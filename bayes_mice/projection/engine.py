@@ -26,7 +26,7 @@ from bayes_mice.study.indicators import Snapshot
 from bayes_mice.study.monitoring import MonitoredSeries
 from bayes_mice.study.rates import factor_per_step
 
-from .quotas import Attempt, Decision, QuotaStep, Uptake
+from .quotas import Aimed, Decision, QuotaStep, Uptake
 from .reports import Reporting
 from .strategy import Levers, Observation, Strategy
 
@@ -233,7 +233,7 @@ def simulate(
             limited = QuotaStep(decided.implemented(missed), structure.controls, cases)
             controls, fishing = limited.fish(fish, state["biomass"], drivers.scatter)
         else:
-            decided = decided.implemented(missed) if isinstance(decided, Attempt) else decided
+            decided = decided.implemented(missed) if isinstance(decided, Aimed) else decided
             controls = barrier(_controls(strategy, decided, levers, batch))
             fishing = fish(controls)
         after, catch = changed.advance(state, fishing.catch, drivers)

@@ -55,7 +55,7 @@ class Decision(NamedTuple):
         return self._replace(quotas=self.quotas * jnp.exp(sd * errors - sd**2 / 2)[:, None])
 
 
-class Attempt(NamedTuple):
+class Aimed(NamedTuple):
     """A step of a strategy whose controls are met with error. implementation_sd: its log sd."""
 
     controls: PerControl

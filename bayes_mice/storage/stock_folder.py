@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 import os
+import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
@@ -12,6 +13,10 @@ from bayes_mice.errors import refuse
 from .fingerprints import digest
 from .folder import WORK, read_json, write_whole, writing
 from .formats import FORMAT, WRITER, check_format
+from .netcdf import is_cut_short, read_attributes
+
+FITS = "fits"
+_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 def stamped_json(content: Mapping[str, object]) -> bytes:
@@ -54,6 +59,29 @@ class StockFolder:
 
     def keep(self, recipe: str, result: object) -> None:
         self._write(self._work / f"{recipe}.json", {"result": result, "digest": digest(result)})
+
+    def fit_path(self, stock: str) -> Path:
+        """Names that a file system could confuse, or could not hold, get a part of their hash."""
+        plain = re.sub(r"[^A-Za-z0-9_.-]+", "-", stock).strip(".-")[:80]
+        safe = plain == stock and not _DEVICES.fullmatch(stock.partition(".")[0])
+        return self.path / FITS / (f"{stock}.nc" if safe else f"{digest(stock)[:8]}-{plain}.nc")
+
+    def claim_fits(self, stocks: Collection[str]) -> None:
+        """Refuse if somebody else's file stands where a stock's fit would go."""
+        paths = (path for path in map(self.fit_path, stocks) if os.path.lexists(path))
+        refuse(
+            f"{path} is no fit of {WRITER}, and will not be overwritten: move it, or choose another folder"
+            for path in paths
+            if path.is_symlink() or not path.is_file() or not (read_attributes(path) or is_cut_short(path))
+        )
+
+    def fit_recipe(self, stock: str) -> object:
+        """That of the stock's fit; None if it has none."""
+        return read_attributes(self.fit_path(stock)).get("recipe")
+
+    def keep_fit(self, stock: str, content: bytes) -> None:
+        (self.path / FITS).mkdir(exist_ok=True)
+        write_whole(self.fit_path(stock), content)
 
     def _write(self, path: Path, content: Mapping[str, object]) -> None:
         self._work.mkdir(parents=True, exist_ok=True)

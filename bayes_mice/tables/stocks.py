@@ -1,17 +1,20 @@
 """A long table of many stocks, parted so that a fault in one stock's rows is that stock's alone."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
-from bayes_mice.findings import Finding
+from bayes_mice.errors import InputError
+from bayes_mice.findings import Finding, finding
 from bayes_mice.tables.grid import Grid, Row, as_text
 from bayes_mice.tables.header import SEARCHED_ROWS
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.names import name_key
-from bayes_mice.tables.numbers import is_missing
+from bayes_mice.tables.numbers import is_missing, is_number, to_number
 from bayes_mice.tables.reading import read_grid
 from bayes_mice.tables.sources import file_grid, memory_grid
 from bayes_mice.tables.table import Table, TableOptions
@@ -19,6 +22,22 @@ from bayes_mice.tables.writing import unescape
 from bayes_mice.wording import listed, quoted
 
 COLUMNS = ("stock", "year", "catch", "index")
+PRIOR_KEYS = (
+    "dist",
+    "median",
+    "sigma",
+    "mean",
+    "sd",
+    "scale",
+    "df",
+    "shape",
+    "rate",
+    "alpha",
+    "beta",
+    "lower",
+    "upper",
+)
+TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -45,23 +64,44 @@ def _titles(row: Row) -> list[str]:
     return [as_text(cell).casefold() for cell in row.cells]
 
 
-def read_stocks(source: Path | pd.DataFrame, options: TableOptions) -> StockTable:
-    """Part a table of `COLUMNS` by stock. Only a fault of the table as a whole is raised."""
-    log = Log(source.name if isinstance(source, Path) else "the table of stocks", "catch")
-    grid = file_grid(source, options, log) if isinstance(source, Path) else memory_grid(source, options, log)
+class _ByStock(NamedTuple):
+    """A table's rows under the first spelling of each stock, and the place of each column by its header."""
+
+    grid: Grid
+    places: dict[str, int]
+    rows: dict[str, list[Row]]
+    log: Log
+
+
+def _by_stock(
+    source: TableSource,
+    what: str,
+    needed: Sequence[str],
+    optional: Collection[str] | None,
+    options: TableOptions,
+) -> _ByStock:
+    """optional: the further columns that are read; None where any other is passed over in silence."""
+    if not isinstance(source, pd.DataFrame | str | os.PathLike):
+        raise InputError(f"give the table of {what} as a DataFrame or a path, not {type(source).__name__}")
+    in_memory = isinstance(source, pd.DataFrame)
+    log = Log(f"the table of {what}" if in_memory else Path(source).name, "catch")  # type: ignore[arg-type]
+    grid = memory_grid(source, options, log) if in_memory else file_grid(Path(source), options, log)  # type: ignore[arg-type]
     header = max(
-        grid.rows[:SEARCHED_ROWS], key=lambda row: len({*COLUMNS} & {*_titles(row)}), default=Row(0, [])
+        grid.rows[:SEARCHED_ROWS], key=lambda row: len({*needed} & {*_titles(row)}), default=Row(0, [])
     )
     titles = _titles(header)
+    read = [*needed, *(name for name in optional or () if name in titles)]
     if faults := [
-        f"{titles.count(name) or 'none'} called {name}" for name in COLUMNS if titles.count(name) != 1
+        f"{titles.count(name) or 'none'} called {name}" for name in read if titles.count(name) != 1
     ]:
+        mend = ". For one fishery, give its folder or study file" if needed == COLUMNS else ""
         raise log.refusal(
-            f"a table of stocks has one column each called {listed(COLUMNS)}, and this has "
-            f"{listed(faults)}. For one fishery, give its folder or study file"
+            f"a table of {what} has one column each called "
+            f"{listed(needed)}, and this has {listed(faults)}{mend}"
         )
-    places = {name: titles.index(name) for name in COLUMNS}
-    if others := [quoted(cell) for at, cell in enumerate(header.cells) if cell and at not in places.values()]:
+    places = {name: titles.index(name) for name in read}
+    others = [quoted(cell) for at, cell in enumerate(header.cells) if cell and at not in places.values()]
+    if others and optional is not None:
         log.note(f"columns not used: {listed(others)}", "not-used")
     rows: dict[str, list[Row]] = {}
     spellings: dict[str, str] = {}
@@ -72,7 +112,72 @@ def read_stocks(source: Path | pd.DataFrame, options: TableOptions) -> StockTabl
             log.note(f"{quoted(stock)} is taken as the stock {quoted(first)}")
         rows.setdefault(first, []).append(row)
     log.raise_problems()
+    return _ByStock(grid, places, rows, log)
+
+
+def read_stocks(source: TableSource, options: TableOptions) -> StockTable:
+    """Part a table of `COLUMNS` by stock. Only a fault of the table as a whole is raised."""
+    grid, places, rows, log = _by_stock(source, "stocks", COLUMNS, (), options)
     if not rows:
         raise log.refusal("it has no rows below its header")
     grids = {stock: replace(grid, rows=rows[stock]) for stock in sorted(rows)}
     return StockTable(log.source, grids, places, tuple(dict.fromkeys(log.findings)))
+
+
+def _matched(table: _ByStock, stocks: Sequence[str]) -> tuple[dict[str, list[Row]], tuple[Finding, ...]]:
+    """The rows under the spellings of `stocks`; and the table's findings, with the names that match none."""
+    known = {name_key(name): name for name in stocks}
+    if stray := [quoted(name) for name in table.rows if name_key(name) not in known]:
+        table.log.findings.append(
+            finding(
+                "unmatched-name", f"{table.log.source}: no such stock: {listed(stray)}.", table.log.source
+            )
+        )
+    return {
+        known[name_key(name)]: rows for name, rows in table.rows.items() if name_key(name) in known
+    }, tuple(table.log.findings)
+
+
+def read_groups(
+    source: TableSource, by: str, stocks: Sequence[str]
+) -> tuple[dict[str, list[str]], tuple[Finding, ...]]:
+    """The stocks of each group that the column `by` names. A stock with an empty cell is in none."""
+    table = _by_stock(source, "groups", ("stock", by.casefold()), None, TableOptions())
+    (rows, found), groups = _matched(table, stocks), dict[str, list[str]]()
+    for stock, own in rows.items():
+        if len(named := {as_text(row.at(table.places[by.casefold()])) for row in own} - {""}) > 1:
+            raise table.log.refusal(f"{quoted(stock)} is in more than one {by}: {listed(sorted(named))}")
+        for group in named:
+            groups.setdefault(group, []).append(stock)
+    return groups, found
+
+
+def read_priors(
+    source: TableSource, stocks: Sequence[str]
+) -> tuple[dict[str, list[dict[str, object]]], tuple[Finding, ...]]:
+    """Each stock's rows of a table of priors, as their filled cells by header.
+
+    What is no number stays text.
+    """
+    table = _by_stock(
+        source, "priors", ("stock", "parameter"), (*PRIOR_KEYS, "stocks", "caveat"), TableOptions()
+    )
+    rows, found = _matched(table, stocks)
+    keys = {key: at for key, at in table.places.items() if key in ("parameter", *PRIOR_KEYS)}
+    # Whichever mark reads every number of the table; a point, where both do.
+    cells = [row.at(at) for own in rows.values() for row in own for at in keys.values()]
+    mark = (
+        "."
+        if all(to_number(cell, ".") is not None and "," not in str(cell) for cell in cells if is_number(cell))
+        else ","
+    )
+
+    def filled(row: Row) -> dict[str, object]:
+        given = {
+            key: row.at(at) for key, at in keys.items() if as_text(row.at(at)) and not is_missing(row.at(at))
+        }
+        return {
+            key: cell if (value := to_number(cell, mark)) is None else value for key, cell in given.items()
+        }
+
+    return {stock: [filled(row) for row in own] for stock, own in rows.items()}, found

@@ -9,7 +9,9 @@ from bayes_mice.study.schema import AdviceSpec
 
 def plan(robustness, first, mean=None, npv=None, change=0.5, share=0.5):
     score = {"robustness": robustness, "first_year_catch": first, "npv": npv, "viable_share": share}
-    return Option(score | {"mean_catch": first if mean is None else mean}, change)
+    return Option(
+        score | dict.fromkeys(["mean_catch", "median_catch"], first if mean is None else mean), change
+    )
 
 
 def chosen(usual, cut_below=None, advice=None, overfished=False, **others):

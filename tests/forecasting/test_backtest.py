@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from studies_for_tests import two_stock_tables
+from studies_for_tests import simulated_stock, two_stock_tables
 
 import bayes_mice as bm
 from bayes_mice.calibration.problem import build_problem
@@ -21,16 +21,7 @@ KNOWN = {"r": 0.5, "K": 1000.0, "initial_depletion": 1.0, "index_q": 0.01, "inde
 STATED = {"settings": {"parameters": KNOWN, "simulated": True}, "progress": False}
 
 
-def stock(name, seed):
-    catch = np.array([20, 60, 140, 220, 240, 200, 120, 40, 20, 20, 20, 30, 90, 150, 160.0])
-    biomass = [1000.0]
-    for taken in catch[:-1]:
-        biomass.append(biomass[-1] * (1.5 - 0.5 * biomass[-1] / 1000) - taken)
-    index = 0.01 * np.array(biomass) * np.exp(0.1 * np.random.default_rng(seed).standard_normal(YEARS.size))
-    return pd.DataFrame({"stock": name, "year": YEARS, "catch": catch, "index": index, "truth": biomass})
-
-
-TABLE = pd.concat([stock("b", 1), stock("a", 0)], ignore_index=True)
+TABLE = pd.concat([simulated_stock("b", 1), simulated_stock("a", 0)], ignore_index=True)
 
 
 @pytest.fixture
@@ -85,7 +76,7 @@ def test_a_catch_is_scored_under_the_effort_that_followed_and_a_new_fleet_is_a_r
 
 def test_futures_that_could_not_give_the_catch_are_dropped_if_enough_remain():
     def scored(catch):
-        rows = stock("a", 0).assign(catch=np.r_[np.full(12, 20.0), 0, 0, catch])
+        rows = simulated_stock("a", 0).assign(catch=np.r_[np.full(12, 20.0), 0, 0, catch])
         tables = {kind: rows[["year", kind]] for kind in ("catch", "index")}
         parts = split(bm.load(tables=tables, settings={"parameters": KNOWN | {"index_sd": 0}}), 3)
         return trial.score_fit(bm.assume(parts.earlier, spread=0.3), parts, 1)
@@ -99,9 +90,9 @@ def test_futures_that_could_not_give_the_catch_are_dropped_if_enough_remain():
 def test_it_resumes_by_stock_goes_past_bad_ones_and_spares_foreign_files(fits, tmp_path):
     alone = bm.backtest(TABLE, 3, tmp_path, stocks=["b"], **STATED)
     bad = [
-        stock("negative", 2).assign(catch=-1),
-        stock("short", 3)[:6],
-        stock("blind", 4).assign(index=np.nan),
+        simulated_stock("negative", 2).assign(catch=-1),
+        simulated_stock("short", 3)[:6],
+        simulated_stock("blind", 4).assign(index=np.nan),
     ]
     table = pd.concat([*bad, TABLE[::-1]], ignore_index=True)
     every = bm.backtest(table, 3, tmp_path, **STATED)
@@ -124,7 +115,7 @@ def test_it_resumes_by_stock_goes_past_bad_ones_and_spares_foreign_files(fits, t
 
 
 def test_a_stock_written_in_another_case_stays_one_stock(fits):
-    table = stock("Cod", 0)
+    table = simulated_stock("Cod", 0)
     table.loc[5, "stock"] = "COD"
     scores = bm.backtest(table, 3, **STATED).scores
     assert (scores["stocks"], scores["failed"]) == (1, 0) and np.isfinite(fits[0].past.index).sum() == 12
@@ -139,7 +130,7 @@ def test_further_cut_offs_move_the_whole_window(fits):
 
 def test_diagnose_says_it_in_one_sentence(fits):
     study = bm.load(
-        tables={kind: stock("a", 0)[["year", kind]] for kind in ("catch", "index")},
+        tables={kind: simulated_stock("a", 0)[["year", kind]] for kind in ("catch", "index")},
         settings=STATED["settings"],
     )
     check = backtest_check(Refitter(study, None, seed=1, quick=True), 3)

@@ -10,9 +10,9 @@ from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.strategies.ascent import GradientAscent, Phase
 from bayes_mice.strategies.family import build_family
 from bayes_mice.strategies.objective import Objective, soft_minimum
+from bayes_mice.strategies.plan_search import PlanSearch
 from bayes_mice.strategies.ranking import QUICK, Ranking
 from bayes_mice.strategies.resolve import Resolver
-from bayes_mice.strategies.search import Search
 from bayes_mice.study.strategy_schema import OptimizedSpec
 
 SPEC = OptimizedSpec(kind="max-robustness")
@@ -74,7 +74,7 @@ def test_a_closed_plan_has_no_gradient_and_is_not_climbed(futures, ascent):
 
 
 def test_the_best_closure_is_scored_once(futures):
-    search = Search(Ranking(futures, SPEC, futures.study.goals, QUICK), silent)
+    search = PlanSearch(Ranking(futures, SPEC, futures.study.goals, QUICK), silent)
     scored = []
 
     def rank(candidate):

@@ -17,6 +17,20 @@ from .style import FONT_SIZE, INK, LIMIT, MODEL, Look, band, dots, looks_for, ov
 # Blue stands in for the usual green, which many readers cannot tell from the red.
 _HEALTHY, _MIXED, _BAD = Look("#cfe6f5"), Look("#fdf3c8"), Look("#f3c3ae")
 _KOBE_DRAWS = 200
+# In the order of the check's quadrants: whether the stock is large, whether it is fished hard, and the look.
+_CORNERS = ((1, 0, _HEALTHY), (1, 1, _MIXED), (0, 0, _MIXED), (0, 1, _BAD))
+QUADRANT_KEYS = [
+    Key("Healthy", _HEALTHY, "area"),
+    Key("Overfished, or overfishing", _MIXED, "area"),
+    Key("Both", _BAD, "area"),
+]
+
+
+def quadrants(axes: Axes, right: float, top: float) -> None:
+    """The ground and the axes of a Kobe plot."""
+    for rich, hard, look in _CORNERS:
+        band(axes, [1, right * rich], 1, top * hard, look, 1)
+    axes.set(xlim=(0, right), ylim=(0, top), xlabel="biomass / Bmsy", ylabel="fishing / Fmsy")
 
 
 def _kobe(stock: xr.Dataset, axes: Axes) -> None:
@@ -27,10 +41,8 @@ def _kobe(stock: xr.Dataset, axes: Axes) -> None:
         1.1 * np.nanmax([1.8, *path, np.nanquantile(draws, 0.97)])
         for path, draws in zip((x, y), cloud, strict=True)
     )
-    # In the order of the check's quadrants.
-    corners = ((1, 0, _HEALTHY), (1, 1, _MIXED), (0, 0, _MIXED), (0, 1, _BAD))
-    for (rich, hard, look), chance in zip(corners, stock.kobe_probability.values, strict=True):
-        band(axes, [1, right * rich], 1, top * hard, look, 1)
+    quadrants(axes, right, top)
+    for (rich, hard, _), chance in zip(_CORNERS, stock.kobe_probability.values, strict=True):
         axes.text(
             0.02 + 0.96 * rich,
             0.02 + 0.95 * hard,
@@ -46,7 +58,6 @@ def _kobe(stock: xr.Dataset, axes: Axes) -> None:
     axes.plot(x, y, linewidth=0.9, **INK.line)
     for at, face in ((0, "white"), (-1, INK.colour)):
         axes.plot(x[at], y[at], "o", color=INK.colour, markerfacecolor=face, markersize=5)
-    axes.set(xlim=(0, right), ylim=(0, top), xlabel="biomass / Bmsy", ylabel="fishing / Fmsy")
 
 
 def kobe(status: xr.Dataset, fit: Fit) -> Chart:
@@ -57,9 +68,7 @@ def kobe(status: xr.Dataset, fit: Fit) -> Chart:
         [
             Key("Median path", INK),
             Key("Draws of the last year", MODEL, "dot"),
-            Key("Healthy", _HEALTHY, "area"),
-            Key("Overfished, or overfishing", _MIXED, "area"),
-            Key("Both", _BAD, "area"),
+            *QUADRANT_KEYS,
         ],
         "The path runs from the open dot, at the record's start, to the filled one at its end. "
         "The corners give each quadrant's probability in the last year.",

@@ -33,7 +33,7 @@ _NUDGE, _NO_EFFECT = 0.1, 1e-10
 _implied = jax.jit(Estimator.implied)
 
 
-class _Draws(NamedTuple):
+class _Unknown(NamedTuple):
     """An array that may be hidden (its axes, draw), in its own unit.
 
     It wanders on the scale it is hidden on.
@@ -65,20 +65,20 @@ def _positive(draws: Array) -> bool:
     return bool((draws[np.ptp(draws, axis=-1) > 0] > 0).all())
 
 
-def _noises(monitoring: Monitoring, batch: Batch) -> Iterator[_Draws]:
+def _noises(monitoring: Monitoring, batch: Batch) -> Iterator[_Unknown]:
     """The first step's process noise and shocks, before their fresh parts."""
     model, values = monitoring.fit.study.model, monitoring.fit.values()
     sd, lasting = model.process_noise.a_step(PROCESS_NOISE.sd(values), values)
     lasting = np.zeros(1) if lasting is None else np.asarray(lasting)
     expected = lasting * np.asarray(batch.process_state.get(LAST_NOISE, 0 * batch.state["biomass"]))
-    yield _Draws("other", "noise", np.exp(expected), True, lasting, 0.0, sd**2 * (1 - lasting**2))
+    yield _Unknown("other", "noise", np.exp(expected), True, lasting, 0.0, sd**2 * (1 - lasting**2))
     for shock in model.dynamics.shocks:
         width = values[f"{shock}_range"]
         variance = np.where(width > 0, width**2 / 3, values[f"{shock}_sd"] ** 2)
-        yield _Draws("shock", shock, np.ones(1), True, 0.0, 0.0, variance)
+        yield _Unknown("shock", shock, np.ones(1), True, 0.0, 0.0, variance)
 
 
-def _drifts(monitoring: Monitoring, batch: Batch) -> Iterator[_Draws]:
+def _drifts(monitoring: Monitoring, batch: Batch) -> Iterator[_Unknown]:
     """The factor on each parameter that drifts; and the scale of each series, with its own drift."""
     study, values, size = monitoring.fit.study, monitoring.fit.values(), batch.number.size
     scale = np.array([np.broadcast_to(monitoring.scale(one), size) for one in monitoring.series])
@@ -90,13 +90,13 @@ def _drifts(monitoring: Monitoring, batch: Batch) -> Iterator[_Draws]:
             for name, power in ((creep, 1), (drift, 2))
         )
         if one.target != "index_q":
-            yield _Draws("factor", one.target, factor, True, 1.0, trend, variance)
+            yield _Unknown("factor", one.target, factor, True, 1.0, trend, variance)
             continue
         for row, series in enumerate(monitoring.series):
             if series.kind == "index":
                 scale[row] *= factor[series.at]
                 trends[row], variances[row] = trend[series.at], variance[series.at]
-    yield _Draws("other", "scale", scale, True, 1.0, trends, variances)
+    yield _Unknown("other", "scale", scale, True, 1.0, trends, variances)
 
 
 def _usual_rate(futures: Futures, member: int, batch: Batch) -> Float[np.ndarray, "species draw"]:
@@ -107,12 +107,12 @@ def _usual_rate(futures: Futures, member: int, batch: Batch) -> Float[np.ndarray
     return np.maximum(rate, 1e-9)
 
 
-def _candidates(futures: Futures, member: int, batch: Batch, usual: Sequence[str]) -> list[_Draws]:
+def _candidates(futures: Futures, member: int, batch: Batch, usual: Sequence[str]) -> list[_Unknown]:
     monitoring, found = futures.monitoring[member], []
     for name, draws in batch.state.items():
         logarithmic = name == "biomass" or bool((draws > 0).all())
         found.append(
-            _Draws(
+            _Unknown(
                 "state", name, np.maximum(draws, SMALLEST_BIOMASS if logarithmic else -np.inf), logarithmic
             )
         )
@@ -121,17 +121,17 @@ def _candidates(futures: Futures, member: int, batch: Batch, usual: Sequence[str
         # A food web has too many links for a filter in every future, and a few more years say little of them.
         if entry.role in ("dynamics", "reference") and "other_species" not in entry.dims:
             found.append(
-                _Draws("value", name, np.asarray(draws), entry.declared.lower >= 0 and _positive(draws))
+                _Unknown("value", name, np.asarray(draws), entry.declared.lower >= 0 and _positive(draws))
             )
     found += [*_noises(monitoring, batch), *_drifts(monitoring, batch)]
     if "usual_biomass" in usual:
-        found.append(_Draws("other", "usual_biomass", np.asarray(batch.recent)))
+        found.append(_Unknown("other", "usual_biomass", np.asarray(batch.recent)))
     if "usual_rate" in usual:
-        found.append(_Draws("other", "usual_rate", _usual_rate(futures, member, batch)))
+        found.append(_Unknown("other", "usual_rate", _usual_rate(futures, member, batch)))
     return found
 
 
-class _Entries(NamedTuple):
+class _Rows(NamedTuple):
     """All that may be hidden, in one row each. owner, entry: which array, and where within it."""
 
     draws: Float[np.ndarray, "entry draw"]
@@ -148,7 +148,7 @@ def _within_fences(draws: Float[np.ndarray, "entry draw"]) -> Float[np.ndarray, 
     return np.clip(draws, lower - reach, upper + reach)
 
 
-def _entries(candidates: Sequence[_Draws], monitoring: Monitoring) -> _Entries:
+def _entries(candidates: Sequence[_Unknown], monitoring: Monitoring) -> _Rows:
     parts, fit = [], monitoring.fit
     for owner, one in enumerate(candidates):
         at = np.flatnonzero(one.learnt)
@@ -167,7 +167,7 @@ def _entries(candidates: Sequence[_Draws], monitoring: Monitoring) -> _Entries:
         wander = np.array([one.flat(part)[at] for part in (one.persistence, one.trend, one.variance)])
         parts.append((draws.T, wander, bounds, np.full(at.size, owner), at))
     draws, *others = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    return _Entries(draws.T, *others)
+    return _Rows(draws.T, *others)
 
 
 def _padded(groups: Sequence[np.ndarray]) -> Int[np.ndarray, "row block"]:
@@ -179,8 +179,8 @@ def _padded(groups: Sequence[np.ndarray]) -> Int[np.ndarray, "row block"]:
 
 def _arranged(
     plain: Estimator,
-    candidates: Sequence[_Draws],
-    entries: _Entries,
+    candidates: Sequence[_Unknown],
+    entries: _Rows,
     blocks: np.ndarray,
     readings: np.ndarray,
 ) -> Estimator:
@@ -235,7 +235,7 @@ def _links(whole: Estimator, futures: Futures) -> Bool[np.ndarray, "outcome entr
 
 
 def _blocks(
-    links: np.ndarray, candidates: Sequence[_Draws], entries: _Entries, series: int
+    links: np.ndarray, candidates: Sequence[_Unknown], entries: _Rows, series: int
 ) -> list[np.ndarray]:
     """The entries and the series of each set of stocks that acts on no other.
 

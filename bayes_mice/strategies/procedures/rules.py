@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from bayes_mice.arrays import Array, Arrays, Bool, Float, Int, PerControl, Scalar
 from bayes_mice.model.algebra import total
-from bayes_mice.projection.quotas import Attempt
+from bayes_mice.projection.quotas import Aimed
 from bayes_mice.projection.reports import StepReport
 from bayes_mice.projection.strategy import Levers, Observation
 from bayes_mice.study.monitoring import MonitoredSeries
@@ -148,7 +148,7 @@ class EffortTerms:
     def first_step(self, levers: Levers) -> int:
         return 0
 
-    def decision(self, limits: PerQuota, step: Array, levers: Levers) -> Attempt:
+    def decision(self, limits: PerQuota, step: Array, levers: Levers) -> Aimed:
         ruled = jnp.any(self.watched, axis=1)
         lowest = jnp.where(self.watched, limits[None], 1e6).min(axis=1)
         levels = (
@@ -160,7 +160,7 @@ class EffortTerms:
             * self.overshoot
         )
         sd = 0.0 if self.implementation_sd is None else self.implementation_sd
-        return Attempt(jnp.where(ruled, levels, levers.status_quo), ruled * sd)
+        return Aimed(jnp.where(ruled, levels, levers.status_quo), ruled * sd)
 
 
 @jax.tree_util.register_dataclass

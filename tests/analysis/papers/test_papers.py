@@ -79,11 +79,11 @@ def test_the_radar_area_is_the_polygons_by_the_shoelace_formula():
     assert polygon_area(spokes) == pytest.approx(shoelace(spokes) / shoelace(1.0))
 
 
-def test_on_the_radar_a_closure_feeds_no_one_and_never_loses_money(coastal):
+def test_on_the_radar_a_closure_feeds_no_one_and_makes_no_profit(coastal):
     chart = analyze(coastal, "radar", among=["closure"]).squeeze("strategy")
     paths = bm.project(coastal, "closure")
     kept = np.minimum(paths.biomass.min("time"), paths.final_biomass) >= paths.lost_below
-    np.testing.assert_allclose(chart.score, [kept.mean(), 0, 1])
+    np.testing.assert_allclose(chart.score, [kept.mean(), 0, 0])
 
 
 def test_fleet_accounts_give_a_boats_profit_and_none_for_a_closed_fleet(coastal):

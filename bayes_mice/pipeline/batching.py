@@ -1,0 +1,147 @@
+"""A fit for each stock of a table, from its source to its folder."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_mice.batches.assessment import StockAssessment, assessment_of
+from bayes_mice.batches.groups import pooled
+from bayes_mice.batches.results import StockBatch, batch_findings, stock_rows
+from bayes_mice.calibration.fit import Fit
+from bayes_mice.calibration.nuts import calibrate_numpyro
+from bayes_mice.errors import InputError, one_of, whole_number
+from bayes_mice.findings import Finding
+from bayes_mice.progress import Progress, shown
+from bayes_mice.runtime import versions
+from bayes_mice.storage.fingerprints import digest, fit_recipe, study_id
+from bayes_mice.storage.fits import fit_to_bytes
+from bayes_mice.storage.saving import Place, open_fit
+from bayes_mice.storage.stock_folder import StockFolder, stamped_json, writing_stocks
+from bayes_mice.study.study import Study
+from bayes_mice.tables import table_to_csv
+from bayes_mice.tables.stocks import TableSource, read_groups
+from bayes_mice.wording import capital
+from bayes_mice.workers import Client
+
+from .stocks import STOCK_FAULTS, Overlay, StockJob, StockList, each_stock, fault_of, list_stocks
+
+PAGE = "batch.html"
+_TABLES = {
+    "stocks.csv": "stocks",
+    "group-priors.csv": "group_priors",
+    "borrowed-priors.csv": "borrowed_priors",
+}
+_FILES = (*_TABLES, PAGE, "batch.json")
+
+
+def _assess(study: Study, seed: int, quick: bool, tell: Progress) -> tuple[StockAssessment, Fit]:
+    fit = calibrate_numpyro(study, seed, quick, tell)
+    return assessment_of(fit), fit
+
+
+def _jobs(
+    stocks: StockList, seed: int, quick: bool, folder: StockFolder | None, problems: dict
+) -> Iterator[StockJob]:
+    """Each stock that can be loaded. Why any other cannot is put in `problems`."""
+    for name in stocks.names:
+        try:
+            study = stocks.study(name)
+        except STOCK_FAULTS as error:
+            problems[name] = fault_of(error)
+            continue
+        recipe = fit_recipe(study, seed=seed, quick=quick)
+        recipe = recipe and digest(recipe, study_id(study))
+        lost = folder is not None and folder.fit_recipe(name) != recipe
+        yield StockJob(name, name, partial(_assess, study, seed, quick), recipe, again=lost)
+
+
+def _files(result: StockBatch, marks: Mapping[str, bool], about: Mapping[str, object]) -> dict[str, bytes]:
+    from bayes_mice.report.batch import render_batch
+
+    labels, frames = [mark for mark, applies in marks.items() if applies], {}
+    for file, name in _TABLES.items():
+        frames[file] = getattr(result, name).assign(**{"caveat": "; ".join(labels)} if labels else {})
+    frames["stocks.csv"]["converged"] = result.stocks.converged.map({True: "true", False: "false"})
+    return {file: table_to_csv(frame).encode() for file, frame in frames.items()} | {
+        PAGE: render_batch(result, [*map(capital, labels)]).encode(),
+        "batch.json": stamped_json({**about, "findings": [vars(one) for one in result.findings]}),
+    }
+
+
+def batch(
+    table: TableSource,
+    out: Place | None = None,
+    *,
+    priors: TableSource | None = None,
+    groups: TableSource | None = None,
+    by: str = "group",
+    settings: Overlay = None,
+    stocks: Sequence[str] | None = None,
+    seed: int = 1,
+    quick: bool = False,
+    fresh: bool = False,
+    progress: bool | Progress = True,
+    client: Client | None = None,
+) -> StockBatch:
+    """Fit each stock of a long table, as `calibrate` would fit it alone.
+
+    table: `stock,year,catch,index`, as a DataFrame or a path. priors: a table of priors by stock.
+    groups, by: a table with `stock`, and its column that names each one's group; one group by default.
+    out, settings, stocks, seed, quick, fresh, progress, client: as for `backtest`.
+    Returns a `StockBatch`. A stock that cannot be fitted is named in it, and does not stop the rest.
+
+    >>> status = bm.batch("stocks.csv", "assessed").stocks  # doctest: +SKIP
+    """
+    seed = whole_number("seed", seed, 0)
+    if not isinstance(table, pd.DataFrame) and not (isinstance(table, str | Path) and Path(table).is_file()):
+        raise InputError(
+            f"give a table with the columns stock, year, catch and index: {table!s:.80} is no file"
+        )
+    listed = list_stocks(table, settings, stocks, priors, long=True)
+    if groups is None and by != "group":
+        raise InputError("`by` names a column of the table of groups: give that table too")
+    everyone = [*listed.names, *listed.unchosen]
+    members, notes = ({"all": everyone}, ()) if groups is None else read_groups(groups, by, everyone)
+    outcomes: dict[str, StockAssessment | str] = {}
+    fits: dict[str, Fit] = {}
+    with (
+        contextlib.nullcontext() if out is None else writing_stocks(out, "batch", _FILES) as folder,
+        shown(progress) as tell,
+    ):
+
+        def keep(job: StockJob, found: tuple[StockAssessment, Fit]) -> StockAssessment:
+            if folder:
+                folder.keep_fit(job.key, fit_to_bytes(found[1], recipe=job.recipe))
+            else:
+                fits[job.key] = found[1]
+            return found[0]
+
+        if folder:
+            folder.claim_fits(listed.names)
+        jobs = _jobs(listed, seed, quick, folder, outcomes)
+        outcomes |= dict(each_stock(jobs, len(listed.names), folder, fresh, tell, client, keep))
+        fitted = {name: one for name, one in outcomes.items() if not isinstance(one, str)}
+        if not fitted:
+            raise InputError(*(f"{name}: {problem}" for name, problem in outcomes.items()))
+
+        def fit_of(name: str) -> Fit:
+            one_of("fitted stock", name, fitted)
+            return open_fit(folder.fit_path(name)) if folder else fits[name]
+
+        evidence = {
+            name: one["evidence"]
+            for name, one in fitted.items()
+            if one["evidence"] and (one["converged"] or quick)
+        }
+        found: list[Finding] = [*batch_findings(outcomes, quick), *listed.findings, *notes]
+        result = StockBatch(
+            listed.name, stock_rows(outcomes), *pooled(evidence, members), fit_of, tuple(found)
+        )
+        if folder:
+            tell("Writing the page and tables", 0, None)
+            about = {"name": listed.name, "seed": seed, "quick": quick, "versions": versions()}
+            folder.commit(_files(result, {"simulated data": listed.simulated, "quick look": quick}, about))
+    return result
