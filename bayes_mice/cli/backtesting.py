@@ -28,7 +28,7 @@ def backtest(
         list[int] | None, Option(metavar="N", help="Add a cut-off N years before the first. Repeatable.")
     ] = None,
     settings: opt.StockSettings = None,
-    priors: opt.StockPriors = None,
+    priors: opt.PriorsTable = None,
     stock: opt.StockNames = None,
     seed: opt.Seed = 1,
     quick: opt.Quick = False,

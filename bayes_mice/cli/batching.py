@@ -15,7 +15,7 @@ def batch(
     out: Annotated[
         Path | None, Option("--out", metavar="DIR", help="Where to write.  [default: results/<name>-batch]")
     ] = None,
-    priors: opt.StockPriors = None,
+    priors: opt.PriorsTable = None,
     groups: Annotated[
         Path | None,
         Option(metavar="FILE", help="A table that puts each stock in a group, for priors to borrow."),

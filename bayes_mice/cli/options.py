@@ -49,7 +49,7 @@ Scheduler = Annotated[
 StockSettings = Annotated[
     Path | None, Option("--settings", metavar="FILE", help="Keys of a study file, to lay over every stock.")
 ]
-StockPriors = Annotated[Path | None, Option("--priors", metavar="FILE", help="A table of priors by stock.")]
+PriorsTable = Annotated[Path | None, Option("--priors", metavar="FILE", help="A table of priors by stock.")]
 StockNames = Annotated[
     list[str] | None, Option("--stock", metavar="NAME", help="Only this stock. Repeatable.")
 ]

@@ -72,7 +72,9 @@ def _of_table(
         None if isinstance(source, pd.DataFrame) else Path(source),
     )
     simulated = spec.simulated or bool(path and is_simulated(path))
-    stated, found = ({}, ()) if priors is None else read_priors(priors, list(table.grids))
+    stated, found = (
+        ({}, ()) if priors is None else read_priors(priors, list(table.grids), options["catch"].decimal)
+    )
 
     def study(stock: str) -> Study:
         own = {**settings, "name": stock, "simulated": simulated, "tables": None}

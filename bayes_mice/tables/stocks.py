@@ -14,7 +14,7 @@ from bayes_mice.tables.grid import Grid, Row, as_text
 from bayes_mice.tables.header import SEARCHED_ROWS
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.names import name_key
-from bayes_mice.tables.numbers import is_missing, is_number, to_number
+from bayes_mice.tables.numbers import Numbers, is_missing, to_number
 from bayes_mice.tables.reading import read_grid
 from bayes_mice.tables.sources import file_grid, memory_grid
 from bayes_mice.tables.table import Table, TableOptions
@@ -153,31 +153,33 @@ def read_groups(
 
 
 def read_priors(
-    source: TableSource, stocks: Sequence[str]
+    source: TableSource, stocks: Sequence[str], decimal: str | None
 ) -> tuple[dict[str, list[dict[str, object]]], tuple[Finding, ...]]:
     """Each stock's rows of a table of priors, as their filled cells by header.
 
-    What is no number stays text.
+    What is no number stays text. decimal: the mark, if the user has stated it.
     """
     table = _by_stock(
         source, "priors", ("stock", "parameter"), (*PRIOR_KEYS, "stocks", "caveat"), TableOptions()
     )
-    rows, found = _matched(table, stocks)
     keys = {key: at for key, at in table.places.items() if key in ("parameter", *PRIOR_KEYS)}
-    # Whichever mark reads every number of the table; a point, where both do.
-    cells = [row.at(at) for own in rows.values() for row in own for at in keys.values()]
-    mark = (
-        "."
-        if all(to_number(cell, ".") is not None and "," not in str(cell) for cell in cells if is_number(cell))
-        else ","
-    )
+    numbers = Numbers((), table.log)
+    if decimal:
+        numbers.mark = decimal
+    else:
+        cells = (
+            (row.number, row.at(at)) for own in table.rows.values() for row in own for at in keys.values()
+        )
+        numbers.choose_mark(cells, (), table.grid.separator)
+    rows, found = _matched(table, stocks)
 
     def filled(row: Row) -> dict[str, object]:
         given = {
             key: row.at(at) for key, at in keys.items() if as_text(row.at(at)) and not is_missing(row.at(at))
         }
         return {
-            key: cell if (value := to_number(cell, mark)) is None else value for key, cell in given.items()
+            key: cell if (value := to_number(cell, numbers.mark)) is None else value
+            for key, cell in given.items()
         }
 
     return {stock: [filled(row) for row in own] for stock, own in rows.items()}, found

@@ -71,6 +71,7 @@ def test_only_names_that_the_whole_table_lacks_are_strays(fitted):
     "text",
     [
         "stock,parameter,dist,median,sigma,lower,upper\nB,r,,0.5,0.3,,\nb,K,uniform,,,900,1100.5\n",
+        'stock,parameter,dist,median,sigma,lower,upper\nb,r,,0.5,0.3,,\nb,K,uniform,,,900,"1,100.5"\n',
         "Stock;Parameter;Dist;Median;Sigma;Lower;Upper\nb;r;;0,5;0,3;NA;\nb;K;uniform;;;900;1100,5\n",
     ],
 )

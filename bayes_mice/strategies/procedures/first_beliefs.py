@@ -131,7 +131,7 @@ def _candidates(futures: Futures, member: int, batch: Batch, usual: Sequence[str
     return found
 
 
-class _Rows(NamedTuple):
+class _Hideable(NamedTuple):
     """All that may be hidden, in one row each. owner, entry: which array, and where within it."""
 
     draws: Float[np.ndarray, "entry draw"]
@@ -148,7 +148,7 @@ def _within_fences(draws: Float[np.ndarray, "entry draw"]) -> Float[np.ndarray, 
     return np.clip(draws, lower - reach, upper + reach)
 
 
-def _entries(candidates: Sequence[_Unknown], monitoring: Monitoring) -> _Rows:
+def _entries(candidates: Sequence[_Unknown], monitoring: Monitoring) -> _Hideable:
     parts, fit = [], monitoring.fit
     for owner, one in enumerate(candidates):
         at = np.flatnonzero(one.learnt)
@@ -167,7 +167,7 @@ def _entries(candidates: Sequence[_Unknown], monitoring: Monitoring) -> _Rows:
         wander = np.array([one.flat(part)[at] for part in (one.persistence, one.trend, one.variance)])
         parts.append((draws.T, wander, bounds, np.full(at.size, owner), at))
     draws, *others = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    return _Rows(draws.T, *others)
+    return _Hideable(draws.T, *others)
 
 
 def _padded(groups: Sequence[np.ndarray]) -> Int[np.ndarray, "row block"]:
@@ -180,7 +180,7 @@ def _padded(groups: Sequence[np.ndarray]) -> Int[np.ndarray, "row block"]:
 def _arranged(
     plain: Estimator,
     candidates: Sequence[_Unknown],
-    entries: _Rows,
+    entries: _Hideable,
     blocks: np.ndarray,
     readings: np.ndarray,
 ) -> Estimator:
@@ -235,7 +235,7 @@ def _links(whole: Estimator, futures: Futures) -> Bool[np.ndarray, "outcome entr
 
 
 def _blocks(
-    links: np.ndarray, candidates: Sequence[_Unknown], entries: _Rows, series: int
+    links: np.ndarray, candidates: Sequence[_Unknown], entries: _Hideable, series: int
 ) -> list[np.ndarray]:
     """The entries and the series of each set of stocks that acts on no other.
 
