@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
 
-.PHONY: demo test quick-test lint bench
+.PHONY: demo test quick-test long-test lint bench
 
 demo: $(VENV)/with-demo
 	$(BIN)/bayes-mice run guiana-shrimp --out results/guiana-shrimp --no-analyses
@@ -13,10 +13,14 @@ demo: $(VENV)/with-demo
 	@echo "The reports are results/guiana-shrimp/report.html and results/guiana-illegal/report.html"
 
 test: $(VENV)/with-test
-	$(PYTEST)
+	$(PYTEST) -m "not long"
 
 quick-test: $(VENV)/with-test
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not long"
+
+long-test: $(VENV)/with-test
+	$(PYTEST) -m long
+	basename -s .toml models/*.toml | xargs -I NAME $(BIN)/bayes-mice run NAME --quick --out results/quick/NAME
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

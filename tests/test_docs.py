@@ -155,7 +155,16 @@ def test_the_api_names_no_argument_or_member_that_does_not_exist():
 
 
 VERBS = [name for name in bm.__all__ if name[0].islower() and name != "plots"]
-NEED_FILES = {"advise", "apply_procedure", "backtest", "batch", "mse", "open_results", "pymc_model"}
+NOT_RUN = {
+    "advise",
+    "apply_procedure",
+    "backtest",
+    "batch",
+    "fit_from_pymc",
+    "mse",
+    "open_results",
+    "pymc_model",
+}
 
 
 @pytest.mark.parametrize("name", VERBS)
@@ -182,5 +191,5 @@ def test_the_examples_of_the_verbs_run(tmp_path, monkeypatch):
         ).attempted
         for name in VERBS
     }
-    # These need files or real tables. The manual's pages run them.
-    assert {name for name, count in tried.items() if not count} <= NEED_FILES and not runner.failures
+    # These need files, real tables or PyMC's sampler. Other tests run them.
+    assert {name for name, count in tried.items() if not count} <= NOT_RUN and not runner.failures

@@ -78,6 +78,7 @@ def test_jumps_weigh_two_modes_rightly_though_their_shapes_are_learnt_badly():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_two_series_in_conflict_are_both_weighed_and_named():
     """A separate tempered sampler gives 0.35. Chains that all start in one mode give 0.76."""
     fit = bm.calibrate(bm.load(CASES / "two_modes", settings={"defaults": "0.1.0"}), seed=2, progress=False)

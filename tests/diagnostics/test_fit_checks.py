@@ -127,6 +127,7 @@ def test_draws_that_cannot_be_filtered_are_left_out_or_reported(schaefer_fit):
         compare({"a": spoilt(1)})
 
 
+@pytest.mark.long
 def test_a_variant_that_understates_the_error_gets_almost_no_weight(said):
     # The simulated index has an error of 25%, and the variant claims 5%.
     study = bm.load(CASES / "overconfident_variant")

@@ -43,6 +43,7 @@ def schaefer(schaefer):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_twenty_refits_give_uniform_ranks_with_one_compilation_and_flat_memory(schaefer):
     refitter, lowered = Refitter(schaefer, build_problem(schaefer), quick=True), []
 
