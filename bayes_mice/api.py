@@ -17,6 +17,7 @@ from bayes_mice.findings import as_attributes, findings_in
 from bayes_mice.futures.futures import Futures
 from bayes_mice.progress import Progress, shown
 from bayes_mice.projection import paths
+from bayes_mice.runtime import in_float64
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
 from bayes_mice.strategies.optimum import Optimum, find_optimum
@@ -38,6 +39,7 @@ _OBJECTIVES = {
 }
 
 
+@in_float64
 def calibrate(
     study: Study,
     seed: int = 0,
@@ -70,6 +72,7 @@ def calibrate(
         return calibrate_numpyro(study, seed, quick, report)
 
 
+@in_float64
 def assume(study: Study, seed: int = 0, *, spread: float = 0.0) -> Fit:
     """Take a study's `[parameters]` as known, with no calibration.
 
@@ -82,6 +85,7 @@ def assume(study: Study, seed: int = 0, *, spread: float = 0.0) -> Fit:
     return ensemble(study, spread, whole_number("seed", seed, 0))
 
 
+@in_float64
 def project(futures: Futures, strategy: object) -> xr.Dataset:
     """Run every future forward under a strategy, and keep its path.
 
@@ -99,6 +103,7 @@ def project(futures: Futures, strategy: object) -> xr.Dataset:
     return found.assign_attrs(as_attributes([*slips, *findings_in(found.attrs)]))
 
 
+@in_float64
 def evaluate(
     futures: Futures, strategy: object, goals: Goals | None = None, *, client: Client | None = None
 ) -> Viability:
@@ -117,6 +122,7 @@ def evaluate(
     return replace(score, findings=(*slips, *score.findings))
 
 
+@in_float64
 def optimize(
     futures: Futures,
     objective: object = "robustness",
@@ -150,6 +156,7 @@ def optimize(
         return find_optimum(futures, spec, goals, QUICK if quick else FULL, report, client)
 
 
+@in_float64
 def advise(
     futures: Futures,
     catch: float | Iterable[float] | None = None,
@@ -171,6 +178,7 @@ def advise(
         return catch_options(futures, catches, interim, report)
 
 
+@in_float64
 def mse(
     futures: Futures,
     strategies: Mapping[str, object] | Iterable[str],
@@ -208,6 +216,7 @@ def mse(
         return evaluate_procedures(futures, named, shocks, fits or {}, monitoring, limit, quick, report)
 
 
+@in_float64
 def apply_procedure(futures: Futures, procedure: object, study: Study) -> xr.Dataset:
     """This year's catch or effort under a procedure, from tables that go on past its fit.
 

@@ -26,6 +26,7 @@ from bayes_mice.report.charts import robustness as robustness_charts
 from bayes_mice.report.charts import trade_offs as trade_off_charts
 from bayes_mice.report.charts.chart import Chart
 from bayes_mice.report.charts.record import record_as_read
+from bayes_mice.runtime import in_float64
 from bayes_mice.study.study import Study
 
 __all__ = [
@@ -105,6 +106,7 @@ def _diagnosed(made: Fit | Results, name: str, checks: NamedDatasets | None) -> 
     return _figure(made, charts[0] if charts else Chart(name), needs)
 
 
+@in_float64
 def robustness(results: Results, *, by: Literal["goal", "scenario"] = "goal") -> Figure:
     """Each strategy's probability of holding, with whiskers of two Monte Carlo standard errors.
 
@@ -115,22 +117,26 @@ def robustness(results: Results, *, by: Literal["goal", "scenario"] = "goal") ->
     return _figure(results, chart, "more than one path of climate or oil")
 
 
+@in_float64
 def viability(results: Results) -> Figure:
     """The share of futures with no breach yet, over time, for all goals together and for each."""
     return _figure(results, robustness_charts.viability(_results(results)))
 
 
+@in_float64
 def radar(results: Results) -> Figure:
     """Each strategy's share of the time that each goal is met, of species kept, and of the largest catch."""
     return _figure(results, robustness_charts.radar(_results(results)))
 
 
+@in_float64
 def trade_offs(results: Results) -> Figure:
     """Each strategy's median catch and discounted profit against its robustness."""
     chart = trade_off_charts.trade_offs(_results(results))
     return _figure(results, chart, "two strategies, and some catch")
 
 
+@in_float64
 def fan(
     results: Results, subject: str = "biomass", *, strategy: str | None = None, climate: str | None = None
 ) -> Figure:
@@ -145,17 +151,20 @@ def fan(
     return _figure(results, chart, "a study that has this subject")
 
 
+@in_float64
 def fan_by_climate(results: Results, subject: str = "biomass", *, strategy: str | None = None) -> Figure:
     """One strategy's median under each climate path. The arguments are as for `fan`."""
     chart = fans.climates(_results(results), subject, strategy)
     return _figure(results, chart, "a study that has this subject, and more than one climate path")
 
 
+@in_float64
 def catch_shares(results: Results) -> Figure:
     """Each species' share of the legal catch by year, in the past and under each strategy."""
     return _figure(results, composition.catch_shares(_results(results)), "a legal catch of two species")
 
 
+@in_float64
 def rule(results: Results, *, strategy: str | None = None) -> Figure:
     """How a rule moves each control as one signal changes. strategy: the most robust by default."""
     return _figure(
@@ -163,12 +172,14 @@ def rule(results: Results, *, strategy: str | None = None) -> Figure:
     )
 
 
+@in_float64
 def envelope(results: Results, *, strategy: str | None = None) -> Figure:
     """The range of each control among equally good plans. strategy: by default the first with several."""
     chart = plans.envelope(_results(results), strategy)
     return _figure(results, chart, "an optimised strategy with `distinct` above 1")
 
 
+@in_float64
 def analysis(results: Results, name: str) -> Figure:
     """The chart of one of the run's analyses.
 
@@ -185,16 +196,19 @@ def analysis(results: Results, name: str) -> Figure:
     return _figure(results, replace(charts[0], title=title) if charts else Chart(title), needs)
 
 
+@in_float64
 def climate(fit: Fit | Results) -> Figure:
     """The record of temperature, and the mean of each climate path, in °C."""
     return _figure(fit, drivers.climate_paths(_fit(fit).study), "a temperature table or [climate]")
 
 
+@in_float64
 def oil(fit: Fit | Results) -> Figure:
     """The record of the oil price, and the mean of each of its paths."""
     return _figure(fit, drivers.oil_paths(_fit(fit).study), "an oil table or [oil]")
 
 
+@in_float64
 def thermal(fit: Fit | Results, *, over: Literal["temperature", "time"] = "temperature") -> Figure:
     """Each species' thermal efficiency at the median parameters, over `temperature` or over `time`."""
     charts = {"temperature": drivers.thermal_curves, "time": drivers.thermal_paths}
@@ -202,6 +216,7 @@ def thermal(fit: Fit | Results, *, over: Literal["temperature", "time"] = "tempe
     return _figure(fit, chart, "dynamics with an `optimal_temperature`")
 
 
+@in_float64
 def record(study: Study | Fit | Results) -> Figure:
     """Each table as it was read. It needs no fit."""
     study = study if isinstance(study, Study) else _fit(study).study
@@ -210,6 +225,7 @@ def record(study: Study | Fit | Results) -> Figure:
     return replace(chart, title=chart.title + (" (simulated data)" if study.simulated else "")).figure()
 
 
+@in_float64
 def fitted(fit: Fit | Results) -> Figure:
     """Observed catch, indices and biomass, with the model's median and 90% interval."""
     return _figure(
@@ -217,26 +233,31 @@ def fitted(fit: Fit | Results) -> Figure:
     )
 
 
+@in_float64
 def priors(fit: Fit | Results) -> Figure:
     """Each parameter's prior and posterior: as densities, or as 90% intervals where there are many."""
     return _checked(fit, "priors", "a posterior")
 
 
+@in_float64
 def residuals(fit: Fit | Results) -> Figure:
     """One-step-ahead residuals of each series over time: stems, or rows of colour where there are many."""
     return _checked(fit, "residuals", "a fit to observations")
 
 
+@in_float64
 def kobe(fit: Fit | Results) -> Figure:
     """Each stock's path of fishing / Fmsy against biomass / Bmsy, with the last year's draws."""
     return _checked(fit, "status", "a record, and dynamics in which each stock has its own MSY")
 
 
+@in_float64
 def status(fit: Fit | Results) -> Figure:
     """Each stock and its fishing over the record, relative to MSY where the dynamics give one."""
     return _checked(fit, "status", "a record", position=1)
 
 
+@in_float64
 def retrospective(fit: Fit | Results, checks: NamedDatasets | None = None) -> Figure:
     """Estimates with the last years withheld, and Mohn's rho.
 
@@ -245,16 +266,19 @@ def retrospective(fit: Fit | Results, checks: NamedDatasets | None = None) -> Fi
     return _diagnosed(fit, "retrospective", checks)
 
 
+@in_float64
 def hindcast(fit: Fit | Results, checks: NamedDatasets | None = None) -> Figure:
     """Forecasts a year ahead, beside observations that they did not see. checks: as for `retrospective`."""
     return _diagnosed(fit, "hindcast", checks)
 
 
+@in_float64
 def predictive(fit: Fit | Results, checks: NamedDatasets | None = None) -> Figure:
     """90% bands of records simulated from the prior and the posterior. checks: as for `retrospective`."""
     return _diagnosed(fit, "predictive", checks)
 
 
+@in_float64
 def mse(tested: xr.Dataset, chart: str = "trade-offs", *, strategy: str | None = None) -> Figure:
     """A chart of what `bm.mse` returned: `trade-offs`, `years`, `trials`, `futures` or `monitoring`.
 

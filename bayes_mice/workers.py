@@ -28,7 +28,7 @@ CONNECT_SECONDS = 10
 class _Parcel:
     """A value in transit, which only a worker opens.
 
-    So the scheduler never starts JAX, and a worker has turned on float64 before it meets an array.
+    So the scheduler never starts JAX, and a worker is set up before it meets an array.
     """
 
     def __init__(self, value: object) -> None:
@@ -53,6 +53,7 @@ def _hold(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
+@runtime.in_float64
 def _call(common: _Parcel, item: _Parcel) -> object:
     work, shared = common.value
     return work(shared, item.value)
@@ -95,6 +96,7 @@ def distribute(
         return client.gather(pending)
 
 
+@runtime.in_float64
 def _do(task: _Parcel) -> object:
     return task.value()
 

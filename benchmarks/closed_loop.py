@@ -20,6 +20,7 @@ import bayes_mice as bm
 from bayes_mice import runtime
 
 runtime.configure()
+runtime.keep_float64()
 
 from bayes_mice.pipeline.stocks import list_stocks  # noqa: E402
 from bayes_mice.strategies.quota_rules import hockey_stick_share  # noqa: E402

@@ -21,9 +21,10 @@ from threadpoolctl import threadpool_limits
 
 import bayes_mice as bm
 from bayes_mice.arrays import Array, Scalar, Vector
+from bayes_mice.compilation import compiled
 from bayes_mice.futures.batch import Batch
 from bayes_mice.projection.engine import OperatingModel
-from bayes_mice.runtime import compiled, cores, in_threads
+from bayes_mice.runtime import cores, in_threads
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.recorders import Ratios
 from bayes_mice.strategies.family import Candidate, StrategyFamily, build, build_family

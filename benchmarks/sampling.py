@@ -11,7 +11,7 @@ import numpy as np
 from problems import QUARTERS, competition, competition_step, reference
 
 import bayes_mice as bm
-from bayes_mice.runtime import compiled
+from bayes_mice.compilation import compiled
 
 # The baselines run one chain on each of two cores, at their libraries' default lengths.
 CHAINS = 2

@@ -7,6 +7,8 @@ import pytest
 from bayes_mice import runtime
 
 runtime.configure()
+# Tests call the inside of the package too. test_precision.py turns this off again.
+runtime.keep_float64()
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 

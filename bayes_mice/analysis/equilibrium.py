@@ -1,11 +1,13 @@
 """The constant controls that give each draw its largest lasting catch or profit, for any dynamics."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from bayes_mice.arrays import Array, Bool, Float, PerCase, PerControl, PerSpecies
+from bayes_mice.compilation import compiled
 from bayes_mice.futures.batch import Batch
 from bayes_mice.model.dynamics import State
 from bayes_mice.model.process import Drivers
@@ -66,7 +68,7 @@ def _run(
     return after, LastingYear(state["biomass"], catch.sum(axis=0), profit.sum(axis=0))
 
 
-@jax.jit
+@partial(compiled, work="plain")
 def best_equilibrium(
     model: OperatingModel, batch: Batch, held: Held, economic: bool
 ) -> tuple[Array, LastingYear, Array]:

@@ -13,6 +13,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.findings import finding
 from bayes_mice.futures.futures import Futures
 from bayes_mice.progress import Progress, shown, under
+from bayes_mice.runtime import in_float64
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.strategies.optimum import Optimum
 from bayes_mice.strategies.resolve import Resolver
@@ -101,6 +102,7 @@ def _on_demand(empty: Comparison, named: Mapping[str, object]) -> Comparison:
     )
 
 
+@in_float64
 def analyze(
     subject: Futures | Comparison,
     name: str,

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_mice.arrays import Bool, Float
 from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.engine import operating_model
-from bayes_mice.projection.paths import baseline
+from bayes_mice.projection.paths import compiled_baseline
 from bayes_mice.study.goals import COUNTS, MONEY, SIGNED, Goal
 from bayes_mice.study.indicators import Snapshot
 
@@ -32,7 +32,7 @@ def _status_quo_costs(futures: Futures, goal: Goal) -> Float[np.ndarray, "member
     """Each member's mean costs in the first step under the status quo, for the goal's period."""
     chunk = futures.chunks()[0]
     model, batch = operating_model(futures, chunk.member), futures.batch(chunk)
-    usual = jax.device_get(jax.jit(baseline)(model, batch))
+    usual = jax.device_get(compiled_baseline(model, batch))
     flows = {name: usual[f"status_quo_{name}"] for name in ("catch", "effort", "patrols")}
     now = Snapshot(**flows, oil=np.asarray(batch.oil)[0])
     costs = np.array([np.mean(cost) for cost in goal.measure.sides(goal.accounts, now)[1]])

@@ -1,56 +1,17 @@
-"""Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), and the verdict on them."""
+"""The verdict on whether chains have converged."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpyro.diagnostics import effective_sample_size, gelman_rubin
-from scipy import special
 
-from bayes_mice.runtime import in_threads
 from bayes_mice.wording import listed
+
+from .mixing import mixing
 
 LARGEST_RHAT = 1.01
 LEAST_ESS = 400
 LARGEST_DIVERGENT_SHARE = 0.002
-
-
-class Mixing(NamedTuple):
-    """One figure for each quantity."""
-
-    rhat: np.ndarray
-    ess_bulk: np.ndarray
-    ess_tail: np.ndarray
-
-
-def _normal_scores(split: np.ndarray) -> np.ndarray:
-    rows = np.ascontiguousarray(split.reshape(-1, split.shape[-1]).T)
-    scores = special.ndtri((np.arange(1, rows.shape[1] + 1) - 3 / 8) / (rows.shape[1] + 1 / 4))
-    np.put_along_axis(rows, np.argsort(rows, axis=1), scores[None], axis=1)
-    return rows.T.reshape(split.shape)
-
-
-def _mixing(draws: np.ndarray) -> np.ndarray:
-    half = draws.shape[1] // 2
-    split = np.concatenate([draws[:, :half], draws[:, -half:]])
-    low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=(0, 1))
-    scores = _normal_scores(split.copy())
-    with np.errstate(all="ignore"):
-        rhat = np.maximum(gelman_rubin(scores), gelman_rubin(_normal_scores(np.abs(split - median))))
-        bulk, *tails = (
-            effective_sample_size(part) for part in (scores, 1.0 * (split <= low), 1.0 * (split <= high))
-        )
-    # Strongly antithetic draws can make the estimate negative or huge; it is capped, as in Stan.
-    most = split.shape[0] * half * np.log10(split.shape[0] * half)
-    sizes = [np.nan_to_num(np.where((size < 0) | (size > most), most, size)) for size in (bulk, *tails)]
-    return np.stack([np.nan_to_num(rhat, nan=np.inf), sizes[0], np.minimum(sizes[1], sizes[2])])
-
-
-def mixing(draws: np.ndarray) -> Mixing:
-    """The diagnostics of draws (chain, draw, quantity)."""
-    parts = in_threads(lambda first: _mixing(draws[..., first : first + 64]), range(0, draws.shape[-1], 64))
-    return Mixing(*np.concatenate(parts, axis=1))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayes_mice.arrays import Arrays, cases_first
+from bayes_mice.compilation import compiled
 from bayes_mice.errors import InputError, unknown
 from bayes_mice.findings import finding
 from bayes_mice.model.dynamics import Values
@@ -39,7 +40,7 @@ def spreadable(study: Study) -> list[str]:
     return list(listed)
 
 
-@partial(jax.jit, static_argnames="size")
+@partial(compiled, work="plain", static=("size",))
 def _through_record(problem: Problem, shared: Arrays, own: Arrays, shocks: Arrays, size: int) -> Arrays:
     """The states of `size` draws, which `own` and `shocks` have on their last axis."""
 
@@ -90,7 +91,9 @@ def fit_at(study: Study, changed: Mapping[str, np.ndarray], seed: int, size: int
             if entry.role == "deviation" and name not in shocks.deviations:
                 own[name] = random.standard_normal((*entry.value.shape, size))
         problem = build_problem(study, fitted=False)
-        states = jax.device_get(_through_record(problem, values, own, shocks.factors(values, draw), size))
+        states = jax.device_get(
+            _through_record(problem, values, own, shocks.factors(values, draw), size=size)
+        )
     drawn = by_draw({name: values[name] for name in changed} | dict(study.dynamics.derived(values)))
     posterior = labelled(study, drawn | states, 1)
     return make_fit(

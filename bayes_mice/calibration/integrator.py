@@ -16,7 +16,6 @@ from bayes_mice.arrays import Array, Bool, Float, Int, Scalar
 Flat = Float[Array, "entry"]
 Counter = Int[Array, ""]
 Flag = Bool[Array, ""]
-MOST_HALVINGS = 6
 _TOLERANCE = 1.5
 
 

@@ -8,20 +8,19 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro.infer.hmc_util import IntegratorState, build_tree
 
 from bayes_mice.arrays import Array, Vector
-from bayes_mice.runtime import compiled
+from bayes_mice.compilation import compiled
 
 from .density import potential
-from .integrator import MOST_HALVINGS, Carried, adaptive_leapfrog
-from .padding import Padding
+from .padding import padding_of
 from .preconditioner import Positions, Preconditioner
 from .problem import Problem
 from .reparam import StateReparam
 from .replay import learn_reparam
 
 DEEPEST_TREE = 10
+MOST_HALVINGS = 6
 _UNREACHABLE = 1e200
 _DIVERGENCE = 1000.0
 
@@ -58,6 +57,11 @@ def _transition(
     packed: Array,
     key: jax.Array,
 ) -> Array:
+    # Code from the cache is never traced, and then NumPyro is not imported.
+    from numpyro.infer.hmc_util import IntegratorState, build_tree
+
+    from .integrator import Carried, adaptive_leapfrog
+
     # One array in and one out, because each costs microseconds to pass.
     position, gradient, momentum = packed[4:].reshape(3, -1)
     level, step_size, depth, halvings = packed[:4]
@@ -95,9 +99,9 @@ class Target:
         self, problem: Problem, reparam: StateReparam | None, preconditioner: Preconditioner
     ) -> None:
         self.problem, self.reparam, self.preconditioner = problem, reparam, preconditioner
-        self._padding = padding = Padding(problem)
+        self._padding = padding = padding_of(problem)
         padded = padding.problem, padding.reparam(reparam), padding.preconditioner(preconditioner)
-        self._arguments = jax.device_put(padded)
+        self._transition = _transition.bound(*padded)
         # Where the position, the gradient and the momentum stand in what is packed.
         self._places = (padding.places + padding.size * np.arange(3)[:, None]).ravel()
 
@@ -113,7 +117,7 @@ class Target:
         packed = np.zeros(4 + 3 * self._padding.size)
         packed[:4] = point.potential, *steps
         packed[4:][self._places] = np.concatenate([point.position, point.gradient, momentum])
-        result = np.asarray(_transition(*self._arguments, packed, key))
+        result = np.asarray(self._transition(packed, key))
         position, gradient = result[6:][self._places[: 2 * momentum.size]].reshape(2, -1)
         return ChainState(position, result[0], gradient), result[1:6]
 

@@ -2,6 +2,8 @@
 
 import copy
 import time
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +12,12 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayes_mice.arrays import Array, Arrays, Scalar
+from bayes_mice.compilation import compiled
 from bayes_mice.errors import InputError, require, whole_number
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.model.trajectory import REMOVAL_SD, RecordRun
-from bayes_mice.runtime import in_threads
+from bayes_mice.runtime import in_float64, in_threads
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.loading import uncalibrated
 from bayes_mice.study.study import Study
@@ -25,6 +28,7 @@ from .interop import plain_reparam, problem_of
 from .modes import descend
 from .posterior import posterior_groups
 from .problem import Problem
+from .space import Space
 
 STARTS = 8
 POINT_FIT = finding(
@@ -76,13 +80,17 @@ def _squares(problem: Problem, coordinates: Array) -> tuple[Scalar, Arrays]:
     return squares - 2 * REMOVAL_SD**2 * trajectory.catch_penalty, errors
 
 
-_squares_and_gradient = jax.jit(jax.value_and_grad(_squares, argnums=1, has_aux=True))
-_constrained = jax.jit(lambda space, coordinates: space.constrain(coordinates)[0])
+@partial(compiled, work="plain")
+def _squares_and_gradient(problem: Problem, coordinates: Array) -> Any:
+    return jax.value_and_grad(_squares, argnums=1, has_aux=True)(problem, coordinates)
+
+
+_constrained = compiled(Space.constrain, "plain")
 
 
 def _with_noise_sizes(problem: Problem, coordinates: np.ndarray) -> dict[str, np.ndarray]:
     """Each site's values (1, entry), with every noise at the root mean square of its errors."""
-    constrained = jax.device_get(_constrained(problem.space, coordinates))
+    constrained = jax.device_get(_constrained(problem.space, coordinates)[0])
     errors = jax.device_get(_squares_and_gradient(problem, coordinates)[0][1])
     noises = (PROCESS_NOISE, *(model.noise for model in problem.observations.values()))
     for site in problem.space.sites:
@@ -122,6 +130,7 @@ def _notes(study: Study, problem: Problem, squares: np.ndarray, best: np.ndarray
     return notes
 
 
+@in_float64
 def least_squares(study: Study, seed: int = 0) -> Fit:
     """Find the parameters that bring the model closest to the record.
 

@@ -9,8 +9,10 @@ from numpyro import distributions
 from numpyro.distributions import constraints
 
 from bayes_mice.arrays import Array
+from bayes_mice.errors import InputError
 from bayes_mice.model.trajectory import Trajectory
 from bayes_mice.progress import Progress, shown
+from bayes_mice.runtime import in_float64, jax_option, keep_float64
 from bayes_mice.study.study import Study
 
 from .interop import SiteLayout, layouts, pilot, plain_reparam, problem_of, quantities
@@ -72,6 +74,7 @@ def _simulate_tables(problem: Problem, trajectory: Trajectory) -> None:
         numpyro.deterministic(f"simulated_{kind}", jnp.moveaxis(table, -1, 0))
 
 
+@in_float64
 def numpyro_model(
     study: Study, seed: int = 0, *, guided: bool = True, quick: bool = False, progress: bool | Progress = True
 ) -> Callable[..., None]:
@@ -82,12 +85,14 @@ def numpyro_model(
     the same and mixes far better. Without it `innovation` is the process noise in sds, no pilot runs, and
     `Predictive` can draw from the prior.
     seed, quick, progress: as for `calibrate`, for the pilot run.
+    It turns on float64 for all of JAX, since your own sampler will run the model.
     Returns `model(simulate=False)`. It has a sample site for each prior, deterministic sites for the whole
     parameters and the states, and the factor `likelihood`. With `simulate=True` the factor gives way to
     `simulated_catch`, `simulated_index`, … (time, their axes), NaN where the record has no observation.
 
     >>> model = bm.numpyro_model(study, guided=False)
     """
+    keep_float64()
     problem = problem_of(study)
     reparam = plain_reparam(problem)
     if guided and problem.noisy:
@@ -96,6 +101,10 @@ def numpyro_model(
     priors = {name: _prior(layout) for name, layout in layouts(study).items()}
 
     def model(simulate: bool = False) -> None:
+        if not jax_option("enable_x64"):
+            raise InputError(
+                "this model needs float64, which has been turned off: call `numpyro.enable_x64()`"
+            )
         sites = {name: numpyro.sample(name, prior) for name, prior in priors.items()}
         trajectory, named = quantities(problem, None if simulate and not guided else reparam, sites)
         for name, value in named.items():

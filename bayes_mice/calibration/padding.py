@@ -7,6 +7,7 @@ all that comes out is cut.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -159,3 +160,9 @@ class Padding:
         return runs._replace(
             effort=effort, values=values, **{name: self.cut(getattr(runs, name)) for name in timed}
         )
+
+
+@functools.lru_cache(maxsize=8)
+def padding_of(problem: Problem) -> Padding:
+    """Made once for a problem, which a fit asks for many times."""
+    return Padding(problem)

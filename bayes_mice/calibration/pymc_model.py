@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable
 from bayes_mice.arrays import Arrays, Scalar
 from bayes_mice.errors import InputError, unknown
 from bayes_mice.progress import Progress, shown
+from bayes_mice.runtime import in_float64, keep_float64
 from bayes_mice.study.study import Study
 
 from .interop import SiteLayout, layouts, pilot, plain_reparam, problem_of, quantities
@@ -122,6 +123,7 @@ def _own_prior(
     return made
 
 
+@in_float64
 def pymc_model(
     study: Study,
     seed: int = 0,
@@ -135,6 +137,7 @@ def pymc_model(
 
     study: from `load`. seed, guided, quick, progress: as for `numpyro_model`.
     priors: by the name of a random variable, a function that makes a PyMC variable to take its place.
+    It turns on float64 for all of JAX, since your own sampler may run the model.
     Returns a `pm.Model` with a random variable for each prior, Deterministics for the whole parameters and
     the states, and the Potential `likelihood`, all on named dimensions.
 
@@ -143,6 +146,7 @@ def pymc_model(
     """
     if pytensor.config.floatX != "float64":
         raise InputError("PyTensor is set to float32, which the model cannot use: set its floatX to float64")
+    keep_float64()
     problem, own = problem_of(study), dict(priors or {})
     sites = layouts(study)
     replaceable = [name for name in sites if name != "innovation"]

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
 from bayes_mice.progress import Progress
+from bayes_mice.runtime import in_float64
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.study import Study
 
@@ -118,6 +119,7 @@ def _fit(
     return make_fit(origin.study, groups | {"sample_stats": stats}, sampler="pymc", findings=found, **record)
 
 
+@in_float64
 def fit_from_pymc(model: pm.Model, draws: object) -> Fit:
     """Turn the draws of your own `pm.sample` into a fit.
 

@@ -10,6 +10,7 @@ import xarray as xr
 from bayes_mice.arrays import Array, Arrays, Float
 from bayes_mice.errors import InputError
 from bayes_mice.model.trajectory import Trajectory
+from bayes_mice.runtime import in_float64
 from bayes_mice.study.study import Study
 
 from .posterior import QUANTILES, by_chain
@@ -97,6 +98,7 @@ def fitted_paths(fit: Fit) -> Arrays:
     return status_paths(study, fitted_trajectories(fit, problem, fit.size)[0])
 
 
+@in_float64
 def status_draws(fit: Fit) -> xr.Dataset:
     """What `Fit.status` gives."""
     paths = fitted_paths(fit)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
 from bayes_mice.arrays import Arrays, cases_first
+from bayes_mice.compilation import compiled
 from bayes_mice.model.trajectory import OneStep, RecordRun, Trajectory
 from bayes_mice.study.observations import model_parameters
 from bayes_mice.study.study import Study
 
-from .padding import Padding
+from .padding import Padding, padding_of
 from .problem import Problem
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ def posterior_draws(fit: Fit, most: int) -> tuple[Arrays, Arrays]:
     return {name: drawn[name] for name in values}, {name: np.moveaxis(drawn[name], 1, -1) for name in states}
 
 
-@jax.jit
+@partial(compiled, work="plain")
 def _implied(problem: Problem, held: Arrays, drawn: Arrays, states: Arrays) -> tuple[Trajectory, OneStep]:
     def one(drawn: Arrays, states: Arrays) -> tuple[Trajectory, OneStep]:
         run = RecordRun(problem, {name: value[..., None] for name, value in (held | drawn).items()})
@@ -56,7 +58,7 @@ def held_and_drawn(study: Study, values: Arrays, padding: Padding) -> tuple[Arra
 def fitted_trajectories(fit: Fit, problem: Problem, most: int = MOST_DRAWS) -> tuple[Trajectory, OneStep]:
     """Up to `most` of a fit's draws, from its stored parameters and states alone."""
     values, states = posterior_draws(fit, most)
-    padding = Padding(problem)
+    padding = padding_of(problem)
     held, drawn = held_and_drawn(fit.study, values, padding)
     trajectories, steps = jax.device_get(_implied(padding.problem, held, drawn, padding.states(states)))
     return padding.cut_trajectory(trajectories)._replace(values=values), padding.cut(steps)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,6 +12,7 @@ import xarray as xr
 
 from bayes_mice.advice.courses import in_years
 from bayes_mice.arrays import Array, Arrays
+from bayes_mice.compilation import compiled
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
@@ -35,7 +37,7 @@ CATCH_SLACK = 0.1
 _REVISED = 0.01
 
 
-@jax.jit
+@partial(compiled, work="plain")
 def _replayed(model: OperatingModel, procedure: Procedure, reports: StepReport) -> Arrays:
     """The procedure's standing (time, species, 1) at the start of each step, and of the one after them."""
     levers = model.levers(1)

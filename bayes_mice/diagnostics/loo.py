@@ -18,6 +18,7 @@ from bayes_mice.calibration.problem import Problem, build_problem
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.errors import InputError
 from bayes_mice.findings import finding
+from bayes_mice.runtime import in_float64
 from bayes_mice.study.study import Study
 from bayes_mice.wording import listed
 
@@ -161,6 +162,7 @@ def shared_order(studies: Mapping[str, Study]) -> list[np.ndarray]:
     return orders
 
 
+@in_float64
 def compare(fits: Mapping[str, Fit]) -> xr.Dataset:
     """Rank rival models of the same observations by how well they predict each from the earlier ones.
 

@@ -7,15 +7,16 @@ from functools import partial
 import jax
 import numpy as np
 
-from bayes_mice.arrays import Arrays
+from bayes_mice.arrays import Array, Arrays
+from bayes_mice.calibration.draw_by_draw import in_batches, map_first
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.forward_filter import deviation_sites, forward_filter
-from bayes_mice.calibration.padding import Padding
+from bayes_mice.calibration.padding import padding_of
 from bayes_mice.calibration.problem import Problem
 from bayes_mice.calibration.stored_draws import held_and_drawn, posterior_draws
+from bayes_mice.compilation import compiled
 from bayes_mice.model.kalman import Prediction
 from bayes_mice.model.scatter import AUTOCORRELATION
-from bayes_mice.runtime import compiled, in_threads
 
 Predictions = dict[str, Prediction]
 """Of the log observations by kind, each (draw, its axes, time)."""
@@ -23,16 +24,15 @@ Predictions = dict[str, Prediction]
 FEWEST_DRAWS, MOST_DRAWS = 100, 4000
 # In updates of one entry of a covariance: what a check may spend, and what an observation costs beside them.
 _BUDGET, _OVERHEAD = 1e9, 1500
-_BATCH = 10
 
 
 @partial(compiled, work="one draw")
-def _filter_batch(problem: Problem, held: Arrays, draws: tuple[Arrays, Arrays]) -> Predictions:
+def _filter_batch(problem: Problem, held: Arrays, draws: tuple[Arrays, Arrays], count: Array) -> Predictions:
     def one(draw: tuple[Arrays, Arrays]) -> Predictions:
         values = {name: value[..., None] for name, value in (held | draw[0]).items()}
         return forward_filter(problem, values, draw[1])
 
-    return jax.lax.map(one, draws)
+    return map_first(one, draws, count)
 
 
 def _affordable(problem: Problem, effort: float) -> int:
@@ -51,18 +51,9 @@ def one_step_predictions(fit: Fit, problem: Problem, effort: float = 1.0) -> Pre
     if not problem.observed:
         return {}
     values, states = posterior_draws(fit, _affordable(problem, effort))
-    padding = Padding(problem)
+    padding = padding_of(problem)
     (held, drawn), states = held_and_drawn(fit.study, values, padding), padding.states(states)
-    arguments, count = jax.device_put((padding.problem, held)), len(states["biomass"])
-
-    def batch(first: int) -> Predictions:
-        chosen = np.minimum(np.arange(first, first + _BATCH), count - 1)
-        draws = jax.tree.map(lambda array: np.asarray(array[chosen], float), (drawn, states))
-        return jax.tree.map(
-            lambda array: np.asarray(array)[: count - first], _filter_batch(*arguments, draws)
-        )
-
-    parts = [batch(0), *in_threads(batch, range(_BATCH, count, _BATCH))]
-    found: Predictions = padding.cut(jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts))
+    found = in_batches(_filter_batch.bound(padding.problem, held), (drawn, states), padding.cut)
+    count = len(states["biomass"])
     finite = np.isfinite(sum(one.log_density.reshape(count, -1).sum(axis=1) for one in found.values()))
     return jax.tree.map(lambda array: array[finite], found) if finite.mean() > 0.5 else {}

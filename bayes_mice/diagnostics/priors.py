@@ -14,6 +14,7 @@ from bayes_mice.calibration.posterior import QUANTILES
 from bayes_mice.calibration.problem import Problem
 from bayes_mice.calibration.space import Space
 from bayes_mice.calibration.stored_draws import posterior_draws
+from bayes_mice.compilation import compiled
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.findings import finding
 from bayes_mice.model.priors import PriorBlock
@@ -32,8 +33,8 @@ TIED = 0.9
 _SCORES = np.linspace(-5, 5, 101)
 
 
-@partial(jax.jit, static_argnums=0)
-def _values_of(model: Model, space: Space, constrained: Arrays) -> Arrays:
+@partial(compiled, work="plain", static=("model",))
+def _values_of(space: Space, constrained: Arrays, model: Model) -> Arrays:
     return jax.vmap(lambda one: space.reported(space.values(one), model.dynamics))(constrained)
 
 
@@ -95,7 +96,7 @@ def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:
         tuple(site for site in problem.space.sites if site.name in blocks), fixed, problem.space.owners, ()
     )
     constrained = draw_blocks(blocks, DRAWS, np.random.default_rng(0))
-    prior = named_columns(study, jax.device_get(_values_of(problem.model, space, constrained)))
+    prior = named_columns(study, jax.device_get(_values_of(space, constrained, model=problem.model)))
     varied = set(varying(prior))
     names = np.array([name for name in varying(posterior) if name in varied])
     raw = [np.array([columns[name] for name in names]).T for columns in (prior, posterior)]

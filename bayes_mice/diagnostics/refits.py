@@ -47,7 +47,6 @@ def _sound(verdict: Verdict) -> bool:
 
 def refit(study: Study, problem: Problem, seed: Sequence[int], quick: bool = False) -> Refit:
     """A brief fit; then, if that mixed badly and this is no `quick` look, the study's full one."""
-    runtime.configure()
     drawn, random = None, np.random.default_rng(list(seed))
     for plan in (QUICK,) if quick else (BRIEF, plan_of(study, False)):
         try:

@@ -14,6 +14,7 @@ from bayes_mice.findings import finding
 from bayes_mice.forecasting.cutting import FEWEST_YEARS, spare_years
 from bayes_mice.model.trajectory import Trajectory
 from bayes_mice.progress import Progress, shown
+from bayes_mice.runtime import in_float64
 from bayes_mice.wording import listed
 
 from . import backtest, hindcast, predictive, recovery, retrospective
@@ -53,6 +54,7 @@ def _marked(fit: Fit, checks: dict[str, xr.Dataset], quick: bool = False) -> dic
     return checks
 
 
+@in_float64
 def fit_checks(fit: Fit) -> dict[str, xr.Dataset]:
     """Make the checks that need no refit.
 
@@ -123,6 +125,7 @@ def _peel_checks(fit: Fit, refitter: Refitter, fitted: Trajectory, asked: int) -
     }
 
 
+@in_float64
 def diagnose(
     fit: Fit,
     *,

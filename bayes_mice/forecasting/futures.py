@@ -12,6 +12,7 @@ from bayes_mice.errors import require
 from bayes_mice.findings import finding
 from bayes_mice.futures.futures import Futures, sample_futures
 from bayes_mice.futures.noise import GROUP, derived_seed
+from bayes_mice.runtime import in_float64
 from bayes_mice.wording import percent
 
 from .schedule import FishingSchedule, TidySource, read_schedule
@@ -46,6 +47,7 @@ def under_schedule(fit: Fit, schedule: FishingSchedule, n: int, seed: int) -> tu
     return futures, futures.gather(chunks, parts)
 
 
+@in_float64
 def forecast(
     fit: Fit,
     catch: TidySource | None = None,

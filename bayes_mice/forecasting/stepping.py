@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayes_mice.arrays import Array, Arrays, Bool, Float
+from bayes_mice.compilation import compiled
 from bayes_mice.futures.batch import Batch
 from bayes_mice.model.controls import Fishing
 from bayes_mice.model.drift import Drift
@@ -16,7 +17,6 @@ from bayes_mice.model.observation import Observed
 from bayes_mice.model.scatter import AUTOCORRELATION, LAST_ERROR
 from bayes_mice.model.trajectory import LARGEST_REMOVAL, History, Trajectory
 from bayes_mice.model.transition import SMALLEST_BIOMASS, Transition
-from bayes_mice.runtime import compiled
 from bayes_mice.study.drivers import season_of
 from bayes_mice.study.study import Study
 

@@ -18,6 +18,7 @@ from bayes_mice.findings import Finding, HasFindings
 from bayes_mice.model.algebra import Tree
 from bayes_mice.model.controls import Control, HarvestRate
 from bayes_mice.model.variables import FIRST_DEFAULTS
+from bayes_mice.runtime import in_float64
 from bayes_mice.study.controls import RECENT_YEARS, with_history
 from bayes_mice.study.monitoring import MonitoredSeries
 from bayes_mice.study.schema import MAX_FUTURES, FleetSpec, TrialSpec
@@ -322,6 +323,7 @@ class Futures(HasFindings):
         }
 
     @cached_property
+    @in_float64
     def data(self) -> xr.Dataset:
         """The futures as a Dataset: parameters, starting biomass, temperature, oil and noise, by `future`."""
         scatter = len(self.study.fleets) if self.fits[0].study.process.catch_scatter else 0
@@ -386,6 +388,7 @@ class Futures(HasFindings):
         )
 
 
+@in_float64
 def sample_futures(
     fit: Fit | Sequence[Fit],
     n: int = 4000,

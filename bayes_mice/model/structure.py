@@ -10,9 +10,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from bayes_mice.arrays import Arrays
+from bayes_mice.compilation import Static
 from bayes_mice.deferred import jax
 from bayes_mice.errors import InputError, unknown
-from bayes_mice.runtime import Static
 
 from .drift import GEAR
 from .dynamics import Dynamics, Values

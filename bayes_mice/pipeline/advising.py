@@ -9,6 +9,7 @@ from bayes_mice.advice.catch_options import catch_options
 from bayes_mice.advice.summary import caveats
 from bayes_mice.futures.futures import Futures, sample_futures
 from bayes_mice.progress import Progress, shown
+from bayes_mice.runtime import in_float64
 from bayes_mice.storage.contents import Contents, read_contents
 from bayes_mice.storage.csv_tables import advice_tables
 from bayes_mice.storage.folder import ADVICE_FILES, ADVICE_PAGE, readable, writing
@@ -29,6 +30,7 @@ def saved_futures(
     return contents, sample_futures([fit, *contents.rivals.values()], n, seed, weights=weights, years=years)
 
 
+@in_float64
 def advise_saved(
     saved: Place,
     catches: Sequence[float] | None = None,

@@ -11,7 +11,7 @@ from bayes_mice.forecasting.cutting import FEWEST_YEARS, Split, cut_step, split
 from bayes_mice.forecasting.results import Attempt, Backtest, Design, gather_backtest
 from bayes_mice.forecasting.trial import run_trial
 from bayes_mice.progress import Progress, shown
-from bayes_mice.runtime import versions
+from bayes_mice.runtime import in_float64, versions
 from bayes_mice.storage.fingerprints import digest, fit_recipe, study_id
 from bayes_mice.storage.saving import Place
 from bayes_mice.storage.stock_folder import stamped_json, writing_stocks
@@ -74,6 +74,7 @@ def _files(result: Backtest) -> dict[str, bytes]:
     }
 
 
+@in_float64
 def backtest(
     source: StockSource,
     years: int = 5,

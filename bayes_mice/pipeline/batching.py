@@ -15,7 +15,7 @@ from bayes_mice.calibration.nuts import calibrate_numpyro
 from bayes_mice.errors import InputError, one_of, whole_number
 from bayes_mice.findings import Finding
 from bayes_mice.progress import Progress, shown
-from bayes_mice.runtime import versions
+from bayes_mice.runtime import in_float64, versions
 from bayes_mice.storage.fingerprints import digest, fit_recipe, study_id
 from bayes_mice.storage.fits import fit_to_bytes
 from bayes_mice.storage.saving import Place, open_fit
@@ -71,6 +71,7 @@ def _files(result: StockBatch, marks: Mapping[str, bool], about: Mapping[str, ob
     }
 
 
+@in_float64
 def batch(
     table: TableSource,
     out: Place | None = None,

@@ -10,6 +10,7 @@ from bayes_mice.calibration.fit import Fit
 from bayes_mice.dynamics import BUILT_IN
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.progress import Progress, shown
+from bayes_mice.runtime import in_float64
 from bayes_mice.storage import contents as stored
 from bayes_mice.storage.contents import Contents
 from bayes_mice.storage.folder import REPORT, Folder, readable, writing
@@ -41,6 +42,7 @@ def _as_fitted(fit: Fit, seed: int | None, quick: bool) -> tuple[int, bool]:
     return int(fit.tree.attrs["seed"]) if seed is None else seed, quick or bool(fit.tree.attrs["quick"])
 
 
+@in_float64
 def run(
     study: Study | Place,
     out: Place | None = None,
@@ -78,6 +80,7 @@ def run(
     return contents.results
 
 
+@in_float64
 def calibrate_into(
     study: Study, out: Place, how: Fitting, *, fresh: bool = False, progress: bool | Progress = True
 ) -> Contents:
@@ -88,6 +91,7 @@ def calibrate_into(
     return contents
 
 
+@in_float64
 def evaluate_saved(
     saved: Place,
     out: Place | None = None,
@@ -123,6 +127,7 @@ def evaluate_saved(
     return contents.results
 
 
+@in_float64
 def diagnose_saved(
     saved: Place,
     *,
@@ -146,6 +151,7 @@ def diagnose_saved(
     return contents
 
 
+@in_float64
 def report_saved(saved: Place, *, dynamics: Dynamics | None = None) -> Contents:
     """Write a folder's `report.html` again from its other files."""
     with writing(readable(saved)) as folder:

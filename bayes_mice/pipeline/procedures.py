@@ -12,6 +12,7 @@ from bayes_mice.calibration.fit import Fit
 from bayes_mice.errors import InputError, one_of
 from bayes_mice.futures.futures import sample_futures
 from bayes_mice.progress import shown
+from bayes_mice.runtime import in_float64
 from bayes_mice.storage.contents import Contents
 from bayes_mice.storage.csv_tables import mse_tables
 from bayes_mice.storage.folder import MSE_FILES, MSE_PAGE, PROCEDURES, readable, writing
@@ -44,6 +45,7 @@ def _chosen(
     return chosen
 
 
+@in_float64
 def mse_saved(
     saved: Place,
     *,
@@ -85,6 +87,7 @@ def mse_saved(
     return contents, tested
 
 
+@in_float64
 def apply_saved(saved: Path, tables: str, strategy: str | None) -> tuple[SavedProcedures, str, xr.Dataset]:
     """What was saved, the name of the procedure that is applied, and its limits for this year."""
     tested = read_procedures(saved)

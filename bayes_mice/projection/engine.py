@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayes_mice.arrays import Array, Arrays, Bool, Float, Int, PerControl, PerSpecies
+from bayes_mice.compilation import Static, compiled
 from bayes_mice.errors import InputError
 from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Chunk, Futures
@@ -18,7 +19,6 @@ from bayes_mice.model.drift import CATCHABILITY
 from bayes_mice.model.dynamics import State
 from bayes_mice.model.structure import Model
 from bayes_mice.model.transition import Transition
-from bayes_mice.runtime import Static, compiled
 from bayes_mice.study.accounts import Accounts, population
 from bayes_mice.study.drivers import season_of
 from bayes_mice.study.fleet_costs import FleetCosts

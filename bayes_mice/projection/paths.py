@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.arrays import Array, Arrays, PerSpecies, cases_first
+from bayes_mice.compilation import compiled
 from bayes_mice.findings import as_attributes
 from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Chunk, Futures
@@ -94,7 +95,7 @@ def baseline(model: OperatingModel, batch: Batch) -> Arrays:
     }
 
 
-_baseline = jax.jit(baseline)
+compiled_baseline = compiled(baseline, "plain")
 
 
 def snapshot_of(paths: xr.Dataset) -> Snapshot:
@@ -174,7 +175,7 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
             for name, driver in (("temperature", study.climate), ("oil", study.oil))
             if driver.given
         }
-        return jax.device_get(kept | given | _baseline(model, batch) | {"final_biomass": final})
+        return jax.device_get(kept | given | compiled_baseline(model, batch) | {"final_biomass": final})
 
     chunks = futures.chunks()
     parts = [run(chunks[0]), *in_threads(run, chunks[1:])]

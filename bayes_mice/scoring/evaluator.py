@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from bayes_mice.arrays import PerSpecies
+from bayes_mice.compilation import compiled
 from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Chunk, Futures
 from bayes_mice.projection.engine import (
@@ -20,7 +21,7 @@ from bayes_mice.projection.engine import (
 )
 from bayes_mice.projection.extrapolation import projection_findings
 from bayes_mice.projection.strategy import Strategy
-from bayes_mice.runtime import compiled, cores
+from bayes_mice.runtime import cores
 from bayes_mice.study.goals import Goal
 from bayes_mice.workers import distribute
 

@@ -9,6 +9,7 @@ from bayes_mice.arrays import Bool
 from bayes_mice.errors import InputError
 from bayes_mice.findings import findings_in
 from bayes_mice.projection.paths import snapshot_of
+from bayes_mice.runtime import in_float64
 from bayes_mice.study.goals import Goal
 from bayes_mice.study.indicators import Snapshot
 
@@ -67,6 +68,7 @@ def _streak(flags: np.ndarray) -> np.ndarray:
     return np.logical_and.accumulate(flags, axis=-2).sum(axis=-2)
 
 
+@in_float64
 def viability(paths: xr.Dataset, goals: Goal | Iterable[Goal] | Mapping[str, Goal]) -> Viability:
     """Judge projected paths against goals.
 

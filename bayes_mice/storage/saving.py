@@ -19,6 +19,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.preflight import BASE
 from bayes_mice.progress import Progress, silent
+from bayes_mice.runtime import in_float64
 
 from .contents import Contents, read_contents, write_contents
 from .fits import fit_to_bytes, read_fit
@@ -71,6 +72,7 @@ def _holds_our_own(path: Path) -> bool:
     return stored.get("content") == "fit" and bool(check_format(stored.get("format"), path))
 
 
+@in_float64
 def save(made: Fit | Results, out: Place) -> None:
     """Write to disk, as `run` would. Returns nothing.
 
@@ -102,6 +104,7 @@ def save(made: Fit | Results, out: Place) -> None:
     write_whole(path, content)
 
 
+@in_float64
 def open_fit(
     saved: Place, *, dynamics: Dynamics | None = None, strategies: Mapping[str, object] | None = None
 ) -> Fit:
@@ -119,6 +122,7 @@ def open_fit(
     return read_fit(path if path.is_file() else readable(path) / FIT, dynamics, strategies)
 
 
+@in_float64
 def open_results(
     saved: Place, *, dynamics: Dynamics | None = None, strategies: Mapping[str, object] | None = None
 ) -> Results:

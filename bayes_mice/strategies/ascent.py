@@ -4,6 +4,7 @@ Each step is `free ← clip(free + rate × pace × Adam(gradient))`. Under a flo
 on that term follows `λ ← λ × exp(floor − robustness)`. docs/optimiser.md gives the reasons and the sources.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ import numpy as np
 import optax
 
 from bayes_mice.arrays import Array, Scalar
+from bayes_mice.compilation import compiled
 from bayes_mice.projection.engine import errors_for
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.scoring.evaluator import Evaluator
@@ -40,7 +42,7 @@ class Phase(NamedTuple):
         return objective._replace(temperature=temperature, focus=focus)
 
 
-@jax.jit
+@partial(compiled, work="plain")
 def _adam_step(
     family: Family, candidate: Candidate, state: optax.OptState, gradient: list[Array], rate: float
 ) -> tuple[Candidate, optax.OptState, Strategy]:

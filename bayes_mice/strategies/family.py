@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import jax
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayes_mice.arrays import Array, Arrays, Bool, Float, Int, Scalar
+from bayes_mice.compilation import compiled
 from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.study.strategy_schema import OptimizedSpec
@@ -186,7 +188,7 @@ def build_family(futures: Futures, spec: OptimizedSpec, horizon: int) -> Strateg
     )
 
 
-@jax.jit
+@partial(compiled, work="plain")
 def build(family: Family, candidate: Candidate) -> Strategy:
     """A family's member, compiled."""
     return family.build(candidate)

@@ -9,16 +9,16 @@ As τ → 0, p times that term tends to the log of robustness. docs/optimiser.md
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from bayes_mice.arrays import Array, Float, Scalar
+from bayes_mice.compilation import compiled
 from bayes_mice.futures.batch import Batch
 from bayes_mice.projection.engine import ManagementErrors, OperatingModel, simulate
 from bayes_mice.projection.strategy import Strategy
-from bayes_mice.runtime import compiled
 from bayes_mice.scoring.recorders import Ratios
 
 
@@ -81,6 +81,7 @@ def smooth_objective(
     return value, metrics
 
 
-value_and_gradient = compiled(
-    jax.value_and_grad(smooth_objective, has_aux=True, allow_int=True), static_argnames="by_time"
-)
+@functools.partial(compiled, static=("by_time",))
+def value_and_gradient(*arguments: Any, **named: Any) -> tuple[tuple[Scalar, Metrics], Strategy]:
+    """Of `smooth_objective`, in the strategy's arrays."""
+    return jax.value_and_grad(smooth_objective, has_aux=True, allow_int=True)(*arguments, **named)

@@ -14,6 +14,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.futures.futures import Futures
 from bayes_mice.progress import Progress, silent
 from bayes_mice.projection.strategy import Strategy
+from bayes_mice.runtime import in_float64
 from bayes_mice.scoring.criteria import as_goals
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
@@ -54,6 +55,7 @@ class Optimum:
     section: SectionKeys
 
     @cached_property
+    @in_float64
     def viability(self) -> Viability:
         futures, spec = self.futures, self.spec
         score = Evaluator(futures, self.goals, spec.discount_rate).score(self.strategy, warned=True)
@@ -75,6 +77,7 @@ class Optimum:
         return objective_value(self.spec.kind, self.viability)
 
     @property
+    @in_float64
     def plan(self) -> xr.DataArray:
         """The controls (time, control_name, scenario); for a rule, at the signals' recent levels.
 
@@ -87,6 +90,7 @@ class Optimum:
         return plan_table(self.futures, self.strategy)
 
     @property
+    @in_float64
     def rule(self) -> pd.DataFrame | None:
         """How a feedback or hockey-stick rule responds; None for a plan."""
         return rule_table(self.futures, self.strategy)

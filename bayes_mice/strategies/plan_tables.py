@@ -1,5 +1,6 @@
 """A strategy in a form that a manager can read: its levels by date, and its response to each signal."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_mice.arrays import Array, Float, PerControl
+from bayes_mice.compilation import compiled
 from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.engine import OperatingModel, operating_model, traceable
 from bayes_mice.projection.paths import project
@@ -25,7 +27,7 @@ def unlimited(strategy: Strategy) -> Strategy:
     return strategy.inner if isinstance(strategy, Limited) else strategy
 
 
-@jax.jit
+@partial(compiled, work="plain")
 def _decisions(
     model: OperatingModel, strategy: Strategy, drivers: Float[Array, "2"]
 ) -> Float[Array, "time control scenario"]:
@@ -43,7 +45,7 @@ def _decisions(
     return jax.lax.scan(step, strategy.init(levers), timeline)[1]
 
 
-@jax.jit
+@partial(compiled, work="plain")
 def _limits(model: OperatingModel, rule: QuotaRule) -> Float[Array, "time quota"]:
     levers = model.levers(1)
     index = jnp.ones((len(levers.species), 1))

@@ -1,7 +1,7 @@
 """Strategies that limit the catch, built from their sections of the study file."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_mice.arrays import Array, Float, PerControl
 from bayes_mice.calibration.status import has_reference_points
+from bayes_mice.compilation import compiled
 from bayes_mice.errors import InputError
 from bayes_mice.futures.batch import Batch, recent_biomass
 from bayes_mice.futures.futures import Futures
@@ -35,7 +36,7 @@ _INTERIM_FUTURES = 2048
 YearlyCatch = Float[np.ndarray, "species fleet"]
 
 
-@jax.jit
+@partial(compiled, work="plain")
 def first_catches(
     model: OperatingModel, batch: Batch, levels: PerControl
 ) -> Float[Array, "season species fleet case"]:

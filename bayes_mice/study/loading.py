@@ -13,6 +13,7 @@ from bayes_mice.findings import Finding, finding
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.model.options import ModelSpec
 from bayes_mice.model.structure import common_names
+from bayes_mice.runtime import in_float64
 from bayes_mice.tables.folder import TABLE_SUFFIXES
 
 from .assembly import assemble, collecting
@@ -89,6 +90,7 @@ def _with_own(
     return listed | {name: {"kind": "custom", "name": name} for name in own if name not in known}
 
 
+@in_float64
 def load(
     source: str | os.PathLike[str] | Study | None = None,
     *,

@@ -16,11 +16,17 @@ Made = TypeVar("Made")
 
 
 def _installed(group: str) -> dict[str, EntryPoint]:
-    # Their modules may make arrays as they are imported.
-    runtime.configure()
     return {point.name: point for point in entry_points(group=f"bayes_mice.{group}")}
 
 
+def _loaded(point: EntryPoint) -> Any:
+    # Its module may make arrays as it is imported.
+    runtime.configure()
+    with runtime.float64():
+        return point.load()
+
+
+@runtime.in_float64
 def _construct(
     factory: Callable[..., Made], options: dict[str, Any], place: str, other_keys: tuple[str, ...] = ()
 ) -> Made:
@@ -45,7 +51,7 @@ def find_dynamics(model: ModelSpec) -> Dynamics:
             "pass the object as `dynamics=`, or install the package that registers it under the entry point "
             "group `bayes_mice.dynamics`"
         )
-    factory = BUILT_IN.get(model.dynamics) or installed[model.dynamics].load()
+    factory = BUILT_IN.get(model.dynamics) or _loaded(installed[model.dynamics])
     return _construct(factory, dict(model.model_extra or {}), "model", tuple(ModelSpec.model_fields))
 
 
@@ -58,4 +64,4 @@ def find_strategy(name: str, options: dict[str, Any]) -> Any:
             f"the strategy '{name}' is not installed{hint}: pass the object as `strategies={{'{name}': …}}`, "
             "or install the package that registers it under the entry point group `bayes_mice.strategies`"
         )
-    return _construct(installed[name].load(), options, f"strategy {name}")
+    return _construct(_loaded(installed[name]), options, f"strategy {name}")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_mice.arrays import Float, Int
+from bayes_mice.compilation import Static
 from bayes_mice.findings import Finding, HasFindings
 from bayes_mice.model.controls import Control
 from bayes_mice.model.depletion import DepletionPriors
@@ -18,7 +19,6 @@ from bayes_mice.model.options import ProcessSpec
 from bayes_mice.model.past import Past
 from bayes_mice.model.structure import Model, build_model
 from bayes_mice.model.variables import Resolved, Variable
-from bayes_mice.runtime import Static
 from bayes_mice.tables import Record, Table, table_to_csv
 from bayes_mice.wording import STEP_NAMES
 

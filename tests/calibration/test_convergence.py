@@ -1,9 +1,13 @@
 import arviz as az
 import numpy as np
+import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import signal
 
-from bayes_mice.calibration.convergence import judge, mixing
+from bayes_mice.calibration.convergence import judge
+from bayes_mice.calibration.mixing import mixing
 
 NAMES, SMOOTH = ["r", "K", "q"], np.zeros((4, 1000), dtype=bool)
 
@@ -13,14 +17,39 @@ def chains(correlation=0.0):
     return signal.lfilter([1], [1, -correlation], noise, axis=1)
 
 
-def test_the_diagnostics_agree_with_arviz():
-    draws = np.exp(chains(0.7) + 0.2 * np.arange(4)[:, None, None] * [0, 1, 0])
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    seed=st.integers(0, 10**6),
+    shape=st.tuples(st.integers(2, 4), st.integers(20, 301)),
+    correlation=st.floats(-0.9, 0.99),
+    apart=st.sampled_from([0, 0.2, 2]),
+)
+def test_the_diagnostics_are_those_of_arviz_with_and_without_ties(seed, shape, correlation, apart):
+    noise = np.random.default_rng(seed).standard_normal(shape)
+    smooth = signal.lfilter([1], [1, -correlation], noise) + apart * np.arange(shape[0])[:, None]
+    low, high = np.quantile(smooth, [0.3, 0.9])
+    draws = np.stack([np.exp(smooth), smooth > low, np.minimum(smooth, high), smooth.round()], axis=-1)
     dataset, ours = xr.Dataset({"x": (("chain", "draw", "entry"), draws)}), mixing(draws)
-    np.testing.assert_allclose(ours.rhat, az.rhat(dataset)["x"], atol=1e-4)
-    np.testing.assert_allclose(ours.ess_bulk, az.ess(dataset, method="bulk")["x"], rtol=0.05)
+    # Where no chain moves, both divide by a rounding error.
+    theirs = np.minimum(az.rhat(dataset)["x"], 1e6)
+    np.testing.assert_allclose(np.minimum(ours.rhat, 1e6), theirs, rtol=1e-6)
+    np.testing.assert_allclose(ours.ess_bulk, az.ess(dataset, method="bulk")["x"], rtol=1e-6)
     np.testing.assert_allclose(
-        ours.ess_tail, az.ess(dataset, method="tail", prob=(0.05, 0.95))["x"], rtol=0.05
+        ours.ess_tail, az.ess(dataset, method="tail", prob=(0.05, 0.95))["x"], rtol=1e-6
     )
+
+
+def test_independent_draws_with_ties_have_converged():
+    draws = chains()
+    draws[..., 0], draws[..., 1] = draws[..., 0] > 0.5, np.minimum(draws[..., 1], 1.28)
+    assert judge(draws, NAMES, SMOOTH).converged
+
+
+@pytest.mark.parametrize("value", [1.0, np.nan])
+def test_a_quantity_that_never_moves_or_is_no_number_has_not_converged(value):
+    draws = chains()
+    draws[..., 1] = value
+    assert "on K (inf)" in str(judge(draws, NAMES, SMOOTH))
 
 
 def test_independent_draws_have_converged():

@@ -17,6 +17,7 @@ from bayes_mice.analysis.outcomes import (
     quantiles,
 )
 from bayes_mice.arrays import Array, Bool, Float
+from bayes_mice.compilation import compiled
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.futures.futures import Chunk, Futures
 from bayes_mice.model.controls import Effort
@@ -24,7 +25,6 @@ from bayes_mice.model.dynamics import Values
 from bayes_mice.model.process import Drivers
 from bayes_mice.model.structure import Model
 from bayes_mice.model.transition import Transition
-from bayes_mice.runtime import compiled
 from bayes_mice.study import indicators
 from bayes_mice.study.accounts import Accounts
 from bayes_mice.study.ledger import Ledger
@@ -52,9 +52,9 @@ class Steady(NamedTuple):
     income: Float[Array, "stock case"]
 
 
-@partial(compiled, static_argnames="model")
+@partial(compiled, static=("model",))
 def _steady(
-    model: Model, values: Values, accounts: Accounts, usual: Array, drivers: Array, stocks: Array
+    values: Values, accounts: Accounts, usual: Array, drivers: Array, stocks: Array, model: Model
 ) -> Steady:
     transition = Transition(model, values)
 
@@ -109,7 +109,7 @@ def _roots(futures: Futures, chunk: Chunk, factors: list[float], largest_multipl
     roots = []
     for temperature in study.climate.mean[-1]:
         drivers = np.nan_to_num([temperature, oil])
-        steady = _steady(model, batch.values, study.accounts, usual, drivers, stocks)
+        steady = _steady(batch.values, study.accounts, usual, drivers, stocks, model=model)
         roots.append([_root(jax.device_get(steady), stocks, factor) for factor in factors])
     return np.array(roots)
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from bayes_mice.arrays import Array, Bool, Float, Int
+from bayes_mice.compilation import compiled
 from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Futures
 from bayes_mice.futures.monitoring import Monitoring
@@ -30,7 +30,7 @@ from .gaussian import Beliefs, Wander
 # An estimate of a parameter stays within this many posterior sds, and that of a stock within these logs.
 _FARTHEST_SDS, _STOCK_RANGE = 5.0, np.array([-15.0, 10.0])
 _NUDGE, _NO_EFFECT = 0.1, 1e-10
-_implied = jax.jit(Estimator.implied)
+_implied = compiled(Estimator.implied, "plain")
 
 
 class _Unknown(NamedTuple):

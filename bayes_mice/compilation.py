@@ -1,0 +1,269 @@
+"""Compiled functions that a later process need neither trace nor compile.
+
+The cache holds two kinds of entry. An executable is kept under the hash of its lowered code, which is right
+for any function. A shortcut leads to it from the shapes and the structure of the arguments, and so spares the
+tracing. There is a shortcut only where all the traced code is this package's, whose source is in its key.
+"""
+
+import contextlib
+import copy
+import dataclasses
+import functools
+import hashlib
+import os
+import pickle
+import threading
+import types
+from collections.abc import Callable, Hashable, Sequence
+from pathlib import Path
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from bayes_mice.code_cache import CodeCache, cache_folder
+from bayes_mice.deferred import jax
+from bayes_mice.runtime import Result, jax_option, versions
+
+_CPU_OPTIONS: dict[str, dict[str, Any]] = {
+    # Vectors as wide as the processor has; no library kernels or threads for arrays this small; and
+    # optimisation barriers kept until loops are fused, which rules out compiling a small loop as one kernel.
+    "many futures": {
+        "xla_cpu_prefer_vector_width": 512,
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_cpu_multi_thread_eigen": False,
+        "xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting",
+    },
+    # The older code generator, where JAX still has it, compiles a third faster and runs a draw as fast.
+    "one draw": {"xla_cpu_use_fusion_emitters": False},
+    "plain": {},
+}
+
+
+@functools.cache
+def _compiler_options(work: str) -> dict[str, Any]:
+    """Those of our options for a kind of work that this JAX knows."""
+    known = {}
+    for name, value in _CPU_OPTIONS[work].items() if jax.default_backend() == "cpu" else ():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(jax.lax.optimization_barrier).lower(1.0).compile({name: value})
+            known[name] = value
+    return known
+
+
+class Static:
+    """A user's object as a constant of compiled code. Two are equal while their content is.
+
+    So an equal object compiles nothing, and an edited one is never served the old code.
+    """
+
+    def __init__(self, value: object) -> None:
+        import cloudpickle
+
+        # A class that can be imported is pickled by its name alone, so its members are added.
+        members = [
+            (member, getattr(member, "__code__", None))
+            for kind in type(value).__mro__
+            for name, member in vars(kind).items()
+            if not name.startswith(("__", "_abc_"))
+        ]
+        try:
+            self._value, self._content = copy.copy(value), (type(value), cloudpickle.dumps((value, members)))
+        except Exception:
+            # What cannot be read is taken to have changed.
+            self._value, self._content = value, (type(value), os.urandom(16))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._value, name)
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Static) and other._content == self._content
+
+
+class _ForeignCode(Exception):
+    """Code of somebody else's, which may read anything while it is traced."""
+
+
+def _spelled(value: object) -> object:
+    """Plain data whose `repr` is the same in every process, and differs wherever the values do."""
+    if value is None or isinstance(value, bool | int | float | str | bytes | np.number | np.bool_):
+        return value
+    if isinstance(value, type | types.FunctionType):
+        return _name(value)
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return value.shape, value.dtype.str, value.tobytes()
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        return _spelled(value.node_data()), [_spelled(child) for child in value.children()]
+    kind = _name(type(value))
+    if isinstance(value, Static):
+        return _spelled(value._value)
+    if isinstance(value, tuple | list):
+        return kind, [_spelled(part) for part in value]
+    if isinstance(value, dict):
+        return kind, [_spelled(item) for item in value.items()]
+    if dataclasses.is_dataclass(value):
+        return kind, _spelled({one.name: getattr(value, one.name) for one in dataclasses.fields(value)})
+    if type(value).__module__ == "builtins" or not hasattr(value, "__dict__"):
+        raise _ForeignCode
+    return kind, _spelled(vars(value))
+
+
+def _name(code: type | types.FunctionType) -> str:
+    ours = code.__module__.partition(".")[0] in ("bayes_mice", "builtins", "optax")
+    if not ours or "<" in code.__qualname__:
+        raise _ForeignCode
+    return f"{code.__module__}.{code.__qualname__}"
+
+
+def _hash(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:40]
+
+
+@functools.cache
+def _source() -> str:
+    """A hash of the package's code, and of the versions of the libraries that it traces."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return _hash(versions(), [hashlib.sha256(path.read_bytes()).hexdigest() for path in files])
+
+
+@functools.cache
+def _machine() -> str | None:
+    """A hash of all that the compiler's output depends on; None where the processor cannot be told."""
+    import jaxlib
+    from jaxlib import xla_client
+
+    device = jax.devices()[0]
+    try:
+        processor = xla_client.get_topology_for_devices([device]).fingerprint()
+    except (AttributeError, jax.errors.JaxRuntimeError):
+        return None
+    compiler = versions()["python"], versions()["jax"], jaxlib.__version__, device.client.platform_version
+    return _hash(processor, device.device_kind, compiler, os.environ.get("XLA_FLAGS"), _CPU_OPTIONS)
+
+
+def _cache() -> CodeCache | None:
+    """None where it is off, or where the user has given JAX a cache of its own."""
+    folder = cache_folder()
+    return CodeCache(folder) if folder and not jax_option("compilation_cache_dir") and _machine() else None
+
+
+def _load(cache: CodeCache, key: str) -> Any:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    if (stored := cache.read(key)) is None:
+        return None
+    try:
+        code, arguments, results = stored
+        return deserialize_and_load(code, arguments, results, execution_devices=jax.devices()[:1])
+    except Exception:
+        cache.drop(key)
+        return None
+
+
+def _store(cache: CodeCache, key: str, executable: Any) -> None:
+    from jax.experimental.serialize_executable import serialize
+
+    # Not every backend or program can be serialised.
+    with contextlib.suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError, pickle.PickleError):
+        cache.write(key, serialize(executable))
+
+
+class _Program(NamedTuple):
+    """An executable of flat arrays, and the structure of its result."""
+
+    executable: Callable[..., Sequence[Any]]
+    result: Any
+
+    def run(self, leaves: Sequence[Any]) -> Any:
+        return self.result.unflatten(self.executable(*leaves))
+
+
+class Compiled(Generic[Result]):
+    """Like `jax.jit`, with our compiler options for a kind of `work`, and our cache.
+
+    static: the names of keyword arguments that are constants. programs: those in memory.
+    """
+
+    def __init__(self, function: Callable[..., Result], work: str, static: tuple[str, ...]) -> None:
+        self._function, self._work, self._static = function, work, static
+        self.programs: dict[Hashable, _Program] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def __call__(self, *arguments: object, **named: object) -> Result:
+        constants = tuple((name, named.pop(name)) for name in self._static if name in named)
+        leaves, tree = jax.tree.flatten((arguments, named))
+        if jax_option("disable_jit") or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            return self._function(*arguments, **named, **dict(constants))
+        return self._program(tree, constants, leaves).run(leaves)
+
+    def bound(self, *leading: object) -> Callable[..., Result]:
+        """For many quick calls. The first arguments are fixed, and the others must keep their shapes."""
+        if jax_option("disable_jit"):
+            return functools.partial(self, *leading)
+        fixed = jax.device_put(jax.tree.leaves(leading))
+        program: _Program | None = None
+
+        def call(*others: object) -> Result:
+            nonlocal program
+            leaves = fixed + jax.tree.leaves(others)
+            program = program or self._program(jax.tree.structure(((*leading, *others), {})), (), leaves)
+            return program.run(leaves)
+
+        return call
+
+    def _program(self, tree: Any, constants: tuple, leaves: Sequence[Any]) -> _Program:
+        assert jax_option("enable_x64"), "every way into the package must be marked `in_float64`"
+        signature = tree, constants, tuple(map(jax.typeof, leaves))
+        if (program := self.programs.get(signature)) is None:
+            with self._locks.setdefault(signature, threading.Lock()):
+                program = self.programs.get(signature) or self._prepare(*signature)
+                self.programs[signature] = program
+        return program
+
+    def _prepare(self, tree: Any, constants: tuple, kinds: Sequence[Any]) -> _Program:
+        cache, shortcut = _cache(), None
+        shapes = [(kind.shape, str(kind.dtype), kind.weak_type) for kind in kinds]
+        with contextlib.suppress(_ForeignCode):
+            call = _spelled((self._function, self._work, tree, constants)), shapes
+            shortcut = cache and f"shortcut-{_hash(_source(), _machine(), call)}"
+        if cache and shortcut and (known := cache.read(shortcut)) and (executable := _load(cache, known[0])):
+            return _Program(executable, known[1])
+
+        lowered, result = self._lower(tree, constants, kinds)
+        # A callback is an address in this process.
+        if cache is None or "callback" in (code := lowered.as_text()):
+            return _Program(lowered.compile(_compiler_options(self._work)), result)
+        key = f"{self._function.__name__.strip('_<>')}-{_hash(_machine(), self._work, code, shapes)}"
+        if not (executable := _load(cache, key)):
+            executable = lowered.compile(_compiler_options(self._work))
+            _store(cache, key, executable)
+        if shortcut:
+            with contextlib.suppress(pickle.PickleError):
+                cache.write(shortcut, (key, result))
+        return _Program(executable, result)
+
+    def _lower(self, tree: Any, constants: tuple, kinds: Sequence[Any]) -> tuple[Any, Any]:
+        """The lowered function of flat arrays, and the structure of its result."""
+        structures = []
+
+        def flat(*leaves: Any) -> list[Any]:
+            arguments, named = tree.unflatten(leaves)
+            results, structure = jax.tree.flatten(self._function(*arguments, **named, **dict(constants)))
+            structures.append(structure)
+            return results
+
+        flat.__name__ = self._function.__name__
+        shapes = (jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type) for kind in kinds)
+        # With unused arguments kept, the code itself says which argument is which.
+        return jax.jit(flat, keep_unused=True).lower(*shapes), structures[0]
+
+
+def compiled(
+    function: Callable[..., Result], work: str = "many futures", static: tuple[str, ...] = ()
+) -> Compiled[Result]:
+    """A decorator. work: `many futures` side by side, `one draw` at a time, or `plain`."""
+    return Compiled(function, work, static)
