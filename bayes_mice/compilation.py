@@ -33,8 +33,9 @@ _CPU_OPTIONS: dict[str, dict[str, Any]] = {
         "xla_cpu_multi_thread_eigen": False,
         "xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting",
     },
-    # The older code generator, where JAX still has it, compiles a third faster and runs a draw as fast.
-    "one draw": {"xla_cpu_use_fusion_emitters": False},
+    # The older code generator, where JAX still has it, and fewer passes of LLVM each compile a third faster.
+    # A draw runs as fast.
+    "one draw": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1},
     "plain": {},
 }
 

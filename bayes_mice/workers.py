@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import pickle
+import threading
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent import futures
+from concurrent.futures import CancelledError, Future
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayes_mice import __version__, runtime
 from bayes_mice.errors import InputError
+from bayes_mice.progress import Progress, silent
 from bayes_mice.runtime import Item, Result
 
 if TYPE_CHECKING:
@@ -98,13 +101,58 @@ def distribute(
 
 @runtime.in_float64
 def _do(task: _Parcel) -> object:
-    return task.value()
+    return task.value(silent)
+
+
+class _Abandoned(Exception):
+    """Ends a thread's task, whose result nobody waits for any more."""
+
+
+def _finished_here(
+    tasks: Iterable[tuple[Item, Callable[[Progress], Result]]],
+) -> Iterator[tuple[Item, Result]]:
+    """Tasks overlap, since each has stretches in which it uses one core: compiling, or plain Python."""
+    from threadpoolctl import threadpool_limits
+
+    together = min(runtime.cores(), max(2, runtime.cores() // 3))
+    running: dict[Future, Item] = {}
+    abandoned = threading.Event()
+
+    def heed(*_: object) -> None:
+        if abandoned.is_set():
+            raise _Abandoned
+
+    def finished() -> Iterator[tuple[Item, Result]]:
+        for done in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+            yield running.pop(done), done.result()
+
+    # Each fit sets this limit and restores it, which is safe side by side only while it stays the same.
+    with threadpool_limits(1), futures.ThreadPoolExecutor(together) as pool:
+        try:
+            for label, task in tasks:
+                running[pool.submit(runtime.in_float64(task), heed)] = label
+                while len(running) > together:
+                    yield from finished()
+            while running:
+                yield from finished()
+        finally:
+            abandoned.set()
+            pool.shutdown(cancel_futures=True)
 
 
 def as_finished(
-    tasks: Iterable[tuple[Item, Callable[[], Result]]], client: Client
+    tasks: Iterable[tuple[Item, Callable[[Progress], Result]]], client: Client | None
+) -> Generator[tuple[Item, Result], None, None]:
+    """Each task's label and result as they end, on a cluster or in threads. Only a few are taken ahead.
+
+    A task must often tell its progress: closing the generator stops it there.
+    """
+    yield from _finished_here(tasks) if client is None else _finished_on(client, tasks)
+
+
+def _finished_on(
+    client: Client, tasks: Iterable[tuple[Item, Callable[[Progress], Result]]]
 ) -> Iterator[tuple[Item, Result]]:
-    """Each task's label and result, as a cluster finishes them. Only a few are taken ahead of the workers."""
     from distributed import wait
 
     running: dict[Any, Item] = {}

@@ -9,10 +9,10 @@ import numpy as np
 from bayes_mice.runtime import in_threads
 
 from .jumps import Basin, jump
-from .kernel import DEEPEST_TREE, ChainState, Move, Target
+from .kernel import DEEPEST_TREE, MOST_MOVES, ChainState, Move, Target, Tuning
 
 # Short enough that progress shows and an interrupt is heard.
-_TURN = 25
+_TURN = 4 * MOST_MOVES
 
 
 class Stretch(NamedTuple):
@@ -36,6 +36,13 @@ class Chain:
     random: np.random.Generator
 
 
+def _tuning(moves: np.ndarray, acceptance: float | None) -> Tuning:
+    """Robbins–Monro: unlike dual averaging it settles on the rate asked for within a short window."""
+    if acceptance is None:
+        return Tuning(np.zeros(moves.size), 0.0)
+    return Tuning(3 / (moves + 4) ** 0.7 / np.sqrt(5 * (1 - acceptance)), acceptance)
+
+
 def run_chains(
     target: Target,
     chains: list[Chain],
@@ -46,23 +53,19 @@ def run_chains(
     basins: Sequence[Basin] = (),
 ) -> Stretch:
     """Advance every chain. With an `acceptance` rate to aim for, each tunes its step size as it goes."""
-    # A halved step is nearly always accepted, so it would tell the tuning nothing.
-    halving = acceptance is None
     rows: list[list[tuple[ChainState, Move]]] = [[] for _ in chains]
 
     def turn(number: int) -> None:
         chain, made = chains[number], rows[number]
-        for _ in range(min(_TURN, draws - len(made))):
+        end = min(len(made) + _TURN, draws)
+        while len(made) < end:
             for _ in range(2 * (len(basins) - 1)):
                 chain.point = jump(target, basins, chain.point, chain.random)
-            chain.point, move = target.move(chain.point, chain.step_size, depth, chain.random, halving)
-            made.append((chain.point, move))
-            if acceptance is not None:
-                # Robbins–Monro: unlike dual averaging it settles on the rate asked for within a short window.
-                gain = 3 / (len(made) + 3) ** 0.7 / np.sqrt(5 * (1 - acceptance))
-                chain.step_size = float(
-                    np.clip(chain.step_size * np.exp(gain * (move.acceptance_rate - acceptance)), 1e-8, 2)
-                )
+            count = 1 if len(basins) > 1 else min(MOST_MOVES, end - len(made))
+            tuning = _tuning(len(made) + np.arange(count), acceptance)
+            made += target.moves(chain.point, chain.step_size, depth, chain.random, tuning)
+            chain.point, last = made[-1]
+            chain.step_size = float(tuning.step_after(-1, last.step_size, last.acceptance_rate))
 
     while len(rows[0]) < draws:
         in_threads(turn, range(len(chains)))

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayes_mice.arrays import Array, Vector
+from bayes_mice.arrays import Array, Float, Int, Scalar, Vector
 from bayes_mice.compilation import compiled
 
 from .density import potential
@@ -21,6 +21,10 @@ from .replay import learn_reparam
 
 DEEPEST_TREE = 10
 MOST_HALVINGS = 6
+MOST_MOVES = 13
+# What is packed starts with so many single numbers, and then the gains.
+_NUMBERS = 6
+_HEAD = _NUMBERS + MOST_MOVES
 _UNREACHABLE = 1e200
 _DIVERGENCE = 1000.0
 
@@ -45,51 +49,79 @@ class Move(NamedTuple):
     step_size: float
 
 
+class Tuning(NamedTuple):
+    """How the step size follows the `acceptance` rate over some transitions. Gains of 0 leave it as it is."""
+
+    gains: Float[Array, "move"]
+    acceptance: Scalar
+
+    def step_after(self, move: int | Array, step_size: Scalar, rate: Scalar) -> Scalar:
+        """In NumPy or in JAX."""
+        library = self.gains.__array_namespace__()
+        return library.clip(step_size * library.exp(self.gains[move] * (rate - self.acceptance)), 1e-8, 2.0)
+
+
 def _kinetic(_: Array, momentum: Array) -> Array:
     return momentum @ momentum / 2
 
 
 @partial(compiled, work="one draw")
-def _transition(
+def _transitions(
     problem: Problem,
     reparam: StateReparam | None,
     preconditioner: Preconditioner,
-    packed: Array,
-    key: jax.Array,
-) -> Array:
+    packed: Float[Array, "entry"],
+    keys: Int[jax.Array, "move 4"],
+) -> Float[Array, "move field"]:
+    """Some transitions of a chain. Each row is a `Move`, and then the position and the gradient.
+
+    A call costs as much as several gradients, and so does each array that goes in or out.
+    """
     # Code from the cache is never traced, and then NumPyro is not imported.
     from numpyro.infer.hmc_util import IntegratorState, build_tree
 
     from .integrator import Carried, adaptive_leapfrog
 
-    # One array in and one out, because each costs microseconds to pass.
-    position, gradient, momentum = packed[4:].reshape(3, -1)
-    level, step_size, depth, halvings = packed[:4]
+    level, step_size, depth, halvings, count, acceptance = packed[:_NUMBERS]
+    tuning = Tuning(packed[_NUMBERS:_HEAD], acceptance)
+    vectors = packed[_HEAD:].reshape(2 + MOST_MOVES, -1)
     update = adaptive_leapfrog(
         lambda whitened: potential(problem, reparam, preconditioner.unwhiten(whitened)), halvings.astype(int)
     )
-    tree = build_tree(
-        update,
-        _kinetic,
-        IntegratorState(
-            position, momentum, level, Carried(level, gradient, jnp.zeros((), int), jnp.array(False))
-        ),
-        jnp.ones(position.size),
-        step_size,
-        jax.random.wrap_key_data(key, impl="rbg"),
-        _DIVERGENCE,
-        (depth.astype(int), DEEPEST_TREE),
-    )
-    left, right = tree.z_left_grad, tree.z_right_grad
-    summary = [
-        tree.z_proposal_pe,
-        tree.sum_accept_probs / tree.num_proposals,
-        jnp.where(halvings > 0, left.failed | right.failed, tree.diverging),
-        left.work + right.work,
-        tree.depth,
-        tree.z_proposal_energy,
-    ]
-    return jnp.concatenate([jnp.array(summary, dtype=float), tree.z_proposal, tree.z_proposal_grad.gradient])
+
+    def transition(move: Array, carry: tuple) -> tuple:
+        position, level, gradient, step_size, rows = carry
+        start = Carried(level, gradient, jnp.zeros((), int), jnp.array(False))
+        tree = build_tree(
+            update,
+            _kinetic,
+            IntegratorState(position, vectors[2 + move], level, start),
+            jnp.ones(position.size),
+            step_size,
+            jax.random.wrap_key_data(keys[move], impl="rbg"),
+            _DIVERGENCE,
+            (depth.astype(int), DEEPEST_TREE),
+        )
+        left, right = tree.z_left_grad, tree.z_right_grad
+        rate, gradient = tree.sum_accept_probs / tree.num_proposals, tree.z_proposal_grad.gradient
+        made = {
+            "acceptance_rate": rate,
+            "diverging": jnp.where(halvings > 0, left.failed | right.failed, tree.diverging),
+            "n_steps": left.work + right.work,
+            "tree_depth": tree.depth,
+            "energy": tree.z_proposal_energy,
+            "lp": -tree.z_proposal_pe,
+            "step_size": step_size,
+        }
+        row = jnp.concatenate(
+            [jnp.array([made[name] for name in Move._fields], float), tree.z_proposal, gradient]
+        )
+        later = tuning.step_after(move, step_size, rate)
+        return tree.z_proposal, tree.z_proposal_pe, gradient, later, rows.at[move].set(row)
+
+    rows = jnp.zeros((MOST_MOVES, len(Move._fields) + vectors[:2].size))
+    first = vectors[0], level, vectors[1], step_size, rows
+    return jax.lax.fori_loop(0, count.astype(int), transition, first)[-1]
 
 
 class Target:
@@ -100,10 +132,9 @@ class Target:
     ) -> None:
         self.problem, self.reparam, self.preconditioner = problem, reparam, preconditioner
         self._padding = padding = padding_of(problem)
-        padded = padding.problem, padding.reparam(reparam), padding.preconditioner(preconditioner)
-        self._transition = _transition.bound(*padded)
-        # Where the position, the gradient and the momentum stand in what is packed.
-        self._places = (padding.places + padding.size * np.arange(3)[:, None]).ravel()
+        self._transitions = _transitions.bound(
+            padding.problem, padding.reparam(reparam), padding.preconditioner(preconditioner)
+        )
 
     def preconditioned(self, preconditioner: Preconditioner, draws: Positions | None) -> Target:
         """The same posterior in other coordinates. With `draws` of it, the states' are learnt anew too."""
@@ -111,15 +142,28 @@ class Target:
         return Target(self.problem, reparam, preconditioner)
 
     def _run(
-        self, point: ChainState, momentum: np.ndarray, steps: tuple[float, int, int], key: np.ndarray
-    ) -> tuple[ChainState, np.ndarray]:
-        """steps: their size, the depth of their tree, and the most halvings of each."""
-        packed = np.zeros(4 + 3 * self._padding.size)
-        packed[:4] = point.potential, *steps
-        packed[4:][self._places] = np.concatenate([point.position, point.gradient, momentum])
-        result = np.asarray(self._transition(packed, key))
-        position, gradient = result[6:][self._places[: 2 * momentum.size]].reshape(2, -1)
-        return ChainState(position, result[0], gradient), result[1:6]
+        self,
+        point: ChainState,
+        steps: tuple[float, int, int],
+        tuning: Tuning,
+        momenta: np.ndarray,
+        keys: np.ndarray,
+    ) -> list[tuple[ChainState, Move]]:
+        """A transition for each momentum.
+
+        steps: their size, the depth of their tree, and the most halvings.
+        """
+        count, places, size = len(momenta), self._padding.places, self._padding.size
+        packed = np.zeros(_HEAD + (2 + MOST_MOVES) * size)
+        packed[: _NUMBERS + count] = point.potential, *steps, count, tuning.acceptance, *tuning.gains
+        packed[_HEAD:].reshape(-1, size)[: 2 + count, places] = point.position, point.gradient, *momenta
+        rows = np.asarray(self._transitions(packed, keys))[:count]
+        moves = [Move(*row) for row in rows[:, : len(Move._fields)].tolist()]
+        vectors = rows[:, len(Move._fields) :].reshape(count, 2, size)[..., places]
+        return [
+            (ChainState(position, -move.lp, gradient), move)
+            for (position, gradient), move in zip(vectors, moves, strict=True)
+        ]
 
     def at(self, position: np.ndarray) -> ChainState:
         """The potential and its gradient; infinite where either is not finite.
@@ -128,24 +172,26 @@ class Target:
         serves here too, and the gradient is compiled once.
         """
         still = np.zeros(position.size)
-        point, _ = self._run(
-            ChainState(position, _UNREACHABLE, still), still, (0.0, 1, 0), np.zeros(4, dtype=np.uint32)
-        )
+        start, keys = ChainState(position, _UNREACHABLE, still), np.zeros((MOST_MOVES, 4), np.uint32)
+        [(point, _)] = self._run(start, (0.0, 1, 0), Tuning(np.zeros(1), 0.0), still[None], keys)
         if point.potential < _UNREACHABLE and np.isfinite(point.gradient).all():
             return point
         return ChainState(position, np.inf, still)
 
-    def move(
-        self, point: ChainState, step_size: float, depth: int, random: np.random.Generator, halving: bool
-    ) -> tuple[ChainState, Move]:
-        """One NUTS transition. With `halving`, a step that errs is taken again in pieces."""
-        key = random.integers(2**32, size=4, dtype=np.uint32)
-        after, (accepted, diverging, steps, reached, energy) = self._run(
-            point,
-            random.standard_normal(point.position.size),
-            (step_size, depth, halving * MOST_HALVINGS),
-            key,
+    def moves(
+        self, point: ChainState, step_size: float, depth: int, random: np.random.Generator, tuning: Tuning
+    ) -> list[tuple[ChainState, Move]]:
+        """A NUTS transition for each gain, `MOST_MOVES` at most.
+
+        A step that errs is taken again in pieces, except while tuning: it would then nearly always be
+        accepted, and tell nothing.
+        """
+        keys, momenta = (
+            np.zeros((MOST_MOVES, 4), np.uint32),
+            np.empty((len(tuning.gains), point.position.size)),
         )
-        return after, Move(
-            accepted, bool(diverging), int(steps), int(reached), energy, -after.potential, step_size
-        )
+        for key, momentum in zip(keys, momenta, strict=False):
+            key[:] = random.integers(2**32, size=4, dtype=np.uint32)
+            random.standard_normal(out=momentum)
+        halvings = 0 if tuning.gains.any() else MOST_HALVINGS
+        return self._run(point, (step_size, depth, halvings), tuning, momenta, keys)

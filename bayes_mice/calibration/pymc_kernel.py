@@ -10,7 +10,7 @@ import pymc as pm
 from pymc.blocking import DictToArrayBijection, RaveledVars
 from pymc.step_methods.hmc.quadpotential import QuadPotential
 
-from .kernel import ChainState, Move
+from .kernel import ChainState, Move, Tuning
 from .preconditioner import Preconditioner
 from .reparam import StateReparam
 
@@ -96,10 +96,20 @@ class PymcTarget:
         with self._turn:
             return self._point(position, *self._density(self.preconditioner.unwhiten(position)))
 
-    def move(
-        self, point: ChainState, step_size: float, depth: int, random: np.random.Generator, halving: bool
+    def moves(
+        self, point: ChainState, step_size: float, depth: int, random: np.random.Generator, tuning: Tuning
+    ) -> list[tuple[ChainState, Move]]:
+        """A NUTS transition for each gain. PyMC's integrator halves no step."""
+        made = []
+        for at in range(len(tuning.gains)):
+            point, move = self._move(point, step_size, depth, random)
+            made.append((point, move))
+            step_size = float(tuning.step_after(at, step_size, move.acceptance_rate))
+        return made
+
+    def _move(
+        self, point: ChainState, step_size: float, depth: int, random: np.random.Generator
     ) -> tuple[ChainState, Move]:
-        """One NUTS transition. PyMC's integrator has no `halving`."""
         nuts, mass = self._nuts, self._mass
         with self._turn, np.errstate(all="ignore"):
             nuts.rng = mass.rng = random

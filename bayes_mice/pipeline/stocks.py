@@ -1,5 +1,6 @@
 """What jobs over many stocks share: a study for each stock, and work that resumes stock by stock."""
 
+import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -10,7 +11,7 @@ import pandas as pd
 
 from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.findings import Finding
-from bayes_mice.progress import Progress, silent
+from bayes_mice.progress import Progress
 from bayes_mice.storage.saving import Place
 from bayes_mice.storage.stock_folder import StockFolder
 from bayes_mice.study.loading import load
@@ -141,7 +142,7 @@ class StockJob(NamedTuple):
     again: bool = False
 
 
-def _attempt(work: Callable[[Progress], Any], tell: Progress = silent) -> Any:
+def _attempt(work: Callable[[Progress], Any], tell: Progress) -> Any:
     """Its result, or its fault as text."""
     try:
         return work(tell)
@@ -174,26 +175,25 @@ def each_stock(
             else:
                 results.append((job.key, reused))
 
-    def counting(label: str) -> Progress:
-        """One stage for each of many jobs; but the stages of its own, for the only one."""
-        return (
-            tell
-            if total == 1
-            else lambda *_: tell(f"{label} ({len(results) + 1} of {total})", len(results), total)
-        )
+    def count(latest: str) -> None:
+        tell(f"{len(results)} of {total} done{latest}", len(results), total)
 
-    if client is None:
-        done: Iterable[tuple[StockJob, Any]] = (
-            (job, _attempt(job.work, counting(job.label))) for job in unfinished()
-        )
-    else:
-        done = as_finished(((job, partial(_attempt, job.work)) for job in unfinished()), client)
-    for job, result in done:
+    def finish(job: StockJob, result: Any) -> None:
         if not isinstance(result, str):
             result = plain(job, result)
             if folder and job.recipe:
                 folder.keep(job.recipe, result)
-        if client is not None:
-            counting(job.label)("Finished", 0, None)
         results.append((job.key, result))
+
+    if total == 1 and client is None:
+        # The only job shows its own stages.
+        for job in unfinished():
+            finish(job, _attempt(job.work, tell))
+        return results
+    count("")
+    tasks = ((job, partial(_attempt, job.work)) for job in unfinished())
+    with contextlib.closing(as_finished(tasks, client)) as done:
+        for job, result in done:
+            finish(job, result)
+            count(f"; the last was {job.label}")
     return results

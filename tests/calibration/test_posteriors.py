@@ -74,9 +74,9 @@ def in_tonnes():
 
 
 def test_kilograms_scale_the_stocks_and_nothing_else_and_compile_nothing(in_tonnes):
-    compiled = len(kernel._transition.programs)
+    compiled = len(kernel._transitions.programs)
     in_kilograms = bm.calibrate(bm.load(tables=two_stock_tables(mass=1000.0)), seed=1, progress=False)
-    assert len(kernel._transition.programs) == compiled
+    assert len(kernel._transitions.programs) == compiled
     for name, factor in {"K": 1000, "MSY": 1000, "r": 1}.items():
         before, after = np.log(in_tonnes.draws(name) * factor), np.log(in_kilograms.draws(name))
         # Rounding parts the chains, so they agree as two runs do: within four errors at an ESS of 400.
