@@ -173,6 +173,19 @@ def _store(cache: CodeCache, key: str, executable: Any) -> None:
         cache.write(key, serialize(executable))
 
 
+class _Kind(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    weak_type: bool
+
+
+def _kind(leaf: Any) -> _Kind:
+    if isinstance(leaf, np.ndarray):
+        return _Kind(leaf.shape, leaf.dtype, False)
+    kind = jax.typeof(leaf)
+    return _Kind(kind.shape, kind.dtype, kind.weak_type)
+
+
 class _Program(NamedTuple):
     """An executable of flat arrays, and the structure of its result."""
 
@@ -197,7 +210,8 @@ class Compiled(Generic[Result]):
     def __call__(self, *arguments: object, **named: object) -> Result:
         constants = tuple((name, named.pop(name)) for name in self._static if name in named)
         leaves, tree = jax.tree.flatten((arguments, named))
-        if jax_option("disable_jit") or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        tracer = jax.core.Tracer
+        if jax_option("disable_jit") or any(isinstance(leaf, tracer) for leaf in leaves):
             return self._function(*arguments, **named, **dict(constants))
         return self._program(tree, constants, leaves).run(leaves)
 
@@ -218,18 +232,17 @@ class Compiled(Generic[Result]):
 
     def _program(self, tree: Any, constants: tuple, leaves: Sequence[Any]) -> _Program:
         assert jax_option("enable_x64"), "every way into the package must be marked `in_float64`"
-        signature = tree, constants, tuple(map(jax.typeof, leaves))
+        signature = tree, constants, tuple(map(_kind, leaves))
         if (program := self.programs.get(signature)) is None:
             with self._locks.setdefault(signature, threading.Lock()):
                 program = self.programs.get(signature) or self._prepare(*signature)
                 self.programs[signature] = program
         return program
 
-    def _prepare(self, tree: Any, constants: tuple, kinds: Sequence[Any]) -> _Program:
+    def _prepare(self, tree: Any, constants: tuple, kinds: Sequence[_Kind]) -> _Program:
         cache, shortcut = _cache(), None
-        shapes = [(kind.shape, str(kind.dtype), kind.weak_type) for kind in kinds]
         with contextlib.suppress(_ForeignCode):
-            call = _spelled((self._function, self._work, tree, constants)), shapes
+            call = _spelled((self._function, self._work, tree, constants)), kinds
             shortcut = cache and f"shortcut-{_hash(_source(), _machine(), call)}"
         if cache and shortcut and (known := cache.read(shortcut)) and (executable := _load(cache, known[0])):
             return _Program(executable, known[1])
@@ -238,7 +251,7 @@ class Compiled(Generic[Result]):
         # A callback is an address in this process.
         if cache is None or "callback" in (code := lowered.as_text()):
             return _Program(lowered.compile(_compiler_options(self._work)), result)
-        key = f"{self._function.__name__.strip('_<>')}-{_hash(_machine(), self._work, code, shapes)}"
+        key = f"{self._function.__name__.strip('_<>')}-{_hash(_machine(), self._work, code, kinds)}"
         if not (executable := _load(cache, key)):
             executable = lowered.compile(_compiler_options(self._work))
             _store(cache, key, executable)
@@ -247,7 +260,7 @@ class Compiled(Generic[Result]):
                 cache.write(shortcut, (key, result))
         return _Program(executable, result)
 
-    def _lower(self, tree: Any, constants: tuple, kinds: Sequence[Any]) -> tuple[Any, Any]:
+    def _lower(self, tree: Any, constants: tuple, kinds: Sequence[_Kind]) -> tuple[Any, Any]:
         """The lowered function of flat arrays, and the structure of its result."""
         structures = []
 

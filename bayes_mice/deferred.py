@@ -16,7 +16,8 @@ class Deferred:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(importlib.import_module(self._module), name)
+        found = vars(self)[name] = getattr(importlib.import_module(self._module), name)
+        return found
 
 
 if TYPE_CHECKING:
@@ -29,3 +30,14 @@ else:
 def jax_is_imported() -> bool:
     """Until it is, every array is NumPy's."""
     return "jax" in sys.modules
+
+
+def hide_dask() -> None:
+    """Wherever Dask is installed xarray imports it, which takes half a second. A command can do without."""
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+
+
+def allow_dask() -> None:
+    """For a cluster, or for a user's own code."""
+    if sys.modules.get("dask", sys) is None:
+        del sys.modules["dask"]

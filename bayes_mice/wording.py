@@ -41,18 +41,32 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
+def rounded(value: float, digits: int, lower: float = -math.inf, upper: float = math.inf) -> float:
+    """To significant digits, but never out of a range that the value lies in."""
+    short = float(f"{value:.{digits}g}")
+    if (
+        value
+        and not lower <= short <= upper
+        and lower - 1e-9 * abs(value) <= value <= upper + 1e-9 * abs(value)
+    ):
+        unit = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits)
+        short = float(f"{short + (unit if short < lower else -unit):.{digits}g}")
+        return short if lower <= short <= upper else float(min(max(value, lower), upper))
+    return short
+
+
 def number(value: float | None, unit: str = "", digits: int = 3) -> str:
     """A number to `digits` significant figures, in full wherever that stays short."""
     if value is None or not math.isfinite(value):
         return MISSING
-    rounded = float(f"{abs(value):.{digits}g}")
-    if rounded and not 1e-4 <= rounded < 1e15:
-        text = f"{rounded:.{digits}g}"
-    elif rounded >= 1e6:
-        power, word = next(pair for pair in _LARGE if rounded >= pair[0])
-        text = f"{rounded / power:,.{max(digits, 3)}g} {word}"
+    short = rounded(abs(value), digits)
+    if short and not 1e-4 <= short < 1e15:
+        text = f"{short:.{digits}g}"
+    elif short >= 1e6:
+        power, word = next(pair for pair in _LARGE if short >= pair[0])
+        text = f"{short / power:,.{max(digits, 3)}g} {word}"
     else:
-        text = f"{rounded:,.10g}"
+        text = f"{short:,.10g}"
     return f"{'−' if value < 0 else ''}{text} {unit}".strip()
 
 

@@ -93,3 +93,11 @@ def simulated_stock(name, seed):
         biomass.append(biomass[-1] * (1.5 - 0.5 * biomass[-1] / 1000) - taken)
     index = 0.01 * np.array(biomass) * np.exp(0.1 * np.random.default_rng(seed).standard_normal(years.size))
     return pd.DataFrame({"stock": name, "year": years, "catch": catch, "index": index, "truth": biomass})
+
+
+def small_stock(years=15):
+    """The study of a simulated stock with no process noise and an index error of 0.1. It compiles quickly."""
+    table = simulated_stock("a", 1).iloc[:years]
+    known = {"initial_depletion": 1.0, "index_sd": 0.1, "process_sd": 0.0}
+    tables = {kind: table[["year", kind]] for kind in ("catch", "index")}
+    return bm.load(tables=tables, settings={"parameters": known, "simulated": True})

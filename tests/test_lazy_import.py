@@ -5,8 +5,10 @@ import subprocess
 import sys
 
 import pytest
+from studies_for_tests import simulated_stock
 
 import bayes_mice as bm
+from bayes_mice.code_cache import cache_folder
 
 
 def run(code, **variables):
@@ -34,6 +36,29 @@ def test_importing_sets_the_flags_and_leaves_jax_alone():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("eager", ["", "1"])
-def test_the_first_use_of_a_name_turns_on_float64(eager):
-    code = "from bayes_mice import load; import jax; print(jax.config.jax_enable_x64)"
-    assert run(code, EAGER_IMPORT=eager) == ["True"]
+def test_loading_a_study_leaves_the_users_precision_and_cache_alone(eager):
+    code = (
+        "from bayes_mice import load; import jax; load('guiana-shrimp'); "
+        "print(jax.config.jax_enable_x64, jax.config.jax_compilation_cache_dir)"
+    )
+    assert run(code, EAGER_IMPORT=eager) == ["False", "None"]
+
+
+@pytest.mark.slow
+def test_a_fit_from_the_cache_imports_no_sampler_optimiser_or_cluster(tmp_path):
+    simulated_stock("a", 1)[["year", "catch", "index"]].to_csv(tmp_path / "a.csv", index=False)
+    arguments = ["calibrate", str(tmp_path / "a.csv"), "--quick", "--fresh", "--out", str(tmp_path / "out")]
+    code = f"""
+import sys
+from bayes_mice.cli import main
+sys.argv[1:] = {arguments!r}
+try:
+    main()
+except SystemExit:
+    print("|", *(name for name, module in sys.modules.items() if module))
+"""
+    cache = str(cache_folder() or tmp_path / "cache")
+    _, said = (run(code, BAYES_MICE_CACHE=cache) for _ in range(2))
+    imported = set(said[said.index("|") :])
+    assert (tmp_path / "out" / "report.html").exists() and "jax" in imported
+    assert not imported & {"numpyro", "pymc", "arviz", "optax", "dask", "distributed", "SALib"}

@@ -5,6 +5,7 @@ import contextlib
 import os
 import signal
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from studies_for_tests import simulated_stock
 import bayes_mice as bm
 from bayes_mice.cli import main
 from bayes_mice.errors import InputError
-from bayes_mice.workers import connected, distribute
+from bayes_mice.workers import as_finished, connected, distribute
 
 distributed = pytest.importorskip("dask.distributed")
 psutil = pytest.importorskip("psutil")
@@ -168,7 +169,35 @@ def test_a_batch_on_a_cluster_gives_each_stock_the_fit_that_it_gets_alone(one_wo
     own = table[table.stock == "b"].rename(columns={"year": "time"})
     study = bm.load(tables={kind: own[["time", kind]] for kind in ("catch", "index")})
     alone = bm.calibrate(study, 1, quick=True, progress=False)
-    np.testing.assert_array_equal(remote.fit("b").draws("K"), alone.draws("K"))
+    in_threads = bm.batch(table, quick=True, progress=False)
+    for batch in (remote, in_threads):
+        np.testing.assert_array_equal(batch.fit("b").draws("K"), alone.draws("K"))
+
+
+def test_a_backtest_on_a_cluster_has_the_forecasts_of_one_made_here(one_worker):
+    table = pd.concat([simulated_stock("a", 0), simulated_stock("b", 1)])
+    with counting(one_worker) as pieces:
+        remote = bm.backtest(table, 3, quick=True, progress=False, client=one_worker)
+    assert len(pieces) == 2
+    pd.testing.assert_frame_equal(
+        remote.forecasts, bm.backtest(table, 3, quick=True, progress=False).forecasts
+    )
+
+
+def test_tasks_in_threads_stop_when_nobody_waits_for_them(monkeypatch):
+    monkeypatch.setattr("bayes_mice.runtime.cores", lambda: 2)
+    running, steps = threading.Event(), iter(range(12_000))
+
+    def endless(tell):
+        for _ in steps:
+            running.set()
+            tell("Working", 0, None)
+            time.sleep(0.01)
+
+    done = as_finished([("endless", endless), ("quick", lambda _: running.wait())], None)
+    assert next(done) == ("quick", True)
+    done.close()
+    assert next(steps, None) is not None
 
 
 def test_a_worker_with_another_version_is_refused(one_worker, monkeypatch):

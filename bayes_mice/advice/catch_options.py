@@ -13,11 +13,11 @@ from bayes_mice.futures.futures import Futures
 from bayes_mice.progress import Progress, silent
 from bayes_mice.projection.paths import project
 from bayes_mice.strategies.quota_plans import Usual
-from bayes_mice.strategies.written import rounded, section_strategy
+from bayes_mice.strategies.written import section_strategy
 from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.quotas import controlled_pairs
 from bayes_mice.study.slips import strategy_slips
-from bayes_mice.wording import listed, number, percent
+from bayes_mice.wording import listed, number, percent, rounded
 
 from .courses import YearlyCourse, whole_years, yearly_course
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple, TypedDict
 
 from bayes_mice.calibration.status import SpeciesStatus
-from bayes_mice.scoring.result import StrategySummary, is_skewed
+from bayes_mice.scoring.result import StrategySummary, is_skewed, typical
 from bayes_mice.study.schema import AdviceSpec
 from bayes_mice.study.strategy_schema import nearly
 from bayes_mice.wording import percent
@@ -99,12 +99,8 @@ def recommend(
 
     priced = all(options[name].score["npv"] is not None for name in pool)
     scores = {name: options[name].score for name in pool}
-    if any(map(is_skewed, scores.values())):
-        gains = {
-            name: score["median_npv" if priced else "median_catch"] or 0.0 for name, score in scores.items()
-        }
-    else:
-        gains = {name: score["npv" if priced else "mean_catch"] or 0.0 for name, score in scores.items()}
+    skewed = any(map(is_skewed, scores.values()))
+    gains = {name: typical(score, skewed)[priced] or 0.0 for name, score in scores.items()}
     most = max(gains.values())
     alike = [name for name in pool if gains[name] >= most - _AS_MUCH * abs(most)]
     chosen = min(alike, key=lambda name: options[name].change)

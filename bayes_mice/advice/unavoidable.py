@@ -1,6 +1,7 @@
 """How much of a failure no plan can prevent."""
 
 from collections.abc import Iterable, Mapping
+from functools import reduce
 from typing import TypedDict
 
 import numpy as np
@@ -31,5 +32,5 @@ def unavoidable(goals: Mapping[str, Goal], closure: Viability, scores: Iterable[
     return Unavoidable(
         already_failed=float(np.any([*failed.values(), np.zeros(closure.n)], axis=0).mean()),
         goals={name: float(mask.mean()) for name, mask in failed.items()},
-        every_strategy=float(1 - np.any([score.viable for score in scores], axis=0).mean()),
+        every_strategy=float(1 - reduce(np.logical_or, (score.viable for score in scores)).mean()),
     )

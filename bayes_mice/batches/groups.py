@@ -6,6 +6,7 @@ nothing of r adds nothing, and no stock is fitted again.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -16,15 +17,19 @@ from bayes_mice.arrays import Float
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.stored_draws import evenly
 from bayes_mice.dynamics.surplus_production import LARGEST_RATE, WIDE
+from bayes_mice.wording import rounded
 
 POOLED = "r"
 FEWEST_STOCKS = 3
 _DRAWS = 400
-_MEANS, _SDS = np.meshgrid(np.linspace(np.log(0.01), np.log(LARGEST_RATE), 80), np.linspace(0.15, 1.2, 22))
-# Before any stock is seen, a group gives about the default prior.
-_LOG_PRIOR = -0.5 * (((_MEANS - np.log(WIDE.rate[0])) / 0.5) ** 2 + (np.log(_SDS / 0.4) / 0.5) ** 2) - np.log(
-    _SDS
-)
+
+
+@cache
+def _grid() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Values of μ and τ, and their log prior. Before any stock is seen, a group gives about the default."""
+    means, sds = np.meshgrid(np.linspace(np.log(0.01), np.log(LARGEST_RATE), 80), np.linspace(0.15, 1.2, 22))
+    scores = (means - np.log(WIDE.rate[0])) / 0.5, np.log(sds / 0.4) / 0.5
+    return means, sds, -0.5 * np.square(scores).sum(axis=0) - np.log(sds)
 
 
 class Evidence(TypedDict):
@@ -55,16 +60,18 @@ def evidence_of(fit: Fit) -> Evidence | None:
 
 
 def _log_likelihood(evidence: Evidence) -> Float[np.ndarray, "sd mean"]:
-    scores = (np.array(evidence["logs"]) - _MEANS[..., None]) / _SDS[..., None]
-    return special.logsumexp(-0.5 * scores**2 - evidence["log_prior"], axis=-1) - np.log(_SDS)
+    means, sds, _ = _grid()
+    scores = (np.array(evidence["logs"]) - means[..., None]) / sds[..., None]
+    return special.logsumexp(-0.5 * scores**2 - evidence["log_prior"], axis=-1) - np.log(sds)
 
 
 def _predicted(log_likelihood: np.ndarray, stocks: int) -> GroupPrior:
     """The lognormal with the mean and the variance that ln r has in one more stock."""
-    weights = special.softmax(log_likelihood + _LOG_PRIOR)
-    mean = np.sum(weights * _MEANS)
-    sigma = np.sqrt(np.sum(weights * (_SDS**2 + (_MEANS - mean) ** 2)))
-    return GroupPrior(float(f"{np.exp(mean):.3g}"), float(f"{sigma:.3g}"), stocks)
+    means, sds, log_prior = _grid()
+    weights = special.softmax(log_likelihood + log_prior)
+    mean = np.sum(weights * means)
+    sigma = np.sqrt(np.sum(weights * (sds**2 + (means - mean) ** 2)))
+    return GroupPrior(rounded(np.exp(mean), 3), rounded(sigma, 3), stocks)
 
 
 def pooled(
@@ -78,7 +85,7 @@ def pooled(
     common = {"parameter": POOLED, "dist": "lognormal"}
     for group, members in sorted(groups.items()):
         terms = {name: _log_likelihood(evidence[name]) for name in sorted(members) if name in evidence}
-        summed = sum(terms.values(), np.zeros(_MEANS.shape))
+        summed = sum(terms.values(), np.zeros(_grid()[0].shape))
         if len(terms) >= FEWEST_STOCKS:
             by_group.append({"group": group, **common, **_predicted(summed, len(terms))._asdict()})
         for name in sorted(members):

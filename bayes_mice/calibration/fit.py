@@ -168,6 +168,18 @@ class Fit(HasFindings):
 
         return status_draws(self)
 
+    def to_arviz(self) -> Any:
+        """The draws as the installed ArviZ takes them: an `InferenceData`, or a DataTree from ArviZ 1 on.
+
+        Beside ArviZ's groups of `tree`, `posterior_predictive` holds a replicate of each observation for each
+        draw, as `observed` over `chain`, `draw` and `observation`. The fit's seed fixes them.
+
+        >>> replicates = fit.to_arviz().posterior_predictive["observed"]
+        """
+        from .replicates import arviz_data  # it imports JAX
+
+        return arviz_data(self)
+
     def relative_errors(self) -> dict[str, Any] | None:
         """Mean relative error of the catch, in `total`, by `species` and by `fleet`; None with no fit."""
         if "fitted" not in self.tree.children:

@@ -143,7 +143,7 @@ def least_squares(study: Study, seed: int = 0) -> Fit:
     >>> estimates = bm.least_squares(study).summary()["mean"]
     """
     require(study, Study, "load")
-    study = uncalibrated(study, keep_scatter=True)
+    study = uncalibrated(study, point_fit=True)
     started, problem, seed = time.perf_counter(), problem_of(study), whole_number("seed", seed, 0)
     space, on_device = problem.space, jax.device_put(problem)
     moved = np.concatenate([np.full(site.entries.size, site.role not in _NOT_FITTED) for site in space.sites])

@@ -5,15 +5,15 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 
-from bayes_mice.arrays import Arrays, cases_first
+from bayes_mice.arrays import Array, Arrays, cases_first
 from bayes_mice.compilation import compiled
 from bayes_mice.model.trajectory import OneStep, RecordRun, Trajectory
 from bayes_mice.study.observations import model_parameters
 from bayes_mice.study.study import Study
 
+from .draw_by_draw import in_batches, map_first
 from .padding import Padding, padding_of
 from .problem import Problem
 
@@ -39,13 +39,16 @@ def posterior_draws(fit: Fit, most: int) -> tuple[Arrays, Arrays]:
     return {name: drawn[name] for name in values}, {name: np.moveaxis(drawn[name], 1, -1) for name in states}
 
 
-@partial(compiled, work="plain")
-def _implied(problem: Problem, held: Arrays, drawn: Arrays, states: Arrays) -> tuple[Trajectory, OneStep]:
-    def one(drawn: Arrays, states: Arrays) -> tuple[Trajectory, OneStep]:
+@partial(compiled, work="one draw")
+def _implied(
+    problem: Problem, held: Arrays, draws: tuple[Arrays, Arrays], count: Array
+) -> tuple[Trajectory, OneStep]:
+    def one(draw: tuple[Arrays, Arrays]) -> tuple[Trajectory, OneStep]:
+        drawn, states = draw
         run = RecordRun(problem, {name: value[..., None] for name, value in (held | drawn).items()})
         return run.expectations(states), run.one_step(states)
 
-    return jax.vmap(one)(drawn, states)
+    return map_first(one, draws, count)
 
 
 def held_and_drawn(study: Study, values: Arrays, padding: Padding) -> tuple[Arrays, Arrays]:
@@ -60,5 +63,7 @@ def fitted_trajectories(fit: Fit, problem: Problem, most: int = MOST_DRAWS) -> t
     values, states = posterior_draws(fit, most)
     padding = padding_of(problem)
     held, drawn = held_and_drawn(fit.study, values, padding)
-    trajectories, steps = jax.device_get(_implied(padding.problem, held, drawn, padding.states(states)))
+    trajectories, steps = in_batches(
+        _implied.bound(padding.problem, held), (drawn, padding.states(states)), lambda found: found
+    )
     return padding.cut_trajectory(trajectories)._replace(values=values), padding.cut(steps)

@@ -1,10 +1,13 @@
 """The `bayes-mice` command. It imports nothing heavy until a command needs it."""
 
+import atexit
 import errno
+import gc
 import io
 import sys
 from collections.abc import Sequence
 
+from bayes_mice.deferred import hide_dask
 from bayes_mice.errors import InputError
 from bayes_mice.interruption import stopping_on_signals
 
@@ -12,8 +15,18 @@ FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 _BAD_PATH = (errno.EACCES, errno.EEXIST, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTDIR)
 
 
+def _start_and_end_quickly() -> None:
+    """For a process that is the command's own."""
+    hide_dask()
+    # Imports make a million objects that last, and Python would search them for garbage again and again.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit with its status."""
+    if arguments is None:
+        _start_and_end_quickly()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

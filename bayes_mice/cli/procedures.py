@@ -47,8 +47,9 @@ def mse(
     """Tune management procedures on a saved fit, and test them in a closed loop."""
     from bayes_mice.datasets import sentences
     from bayes_mice.pipeline.procedures import mse_saved
-    from bayes_mice.report.procedures import MEASURES, articles, measure_rows
+    from bayes_mice.report.procedures import MEASURES, measure_rows
     from bayes_mice.storage.folder import MSE_PAGE
+    from bayes_mice.strategies.procedures.regulation import regulation
 
     from .outcome import finish, show_heading
 
@@ -73,7 +74,7 @@ def mse(
         by_trial = ([one.trial.item(), *map(percent, one.values)] for one in tested.robustness.T[1:])
         show_table(["goals hold, in a trial", *(row[0] for row in rows)], by_trial)
     for name, section in json.loads(tested.sections).items():
-        show_list(f"The rule of {name}", articles(contents.fit.study, section))
+        show_list(f"The rule of {name}", regulation(contents.fit.study, section))
     show_list("Warnings", sentences(tested, "warnings"), "bold yellow")
     finish(contents.summary, folder, page=MSE_PAGE)
 
@@ -90,13 +91,13 @@ def apply(
     """This year's catch or effort under a tested procedure."""
     from bayes_mice.datasets import sentences
     from bayes_mice.pipeline.procedures import apply_saved
-    from bayes_mice.report.procedures import articles
+    from bayes_mice.strategies.procedures.regulation import regulation
 
     tested, name, found = apply_saved(saved, study, strategy)
     fitted, section = tested.fit.study, tested.sections[name]
     what = "Effort" if section.get("sets") == "effort" else "Catch limit"
     say(f"\n{fitted.name}{' [SIMULATED DATA]' if fitted.simulated else ''}", style="bold")
-    show_list(f"The rule of {name}", articles(fitted, section))
+    show_list(f"The rule of {name}", regulation(fitted, section))
     say(f"\n{what} for {found.advice_year} ({found.limit.units})", style="bold")
     columns = (found[key].values for key in ("limit", "last_limit", "estimated_stock"))
     rows = (

@@ -27,7 +27,7 @@ from bayes_mice.strategies.resolve import Resolver
 from bayes_mice.strategies.written import SectionKeys, section_strategy
 from bayes_mice.study.quotas import ruled_species
 from bayes_mice.study.schema import TrialSpec
-from bayes_mice.study.strategy_schema import PROCEDURE_KINDS, WrittenPlan
+from bayes_mice.study.strategy_schema import WrittenPlan, procedures_among
 
 from .measures import course_of, fans_and_futures, measures, yearly_mass
 
@@ -160,7 +160,7 @@ def evaluate_procedures(
         ]
         scored[trial] = _stacked("strategy", parts)
     labels = {"year": whole_years(futures), "species": np.array(study.species)[ruled_species(study, ())]}
-    procedures = {name: keys for name, keys in sections.items() if keys["kind"] in PROCEDURE_KINDS}
+    procedures = procedures_among(sections)
     datasets = [result_dataset("Management strategy evaluation", dict.fromkeys(found), {}, **labels)]
     datasets += [_stacked("trial", scored).transpose("strategy", ...), _stacked("strategy", fans)]
     if procedures and monitoring != "skip":

@@ -5,6 +5,7 @@ import xarray as xr
 
 from bayes_mice.calibration.posterior import QUANTILES
 from bayes_mice.calibration.problem import Problem
+from bayes_mice.calibration.replicates import replicates
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.trajectory import OneStep, Trajectory
@@ -38,15 +39,7 @@ def _replicates(
     series: ObservedSeries, problem: Problem, runs: Trajectory, steps: OneStep, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Log replicates, their standardised errors, and those of the real record (draw, series, time)."""
-    centres = dict(runs.expected)
-    scales = {kind: np.broadcast_to(runs.scales[kind], centres[kind].shape) for kind in centres}
-    if problem.any_exact:
-        centres["biomass"] = np.where(problem.exact, steps.mean[..., :-1], centres["biomass"])
-        scales["biomass"] = np.where(problem.exact, steps.sd[..., :-1], scales["biomass"])
-    errors = series.stack(
-        {kind: problem.observations[kind].errors.sample(random, centres[kind].shape) for kind in series.rows}
-    )
-    centre, scale = series.stack(centres), series.stack(scales)
+    centre, scale, errors = map(series.stack, replicates(problem, runs, steps, random))
     return centre + scale * errors, errors, (series.log_value - centre) / np.where(scale > 0, scale, np.nan)
 
 

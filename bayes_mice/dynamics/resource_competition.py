@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bayes_mice.arrays import PerPair, PerSpecies
 from bayes_mice.deferred import jnp
-from bayes_mice.model.algebra import proportional_catch, saturation, survivors, total
+from bayes_mice.model.algebra import barrier, proportional_catch, saturation, survivors, total
 from bayes_mice.model.dynamics import Dynamics, Forcing, State, Values, require_choice
 from bayes_mice.model.priors import Prior
 from bayes_mice.model.thermal import thermal_efficiency, thermal_parameters
@@ -62,7 +62,7 @@ class ResourceCompetition(Dynamics):
                 "biomass": jnp.maximum(biomass * (1 - values["m"] + gain * resource[None]) - catch, 0.0),
                 "resource": jnp.maximum(resource * (1 - pressure) + inflow, 0.0),
             }
-        available = resource * saturation(pressure)
+        available = barrier(resource * saturation(pressure))
         return {
             "biomass": survivors(biomass, catch) * (1 - values["m"] + gain * available[None]),
             "resource": resource - available * pressure + inflow,

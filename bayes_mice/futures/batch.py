@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_mice.arrays import Array, Arrays, Float, Int, PerControl, PerSpecies
+from bayes_mice.arrays import Array, Arrays, Float, Int, PerControl, PerSpecies, cases_first
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.model.dynamics import State, Values
 from bayes_mice.model.noise import carried_on
@@ -117,13 +117,14 @@ class Source:
         ]
         self.state = {name: fit.draws(name)[-1] for name in fit.with_role("state")}
         self.process_state = {name: fit.draws(name) for name in fit.with_role("process-state")}
-        self.past_biomass = np.ascontiguousarray(fit.draws("biomass"))
+        # With the draws first, since whole rows are much quicker to pick than single numbers.
+        self.past_biomass = np.ascontiguousarray(cases_first(fit.draws("biomass")))
         self.recent, self.rate_factor = recent_biomass(fit), rate_factor
         stated = np.array(
             [getattr(study.spec.species.get(name), "lost_below", None) for name in study.species], dtype=float
         )
         self.lost_below = np.where(
-            np.isnan(stated)[:, None], LOST_SHARE * self.past_biomass[0], stated[:, None]
+            np.isnan(stated)[:, None], LOST_SHARE * self.past_biomass[:, 0].T, stated[:, None]
         )
 
     def batch(
@@ -163,7 +164,7 @@ class Source:
             temperature=temperature,
             oil=np.maximum(oil, study.oil.least),
             market=market_factors(study, self.fit.sampler != "none", seeds["oil"], futures, oil_path, steps),
-            past_biomass=each(self.past_biomass),
+            past_biomass=np.ascontiguousarray(np.moveaxis(self.past_biomass[draw], 0, -1)),
             past_temperature=past_temperature[np.maximum(np.arange(-delay, 0), -len(past_temperature))],
             past_oil=past_oil[np.maximum(np.arange(-delay, 0), -len(past_oil))],
             recent=each(self.recent),

@@ -136,10 +136,10 @@ class Futures(HasFindings):
     def _keeping(self, key: tuple, draw: Callable[[], Tree]) -> Tree:
         if key in self._kept:
             return self._kept[key]
-        drawn = jax.device_put(draw())
+        drawn = draw()
         size = sum(leaf.nbytes for leaf in jax.tree.leaves(drawn))
         if size * self.n / self.chunk_size < KEPT_BYTES:
-            self._kept[key] = drawn
+            drawn = self._kept[key] = jax.device_put(drawn)
         return drawn
 
     def batch(self, chunk: Chunk) -> Batch:

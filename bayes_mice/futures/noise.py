@@ -28,6 +28,8 @@ def keyed(
 
 def pick(seed: int, stream: str, futures: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """One of several outcomes for each future."""
+    if len(probabilities) == 1:
+        return np.zeros(futures.size, np.intp)
     edges = np.cumsum(probabilities)[:-1]
     return np.searchsorted(edges, keyed(seed, stream, futures, (), uniform=True), side="right")
 

@@ -67,7 +67,9 @@ def stay_positive(share: Array, knee: float = 0.02) -> Array:
 
 def survivors(biomass: Array, catch: Array) -> Array:
     """Biomass left after a catch, kept positive where the catch takes everything."""
-    return biomass * stay_positive(1 - catch / biomass, 1e-3)
+    # `biomass × stay_positive(1 − catch / biomass, 0.001)`, with one division where that has two.
+    left, knee = biomass - catch, 1e-3 * biomass
+    return jnp.where(left >= knee, left, knee * (knee / (2 * knee - jnp.minimum(left, knee))))
 
 
 def proportional_catch(share: Array, biomass: Array) -> Array:

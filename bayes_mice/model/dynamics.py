@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from bayes_mice.arrays import Array, PerCase, PerPair, PerSpecies
 
-from .algebra import saturation, total
+from .algebra import barrier, saturation, total
 from .priors import Prior
 from .variables import Parameter, Setting, scale_parameter
 
@@ -85,7 +85,7 @@ class Dynamics(Protocol):
     def harvest(self, values: Values, state: State, effort: PerPair) -> PerPair:
         """The catch in a step, from its effort."""
         mortality = values["q"] * effort
-        return mortality * (state["biomass"] * saturation(total(mortality, 1)))[:, None]
+        return mortality * barrier(state["biomass"] * saturation(total(mortality, 1)))[:, None]
 
     def derived(self, values: Values) -> Mapping[str, Array]:
         """Quantities to report beside the parameters."""

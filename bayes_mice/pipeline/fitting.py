@@ -69,7 +69,7 @@ def _as_fitted(study: Study, fit: Fit) -> Study:
     defaults = fit.study.spec.defaults
     if "defaults" not in study.spec.model_fields_set and study.spec.defaults != defaults:
         study = restated(study, {"defaults": defaults})
-    return study if fit.verdict else uncalibrated(study, keep_scatter=fit.sampler == "least-squares")
+    return study if fit.verdict else uncalibrated(study, point_fit=fit.sampler == "least-squares")
 
 
 def under_study(contents: Contents, study: Study) -> Contents:

@@ -20,7 +20,7 @@ from bayes_mice.storage.procedures import SavedProcedures, procedures_to_bytes, 
 from bayes_mice.storage.saving import Place, open_fit
 from bayes_mice.strategies.procedures.building import assessed_member
 from bayes_mice.study.loading import load
-from bayes_mice.study.strategy_schema import PROCEDURE_KINDS, PROCEDURE_RULES, is_procedure
+from bayes_mice.study.strategy_schema import PROCEDURE_RULES, is_procedure, procedures_among
 from bayes_mice.study.study import Study
 from bayes_mice.wording import capital, listed
 
@@ -73,11 +73,7 @@ def mse_saved(
         tested = mse(drawn, _chosen(study, strategies, rules, terms), fits=others, progress=tell, **options)  # type: ignore[arg-type]
         files = mse_tables(tested, "; ".join(labels))
         files[MSE_PAGE] = render_procedures(study, tested, [*map(capital, labels)]).encode()
-        sections = {
-            name: keys
-            for name, keys in json.loads(tested.sections).items()
-            if keys["kind"] in PROCEDURE_KINDS
-        }
+        sections = procedures_among(json.loads(tested.sections))
         if sections:
             files[PROCEDURES] = procedures_to_bytes(
                 SavedProcedures(drawn.fits[assessed_member(drawn)], sections, futures, drawn.seed)

@@ -90,8 +90,7 @@ def tabled_reports(study: Study, series: Sequence[MonitoredSeries]) -> StepRepor
     effort = np.where(past.illegal, 0.0, past.effort)
     worked = np.column_stack([np.where(effort > 0, effort, np.nan), np.ones(past.time.size)])
     value = tabled_logs(study, series) - np.log(worked[:, [one.fleet for one in series]])
-    measured = study.climate.past @ study.climate.probabilities if study.climate.given else np.zeros(1)
-    temperature = measured[np.maximum(np.arange(-past.time.size, 0), -measured.size)]
+    temperature = study.climate.last_values(past.time.size)
     removal = np.where(past.illegal, 0.0, past.removal)
     rows = temperature, effort, np.nan_to_num(study.past_patrols), removal, np.nan_to_num(value)
     return StepReport(

@@ -9,11 +9,9 @@ from bayes_mice.advice.results import Results
 from bayes_mice.model.controls import HarvestRate
 from bayes_mice.strategies.procedures.regulation import regulation
 from bayes_mice.strategies.written import as_toml
-from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.strategy_schema import (
     FixedSpec,
     FmsySpec,
-    ProcedureSpec,
     TableSpec,
     is_procedure,
 )
@@ -173,8 +171,8 @@ def plan_blocks(results: Results, name: str) -> list[Block]:
     """A strategy's limits or levels; and for one that was optimised, the text that gives it again."""
     limits, section = quotas_of(results, name), results.summary["strategies"][name].get("section")
     blocks = _level_blocks(results, name) if limits is None else _quota_blocks(results, name, limits)
-    if isinstance(spec := validate_strategy(section) if section else spec_of(results, name), ProcedureSpec):
-        blocks.insert(0, Prose(regulation(results.fit.study, spec), f"The rule of {name}"))
+    if articles := regulation(results.fit.study, section or spec_of(results, name)):
+        blocks.insert(0, Prose(articles, f"The rule of {name}"))
     if section:
         about = Prose(["Pasted into the study file, this is the very plan that was scored."])
         blocks.append(

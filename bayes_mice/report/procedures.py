@@ -8,9 +8,7 @@ import xarray as xr
 from bayes_mice.closed_loop.evaluation import AS_FITTED
 from bayes_mice.datasets import sentences
 from bayes_mice.strategies.procedures.regulation import regulation
-from bayes_mice.strategies.written import SectionKeys, as_toml
-from bayes_mice.study.parsing import validate_strategy
-from bayes_mice.study.strategy_schema import ProcedureSpec
+from bayes_mice.strategies.written import as_toml
 from bayes_mice.study.study import Study
 from bayes_mice.wording import listed, number, percent
 
@@ -47,12 +45,6 @@ def measure_rows(tested: xr.Dataset, trial: str = AS_FITTED) -> Iterator[list[st
             name,
             *((number if key.endswith("catch") else percent)(value) for key, value in values.items()),
         ]
-
-
-def articles(study: Study, section: SectionKeys) -> list[str]:
-    """A section as a regulation; nothing where it is no procedure."""
-    spec = validate_strategy(section)
-    return regulation(study, spec) if isinstance(spec, ProcedureSpec) else []
 
 
 def _table(tested: xr.Dataset, trial: str, title: str, caption: str = "") -> ReportTable:
@@ -93,7 +85,7 @@ def render_procedures(study: Study, tested: xr.Dataset, flags: list[str]) -> str
     blocks += [charts.performance(tested), charts.by_year(tested), *_trial_blocks(tested)]
     for name in tested.strategy.values.tolist():
         if name in sections:
-            blocks.append(Prose(articles(study, sections[name]), f"The rule of {name}"))
+            blocks.append(Prose(regulation(study, sections[name]), f"The rule of {name}"))
             blocks.append(
                 Folded(f"{name} as a section of the study file", [Code(as_toml(name, sections[name]))])
             )

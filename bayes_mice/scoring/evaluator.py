@@ -28,6 +28,7 @@ from bayes_mice.workers import distribute
 from .criteria import Criteria, as_goals, build_criteria
 from .recorders import Outcome, Scorer
 from .result import Viability, outcome_warnings
+from .spilled import spilled_if_large
 
 _CHUNKS_A_TASK = 16
 # Results are gathered a few tasks at a time: many small ones, held between large batches, fragment the heap.
@@ -96,11 +97,11 @@ class Evaluator:
     def _outcomes(self, strategy: Strategy, client: Any) -> Outcome:
         models, scorer = jax.device_put((self.models, self.scorer))
         job, chunks = _Job(self.futures, models, scorer, traceable(strategy)), self.chunks
-        # The first chunk runs alone, so that the threads do not each compile.
-        first = _run(job, chunks[:1])
-        whole = jax.tree.map(lambda part: np.empty((*part.shape[:-1], self.futures.n), part.dtype), first[0])
+        whole: list[np.ndarray] = []
 
         def store(task: Sequence[Chunk], outcomes: list[Outcome]) -> None:
+            if not whole:
+                whole.extend(np.empty((*part.shape[:-1], self.futures.n), part.dtype) for part in outcomes[0])
             for chunk, outcome in zip(task, outcomes, strict=True):
                 numbers = chunk.numbers[: chunk.real]
                 at = (
@@ -111,15 +112,14 @@ class Evaluator:
                 for target, part in zip(whole, outcome, strict=True):
                     target[..., at] = part[..., : chunk.real]
 
-        store(chunks[:1], first)
-        size = max(1, min(_CHUNKS_A_TASK, -(-(len(chunks) - 1) // cores())))
-        tasks = [chunks[at : at + size] for at in range(1, len(chunks), size)]
+        size = min(_CHUNKS_A_TASK, -(-len(chunks) // cores()))
+        tasks = [chunks[at : at + size] for at in range(0, len(chunks), size)]
         together = _TASKS_A_CORE * cores() if client is None else _TASKS_A_CLUSTER
         for at in range(0, len(tasks), together):
             some = tasks[at : at + together]
             for task, outcomes in zip(some, distribute(_run, job, some, client), strict=True):
                 store(task, outcomes)
-        return whole
+        return Outcome(*whole)
 
     def score(self, strategy: Strategy, client: Any = None, warned: bool = False) -> Viability:
         """The viability of a strategy; if `warned`, with the fit's findings and the projection's."""
@@ -131,7 +131,7 @@ class Evaluator:
             )
         priced = "profit" in study.accounts.available
         return Viability(
-            outcome,
+            spilled_if_large(outcome),
             futures.time,
             study.steps_per_year,
             tuple(self.goals),

@@ -16,6 +16,7 @@ from bayes_mice.findings import Finding, HasFindings, finding
 from bayes_mice.wording import number, percent
 
 from .recorders import Outcome
+from .spilled import SpilledOutcome
 
 
 class StrategySummary(TypedDict, total=False):
@@ -52,6 +53,11 @@ def is_skewed(score: StrategySummary) -> bool:
     return (score["mean_catch"] or 0) > 2 * (score["median_catch"] or np.inf)
 
 
+def typical(score: StrategySummary, skewed: bool) -> tuple[float | None, float | None]:
+    """The catch and the net present value to judge by: medians if some plan `is_skewed`, and else means."""
+    return (score["median_catch"], score["median_npv"]) if skewed else (score["mean_catch"], score["npv"])
+
+
 def outcome_warnings(outcome: Outcome) -> list[Finding]:
     """Tells of futures that are not finite, that cannot give a quota, or that make most of the mean."""
     warnings, catch = [], outcome.catch[outcome.finite]
@@ -78,7 +84,7 @@ class Viability(HasFindings):
     Public: every property and method, and `findings`.
     """
 
-    outcome: Outcome
+    _outcome: Outcome | SpilledOutcome
     time: np.ndarray
     steps_per_year: int
     goal_names: tuple[str, ...]
@@ -89,11 +95,15 @@ class Viability(HasFindings):
     findings: tuple[Finding, ...] = ()
 
     @property
+    def outcome(self) -> Outcome:
+        return self._outcome.open() if isinstance(self._outcome, SpilledOutcome) else self._outcome
+
+    @property
     def n(self) -> int:
         """The number of futures."""
         return self.outcome.finite.size
 
-    @cached_property
+    @property
     def _held(self) -> np.ndarray:
         return self.outcome.held * self.outcome.finite
 
@@ -131,7 +141,8 @@ class Viability(HasFindings):
     @property
     def fails_first(self) -> dict[str, float]:
         """The probability that each goal is the first to fail; goals that fail together share it."""
-        first = (self._held == self._held.min(axis=0)) & ~self.viable
+        held = self._held
+        first = (held == held.min(axis=0)) & ~self.viable
         ties = np.maximum(first.sum(axis=0, dtype=np.int16), 1)
         return {
             name: float((1 / ties[row]).sum() / self.n)
@@ -192,7 +203,7 @@ class Viability(HasFindings):
         """The same, over the futures that a mask (future) picks."""
         paths = {driver: (names, path[chosen]) for driver, (names, path) in self.paths.items()}
         return replace(
-            self, outcome=jax.tree.map(lambda array: array[..., chosen], self.outcome), paths=paths
+            self, _outcome=jax.tree.map(lambda array: array[..., chosen], self.outcome), paths=paths
         )
 
     def _by(self, driver: str) -> Iterator[tuple[str, Viability]]:
@@ -275,9 +286,8 @@ class Viability(HasFindings):
         lines = [f"Robustness {self.robustness:.3f} ± {self.robustness_se:.3f} over {self.n:,} futures"]
         lines += [f"  {name:{width}}  holds throughout in {share:.1%}" for name, share in self.goals.items()]
         figures = self.summary()
-        what, catch, value = "mean", figures["mean_catch"], figures["npv"]
-        if is_skewed(figures):
-            what, catch, value = "median", figures["median_catch"], figures["median_npv"]
+        what = "median" if (skewed := is_skewed(figures)) else "mean"
+        catch, value = typical(figures, skewed)
         lines.append(
             f"  {what} catch {number(catch)} a year"
             + ("" if value is None else f", net present value {number(value)}")

@@ -20,7 +20,9 @@ from bayes_mice import interruption
 from bayes_mice.errors import InputError, refuse
 
 from .formats import WRITER, check_format
+from .locking import acquire
 from .netcdf import is_cut_short, read_attributes
+from .replacing import remove_together, unless_in_use, write_whole
 
 FIT, CHECKS, DIAGNOSTICS, RESULTS = "fit.nc", "checks.nc", "diagnostics.nc", "results.nc"
 SUMMARY, REPORT, PROVENANCE = "summary.json", "report.html", "provenance.json"
@@ -43,17 +45,6 @@ _NAMES = re.compile(
 """Every name that we ever write or remove."""
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """Write a file that appears complete or not at all."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    with interruption.cleaning(lambda: partial.unlink(missing_ok=True)):
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, path)
-
-
 def read_json(path: Path) -> dict[str, Any]:
     """A JSON file that we wrote; nothing for any other file, or for none."""
     try:
@@ -70,6 +61,11 @@ def _listed(folder: Path) -> dict[str, str]:
 
 def _sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
+
+
+def file_hash(path: Path) -> str:
+    with unless_in_use(path):
+        return _sha256(path.read_bytes())
 
 
 def _present(folder: Path) -> list[str]:
@@ -100,7 +96,7 @@ class Folder:
         if path.suffix == ".nc":
             return bool(read_attributes(path)) or (name in listed and is_cut_short(path))
         if name in listed:
-            return _sha256(path.read_bytes()) == listed[name]
+            return file_hash(path) == listed[name]
         if name == REPORT:
             return REPORT_MARK.encode() in path.read_bytes()
         return path.suffix == ".json" and bool(read_json(path))
@@ -135,7 +131,7 @@ class Folder:
         """Whether the folder holds exactly the files that were last written."""
         listed = _listed(self.path)
         return sorted(listed) == self.files() and all(
-            _sha256((self.path / name).read_bytes()) == sha256 for name, sha256 in listed.items()
+            file_hash(self.path / name) == sha256 for name, sha256 in listed.items()
         )
 
     def commit(
@@ -147,7 +143,7 @@ class Folder:
         earlier = _listed(self.path)
         listed = {
             # A table that the user has edited must not become ours by being kept.
-            name: _sha256((self.path / name).read_bytes()) if name.endswith(".nc") else earlier.get(name, "")
+            name: file_hash(self.path / name) if name.endswith(".nc") else earlier.get(name, "")
             for name in keep
         } | {name: _sha256(content) for name, content in files.items()}
         removed = [name for name in self.files() if name not in listed]
@@ -160,18 +156,23 @@ class Folder:
             self.settle()
 
     def settle(self) -> None:
-        """Complete a change that was decided, and throw away one that was not. It may itself be cut short."""
+        """Complete a change that was decided, and throw away one that was not. It may itself be cut short.
+
+        If a file cannot be replaced, the earlier results stay whole, and the new ones stay staged.
+        """
         if decided := read_json(self._staged / PROVENANCE):
             # The summary goes first and comes last, so that it never stands beside another run's files.
             new = sorted(_present(self._staged), key=lambda name: (name == PROVENANCE, name == SUMMARY))
             earlier = _listed(self.path)
-            for name in filter(_NAMES.fullmatch, (*reversed(new[:-1]), *decided["removed"])):
-                if self._is_ours(name, earlier):
-                    (self.path / name).unlink()
+            leaving = filter(_NAMES.fullmatch, dict.fromkeys([*reversed(new[:-1]), *decided["removed"]]))
+            remove_together(
+                [self.path / name for name in leaving if self._is_ours(name, earlier)], self._staged
+            )
             for name in new:
                 if name == PROVENANCE or not os.path.lexists(self.path / name):
                     (self.path / name).parent.mkdir(exist_ok=True)
-                    os.replace(self._staged / name, self.path / name)
+                    with unless_in_use(self.path / name):
+                        os.replace(self._staged / name, self.path / name)
         shutil.rmtree(self._staged, ignore_errors=True)
 
     def set_aside(self, name: str, content: bytes) -> None:
@@ -195,16 +196,16 @@ def writing(path: str | os.PathLike[str]) -> Iterator[Folder]:
     try:
         made = [parent for parent in (folder.path, *folder.path.parents) if not parent.exists()]
         work.mkdir(parents=True, exist_ok=True)
-        # Some network file systems have no locks.
-        with contextlib.suppress(NotImplementedError):
-            lock.acquire()
+        acquire(lock)
     except filelock.Timeout:
         raise InputError(f"another run is writing to {path}: wait for it, or choose another folder") from None
     except OSError as error:
         raise InputError(f"{path} cannot hold results ({error.strerror}): choose another folder") from None
 
     def leave() -> None:
-        folder.settle()
+        # What cannot be completed now stays staged, and has been or will be reported.
+        with contextlib.suppress(InputError, OSError):
+            folder.settle()
         with contextlib.suppress(OSError):
             (work / "lock").unlink()
         lock.release()

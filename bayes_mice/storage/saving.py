@@ -23,9 +23,10 @@ from bayes_mice.runtime import in_float64
 
 from .contents import Contents, read_contents, write_contents
 from .fits import fit_to_bytes, read_fit
-from .folder import FIT, REPORT_MARK, RESULTS, readable, write_whole, writing
+from .folder import FIT, REPORT_MARK, RESULTS, readable, writing
 from .formats import WRITER, check_format
 from .netcdf import read_attributes
+from .replacing import write_whole
 
 Place = str | os.PathLike[str]
 

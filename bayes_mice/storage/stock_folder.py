@@ -11,9 +11,10 @@ from pathlib import Path
 from bayes_mice.errors import refuse
 
 from .fingerprints import digest
-from .folder import WORK, read_json, write_whole, writing
+from .folder import WORK, file_hash, read_json, writing
 from .formats import FORMAT, WRITER, check_format
 from .netcdf import is_cut_short, read_attributes
+from .replacing import remove_together, write_whole
 
 FITS = "fits"
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
@@ -35,9 +36,7 @@ class StockFolder:
         """Of those that are here. What is no plain file has none."""
         paths = {name: self.path / name for name in names if os.path.lexists(self.path / name)}
         return {
-            name: hashlib.sha256(path.read_bytes()).hexdigest()
-            if path.is_file() and not path.is_symlink()
-            else ""
+            name: file_hash(path) if path.is_file() and not path.is_symlink() else ""
             for name, path in paths.items()
         }
 
@@ -92,8 +91,7 @@ class StockFolder:
         self.claim(files)
         old, new = self._hashes(files), [hashlib.sha256(content).hexdigest() for content in files.values()]
         self._write(self._ledger, {"sha256": [*old.values(), *new]})
-        for name in reversed(old):
-            (self.path / name).unlink()
+        remove_together([self.path / name for name in reversed(old)], self._work)
         for name, content in files.items():
             write_whole(self.path / name, content)
 

@@ -5,12 +5,11 @@ on that term follows `λ ← λ × exp(floor − robustness)`. docs/optimiser.md
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 
 from bayes_mice.arrays import Array, Scalar
 from bayes_mice.compilation import compiled
@@ -22,10 +21,15 @@ from bayes_mice.scoring.recorders import Ratios
 from .family import Candidate, Family, build
 from .objective import Metrics, Objective, value_and_gradient
 
-# A short memory of the gradient's size, since annealing changes it by orders of magnitude.
-_ADAM = optax.chain(optax.zero_nans(), optax.scale_by_adam(b1=0.8, b2=0.95, eps=1e-12))
 # The free numbers that move more slowly than the others.
 _PACE = {"branch": 0.5, "limit": 0.3}
+
+
+def _adam() -> Any:
+    """With a short memory of the gradient's size, since annealing changes it by orders of magnitude."""
+    import optax
+
+    return optax.chain(optax.zero_nans(), optax.scale_by_adam(b1=0.8, b2=0.95, eps=1e-12))
 
 
 class Phase(NamedTuple):
@@ -44,12 +48,12 @@ class Phase(NamedTuple):
 
 @partial(compiled, work="plain")
 def _adam_step(
-    family: Family, candidate: Candidate, state: optax.OptState, gradient: list[Array], rate: float
-) -> tuple[Candidate, optax.OptState, Strategy]:
+    family: Family, candidate: Candidate, state: Any, gradient: list[Array], rate: float
+) -> tuple[Candidate, Any, Strategy]:
     """One step, from the gradient in the strategy's own arrays; also the new strategy."""
     _, pull_back = jax.vjp(lambda free: _floats(family.build(candidate._replace(free=free))), candidate.free)
     clipped = jax.tree.map(lambda part: jnp.clip(part, -1e100, 1e100), pull_back(gradient)[0])
-    direction, state = _ADAM.update(clipped, state)
+    direction, state = _adam().update(clipped, state)
     free = {
         name: value + rate * _PACE.get(name, 1.0) * direction[name] for name, value in candidate.free.items()
     }
@@ -102,7 +106,7 @@ class GradientAscent:
         if not self.family.can_move(candidate):
             return candidate
         strategy = build(self.family, candidate)
-        shapes = jax.eval_shape(_ADAM.init, candidate.free)
+        shapes = jax.eval_shape(_adam().init, candidate.free)
         state = jax.tree.map(lambda part: np.zeros(part.shape, part.dtype), shapes)
         # Rival fits take turns in an order that mixes them.
         order = np.random.default_rng(0).permutation(len(self.training.chunks))

@@ -8,11 +8,12 @@ import numpy as np
 from bayes_mice.progress import Progress
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.study.strategy_schema import Paced, QuotaTerms
+from bayes_mice.wording import rounded
 
 from .fixed import control_rows, fishing_controls
 from .quota_plans import Usual
 from .ranking import Ranking
-from .written import SectionKeys, rounded, section_strategy, stated_keys
+from .written import SectionKeys, section_strategy, stated_keys
 
 _COARSE, _FINE, _ROUNDS = 24, 8, 3
 # A constant catch is sought up to this multiple of the catch at the controls' upper bounds.

@@ -19,10 +19,9 @@ from bayes_mice.scoring.criteria import as_goals
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
 from bayes_mice.study.goals import Goal
-from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.slips import strategy_slips
 from bayes_mice.study.strategy_checks import check_strategy
-from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec, ProcedureSpec, is_procedure
+from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec, is_procedure
 from bayes_mice.workers import Client
 
 from .alternatives import alternatives
@@ -98,8 +97,7 @@ class Optimum:
     @property
     def regulation(self) -> list[str]:
         """A procedure in words, article by article; nothing for any other strategy."""
-        spec = validate_strategy(self.section)
-        return regulation(self.futures.study, spec) if isinstance(spec, ProcedureSpec) else []
+        return regulation(self.futures.study, self.section)
 
     def __repr__(self) -> str:
         title = f"Best {self.spec.rule} strategy for {self.spec.kind}"

@@ -80,8 +80,13 @@ def plan_table(futures: Futures, strategy: Strategy) -> xr.DataArray:
     return xr.DataArray(levels, coordinates, name="plan")
 
 
+def _terms(strategy: Strategy) -> Any:
+    """What turns a decision into fishing: a procedure's terms, or the strategy itself."""
+    return strategy.terms if isinstance(strategy, Procedure) else strategy
+
+
 def limits_catch(strategy: Strategy) -> bool:
-    return isinstance(strategy.terms if isinstance(strategy, Procedure) else strategy, QuotaRule)
+    return isinstance(_terms(strategy), QuotaRule)
 
 
 def quota_table(futures: Futures, strategy: Any) -> xr.DataArray:
@@ -94,7 +99,7 @@ def quota_table(futures: Futures, strategy: Any) -> xr.DataArray:
         limits = np.median(project(futures.expected(), strategy).limit.values[..., strategy.species], axis=0)
     else:
         limits = np.asarray(_limits(operating_model(futures), strategy))
-    rule: Any = getattr(strategy, "terms", strategy)
+    rule = _terms(strategy)
     assumed = np.arange(futures.steps) < (0 if rule.interim is None else futures.study.steps_per_year)
     limits = np.where(np.isfinite(limits) & ~assumed[:, None], limits, np.nan)
     return xr.DataArray(limits, {"time": futures.time, "quota": list(rule.labels)}, name="limit")

@@ -7,12 +7,13 @@ import numpy as np
 
 from bayes_mice.model.controls import HarvestRate
 from bayes_mice.study import strategy_schema as schema
+from bayes_mice.wording import rounded
 
 from .family import Candidate, StrategyFamily, build
 from .plan_tables import unlimited
 from .ranking import Ranking
 from .rules import Feedback, HockeyStick
-from .written import SectionKeys, rounded, stated_keys
+from .written import SectionKeys, stated_keys
 
 
 def table_section(ranking: Ranking, family: StrategyFamily, candidate: Candidate, digits: int) -> SectionKeys:

@@ -1,10 +1,8 @@
 """Strategies as sections of the study file. An optimum is written down first, and then built from that."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
 import tomli_w
 
 from bayes_mice.errors import InputError
@@ -44,20 +42,6 @@ def section_strategy(futures: Futures, section: SectionKeys) -> Strategy:
 def stated_keys(spec: schema.Paced, among: type[schema.Paced]) -> SectionKeys:
     """The keys of a section that it states, of those that a base of it has."""
     return spec.model_dump(include=set(among.model_fields), exclude_defaults=True)
-
-
-def rounded(value: float, digits: int, lower: float = -math.inf, upper: float = math.inf) -> float:
-    """To significant digits, but never out of a range that the value lies in."""
-    short = float(f"{value:.{digits}g}")
-    if (
-        value
-        and not lower <= short <= upper
-        and lower - 1e-9 * abs(value) <= value <= upper + 1e-9 * abs(value)
-    ):
-        unit = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits)
-        short = float(f"{short + (unit if short < lower else -unit):.{digits}g}")
-        return short if lower <= short <= upper else float(np.clip(value, lower, upper))
-    return short
 
 
 def as_toml(name: str, section: Mapping[str, Any]) -> str:

@@ -67,6 +67,11 @@ class Driver:
         """Whether the study says anything of this driver."""
         return bool(np.isfinite(self.mean).all())
 
+    def last_values(self, steps: int) -> np.ndarray:
+        """The last steps of the past, averaged over the paths. The first value stands for any before it."""
+        past = self.past @ self.probabilities if self.given else np.zeros(1)
+        return past[np.maximum(np.arange(-steps, 0), -past.size)]
+
     def known_paths(self, steps: int, delay_steps: int) -> np.ndarray:
         """For each step and path, the first path that the past cannot yet tell from it (time, path)."""
         paths = np.arange(len(self.names))

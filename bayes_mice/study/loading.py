@@ -194,15 +194,15 @@ def restated(study: Study, settings: Mapping[str, Any]) -> Study:
     return dataclasses.replace(load(study, settings=settings), findings=study.findings)
 
 
-def uncalibrated(study: Study, keep_scatter: bool = False) -> Study:
+def uncalibrated(study: Study, point_fit: bool = False) -> Study:
     """The study with only the processes that it states, since the default ones need a posterior.
 
-    keep_scatter: it is for a point fit, which keeps the scatter of catch and `[without_tables]`.
+    point_fit: it is for least squares, which keeps the scatter of catch and `[without_tables]`.
     """
-    if study.stated and not keep_scatter:
+    if study.stated and not point_fit:
         study = load(study, settings={"without_tables": None})
     stated = study.spec.process
-    if keep_scatter:
+    if point_fit:
         stated = stated.model_copy(update={"catch_scatter": study.process.catch_scatter})
     keys = stated.model_dump()
     changes: dict[str, Any] = {"without_tables": {"process": keys}} if study.stated else {"process": keys}

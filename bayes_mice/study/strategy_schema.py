@@ -282,6 +282,11 @@ def is_procedure(spec: object) -> bool:
     return isinstance(spec, ProcedureSpec) or getattr(spec, "rule", "") in PROCEDURE_RULES
 
 
+def procedures_among(sections: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Of sections as their keys, those that state a management procedure."""
+    return {name: keys for name, keys in sections.items() if keys["kind"] in PROCEDURE_KINDS}
+
+
 def table_levels(efforts: pd.DataFrame) -> dict[str, dict[float, float]]:
     """The `levels` that a tidy effort table gives."""
     by_fleet = efforts.dropna().groupby("fleet")

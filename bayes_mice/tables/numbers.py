@@ -50,9 +50,16 @@ class Numbers:
         self.mark = "."
 
     def choose_mark(
-        self, cells: Iterable[tuple[int, Cell]], times: Iterable[Cell], separator: str | None
+        self,
+        cells: Iterable[tuple[int, Cell]],
+        times: Iterable[Cell],
+        separator: str | None,
+        stated: str | None,
     ) -> None:
-        """Find the decimal mark from the (row, cell) pairs that only one mark can read."""
+        """Take the `stated` decimal mark, or find it from the (row, cell) pairs that only one can read."""
+        if stated:
+            self.mark = stated
+            return
         proof: dict[str, tuple[int, str]] = {}
         doubt: dict[str, tuple[int, str]] = {}
         for row, cell in cells:

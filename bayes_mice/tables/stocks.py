@@ -164,13 +164,8 @@ def read_priors(
     )
     keys = {key: at for key, at in table.places.items() if key in ("parameter", *PRIOR_KEYS)}
     numbers = Numbers((), table.log)
-    if decimal:
-        numbers.mark = decimal
-    else:
-        cells = (
-            (row.number, row.at(at)) for own in table.rows.values() for row in own for at in keys.values()
-        )
-        numbers.choose_mark(cells, (), table.grid.separator)
+    cells = ((row.number, row.at(at)) for own in table.rows.values() for row in own for at in keys.values())
+    numbers.choose_mark(cells, (), table.grid.separator, decimal)
     rows, found = _matched(table, stocks)
 
     def filled(row: Row) -> dict[str, object]:

@@ -46,7 +46,7 @@ def test_a_bad_stock_is_named_and_only_new_or_lost_work_is_done_again(fitted, tm
     assert set(written.caveat) == {"simulated data"} and "Kobe plot" in (tmp_path / "batch.html").read_text()
     assert first.fit("a/1").study.name == "a/1" and any("bad is left out" in one for one in first.warnings)
     pd.testing.assert_frame_equal(bm.batch(table, tmp_path, **STATED).stocks, first.stocks)
-    assert fitted == ["a/1", "b"]
+    assert sorted(fitted) == ["a/1", "b"]
     (tmp_path / "fits" / "b.nc").unlink()
     bm.batch(table, tmp_path, **STATED)
     bm.batch(table.assign(catch=table.catch + (table.stock == "a/1")), tmp_path, **STATED)

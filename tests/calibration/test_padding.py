@@ -11,6 +11,7 @@ from bayes_mice.calibration.density import follow, potential
 from bayes_mice.calibration.padding import Padding
 from bayes_mice.calibration.problem import build_problem
 from bayes_mice.calibration.reparam import first_reparam
+from bayes_mice.compilation import Compiled
 
 
 def one_stock(years):
@@ -52,3 +53,13 @@ def test_records_of_nearly_one_length_have_the_same_shapes():
         return structure, [np.shape(leaf) for leaf in leaves]
 
     assert shapes(17) == shapes(25) == shapes(32) != shapes(33)
+
+
+@pytest.mark.slow
+def test_a_further_year_is_fitted_and_checked_with_no_tracing(monkeypatch):
+    def fit_and_check(years):
+        return bm.fit_checks(bm.calibrate(one_stock(years), quick=True, progress=False))
+
+    fit_and_check(13)
+    monkeypatch.setattr(Compiled, "_prepare", lambda *_: pytest.fail("compiled code was asked for"))
+    assert fit_and_check(14)["status"].sizes["time"] == 14

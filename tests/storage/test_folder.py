@@ -9,6 +9,7 @@ from storage.fishery import contents
 
 from bayes_mice.errors import InputError
 from bayes_mice.storage.folder import writing
+from bayes_mice.storage.stock_folder import writing_stocks
 
 STAMP = {"written_by": "bayes-mice", "format": 1}
 OLD = {name: b"old" for name in ("summary.json", "report.html", "parameters.csv", "tables/check-gone.csv")}
@@ -126,3 +127,55 @@ def test_a_refused_run_leaves_no_empty_folder(tmp_path):
 def test_a_file_is_no_place_for_results():
     with pytest.raises(InputError, match="cannot hold results"):
         commit(Path(__file__), NEW)
+
+
+@pytest.fixture
+def open_in_excel(monkeypatch):
+    """Files of these names can be read, but not moved, replaced or removed."""
+    names = set()
+
+    def guarded(operation):
+        def act(*paths, **options):
+            if any(Path(path).name in names and ".bayes-mice" not in str(path) for path in paths):
+                raise PermissionError(errno.EACCES, "The file is in use", str(paths[0]))
+            return operation(*paths, **options)
+
+        return act
+
+    for name in ("replace", "unlink"):
+        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+    return names
+
+
+@pytest.mark.parametrize("name", [*OLD])
+def test_a_file_in_use_is_named_and_neither_the_old_nor_the_new_results_are_lost(out, open_in_excel, name):
+    open_in_excel.add(Path(name).name)
+    for _ in range(2):
+        with pytest.raises(InputError, match=f"{Path(name).name} cannot be replaced.*close it"):
+            commit(out, NEW)
+        assert results(out) == OLD
+    open_in_excel.clear()
+    with writing(out) as folder:
+        assert folder.is_whole() and results(out) == NEW
+
+
+def test_a_table_of_stocks_in_use_leaves_the_others_whole(tmp_path, open_in_excel):
+    def write(content):
+        with writing_stocks(tmp_path, "batch", ["stocks.csv", "batch.html"]) as folder:
+            folder.commit({"stocks.csv": content, "batch.html": content})
+
+    write(b"old")
+    open_in_excel.add("stocks.csv")
+    with pytest.raises(InputError, match=r"stocks\.csv cannot be replaced"):
+        write(b"new")
+    assert results(tmp_path) == {"stocks.csv": b"old", "batch.html": b"old"}
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
+def test_a_file_system_with_no_locks_holds_results(out, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    commit(out, NEW)
+    assert results(out) == NEW and not (out / ".bayes-mice").exists()

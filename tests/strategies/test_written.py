@@ -8,7 +8,7 @@ import pytest
 from studies_for_tests import futures_of, schaefer
 
 import bayes_mice as bm
-from bayes_mice.strategies.written import rounded
+from bayes_mice.wording import rounded
 
 OIL = {"level": 50, "paths": {"cheap": {"trend": "-1/year"}, "dear": {"trend": "4/year"}}}
 FUEL = {"effort_per_boat": "1/year", "boat_fuel": "0.05/year"}

@@ -275,7 +275,6 @@ def first_estimator(
     for one in candidates:
         held[one.group][one.name] = np.median(one.draws, axis=-1, keepdims=True)
     lag = held["value"].get("lag_months", np.zeros((1, 1))) * study.steps_per_year / 12
-    past = study.climate.past @ study.climate.probabilities if study.climate.given else np.zeros(1)
     heavy = np.array([[monitoring.errors[one] != NORMAL] for one in monitoring.series])
     nothing = np.zeros(0)
     plain = Estimator(
@@ -290,9 +289,7 @@ def first_estimator(
             for name, state in batch.process_state.items()
             if name == "illegal_level"
         },
-        temperatures=past[
-            np.maximum(np.arange(-int(lag.max()) - 3 if lag.any() else -1, 0), -past.size), None
-        ],
+        temperatures=study.climate.last_values(int(lag.max()) + 3 if lag.any() else 1)[:, None],
         lag_steps=lag,
         layout=FilterLayout(
             model, series, (), (), (), max(study.spec.monitoring.delay_steps - 1, 0), study.past.fished.shape

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.quotas import ruled_species
 from bayes_mice.study.rates import per_step
 from bayes_mice.study.strategy_schema import AssessmentSpec, IndexSpec, ProcedureSpec
@@ -42,8 +43,11 @@ def _indexed(spec: IndexSpec, what: str, unit: str) -> Iterator[str]:
     yield f"The new {what} is the last one{''.join(f' × {factor}' for factor in factors)}.{target}"
 
 
-def regulation(study: Study, spec: ProcedureSpec) -> list[str]:
-    """The articles, in the order in which they apply."""
+def regulation(study: Study, section: object) -> list[str]:
+    """The articles of a section or its keys, in the order in which they apply; none if it is no procedure."""
+    spec = validate_strategy(dict(section)) if isinstance(section, Mapping) else section
+    if not isinstance(spec, ProcedureSpec):
+        return []
     by_catch, stocks = spec.sets == "catch", [study.species[at] for at in ruled_species(study, spec.species)]
     what, unit = ("catch limit", study.units["mass"]) if by_catch else ("effort", "× the status quo")
     when = "Every year" if spec.every_years == 1 else f"Every {spec.every_years} years"

@@ -14,6 +14,7 @@ from bayes_mice.arrays import Array, Arrays, Float
 from bayes_mice.futures.futures import Futures
 from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.strategy_schema import BY_SPECIES, OptimizedSpec, ProcedureTerms
+from bayes_mice.wording import rounded
 
 from ..ascent import GradientAscent, Phase
 from ..family import Candidate
@@ -21,7 +22,7 @@ from ..objective import Objective
 from ..quota_plans import Usual
 from ..quota_rules import PerQuota, QuotaRule
 from ..search import EXPLORE, FINALISTS, ROUNDING_LOSS, Rank, Search, boldest
-from ..written import SectionKeys, rounded, stated_keys
+from ..written import SectionKeys, stated_keys
 from .building import build_procedure
 from .rules import AssessmentRule, IndexRule, Procedure
 
@@ -140,7 +141,8 @@ def _unit(futures: Futures, template: Procedure) -> Float[np.ndarray, "quota 1"]
     """Each stock's MSY, or else its typical catch; 1 for a multiple of effort."""
     if not isinstance(template.terms, QuotaRule):
         return np.ones(template.terms.today.shape)
-    msy = np.median(futures.expected().of_draws("Bmsy") * futures.expected().of_draws("Fmsy"), axis=1)
+    expected = futures.expected()
+    msy = np.median(expected.of_draws("Bmsy") * expected.of_draws("Fmsy"), axis=1)
     usual = np.where(msy > 0, msy, Usual(futures).typical.sum(axis=(0, 2)))
     return usual[np.asarray(template.species), None]
 

@@ -1,0 +1,57 @@
+"""Observations drawn anew about a fit's own states, and the fit as ArviZ takes it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from bayes_mice.arrays import Arrays
+from bayes_mice.model.trajectory import OneStep, Trajectory
+from bayes_mice.runtime import in_float64
+
+from .compat import for_arviz
+from .posterior import by_chain, by_observation
+from .problem import Problem, build_problem
+from .stored_draws import fitted_trajectories
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+
+class Replicates(NamedTuple):
+    """By kind of observation (draw, its axes, time). A log replicate is `centre + scale × error`."""
+
+    centres: Arrays
+    scales: Arrays
+    errors: Arrays
+
+
+def replicates(problem: Problem, runs: Trajectory, steps: OneStep, random: np.random.Generator) -> Replicates:
+    """One for each draw. Exact biomass has no error of its own, so it is predicted from the step before."""
+    centres = dict(runs.expected)
+    scales: Arrays = {kind: np.broadcast_to(runs.scales[kind], centres[kind].shape) for kind in centres}
+    if problem.any_exact:
+        centres["biomass"] = np.where(problem.exact, steps.mean[..., :-1], centres["biomass"])
+        scales["biomass"] = np.where(problem.exact, steps.sd[..., :-1], scales["biomass"])
+    errors: Arrays = {
+        kind: problem.observations[kind].errors.sample(random, centres[kind].shape)
+        for kind in sorted(problem.observed)
+    }
+    return Replicates(centres, scales, errors)
+
+
+@in_float64
+def arviz_data(fit: Fit) -> Any:
+    """What `Fit.to_arviz` returns."""
+    groups = {name: node.to_dataset().copy(deep=True) for name, node in fit.tree.children.items()}
+    groups.pop("fitted", None)
+    if "observed_data" in groups:
+        problem, random = build_problem(fit.study), np.random.default_rng([int(fit.tree.attrs["seed"]), 7])
+        drawn = replicates(problem, *fitted_trajectories(fit, problem, fit.size), random)
+        centre, scale, error = (by_observation(problem, part) for part in drawn)
+        replicated = {"observed": (("observation",), np.exp(centre + scale * error))}
+        groups["posterior_predictive"] = by_chain(
+            fit.study, replicated, fit.posterior.sizes["chain"]
+        ).assign_coords(groups["observed_data"].coords)
+    return for_arviz({name: group for name, group in groups.items() if group.data_vars})

@@ -1,0 +1,96 @@
+"""Compiled code in the cache. A new `Compiled` of the same function stands for a later process."""
+
+import os
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from bayes_mice import compilation
+from bayes_mice.code_cache import CodeCache
+from bayes_mice.compilation import Compiled, compiled
+from bayes_mice.model.algebra import stay_positive, total
+
+pytestmark = pytest.mark.filterwarnings("error")
+SHARES = np.array([0.5, 0.02, 0.0])
+POSITIVE = [0.5, 0.02, 0.01]
+
+
+@pytest.fixture
+def work(tmp_path, monkeypatch):
+    """What is traced and what is compiled, under an empty cache."""
+    monkeypatch.setenv("BAYES_MICE_CACHE", str(tmp_path))
+    done = []
+
+    def noted(kind, name, word):
+        original = getattr(kind, name)
+        monkeypatch.setattr(kind, name, lambda *given: done.append(word) or original(*given))
+
+    noted(Compiled, "_lower", "traced")
+    noted(jax.stages.Lowered, "compile", "compiled")
+    return done
+
+
+def test_a_later_process_neither_traces_nor_compiles_our_own_code(work):
+    for _ in range(2):
+        np.testing.assert_allclose(compiled(stay_positive, "plain")(SHARES), POSITIVE)
+    assert work == ["traced", "compiled"]
+
+
+def test_other_shapes_and_constants_get_code_of_their_own(work):
+    table = np.arange(6.0).reshape(2, 3)
+    for array, axis in ((table, 0), (table, 1), (table.T, 1), (table.astype(int), 1)):
+        found = compiled(total, "plain", static=("axis",))(array, axis=axis)
+        np.testing.assert_array_equal(found, array.sum(axis), strict=True)
+
+
+def test_a_change_to_the_package_traces_anew_and_compiles_only_what_differs(work, monkeypatch):
+    compiled(stay_positive, "plain")(SHARES)
+    monkeypatch.setattr(compilation, "_source", lambda: "edited")
+    compiled(stay_positive, "plain")(SHARES)
+    assert work == ["traced", "compiled", "traced"]
+
+
+def test_a_users_code_is_always_traced_so_an_edit_to_what_it_reads_is_seen(work):
+    weights = np.ones(5000)
+
+    def weighted(values):
+        return jnp.sum(values * weights.copy())
+
+    assert [compiled(weighted, "plain")(np.ones(5000)) for _ in range(2)] == [5000, 5000]
+    assert work == ["traced", "compiled", "traced"]
+    weights[2500] = 2
+    assert compiled(weighted, "plain")(np.ones(5000)) == 5001
+
+
+@pytest.mark.parametrize("damage", [lambda old: old[: len(old) // 2], lambda old: b"", lambda old: old[::-1]])
+@pytest.mark.parametrize("entries", ["shortcut-*", "stay_positive-*"])
+def test_a_damaged_entry_is_made_anew_in_silence(work, tmp_path, damage, entries):
+    compiled(stay_positive, "plain")(SHARES)
+    [path] = tmp_path.glob(entries)
+    path.write_bytes(damage(path.read_bytes()))
+    np.testing.assert_allclose(compiled(stay_positive, "plain")(SHARES), POSITIVE)
+    work.clear()
+    compiled(stay_positive, "plain")(SHARES)
+    assert not work
+
+
+@pytest.mark.parametrize("place", ["off", os.path.join(__file__, "no-folder")])
+def test_it_works_with_no_cache(work, monkeypatch, place):
+    monkeypatch.setenv("BAYES_MICE_CACHE", place)
+    for _ in range(2):
+        np.testing.assert_allclose(compiled(stay_positive, "plain")(SHARES), POSITIVE)
+    assert work == ["traced", "compiled"] * 2
+
+
+def test_a_full_cache_drops_what_was_used_longest_ago_and_nothing_of_the_users(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYES_MICE_CACHE_MB", "1")
+    cache, noise = CodeCache(tmp_path), np.random.default_rng(0).bytes(400_000)
+    (tmp_path / "mine.txt").write_bytes(noise)
+    for age, key in enumerate("ab"):
+        cache.write(key, noise)
+        os.utime(tmp_path / f"{key}.compiled", (age, age))
+    assert cache.read("a") == noise
+    cache.write("c", noise)
+    assert sorted(path.stem for path in tmp_path.iterdir()) == ["a", "c", "mine"]
