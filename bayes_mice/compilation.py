@@ -219,7 +219,9 @@ class Compiled(Generic[Result]):
         """For many quick calls. The first arguments are fixed, and the others must keep their shapes."""
         if jax_option("disable_jit"):
             return functools.partial(self, *leading)
-        fixed = jax.device_put(jax.tree.leaves(leading))
+        fixed = [
+            leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf) for leaf in jax.tree.leaves(leading)
+        ]
         program: _Program | None = None
 
         def call(*others: object) -> Result:

@@ -133,7 +133,7 @@ class Target:
         self.problem, self.reparam, self.preconditioner = problem, reparam, preconditioner
         self._padding = padding = padding_of(problem)
         self._transitions = _transitions.bound(
-            padding.problem, padding.reparam(reparam), padding.preconditioner(preconditioner)
+            padding.on_device, padding.reparam(reparam), padding.preconditioner(preconditioner)
         )
 
     def preconditioned(self, preconditioner: Preconditioner, draws: Positions | None) -> Target:

@@ -95,6 +95,11 @@ class Padding:
         self.places: Int[np.ndarray, "coordinate"] = np.concatenate([np.zeros(0, int), *own])
         self.size = self.problem.space.size
 
+    @functools.cached_property
+    def on_device(self) -> Problem:
+        """The padded problem, ready for compiled code."""
+        return jax.device_put(self.problem)
+
     def values(self, values: Mapping[str, Array], axis: int) -> dict[str, np.ndarray]:
         """Parameters, of which those over time have it on this axis."""
         return {

@@ -47,7 +47,7 @@ def _replay(
     draws: Draws,
     keep: Callable[[_Replayed], Kept],
 ) -> Kept:
-    run = _replay_batch.bound(padding.problem, padding.reparam(reparam), np.array(learning))
+    run = _replay_batch.bound(padding.on_device, padding.reparam(reparam), np.array(learning))
     return in_batches(run, padding.draws(draws), keep)
 
 

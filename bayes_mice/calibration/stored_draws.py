@@ -64,6 +64,6 @@ def fitted_trajectories(fit: Fit, problem: Problem, most: int = MOST_DRAWS) -> t
     padding = padding_of(problem)
     held, drawn = held_and_drawn(fit.study, values, padding)
     trajectories, steps = in_batches(
-        _implied.bound(padding.problem, held), (drawn, padding.states(states)), lambda found: found
+        _implied.bound(padding.on_device, held), (drawn, padding.states(states)), lambda found: found
     )
     return padding.cut_trajectory(trajectories)._replace(values=values), padding.cut(steps)

@@ -53,7 +53,7 @@ def one_step_predictions(fit: Fit, problem: Problem, effort: float = 1.0) -> Pre
     values, states = posterior_draws(fit, _affordable(problem, effort))
     padding = padding_of(problem)
     (held, drawn), states = held_and_drawn(fit.study, values, padding), padding.states(states)
-    found = in_batches(_filter_batch.bound(padding.problem, held), (drawn, states), padding.cut)
+    found = in_batches(_filter_batch.bound(padding.on_device, held), (drawn, states), padding.cut)
     count = len(states["biomass"])
     finite = np.isfinite(sum(one.log_density.reshape(count, -1).sum(axis=1) for one in found.values()))
     return jax.tree.map(lambda array: array[finite], found) if finite.mean() > 0.5 else {}

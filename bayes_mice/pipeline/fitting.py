@@ -10,7 +10,7 @@ from bayes_mice.preflight import BASE, checked_models, checked_variants
 from bayes_mice.progress import Progress, under
 from bayes_mice.storage import contents as stored
 from bayes_mice.storage.contents import Contents
-from bayes_mice.storage.fingerprints import fit_inputs, fit_recipe
+from bayes_mice.storage.fingerprints import fit_id, fit_inputs, fit_recipe
 from bayes_mice.storage.fits import fit_to_bytes, read_draws, stamp, with_attributes, with_study
 from bayes_mice.storage.folder import CHECKS, DIAGNOSTICS, FIT, Folder
 from bayes_mice.storage.netcdf import read_attributes
@@ -44,7 +44,7 @@ def _fit(study: Study, how: Fitting, folder: Folder | None, fresh: bool, tell: P
         fit = api.assume(study, how.seed)
     fit = replace(fit, tree=with_attributes(fit.tree, recipe=recipe))
     if folder and not folder.files():
-        folder.commit({FIT: fit_to_bytes(fit)}, stamp(fit, {}))
+        folder.commit({FIT: fit_to_bytes(fit, base_id=fit_id(fit.tree))}, stamp(fit, {}))
     elif folder and recipe:
         folder.set_aside(recipe, fit_to_bytes(fit))
     return fit
