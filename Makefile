@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
 
-.PHONY: demo test quick-test long-test lint bench
+.PHONY: demo test quick-test long-test lowest-test lint docs tutorials notebooks bench
 
 demo: $(VENV)/with-demo
+	$(BIN)/bayes-mice calibrate docs/examples/ling.csv --out results/ling
+	$(BIN)/bayes-mice advise results/ling
 	$(BIN)/bayes-mice run guiana-shrimp --out results/guiana-shrimp --no-analyses
 	$(BIN)/bayes-mice run guiana-illegal --out results/guiana-illegal --no-analyses \
 		--strategy trend --strategy enforcement-only --strategy max-robustness --strategy transition
-	@echo "The reports are results/guiana-shrimp/report.html and results/guiana-illegal/report.html"
+	@echo "One simulated stock: results/ling/report.html, and its catch advice in results/ling/advice.html"
+	@echo "Two published studies: results/guiana-shrimp/report.html and results/guiana-illegal/report.html"
 
 test: $(VENV)/with-test
 	$(PYTEST) -m "not long"
@@ -21,6 +24,21 @@ quick-test: $(VENV)/with-test
 long-test: $(VENV)/with-test
 	$(PYTEST) -m long
 	basename -s .toml models/*.toml | xargs -I NAME $(BIN)/bayes-mice run NAME --quick --out results/quick/NAME
+
+lowest-test: $(VENV)/with-lowest
+	$(BIN)/uv venv --clear --python $(BIN)/python $(VENV)-lowest
+	$(BIN)/uv pip install --python $(VENV)-lowest --resolution lowest-direct --editable ".[test]"
+	$(subst $(BIN),$(VENV)-lowest/bin,$(PYTEST)) -m "not slow and not long"
+
+docs: $(VENV)/with-docs
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/site
+	@echo "The manual is build/site/index.html"
+
+tutorials: $(VENV)/with-notebooks
+	$(BIN)/python docs/run_notebooks.py docs/tutorials/*.ipynb
+
+notebooks: $(VENV)/with-notebooks
+	$(BIN)/python docs/run_notebooks.py --save docs/tutorials/*.ipynb docs/gallery.ipynb
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

@@ -24,8 +24,9 @@ def apart(module: str, function: str, *arguments: Any, python: str = sys.executa
     with tempfile.TemporaryDirectory() as scratch:
         environment = os.environ | {
             "BAYES_MICE_CACHE": "off",
+            "JAX_ENABLE_X64": "1",
             "PYTENSOR_FLAGS": f"base_compiledir={scratch}",
-            "PYTHONPATH": str(Path(__file__).parent),
+            "PYTHONPATH": os.pathsep.join(map(str, Path(__file__).resolve().parents[:2])),
         }
         command = [python, "-c", _CALL, json.dumps([module, function, arguments])]
         done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)

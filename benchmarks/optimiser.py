@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-import jax
 import numpy as np
 from problems import illegal_futures
 from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
@@ -49,12 +48,12 @@ def _candidate(family: StrategyFamily, levels: Vector) -> Candidate:
 
 @compiled
 def _objectives(
-    levels: Vector,
     family: StrategyFamily,
     model: OperatingModel,
     batch: Batch,
     ratios: Ratios,
     discount: Array,
+    levels: Vector,
 ) -> dict[str, Scalar]:
     strategy = family.build(_candidate(family, levels))
     smooth, metrics = smooth_objective(
@@ -72,8 +71,8 @@ class Plans(Problem):
         self.objective = objective
         batch = training.futures.batch(training.chunks[0])
         scorer = training.scorer
-        self.arguments = jax.device_put(
-            (self.family, training.models[0], batch, Ratios(scorer.criteria), scorer.discount)
+        self.objectives = _objectives.bound(
+            self.family, training.models[0], batch, Ratios(scorer.criteria), scorer.discount
         )
         lower, upper = np.tile(self.family.log_bounds[..., 0], len(self.family.node))
         super().__init__(n_var=lower.size, n_obj=1, xl=lower, xu=upper)
@@ -83,7 +82,7 @@ class Plans(Problem):
         self.trace: list[tuple[float, np.ndarray]] = []
 
     def values(self, plans: Iterable[Vector]) -> list[float]:
-        return [float(_objectives(plan, *self.arguments)[self.objective]) for plan in plans]
+        return [float(self.objectives(plan)[self.objective]) for plan in plans]
 
     def _evaluate(self, plans: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
         values = np.concatenate(in_threads(self.values, np.array_split(plans, cores())))
@@ -97,7 +96,7 @@ def _baseline(futures: bm.Futures, spec: OptimizedSpec, method: str, objective: 
     plans = Plans(futures, spec, objective)
     algorithm = GA() if method == "GA" else CMAES(x0=np.zeros(plans.n_var), sigma=0.1, restarts=9)
     with threadpool_limits(1):
-        minimize(plans, algorithm, ("n_eval", EVALUATIONS), seed=1)
+        minimize(plans, algorithm, ("n_eval", EVALUATIONS), seed=futures.seed)
     whole = time.perf_counter() - plans.started
     chosen = np.unique(np.linspace(0, len(plans.trace) - 1, CHECKPOINTS).astype(int))
     scored = [
@@ -108,9 +107,9 @@ def _baseline(futures: bm.Futures, spec: OptimizedSpec, method: str, objective: 
     return {"robustness": robustness, "seconds": seconds, "whole_seconds": whole}
 
 
-def measure(blocks: int) -> dict[str, Any]:
+def measure(blocks: int, seed: int) -> dict[str, Any]:
     """Each baseline's best fresh robustness and when it found that plan; ours at a rising budget."""
-    futures = illegal_futures(FRESH)
+    futures = illegal_futures(FRESH, seed)
     spec = OptimizedSpec(kind="max-robustness", block_years=futures.steps / 4 / blocks)
     ours = []
     for budget in (QUICK, *BUDGETS):

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from commands import reference_data
 
 import bayes_mice as bm
 
@@ -91,8 +90,8 @@ def competition() -> tuple[bm.Study, Competition]:
 
 
 def reference(name: str) -> bm.Study:
-    """One of the real records in the folder that `BAYES_MICE_REFERENCE` names."""
-    return bm.load(Path(os.environ["BAYES_MICE_REFERENCE"]) / "data" / name)
+    """A real record, with the independent process noise that the baselines have."""
+    return bm.load(reference_data(name), settings={"defaults": "0.1.0"})
 
 
 def illegal_futures(n: int, seed: int = 1, years: int | None = None) -> bm.Futures:

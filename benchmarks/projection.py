@@ -103,9 +103,9 @@ def with_numba(arrays: Any, people: np.ndarray) -> np.ndarray:
     return viable
 
 
-def measure() -> dict[str, Any]:
+def measure(seed: int) -> dict[str, Any]:
     """Each one's median rate, and the number of futures on which its verdict differs from ours."""
-    futures = illegal_futures(FUTURES)
+    futures = illegal_futures(FUTURES, seed)
     people, arrays = bm.project(illegal_futures(1), PLAN).population.values, _arrays(futures)
     by_future = tuple(np.ascontiguousarray(np.moveaxis(array, -1, 0)) for array in arrays)
     ways = {

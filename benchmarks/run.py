@@ -1,35 +1,48 @@
 """Measures us beside each baseline, checks that the answers agree, and writes results.json.
 
-python benchmarks/run.py [competition] [north-sea] [projection] [optimiser] [gradient]
+python benchmarks/run.py [GROUP …] [--seed N …]
 
-Rows that are not asked for keep their figures. `north-sea` needs BAYES_MICE_REFERENCE, and `gradient` needs
-BAYES_MICE_NEWER_PYTHON, an interpreter of Python 3.13 that has this package.
+The two sides take turns, seed by seed. A row's `ratio` is the median over its seeds, and `range` holds the
+lowest and the highest. Groups and seeds that are not asked for keep their figures.
 """
 
 from __future__ import annotations
 
+import argparse
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import commands
 import numpy as np
 from apart import apart
 
 RESULTS = Path(__file__).with_name("results.json")
-Row = dict[str, Any]
+SEEDS = (1, 2, 3)
 
 
-def row(
-    name: str, ours: float, baseline: float, ratio: float, target: float, agree: bool, **detail: Any
-) -> Row:
-    figures = {"ours": ours, "baseline": baseline, "ratio": ratio, "target": target}
-    return {"row": name, **figures, "agree": bool(agree), **detail}
+class Run(NamedTuple):
+    """One row under one seed. A ratio above 1 is in our favour. agree: both sides gave the same answer."""
+
+    row: str
+    unit: str
+    ours: float
+    baseline: float
+    ratio: float
+    agree: bool
+    detail: Mapping[str, Any]
 
 
-def _sampling_row(name: str, ours: Row, baseline: Row, target: float) -> Row:
+def in_turn(seed: int, **sides: Callable[[], Any]) -> dict[str, Any]:
+    """Even seeds go backward, so that a drift in the machine's speed favours no side."""
+    return {name: sides[name]() for name in (sides if seed % 2 else reversed(sides))}
+
+
+def _sampling(name: str, ours: dict, baseline: dict) -> Run:
     gaps = np.abs(np.subtract(ours["means"], baseline["means"])) / np.hypot(
         ours["errors"], baseline["errors"]
     )
@@ -38,60 +51,94 @@ def _sampling_row(name: str, ours: Row, baseline: Row, target: float) -> Row:
     # Among hundreds of means, the largest gap is past 4.5 Monte Carlo errors once in 200 runs.
     agree = ours["converged"] and gaps.max() < 4.5
     rates = ours["rate"], baseline["rate"], ours["rate"] / baseline["rate"]
-    return row(name, *rates, target, agree, unit="least bulk ESS a second", largest_gap=gaps.max(), **detail)
+    detail |= {"largest_gap": gaps.max(), "ours_compiling": ours["compiling"]}
+    return Run(name, "least bulk ESS a second", *rates, agree, detail)
 
 
-def competition() -> Iterator[Row]:
-    ours = apart("sampling", "ours", "competition")
-    yield _sampling_row(
-        "86 parameters, against plain NumPyro", ours, apart("sampling", "numpyro_competition"), 2
+def competition(seed: int) -> Iterator[Run]:
+    found = in_turn(
+        seed,
+        numpyro=partial(apart, "sampling", "numpyro_competition", seed),
+        ours=partial(apart, "sampling", "ours", "competition", seed),
+        nutpie=partial(apart, "sampling", "nutpie_competition", seed),
     )
-    yield _sampling_row(
-        "86 parameters, against PyMC and nutpie", ours, apart("sampling", "nutpie_competition"), 30
+    yield _sampling("86 parameters, against plain NumPyro", found["ours"], found["numpyro"])
+    yield _sampling("86 parameters, against PyMC and nutpie", found["ours"], found["nutpie"])
+
+
+def north_sea(seed: int) -> Iterator[Run]:
+    found = in_turn(
+        seed,
+        ours=partial(apart, "sampling", "ours", "north_sea_mixfish", seed),
+        baseline=partial(apart, "sampling", "numpyro_centred", "north_sea_mixfish", seed),
     )
+    yield _sampling("North Sea, against plain NumPyro", **found)
 
 
-def north_sea() -> Iterator[Row]:
-    ours, baseline = (apart("sampling", side, "north_sea_mixfish") for side in ("ours", "numpyro_centred"))
-    yield _sampling_row("North Sea, against plain NumPyro", ours, baseline, 10)
-
-
-def projection() -> Iterator[Row]:
-    found = apart("projection", "measure")
+def projection(seed: int) -> Iterator[Run]:
+    found = apart("projection", "measure", seed)
     ours = found["ours"]
-    for key, name, target in (("numpy", "NumPy", 20), ("numba", "Numba", 2)):
+    for key, name in (("numpy", "NumPy"), ("numba", "Numba")):
         rates = ours["rate"], found[key]["rate"], ours["rate"] / found[key]["rate"]
         agree = found[key]["differing"] == 0 and 0 < ours["robustness"] < 1
-        detail = {"unit": "future-steps a second", "robustness": ours["robustness"]}
-        yield row(f"Robustness, against {name}", *rates, target, agree, **detail)
+        detail = {"robustness": ours["robustness"]}
+        yield Run(f"Robustness, against {name}", "future-steps a second", *rates, agree, detail)
 
 
-def optimiser() -> Iterator[Row]:
-    for blocks in (32, 2):
-        found = apart("optimiser", "measure", blocks)
-        best, ours = max(found["baselines"].values(), key=lambda one: one["robustness"]), found["ours"]
-        if blocks == 2:
-            pair = ours[-1]["robustness"], best["robustness"]
-            agree, least = pair[0] >= pair[1] - 0.01, 1 - 0.01 / pair[1]
-            yield row(
-                "Optimiser, 2 blocks", *pair, pair[0] / pair[1], least, agree, unit="robustness", runs=found
-            )
-            continue
-        reached = next((run for run in ours if run["robustness"] >= best["robustness"]), None)
-        times = (reached or ours[-1])["seconds"], best["seconds"]
-        unit = "seconds to the baselines' best robustness"
-        yield row(
-            "Optimiser, 32 blocks", *times, times[1] / times[0], 10, bool(reached), unit=unit, runs=found
-        )
+def _optimised(blocks: int, seed: int) -> tuple[dict, dict]:
+    """All that was found, and the best of the baselines."""
+    found = apart("optimiser", "measure", blocks, seed)
+    return found, max(found["baselines"].values(), key=lambda one: one["robustness"])
 
 
-def gradient() -> Iterator[Row]:
-    ours = apart("sampling", "gradient")
-    newer = apart("sampling", "gradient", python=os.environ["BAYES_MICE_NEWER_PYTHON"])
+def optimiser(seed: int) -> Iterator[Run]:
+    found, best = _optimised(32, seed)
+    reached = next((run for run in found["ours"] if run["robustness"] >= best["robustness"]), None)
+    seconds, unit = (reached or found["ours"][-1])["seconds"], "seconds to the baselines' best robustness"
+    for name, ours, detail in (
+        ("", seconds, found),
+        (", with compilation", seconds + found["compiling"], {}),
+    ):
+        times = ours, best["seconds"], best["seconds"] / ours
+        yield Run(f"Optimiser, 32 blocks{name}", unit, *times, bool(reached), detail)
+
+
+def small_plan(seed: int) -> Iterator[Run]:
+    found, best = _optimised(2, seed)
+    ours, theirs = found["ours"][-1]["robustness"], best["robustness"]
+    yield Run("Optimiser, 2 blocks", "robustness", ours, theirs, ours / theirs, ours >= theirs - 0.01, found)
+
+
+def gradient(seed: int) -> Iterator[Run]:
+    measure = partial(apart, "sampling", "gradient", seed)
+    found = in_turn(seed, ours=measure, newer=partial(measure, python=os.environ["BAYES_MICE_NEWER_PYTHON"]))
+    ours, newer = found["ours"], found["newer"]
     rates = ours["rate"], newer["rate"], ours["rate"] / newer["rate"]
-    detail = {"unit": "gradients a second", "jax": [ours["jax"], newer["jax"]]}
-    agree = np.allclose(ours["end"], newer["end"], rtol=1e-8)
-    yield row("Gradient on Python 3.11, against 3.13", *rates, 0.5, agree, **detail)
+    agree, detail = np.allclose(ours["end"], newer["end"], rtol=1e-8), {"jax": [ours["jax"], newer["jax"]]}
+    yield Run("Gradient on Python 3.11, against 3.13", "gradients a second", *rates, agree, detail)
+
+
+def _whole_commands(name: str, ours: commands.Timed, baseline: commands.Timed, tolerance: float) -> Run:
+    """They agree if each median MSY does, within this relative tolerance."""
+    agree = ours.msy.keys() == baseline.msy.keys() and all(
+        abs(ours.msy[stock] / msy - 1) <= tolerance for stock, msy in baseline.msy.items()
+    )
+    times = ours.seconds, baseline.seconds, baseline.seconds / ours.seconds
+    return Run(name, "seconds", *times, agree, {"ours": ours.detail, "baseline": baseline.detail})
+
+
+def one_fit(seed: int) -> Iterator[Run]:
+    with commands.albacore(seed) as (ours, release):
+        pairs = [in_turn(seed + turn, ours=ours, baseline=release) for turn in range(3)]
+    # The two versions round differently, so they draw other samples of one posterior.
+    name = "Calibrate on albacore, from the cache, against the release"
+    runs = (_whole_commands(name, **pair, tolerance=0.03) for pair in pairs)
+    yield sorted(runs, key=lambda run: run.ratio)[1]
+
+
+def batch(seed: int) -> Iterator[Run]:
+    found = in_turn(seed, ours=partial(commands.batch, seed), baseline=partial(commands.one_by_one, seed))
+    yield _whole_commands("35 surveyed stocks by batch, against calibrate on each", **found, tolerance=1e-5)
 
 
 GROUPS = {
@@ -99,34 +146,60 @@ GROUPS = {
     "north-sea": (north_sea, "BAYES_MICE_REFERENCE"),
     "projection": (projection, None),
     "optimiser": (optimiser, None),
+    "small-plan": (small_plan, None),
     "gradient": (gradient, "BAYES_MICE_NEWER_PYTHON"),
+    "one-fit": (one_fit, "BAYES_MICE_REFERENCE"),
+    "batch": (batch, "BAYES_MICE_REFERENCE"),
 }
 
 
-def main(names: list[str]) -> int:
-    if not set(names) <= set(GROUPS):
-        sys.exit(f"choose from: {', '.join(GROUPS)}")
+def with_run(row: Mapping[str, Any], run: Run, seed: int) -> dict[str, Any]:
+    """A row of the results, with this run in the place of any other of its seed."""
+    own = {"seed": seed, "ours": run.ours, "baseline": run.baseline, "ratio": run.ratio}
+    runs = [one for one in row.get("seeds", []) if one["seed"] != seed]
+    runs.append(own | {"agree": bool(run.agree), "detail": run.detail})
+    figures = {key: [one[key] for one in runs] for key in ("ours", "baseline", "ratio")}
+    return {
+        "row": run.row,
+        "unit": run.unit,
+        **{key: float(np.median(values)) for key, values in figures.items()},
+        "range": [min(figures["ratio"]), max(figures["ratio"])],
+        "agree": all(one["agree"] for one in runs),
+        "seeds": sorted(runs, key=lambda one: one["seed"]),
+    }
+
+
+def _record(run: Run, seed: int) -> None:
     rows = {one["row"]: one for one in json.loads(RESULTS.read_text())} if RESULTS.exists() else {}
-    disagreed = False
-    for name in names or GROUPS:
+    row = rows[run.row] = with_run(rows.get(run.row, {}), run, seed)
+    short = json.loads(json.dumps([*rows.values()]), parse_float=lambda text: float(f"{float(text):.4g}"))
+    RESULTS.write_text(json.dumps(short, indent=1) + "\n")
+    print(
+        f"{run.row}, seed {seed}: {run.ours:.4g} against {run.baseline:.4g} {run.unit}"
+        f"{'' if run.agree else '; ANSWERS DIFFER'}. Over {len(row['seeds'])} seeds the ratio is "
+        f"{row['ratio']:.3g} ({row['range'][0]:.3g} to {row['range'][1]:.3g})",
+        flush=True,
+    )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
+    parser.add_argument("--seed", type=int, action="append", dest="seeds")
+    asked, disagreed = parser.parse_args(), False
+    if not set(asked.groups) <= set(GROUPS):
+        parser.error(f"choose from: {', '.join(GROUPS)}")
+    for name in asked.groups or GROUPS:
         measure, needs = GROUPS[name]
         if needs and not os.environ.get(needs):
             print(f"{name}: not measured, since {needs} is not set")
             continue
-        for one in measure():
-            rows[one["row"]], disagreed = one, disagreed or not one["agree"]
-            rounded = json.loads(
-                json.dumps(list(rows.values())), parse_float=lambda text: float(f"{float(text):.4g}")
-            )
-            RESULTS.write_text(json.dumps(rounded, indent=1) + "\n")
-            print(
-                f"{one['row']}: {one['ours']:.4g} against {one['baseline']:.4g} {one['unit']}; "
-                f"ratio {one['ratio']:.3g}, target "
-                f"{one['target']:.3g}{'' if one['agree'] else '; ANSWERS DIFFER'}",
-                flush=True,
-            )
+        for seed in asked.seeds or SEEDS:
+            for run in measure(seed):
+                _record(run, seed)
+                disagreed |= not run.agree
     return int(disagreed)
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

@@ -51,18 +51,18 @@ def _compared(problem: str) -> tuple[bm.Study, list[str]]:
     ]
 
 
-def ours(problem: str) -> dict[str, Any]:
+def ours(problem: str, seed: int) -> dict[str, Any]:
     """`bm.calibrate`, with its defaults."""
     (study, names), calibrate = _compared(problem), bm.calibrate
+    stages: dict[str, float] = {}
     started = time.perf_counter()
-    fit = calibrate(study, seed=1, progress=False)
-    seconds = time.perf_counter() - started
-    return _figures({name: fit.posterior[name].values for name in names}, seconds) | {
-        "converged": fit.converged
-    }
+    fit = calibrate(study, seed, progress=lambda stage, *_: stages.setdefault(stage, time.perf_counter()))
+    figures = _figures({name: fit.posterior[name].values for name in names}, time.perf_counter() - started)
+    # The first stage compiles, and finds the modes.
+    return figures | {"converged": fit.converged, "compiling": [*stages.values()][1] - started}
 
 
-def _plain_nuts(model: Callable[[], None], names: list[str], **start: Any) -> dict[str, Any]:
+def _plain_nuts(model: Callable[[], None], names: list[str], seed: int, **start: Any) -> dict[str, Any]:
     import jax
     from numpyro import infer
 
@@ -72,12 +72,12 @@ def _plain_nuts(model: Callable[[], None], names: list[str], **start: Any) -> di
         model, init_strategy=infer.init_to_value(values=start) if start else infer.init_to_median
     )
     mcmc = infer.MCMC(kernel, num_warmup=1000, num_samples=1000, num_chains=CHAINS, progress_bar=False)
-    mcmc.run(jax.random.key(1))
+    mcmc.run(jax.random.key(seed))
     draws = jax.device_get(mcmc.get_samples(group_by_chain=True))
     return _figures({name: draws[name] for name in names}, time.perf_counter() - started)
 
 
-def numpyro_competition() -> dict[str, Any]:
+def numpyro_competition(seed: int) -> dict[str, Any]:
     """A hand-written `lax.scan` under NumPyro's NUTS. It has the benefit of our XLA flag for small loops."""
     import jax
     import jax.numpy as jnp
@@ -104,10 +104,10 @@ def numpyro_competition() -> dict[str, Any]:
         _, catch = jax.lax.scan(step, first, (arrays.effort, arrays.efficiency, inflow))
         numpyro.sample("catch", Normal(jnp.log(catch), values["catch_sd"]), obs=arrays.log_catch)
 
-    return _plain_nuts(model, [*arrays.priors, "inflow_deviation"])
+    return _plain_nuts(model, [*arrays.priors, "inflow_deviation"], seed)
 
 
-def nutpie_competition() -> dict[str, Any]:
+def nutpie_competition(seed: int) -> dict[str, Any]:
     """`pytensor.scan` in PyMC, compiled by Numba and sampled by nutpie."""
     import nutpie
     import pymc as pm
@@ -134,12 +134,12 @@ def nutpie_competition() -> dict[str, Any]:
             return_updates=False,
         )
         pm.Normal("catch", pt.log(catch), values["catch_sd"], observed=arrays.log_catch)
-    trace = nutpie.sample(nutpie.compile_pymc_model(model), chains=CHAINS, seed=1, progress_bar=False)
+    trace = nutpie.sample(nutpie.compile_pymc_model(model), chains=CHAINS, seed=seed, progress_bar=False)
     draws = {name: trace.posterior[name].values for name in [*arrays.priors, "inflow_deviation"]}
     return _figures(draws, time.perf_counter() - started)
 
 
-def numpyro_centred(problem: str) -> dict[str, Any]:
+def numpyro_centred(problem: str, seed: int) -> dict[str, Any]:
     """Log biomass itself as the latent state, which needs no scan, under NumPyro's NUTS.
 
     The priors, the growth and the observation terms are the package's, so that the model is the same.
@@ -177,14 +177,13 @@ def numpyro_centred(problem: str) -> dict[str, Any]:
         for name in set(names) - set(priors):
             numpyro.deterministic(name, biomass.T if name == "biomass" else values[name])
 
-    return _plain_nuts(model, names, **start)
+    return _plain_nuts(model, names, seed, **start)
 
 
-def gradient() -> dict[str, Any]:
+def gradient(seed: int) -> dict[str, Any]:
     """Gradients of the 86-parameter log density a second, in a compiled loop as the sampler takes them."""
     study, _ = competition()
     import jax
-    import jax.numpy as jnp
 
     from bayes_mice.calibration.density import potential
     from bayes_mice.calibration.problem import build_problem
@@ -196,9 +195,9 @@ def gradient() -> dict[str, Any]:
         slope = jax.grad(lambda position: potential(problem, None, position))
         return jax.lax.fori_loop(0, count, lambda _, at: at - 1e-7 * slope(at), position)
 
-    seconds = []
+    seconds, start = [], 0.01 * np.random.default_rng(seed).standard_normal(problem.space.size)
     for _ in range(6):
         started = time.perf_counter()
-        end = np.asarray(descend(problem, jnp.zeros(problem.space.size)))
+        end = np.asarray(descend(problem, start))
         seconds.append(time.perf_counter() - started)
     return {"rate": count / np.median(seconds[1:]), "end": end.tolist(), "jax": jax.__version__}

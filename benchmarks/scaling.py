@@ -1,32 +1,46 @@
-"""How the time and the memory of scoring grow with the futures, the steps and the species.
+"""How time and memory grow with the futures, the steps, the species, the strategies and the stocks.
 
-python benchmarks/scaling.py
+python benchmarks/scaling.py [WORD]
+
+With a word, only the cases whose names hold it are run.
 """
 
 from __future__ import annotations
 
+import os
 import resource
+import sys
+import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from apart import apart
+from commands import reference_data
 from problems import illegal_futures
 
 import bayes_mice as bm
 
 
-def _scored(futures: bm.Futures, strategy: str) -> dict[str, float]:
+def _measured(small: Callable[[], object], whole: Callable[[], object]) -> dict[str, float]:
+    """A small job compiles all that the whole one needs."""
     started = time.perf_counter()
-    bm.evaluate(futures.others("compiling", futures.chunk_size), strategy)
+    small()
     compiled = time.perf_counter()
-    robustness = bm.evaluate(futures, strategy).robustness
+    whole()
     return {
         "compiling": compiled - started,
         "seconds": time.perf_counter() - compiled,
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-        "robustness": robustness,
     }
+
+
+def _scored(futures: bm.Futures, strategy: str) -> dict[str, float]:
+    few = futures.others("compiling", futures.chunk_size)
+    return _measured(partial(bm.evaluate, few, strategy), partial(bm.evaluate, futures, strategy))
 
 
 def illegal(n: int, years: int) -> dict[str, float]:
@@ -56,6 +70,25 @@ def community(species: int, fleets: int) -> dict[str, float]:
     return _scored(bm.sample_futures(fit, 100_000), "status-quo")
 
 
+def strategies(count: int) -> dict[str, float]:
+    """A run of `guiana-illegal` with its default analyses, on ten million futures of one year."""
+    plans = {f"plan-{at}": {"kind": "status-quo", "multiples": 1 - at / 20} for at in range(count)}
+    bare = bm.load("guiana-illegal", settings={"strategies": None, "run": None})
+    study = bm.load(bare, settings={"strategies": plans, "horizon": {"last_year": None, "years": 1}})
+    run = partial(bm.run, study, calibration=False, progress=False)
+    return _measured(partial(run, futures=1024), partial(run, futures=10_000_000))
+
+
+def stocks(count: int) -> dict[str, float]:
+    """`batch` on copies of six real stocks, so that ten times the stocks is ten times the work."""
+    table = pd.read_csv(reference_data("stocks/surveyed.csv"))
+    six = table[table.stock.isin(table.stock.unique()[:6])]
+    copies = pd.concat([six.assign(stock=six.stock + f"-{at}") for at in range(count // 6)])
+    with tempfile.TemporaryDirectory() as out:
+        batch = partial(bm.batch, out=out, progress=False)
+        return _measured(partial(batch, six, quick=True), partial(batch, copies))
+
+
 CASES = {
     "100,000 futures, 128 steps": ("illegal", 100_000, 32),
     "1,000,000 futures": ("illegal", 1_000_000, 32),
@@ -63,11 +96,19 @@ CASES = {
     "100,000 futures, 1,280 steps": ("illegal", 100_000, 320),
     "100,000 futures, 3 species × 10 fleets": ("community", 3, 10),
     "100,000 futures, 30 species × 10 fleets": ("community", 30, 10),
+    "A run of 10,000,000 futures, 4 steps, 1 strategy": ("strategies", 1),
+    "A run of 10,000,000 futures, 4 steps, 10 strategies": ("strategies", 10),
+    "A batch of 6 stocks": ("stocks", 6),
+    "A batch of 60 stocks": ("stocks", 60),
 }
 
 if __name__ == "__main__":
-    print("| Case | Compiling, s | Scoring, s | Peak memory, MB |\n|---|---|---|---|")
+    print("| Case | Compiling, s | Working, s | Peak memory, MB |\n|---|---|---|---|")
     for label, case in CASES.items():
+        if "".join(sys.argv[1:]) not in label or (
+            case[0] == "stocks" and "BAYES_MICE_REFERENCE" not in os.environ
+        ):
+            continue
         found = apart("scaling", *case)
         print(
             f"| {label} | {found['compiling']:.1f} | {found['seconds']:.1f} | {found['megabytes']:,.0f} |",

@@ -3,6 +3,7 @@
 import dataclasses
 import doctest
 import inspect
+import json
 import re
 import tomllib
 import typing
@@ -27,6 +28,10 @@ ROOT = Path(__file__).parents[1]
 PAGES = {
     page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8")
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+}
+NOTEBOOKS = {
+    page.relative_to(ROOT).as_posix(): json.loads(page.read_text(encoding="utf-8"))["cells"]
+    for page in sorted((ROOT / "docs").rglob("*.ipynb"))
 }
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
@@ -139,6 +144,26 @@ def test_every_parameter_and_indicator_is_in_the_models():
 def test_every_public_name_is_in_the_api():
     assert not set(bm.__all__) - quoted(PAGES["docs/api.md"])
     assert not set(plots.__all__) - quoted(PAGES["docs/api.md"].partition("\n## Plots")[2])
+
+
+def test_the_reference_and_the_gallery_leave_nothing_out():
+    documented = re.findall(
+        r"^\.\. auto\w+:: (?:bayes_mice\.)?(\w+)", (ROOT / "docs/api-reference.rst").read_text(), re.M
+    )
+    assert sorted(documented) == sorted(bm.__all__)
+    cells = (cell for cell in NOTEBOOKS["docs/gallery.ipynb"] if "image/png" in str(cell.get("outputs")))
+    assert sorted(re.match(r"plots\.(\w+)", cell["source"][0])[1] for cell in cells) == sorted(plots.__all__)
+
+
+@pytest.mark.parametrize("page", NOTEBOOKS)
+def test_a_notebook_is_stored_with_the_output_of_one_whole_run(page):
+    code = [cell for cell in NOTEBOOKS[page] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    assert "image/png" in str([cell["outputs"] for cell in code])
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {bm.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_the_api_names_no_argument_or_member_that_does_not_exist():

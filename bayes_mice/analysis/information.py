@@ -97,7 +97,8 @@ def information(
     futures = comparison.futures
     if min(fit.size for fit in futures.fits) < _FEWEST_DRAWS:
         raise InputError(
-            f"information: needs a fit of at least {_FEWEST_DRAWS} draws; a point has no doubt to lift"
+            f"information: needs a fit of at least {_FEWEST_DRAWS} "
+            "draws; a single point has no uncertainty to remove"
         )
     shared = [name for name in futures.fits[0].values() if all(name in fit.values() for fit in futures.fits)]
     named = named_groups(groups or {"all parameters": shared})

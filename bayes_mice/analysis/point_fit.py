@@ -70,7 +70,7 @@ def point_fit(comparison: Comparison, *, strategy: str | None = None) -> xr.Data
     if point.sampler == "least-squares":
         if not np.any(PROCESS_NOISE.sd(point.values())):
             findings.append(
-                "The point fit leaves out process noise as well as doubt about parameters and stocks."
+                "The point fit leaves out process noise as well as uncertainty in parameters and stocks."
             )
         findings += [one.text for one in point.findings if one.code in ("poor-starts", "on-bound")]
 
@@ -79,7 +79,7 @@ def point_fit(comparison: Comparison, *, strategy: str | None = None) -> xr.Data
         return described(("chosen_on", "scored_on"), np.transpose(values), long_name, units)
 
     return result_dataset(
-        "What a point fit claims, and what it delivers",
+        "What a point fit claims, and what it achieves",
         findings,
         {
             "robustness": table("robustness", "probability that every goal holds throughout"),

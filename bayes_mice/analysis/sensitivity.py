@@ -90,7 +90,7 @@ def _leaders(key: str, groups: Sequence[str], slopes: np.ndarray) -> str:
     if not order:
         return f"The {WORDS[key]} hardly answers to any group."
     parts = listed(f"{groups[at]} ({slopes[at]:+.2f}%)" for at in order)
-    return f"The {WORDS[key]} answers most to a rise of 1% in {parts}."
+    return f"The {WORDS[key]} responds most to a rise of 1% in {parts}."
 
 
 def sensitivity(
@@ -146,7 +146,7 @@ def sensitivity(
         findings.append(
             "The changed values were run through the record, with no new fit to the data."
             if rerun
-            else "Each draw kept its state at the record's end, which only the initial stocks scale."
+            else "Each draw kept its state at the record's end, which changes only with the initial stocks."
         )
     meaning = "relative change in the outcome over relative change in the group, by least squares"
     return result_dataset(

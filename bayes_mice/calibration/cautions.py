@@ -93,7 +93,7 @@ def catchability_drift(study: Study) -> Iterator[Finding]:
         text = (
             "Catch per effort is the only long measure of the stocks, so a drift in catchability cannot be "
             "seen, and none is assumed. If the fleets have grown more efficient, the stocks are lower than "
-            f"they seem and their growth is misjudged. {_REMEDY} to carry that doubt into the results."
+            f"they seem and their growth is misjudged. {_REMEDY} to include that uncertainty in the results."
         )
         yield finding("catchability-drift", text)
     # Catch that is not in proportion to effort and stock has trends of its own.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_mice.wording import listed
+from bayes_mice.wording import counted, listed
 
 from .mixing import mixing
 
@@ -31,7 +31,7 @@ class Verdict:
         """The figures behind the verdict, and then any faults."""
         figures = (
             f"R-hat ≤ {self.max_rhat:.3f}, ESS ≥ {min(self.min_ess_bulk, self.min_ess_tail):.0f}, "
-            f"{self.divergences} divergences in {self.draws} draws"
+            f"{counted(self.divergences, 'divergence')} in {self.draws} draws"
         )
         return figures if self.converged else " ".join([f"{figures}.", *self.faults])
 

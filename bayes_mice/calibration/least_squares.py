@@ -33,7 +33,7 @@ from .space import Space
 STARTS = 8
 POINT_FIT = finding(
     "point-fit",
-    "This is a least-squares point fit: it carries no doubt about the parameters or the stocks, "
+    "This is a least-squares point fit: it has no uncertainty in the parameters or the stocks, "
     "and so overstates robustness.",
 )
 # L-BFGS stops on an absolute gain below a value of 1, so the squares are counted in errors of 1%.

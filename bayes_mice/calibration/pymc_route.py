@@ -242,7 +242,7 @@ def _checked(study: Study, model: pm.Model) -> Origin:
     origin = origin_of(model)
     built, given = ((one.settings, one.data_hash, one.dynamics) for one in (origin.study, study))
     if origin.study is not study and built != given:
-        raise InputError("model: it was built from another study; make it anew with `pymc_model(study)`")
+        raise InputError("model: it was built from another study; make it again with `pymc_model(study)`")
     if model.discrete_value_vars:
         raise InputError(
             f"model: NUTS cannot move the discrete '{model.discrete_value_vars[0].name}'; sum it out, or "

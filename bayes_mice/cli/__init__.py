@@ -44,5 +44,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
             if error.errno in _BAD_PATH:
                 complain(f"{cause}; check the path")
                 sys.exit(BAD_INPUT)
-            complain(f"{cause}. Earlier results are whole: mend this, and run again")
+            complain(f"{cause}. Earlier results are whole: correct this, and run again")
             sys.exit(FAILED)

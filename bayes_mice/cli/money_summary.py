@@ -66,6 +66,6 @@ def show_money(study: Study) -> None:
     rows += [
         [label, *map("{:.0%}".format, own[legal, 0])] for label, own in shares.items() if own is not None
     ]
-    basis = "at the recent catch rates" if study.record else "as far as they can be told with no catch table"
+    basis = "at the recent catch rates" if study.record else "as far as they can be known with no catch table"
     say(f"\nYearly accounts under the status quo{money}, {basis}", style="bold")
     show_table(["", *(study.fleets[f] for f in legal)], rows)

@@ -47,7 +47,7 @@ Scheduler = Annotated[
     Option("--scheduler", metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers."),
 ]
 StockSettings = Annotated[
-    Path | None, Option("--settings", metavar="FILE", help="Keys of a study file, to lay over every stock.")
+    Path | None, Option("--settings", metavar="FILE", help="Keys of a study file, to apply to every stock.")
 ]
 PriorsTable = Annotated[Path | None, Option("--priors", metavar="FILE", help="A table of priors by stock.")]
 StockNames = Annotated[

@@ -7,7 +7,7 @@ import typer
 from bayes_mice.advice.summary import CalibrationSummary, Summary, caveats, converged
 from bayes_mice.datasets import NamedDatasets, sentences
 from bayes_mice.study.study import Study
-from bayes_mice.wording import number
+from bayes_mice.wording import counted, number
 
 from . import NOT_CONVERGED
 from .terminal import complain, say, show_list, show_pairs, show_table
@@ -22,7 +22,7 @@ def _verdict(calibration: CalibrationSummary) -> str:
     return (
         f"{'converged' if calibration['converged'] else 'NOT converged'} ({calibration['sampler']}): "
         f"R-hat {number(calibration['max_rhat'], digits=4)}, ESS {number(calibration['min_ess_bulk'])}, "
-        f"{calibration['divergences']} divergences in {calibration['draws']:,} draws"
+        f"{counted(calibration['divergences'] or 0, 'divergence')} in {calibration['draws']:,} draws"
     ) + ("" if error is None else f"; mean relative error of the catch {error:.1%}")
 
 

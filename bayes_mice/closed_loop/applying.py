@@ -141,7 +141,9 @@ def _surprises(compared: xr.Dataset, procedure: Procedure) -> Iterator[Finding]:
             yield finding("outside-tested", text, name)
         elif np.isnan(value) and name in surveys and np.isfinite(low):
             yield finding(
-                "outside-tested", f"The {name} is missing in {when}, and the tests counted on it.", name
+                "outside-tested",
+                f"The {name} is missing in {when}, and the procedure was tested with it.",
+                name,
             )
 
 

@@ -75,9 +75,7 @@ def hindcast(study: Study, problem: Problem, peels: Sequence[Peel], notes: Seque
             f"the median MASE of catches is {np.nanmedian(fair):.2f}."
         )
     if not judged.all():
-        findings.append(
-            f"Not scored, for want of observations that change in those years: {listed(names[~judged])}."
-        )
+        findings.append(f"Not scored, since no observations change in those years: {listed(names[~judged])}.")
     each, table = ("series",), ("series", "time")
     return result_dataset(
         TITLE,

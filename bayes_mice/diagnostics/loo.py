@@ -99,7 +99,7 @@ def loo_check(study: Study, problem: Problem, predictions: Predictions) -> xr.Da
         findings.append(
             f"Pareto k is above {loo.largest_k:.2f} for {worst.size} of "
             "them, so the figure is too hopeful there. "
-            f"Each of these sways the fit: {places}."
+            f"Each of these strongly affects the fit: {places}."
         )
     each = ("observation",)
     return result_dataset(

@@ -51,12 +51,12 @@ def predictive_check(
     runs, chance = run_forwards(study, problem, count, random)
     findings: list[Finding | str] = [
         f"{chance.mean():.0%} of draws from the priors give stocks that "
-        "could have borne the record's fishing."
+        "could have survived the record's fishing."
     ]
     if chance.mean() < FEWEST_BORNE:
         findings.append("So the catches themselves push the fit toward larger or more productive stocks.")
     variables = {
-        "prior_borne": described((), chance.mean(), "share of prior draws that bear the record's fishing")
+        "prior_borne": described((), chance.mean(), "share of prior draws that survive the record's fishing")
     }
     finite = np.isfinite(runs.biomass).all(axis=(1, 2))
     if not problem.observed or not finite.any():

@@ -77,7 +77,7 @@ def _tied(names: np.ndarray, draws: np.ndarray) -> list[str]:
     words = [
         f"{names[first]} with {names[second]} ({correlation[first, second]:+.2f})" for first, second in pairs
     ]
-    return [f"Known better in combination than apart (correlation): {listed(words, 4)}."] if words else []
+    return [f"Better known together than one by one (correlation): {listed(words, 4)}."] if words else []
 
 
 def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:

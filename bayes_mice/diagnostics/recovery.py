@@ -91,7 +91,7 @@ def self_test(refitter: Refitter, fitted: Trajectory, refits: int) -> xr.Dataset
         text = (
             f"In records simulated from the fit, 90% intervals held the truth too seldom for {listed(misses)}"
         )
-        cause = "the priors pull against these, or the sampler fails them"
+        cause = "the priors disagree with these values, or the sampler fails to find them"
         warnings.append(finding("poor-recovery", f"{text}: {cause}."))
     findings = [
         f"Each of {count} records was simulated from a posterior draw, "

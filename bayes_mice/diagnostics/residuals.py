@@ -118,7 +118,7 @@ def residual_check(
     ]
     if skewed.any():
         findings.append(
-            f"Errors taken as normal do not look it in {listed(names[skewed])}: look for outliers."
+            f"Errors taken as normal do not look normal in {listed(names[skewed])}: look for outliers."
         )
 
     each, table = ("series",), ("series", "time")

@@ -77,7 +77,7 @@ def monitoring_warnings(futures: Futures, strategy: Strategy) -> list[Finding]:
         error = futures.study.spec.monitoring.noise_sd
         text = (
             f"A survey with a log error of {error:g} is assumed for "
-            f"{listed(assumed)}: the fit has none that goes on."
+            f"{listed(assumed)}: the record has no survey that continues."
         )
         found.append(finding("assumed-survey", text))
     return found

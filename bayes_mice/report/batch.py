@@ -22,7 +22,7 @@ def _stocks(stocks: pd.DataFrame) -> ReportTable:
             cells.append(Text(middle, note=f"{low} to {high}"))
         rows.append([*cells, *(Text(percent(row.get(key))) for key in ("p_overfished", "p_overfishing"))])
     headings = ["Stock", "Record", *map(_FIGURES.__getitem__, shown), "Overfished", "Overfishing"]
-    caption = "Small figures hold the truth with a chance of 90%. The last two columns are chances."
+    caption = "Small figures are 90% intervals. The last two columns are chances."
     return ReportTable("By stock", [*map(Text, headings)], rows, caption)
 
 

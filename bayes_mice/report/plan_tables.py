@@ -25,7 +25,7 @@ from .plan_words import spec_of
 
 # A plan with more periods than the first is shown at about as many dates as the second.
 _MOST_PERIODS, _DATES = 16, 8
-_MEDIANS = "These are medians over futures: in each, the procedure answers to what is observed."
+_MEDIANS = "These are medians over futures: in each, the procedure responds to what is observed."
 
 
 def change(level: float, status_quo: float) -> str:

@@ -95,7 +95,7 @@ def render_procedures(study: Study, tested: xr.Dataset, flags: list[str]) -> str
     blocks.append(Prose(sentences(tested), "Warnings and notes"))
     return template("tables.html.j2").render(
         title=f"Management procedures for {study.name}",
-        description="How each performs in a closed loop, and how it stands up to trials.",
+        description="How each performs in a closed loop, and how it does in the trials.",
         flags=flags,
         blocks=filled(blocks),
     )

@@ -90,6 +90,6 @@ def status_table(fit: Fit, summary: Summary) -> ReportTable:
     )
     caption = (
         "Bmsy and Fmsy are the biomass and the rate of fishing that give the largest lasting catch. "
-        "Small figures hold the truth with a chance of 90%."
+        "Small figures are 90% intervals."
     )
     return ReportTable("", [*map(Text, headings)], rows, caption)

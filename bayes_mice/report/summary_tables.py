@@ -82,7 +82,7 @@ def yield_table(results: Results) -> ReportTable:
         ]
         caption += f" Value is the legal fleets' profit, discounted at {study.spec.economics.discount_rate}."
     if any(map(is_skewed, scores)):
-        caption += " A few futures with very large stocks pull the means up: go by the medians."
+        caption += " A few futures with very large stocks pull the means up: use the medians."
     return _by_strategy("Catch and value" if len(columns) > 3 else "Catch", results, columns, caption)
 
 
@@ -176,7 +176,7 @@ def summaries_table(fit: Fit) -> ReportTable | None:
             ]
         )
     caption = (
-        "Small figures under the model's hold it with a chance of 90%. The "
-        "fit has seen these values, so agreement is no test."
+        "Small figures are the model's 90% intervals. The "
+        "fit has seen these values, so their agreement proves little."
     )
     return ReportTable("The summaries", [*map(Text, ("Summary", "Stated", "Model"))], rows, caption)

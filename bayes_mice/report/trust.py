@@ -42,7 +42,7 @@ _PLAIN = {
     **dict.fromkeys(("doubtful-reading", "doubtful-names"), "Something in them had to be guessed."),
     "double-counted": "The same figures are counted twice.",
     "no-effect": "A setting there has no effect.",
-    "other-income": "Much revenue is from stocks outside the model, which are taken never to run down.",
+    "other-income": "Much revenue is from stocks outside the model, which are assumed never to decline.",
 }
 _CATCH_ALONE = "Catch alone says nothing of a stock's size: the status and the advice come from assumptions."
 # Their subject is a strategy, and only the recommended one's bear on the answer.
@@ -130,6 +130,6 @@ def grounds(fit: Fit, summary: Summary) -> list[Ground]:
         found.insert(0, Ground("unsound", "Quick run", "Few draws and a short search: a first look only."))
     if summary.get("default_goals"):
         found.append(
-            Ground("caution", "Default goals", "Nobody chose these limits: set your own under [goals].")
+            Ground("caution", "Default goals", "These limits are defaults: set your own under [goals].")
         )
     return sorted(filter(None, found), key=lambda ground: ("unsound", "caution", "sound").index(ground.state))

@@ -54,7 +54,7 @@ def _on_bounds(futures: Futures, plan: xr.DataArray) -> Iterator[Finding]:
         elif chosen and 0 < levels.min() <= (1 + _NEAR) * control.lower:
             bound.append(f"{_named(futures, row)} at its lower bound")
     if bound:
-        text = f"The plan puts {listed(bound)}: the bound sets that level, and the goals do not."
+        text = f"The plan puts {listed(bound)}: that level comes from the bound, and not from the goals."
         yield finding("plan-on-bound", text)
 
 

@@ -52,7 +52,7 @@ def check_temperature(study: Study) -> list[Finding]:
         dates = (study.time[0] - np.arange(needed, 0, -1) / study.steps_per_year)[~climate.observed[-needed:]]
         rule = "gaps are interpolated and the nearest value is held, with its season"
         if dates.size and not study.process.past_temperature:
-            rule = rule if climate.observed.any() else "the study's [climate] level and trend stand in"
+            rule = rule if climate.observed.any() else "the study's [climate] level and trend are used"
             lacking = f"{dates.size} steps in {dates[0]:g}–{dates[-1]:g}, which no table gives"
             text = f"The record and its lags need the temperature of {lacking}: {rule}."
             warnings.append(finding("driver-gap", text, "climate"))

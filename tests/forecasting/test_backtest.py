@@ -167,7 +167,7 @@ def test_the_command_fits_scores_and_writes(tmp_path, capsys):
     with pytest.raises(SystemExit) as stopped:
         main(["backtest", str(tmp_path / "made.csv"), *options])
     printed, scores = capsys.readouterr(), json.loads((tmp_path / "backtest.json").read_text())
-    assert stopped.value.code == 0 and "b (2 of 2)" in printed.err and "Late coverage" in printed.out
+    assert stopped.value.code == 0 and "2 of 2 done" in printed.err and "Late coverage" in printed.out
     assert (scores["format"], scores["fits"], scores["simulated_data"]) == (1, 2, True)
     # A constant K made the data. Its model knows the catches, and the walk does not.
     assert scores["score"] < 1 and scores["coverage"] > 0.6

@@ -149,7 +149,7 @@ def golden_rule(
             f"{found if share else 'exists in no draw'}."
         )
     if exists.min() < 0.9:
-        findings.append("Where it does not exist, the best course is no steady stock in the range searched.")
+        findings.append("Where it does not exist, no steady stock in the range searched is the best one.")
     dims = ("climate", "rate")
     return result_dataset(
         TITLE,

@@ -52,6 +52,7 @@ def by_lead(leads: Sequence[LeadSkill]) -> Chart:
             error("crps", "mean CRPS, in logs"),
         ],
         [Key("the model", MODEL), Key("a random walk", _WALK), Key("90%", LIMIT)],
-        "Coverage should be near 90%, and a lower score is better. The years of one stock err together, so "
+        "Coverage should be near 90%, and a lower score is better. "
+        "The errors of one stock's years are alike, so "
         "with few stocks these lines are rough.",
     )

@@ -53,5 +53,5 @@ def catch_shares(results: Results) -> Chart:
         title,
         panels,
         keys,
-        "Shares of each year's median catches; blank where next to nothing is caught or known.",
+        "Shares of each year's median catches; blank where almost nothing is caught or known.",
     )

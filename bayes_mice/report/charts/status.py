@@ -99,7 +99,7 @@ def stock_status(status: xr.Dataset, fit: Fit) -> Chart:
     panels = [
         Panel(f"{full_name(study, 'species', name)}: {word}", partial(draw, status[key].sel(species=name)))
         for name in study.species
-        for key, word in zip(shown, ("stock", "fishing"), strict=True)
+        for key, word in zip(shown, ("biomass", "fishing"), strict=True)
         if key in status and (status[key].sel(species=name) > 0).any()
     ]
     return Chart(
@@ -123,7 +123,7 @@ def retrospective(check: xr.Dataset, fit: Fit) -> Chart:
     panels, labels = [], _quantities(study)
     fishing = "relative_fishing" if "relative_fishing" in check.quantity.values else "harvest_rate"
     for name in study.species:
-        for quantity, word in (("biomass", "stock"), (fishing, "fishing")):
+        for quantity, word in (("biomass", "biomass"), (fishing, "fishing")):
             own = check.sel(species=name, quantity=quantity)
             if np.isfinite(rho := own.mohn_rho.item()):
                 heading = f"{name}: {word}, Mohn's rho " + f"{round(rho, 2) + 0.0:+.2f}".replace("-", "−")

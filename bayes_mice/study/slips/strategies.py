@@ -170,7 +170,9 @@ def _search(study: Study, spec: schema.OptimizedSpec, place: NamedSection) -> Sl
     if spec.controls == ():
         yield idle(place.name, "`controls` is empty, so nothing is chosen")
     if spec.rule == "tree" and not study.scenario_nodes(study.time.size).any():
-        yield idle(f"{place.name}.rule", "the study has no scenarios that part, so the tree has one branch")
+        yield idle(
+            f"{place.name}.rule", "the study has no scenarios that separate, so the tree has one branch"
+        )
 
 
 def _procedure(study: Study, spec: schema.ProcedureTerms, place: NamedSection) -> Slips:
