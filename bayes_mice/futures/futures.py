@@ -29,7 +29,8 @@ from .monitoring import Misreadings, Monitoring
 from .noise import derived_seed, keyed, pick
 from .trials import trial_factors
 
-# A step of this many futures of a small model stays in the processor's second-level cache.
+# Futures are projected in chunks. A larger one spends less on each loop of a step, but more on padding, and
+# falls out of the processor's cache.
 CHUNK = 512
 # Drawn futures are kept for the next strategy while they fit in this many bytes; past it they stream.
 KEPT_BYTES = 600e6
@@ -429,6 +430,5 @@ def sample_futures(
         raise InputError(f"weights: give {len(fits)} numbers, none negative and not all 0")
     n = whole_number("the number of futures", n, 1, MAX_FUTURES)
     steps = study.time.size if years is None else whole_number("years", years, 1, 1000) * study.steps_per_year
-    return Futures(
-        study, fits, shares / shares.sum(), n, whole_number("seed", seed, 0), steps, CHUNK if n > 256 else 256
-    )
+    chunk_size = 256 if n <= 256 else CHUNK if n <= 16 * CHUNK else 2 * CHUNK
+    return Futures(study, fits, shares / shares.sum(), n, whole_number("seed", seed, 0), steps, chunk_size)
