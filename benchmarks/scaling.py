@@ -97,7 +97,7 @@ CASES = {
     "100,000 futures, 3 species × 10 fleets": ("community", 3, 10),
     "100,000 futures, 30 species × 10 fleets": ("community", 30, 10),
     "A run of 10,000,000 futures, 4 steps, 1 strategy": ("strategies", 1),
-    "A run of 10,000,000 futures, 4 steps, 10 strategies": ("strategies", 10),
+    "A run of 10,000,000 futures, 4 steps, 6 strategies": ("strategies", 6),
     "A batch of 6 stocks": ("stocks", 6),
     "A batch of 60 stocks": ("stocks", 60),
 }

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_mice.runtime import in_threads
 
 from .jumps import Basin, jump
-from .kernel import DEEPEST_TREE, MOST_MOVES, ChainState, Move, Target, Tuning
+from .kernel import MOST_MOVES, ChainState, Move, Orbit, Target, Tuning
 
 # Short enough that progress shows and an interrupt is heard.
 _TURN = 4 * MOST_MOVES
@@ -48,9 +48,9 @@ def run_chains(
     chains: list[Chain],
     draws: int,
     report: Callable[[int], None],
-    acceptance: float | None = None,
-    depth: int = DEEPEST_TREE,
-    basins: Sequence[Basin] = (),
+    acceptance: float | None,
+    orbit: Orbit,
+    basins: Sequence[Basin],
 ) -> Stretch:
     """Advance every chain. With an `acceptance` rate to aim for, each tunes its step size as it goes."""
     rows: list[list[tuple[ChainState, Move]]] = [[] for _ in chains]
@@ -63,7 +63,7 @@ def run_chains(
                 chain.point = jump(target, basins, chain.point, chain.random)
             count = 1 if len(basins) > 1 else min(MOST_MOVES, end - len(made))
             tuning = _tuning(len(made) + np.arange(count), acceptance)
-            made += target.moves(chain.point, chain.step_size, depth, chain.random, tuning)
+            made += target.moves(chain.point, chain.step_size, orbit, chain.random, tuning)
             chain.point, last = made[-1]
             chain.step_size = float(tuning.step_after(-1, last.step_size, last.acceptance_rate))
 

@@ -23,7 +23,7 @@ DEEPEST_TREE = 10
 MOST_HALVINGS = 6
 MOST_MOVES = 13
 # What is packed starts with so many single numbers, and then the gains.
-_NUMBERS = 6
+_NUMBERS = 7
 _HEAD = _NUMBERS + MOST_MOVES
 _UNREACHABLE = 1e200
 _DIVERGENCE = 1000.0
@@ -47,6 +47,13 @@ class Move(NamedTuple):
     energy: float
     lp: float
     step_size: float
+
+
+class Orbit(NamedTuple):
+    """It doubles at most `depth` times. If `whole`, it does not stop at a U-turn."""
+
+    depth: int = DEEPEST_TREE
+    whole: bool = False
 
 
 class Tuning(NamedTuple):
@@ -82,7 +89,7 @@ def _transitions(
 
     from .integrator import Carried, adaptive_leapfrog
 
-    level, step_size, depth, halvings, count, acceptance = packed[:_NUMBERS]
+    level, step_size, depth, whole, halvings, count, acceptance = packed[:_NUMBERS]
     tuning = Tuning(packed[_NUMBERS:_HEAD], acceptance)
     vectors = packed[_HEAD:].reshape(2 + MOST_MOVES, -1)
     update = adaptive_leapfrog(
@@ -96,7 +103,8 @@ def _transitions(
             update,
             _kinetic,
             IntegratorState(position, vectors[2 + move], level, start),
-            jnp.ones(position.size),
+            # Our integrator has a unit mass, so only the test for a U-turn reads this. NaN never passes it.
+            jnp.full(position.size, jnp.where(whole > 0, jnp.nan, 1.0)),
             step_size,
             jax.random.wrap_key_data(keys[move], impl="rbg"),
             _DIVERGENCE,
@@ -127,6 +135,8 @@ def _transitions(
 class Target:
     """A preconditioned posterior, with its arrays on the device."""
 
+    has_whole_orbits = True
+
     def __init__(
         self, problem: Problem, reparam: StateReparam | None, preconditioner: Preconditioner
     ) -> None:
@@ -144,14 +154,14 @@ class Target:
     def _run(
         self,
         point: ChainState,
-        steps: tuple[float, int, int],
+        steps: tuple[float, int, bool, int],
         tuning: Tuning,
         momenta: np.ndarray,
         keys: np.ndarray,
     ) -> list[tuple[ChainState, Move]]:
         """A transition for each momentum.
 
-        steps: their size, the depth of their tree, and the most halvings.
+        steps: their size, their `Orbit`, and the most halvings.
         """
         count, places, size = len(momenta), self._padding.places, self._padding.size
         packed = np.zeros(_HEAD + (2 + MOST_MOVES) * size)
@@ -173,13 +183,13 @@ class Target:
         """
         still = np.zeros(position.size)
         start, keys = ChainState(position, _UNREACHABLE, still), np.zeros((MOST_MOVES, 4), np.uint32)
-        [(point, _)] = self._run(start, (0.0, 1, 0), Tuning(np.zeros(1), 0.0), still[None], keys)
+        [(point, _)] = self._run(start, (0.0, 1, False, 0), Tuning(np.zeros(1), 0.0), still[None], keys)
         if point.potential < _UNREACHABLE and np.isfinite(point.gradient).all():
             return point
         return ChainState(position, np.inf, still)
 
     def moves(
-        self, point: ChainState, step_size: float, depth: int, random: np.random.Generator, tuning: Tuning
+        self, point: ChainState, step_size: float, orbit: Orbit, random: np.random.Generator, tuning: Tuning
     ) -> list[tuple[ChainState, Move]]:
         """A NUTS transition for each gain, `MOST_MOVES` at most.
 
@@ -194,4 +204,4 @@ class Target:
             key[:] = random.integers(2**32, size=4, dtype=np.uint32)
             random.standard_normal(out=momentum)
         halvings = 0 if tuning.gains.any() else MOST_HALVINGS
-        return self._run(point, (step_size, depth, halvings), tuning, momenta, keys)
+        return self._run(point, (step_size, *orbit, halvings), tuning, momenta, keys)

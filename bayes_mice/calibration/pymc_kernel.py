@@ -10,7 +10,7 @@ import pymc as pm
 from pymc.blocking import DictToArrayBijection, RaveledVars
 from pymc.step_methods.hmc.quadpotential import QuadPotential
 
-from .kernel import ChainState, Move, Tuning
+from .kernel import ChainState, Move, Orbit, Tuning
 from .preconditioner import Preconditioner
 from .reparam import StateReparam
 
@@ -50,6 +50,8 @@ class PymcTarget:
 
     start: a value for each of the model's unconstrained variables, in the order of the coordinates.
     """
+
+    has_whole_orbits = False
 
     def __init__(
         self,
@@ -97,12 +99,12 @@ class PymcTarget:
             return self._point(position, *self._density(self.preconditioner.unwhiten(position)))
 
     def moves(
-        self, point: ChainState, step_size: float, depth: int, random: np.random.Generator, tuning: Tuning
+        self, point: ChainState, step_size: float, orbit: Orbit, random: np.random.Generator, tuning: Tuning
     ) -> list[tuple[ChainState, Move]]:
         """A NUTS transition for each gain. PyMC's integrator halves no step."""
         made = []
         for at in range(len(tuning.gains)):
-            point, move = self._move(point, step_size, depth, random)
+            point, move = self._move(point, step_size, orbit.depth, random)
             made.append((point, move))
             step_size = float(tuning.step_after(at, step_size, move.acceptance_rate))
         return made

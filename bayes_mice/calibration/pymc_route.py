@@ -24,7 +24,7 @@ from .compat import group_of
 from .convergence import Verdict, judge
 from .fit import Fit, make_fit
 from .interop import layouts, pilot
-from .kernel import Move
+from .kernel import Move, Orbit
 from .nuts import plan_of, sample_stats
 from .posterior import posterior_groups, verdict_on
 from .preconditioner import Preconditioner
@@ -267,7 +267,7 @@ def calibrate_pymc(
         run = _PymcRun(model, start, plan.chains, seed, progress)
         read = _Reader(model, run.start)
         for draws in plan.windows if _changed(model) else ():
-            run.precondition(run.advance("Warming up", draws, 0.8, depth=8), first=draws // 3)
+            run.precondition(run.advance("Warming up", draws, 0.8, Orbit(8)), first=draws // 3)
 
         def verdict(_: StateReparam | None, coordinates: np.ndarray, diverging: np.ndarray) -> Verdict:
             return _verdict(model, read(coordinates), diverging)

@@ -12,7 +12,7 @@ from bayes_mice.progress import Progress
 from .chains import Chain, Stretch, run_chains
 from .convergence import LARGEST_DIVERGENT_SHARE, Verdict
 from .jumps import Basin, learn_basins, nearest
-from .kernel import ChainState, Target
+from .kernel import DEEPEST_TREE, ChainState, Orbit, Target
 from .modes import NEGLIGIBLE, find_modes
 from .preconditioner import Preconditioner, refined
 from .problem import Problem
@@ -23,6 +23,7 @@ ACCEPTANCE_RATES = (0.85, 0.95, 0.985, 0.995)
 GRADIENT_BUDGET = 8_000_000
 DRAW_BUDGET = 16_000
 MOST_KEPT = 2000
+_TO_THE_TURN = Orbit()
 
 
 class Plan(NamedTuple):
@@ -82,14 +83,16 @@ class Run:
                 return point
         return self.target.at(mode)
 
-    def advance(self, label: str, draws: int, acceptance: float | None = None, depth: int = 10) -> Stretch:
+    def advance(
+        self, label: str, draws: int, acceptance: float | None = None, orbit: Orbit = _TO_THE_TURN
+    ) -> Stretch:
         stretch = run_chains(
             self.target,
             self.chains,
             draws,
             lambda done: self.progress(label, done, draws),
             acceptance,
-            depth,
+            orbit,
             self.basins,
         )
         self.gradients += int(stretch.field("n_steps").sum())
@@ -152,25 +155,37 @@ def _comfortable(verdict: Verdict) -> bool:
     )
 
 
+def _longer(tuned: Stretch) -> Orbit:
+    """Orbits twice as long as the usual ones. The many quick directions turn before a slow one has moved."""
+    usual = tuned.field("tree_depth")[:, tuned.moves.shape[1] // 2 :].mean()
+    return Orbit(min(round(usual) + 1, DEEPEST_TREE), whole=True)
+
+
 def sample(problem: Problem, plan: Plan, seed: int, judge: Judge, progress: Progress) -> Sample:
     """Draw from the posterior."""
     # BLAS threads would fight the chains for the cores, and make sums depend on how many there are.
     with threadpool_limits(1):
         run = Run(problem, plan, seed, progress)
         for window, draws in enumerate(plan.windows):
-            stretch = run.advance("Warming up", draws, 0.8, depth=6 + window)
+            stretch = run.advance("Warming up", draws, 0.8, Orbit(6 + window))
             run.precondition(stretch, draws // 2 if window == 0 else 0, new_reparam=window < 2)
         level = 1 if stretch.field("diverging").mean() > 0.03 else 0
         return draw_until_converged(run, plan, judge, level)
 
 
 def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Sample:
-    retunes = 0
+    """Chains that crawl first get longer orbits. Those that diverge, or still crawl, get shorter steps."""
+    retunes, lengthened = 0, False
+
+    def tune() -> Orbit:
+        tuned = run.advance("Tuning the step", 40 * (level + 1), ACCEPTANCE_RATES[level])
+        return _longer(tuned) if lengthened else _TO_THE_TURN
+
     if len(run.modes) > 1:
         run.link_modes(plan.draws // 2)
     while True:
-        run.advance("Tuning the step", 40 * (level + 1), ACCEPTANCE_RATES[level])
-        drawn = run.advance("Sampling", plan.draws)
+        orbit = tune()
+        drawn = run.advance("Sampling", plan.draws, orbit=orbit)
         while True:
             count = drawn.moves.shape[1]
             kept = slice(None, None, -(-count // max(MOST_KEPT, plan.draws)))
@@ -197,19 +212,21 @@ def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Samp
             excess = diverging.mean() / LARGEST_DIVERGENT_SHARE
             # Halving hides the divergences of a step too long, but the chains then crawl.
             crawling = count == plan.draws and ess < 100
-            rough = (excess > 1 + 500 / count or crawling) and level + 1 < len(ACCEPTANCE_RATES)
-            slow = crawling and retunes == 0
+            diverges = excess > 1 + 500 / count
+            lengthens = crawling and run.target.has_whole_orbits and not (lengthened or diverges)
+            rough = (diverges or (crawling and not lengthens)) and level + 1 < len(ACCEPTANCE_RATES)
+            slow = crawling and (retunes == 0 or lengthens)
             if rough and count > plan.draws and excess < 2.5:
                 # A long run with a few divergences too many is worth keeping: it goes on with a shorter step.
                 level += 1
-                run.advance("Tuning the step", 40 * (level + 1), ACCEPTANCE_RATES[level])
+                orbit = tune()
             elif (rough or slow) and left > 3 * plan.draws:
                 break
             needed = count * (max(500 / max(ess, 1), (verdict.max_rhat - 1) / 0.008) - 1)
             further = int(min(np.clip(needed, count / 2, 2 * count), left))
-            more = run.advance("Sampling further", further)
+            more = run.advance("Sampling further", further, orbit=orbit)
             drawn = Stretch(*(np.concatenate(pair, axis=1) for pair in zip(drawn, more, strict=True)))
-        level, retunes = level + int(rough), retunes + 1
+        level, retunes, lengthened = level + int(rough), retunes + 1, lengthened or lengthens
         run.precondition(drawn)
         if len(run.modes) > 1 and slow:
             run.link_modes(plan.draws)

@@ -8,13 +8,16 @@ import numpy as np
 import pytest
 from numpyro.infer.hmc_util import IntegratorState
 from scipy import stats
-from studies_for_tests import CASES
+from studies_for_tests import CASES, small_stock
 
 import bayes_mice as bm
 from bayes_mice.calibration.integrator import Carried, adaptive_leapfrog
 from bayes_mice.calibration.jumps import basin, jump
-from bayes_mice.calibration.kernel import ChainState
+from bayes_mice.calibration.kernel import ChainState, Orbit
 from bayes_mice.calibration.preconditioner import Preconditioner, identity_preconditioner
+from bayes_mice.calibration.problem import build_problem
+from bayes_mice.calibration.sampler import QUICK, Run
+from bayes_mice.progress import silent
 
 
 def funnel(position):
@@ -86,3 +89,17 @@ def test_two_series_in_conflict_are_both_weighed_and_named():
     assert fit.converged and overfished == pytest.approx(0.35, abs=0.06)
     (conflict,) = [one.text for one in fit.findings if one.code == "conflicting-series"]
     assert "cpue" in conflict and "survey" in conflict
+
+
+@pytest.mark.slow
+def test_whole_orbits_have_their_full_length_and_draw_the_same_posterior():
+    study = small_stock()
+    run = Run(build_problem(study), QUICK, 1, silent)
+    run.advance("Tuning", 200, 0.95)
+    usual, whole = (run.advance("", 2000, orbit=orbit) for orbit in (Orbit(), Orbit(6, whole=True)))
+    assert np.median(whole.field("n_steps")) == 63 > 2 * np.median(usual.field("n_steps"))
+    # Any smooth density has E[x · ∇U] = 1 along each coordinate.
+    np.testing.assert_allclose((whole.positions * whole.gradients).mean(axis=(0, 1)), 1, atol=0.25)
+    mean, sd = usual.positions.mean(axis=(0, 1)), usual.positions.std(axis=(0, 1))
+    np.testing.assert_allclose((whole.positions.mean(axis=(0, 1)) - mean) / sd, 0, atol=0.2)
+    np.testing.assert_allclose(whole.positions.std(axis=(0, 1)), sd, rtol=0.15)
