@@ -22,7 +22,7 @@ import numpy as np
 
 from bayes_mice.code_cache import CodeCache, cache_folder
 from bayes_mice.deferred import jax
-from bayes_mice.runtime import Result, jax_option, versions
+from bayes_mice.runtime import IMPORTED_AT, Result, jax_option, versions
 
 _CPU_OPTIONS: dict[str, dict[str, Any]] = {
     # Vectors as wide as the processor has; no library kernels or threads for arrays this small; and
@@ -124,11 +124,23 @@ def _hash(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:40]
 
 
+def _files() -> list[Path]:
+    return sorted(Path(__file__).parent.rglob("*.py"))
+
+
 @functools.cache
 def _source() -> str:
     """A hash of the package's code, and of the versions of the libraries that it traces."""
-    files = sorted(Path(__file__).parent.rglob("*.py"))
-    return _hash(versions(), [hashlib.sha256(path.read_bytes()).hexdigest() for path in files])
+    return _hash(versions(), [hashlib.sha256(path.read_bytes()).hexdigest() for path in _files()])
+
+
+def _source_is_running() -> bool:
+    """False after an upgrade or an edit under a live process, whose code is then not that of the files."""
+    try:
+        stamps = [path.stat() for path in _files()]
+    except OSError:
+        return False
+    return bool(stamps) and all(max(one.st_mtime, one.st_ctime) < IMPORTED_AT for one in stamps)
 
 
 @functools.cache
@@ -257,7 +269,7 @@ class Compiled(Generic[Result]):
         if not (executable := _load(cache, key)):
             executable = lowered.compile(_compiler_options(self._work))
             _store(cache, key, executable)
-        if shortcut:
+        if shortcut and _source_is_running():
             with contextlib.suppress(pickle.PickleError):
                 cache.write(shortcut, (key, result))
         return _Program(executable, result)

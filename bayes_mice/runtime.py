@@ -5,6 +5,7 @@ import functools
 import os
 import platform
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,7 @@ Arguments = ParamSpec("Arguments")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+IMPORTED_AT = time.time()
 _PACKAGES = ("jax", "numpyro", "pymc", "arviz", "optax", "numpy", "scipy", "pandas", "xarray")
 # Lets XLA compile a small loop as one kernel; without it a short scan is ten times slower on JAX 0.10.
 _SMALL_LOOPS = "xla_cpu_small_while_loop_byte_threshold"

@@ -22,7 +22,7 @@ import bayes_mice as bm
 from bayes_mice.arrays import Array, Scalar, Vector
 from bayes_mice.compilation import compiled
 from bayes_mice.futures.batch import Batch
-from bayes_mice.projection.engine import OperatingModel
+from bayes_mice.projection.engine import ManagementErrors, OperatingModel
 from bayes_mice.runtime import cores, in_threads
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.recorders import Ratios
@@ -57,7 +57,7 @@ def _objectives(
 ) -> dict[str, Scalar]:
     strategy = family.build(_candidate(family, levels))
     smooth, metrics = smooth_objective(
-        strategy, model, batch, None, ratios=ratios, discount=discount, objective=SMOOTHING
+        strategy, model, batch, ManagementErrors(), ratios=ratios, discount=discount, objective=SMOOTHING
     )
     return {"smoothed": smooth, "hard": metrics.robustness}
 

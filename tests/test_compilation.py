@@ -52,6 +52,12 @@ def test_a_change_to_the_package_traces_anew_and_compiles_only_what_differs(work
     assert work == ["traced", "compiled", "traced"]
 
 
+def test_a_process_that_is_older_than_the_files_leaves_no_shortcut(work, monkeypatch, tmp_path):
+    monkeypatch.setattr(compilation, "IMPORTED_AT", 0.0)
+    compiled(stay_positive, "plain")(SHARES)
+    assert [path.name.partition("-")[0] for path in tmp_path.iterdir()] == ["stay_positive"]
+
+
 def test_a_users_code_is_always_traced_so_an_edit_to_what_it_reads_is_seen(work):
     weights = np.ones(5000)
 
