@@ -1,7 +1,7 @@
 """Compiled functions that a later process need neither trace nor compile.
 
-The cache holds two kinds of entry. An executable is kept under the hash of its lowered code, which is right
-for any function. A shortcut leads to it from the shapes and the structure of the arguments, and so spares the
+The cache holds two kinds of entry. An executable is kept under the hash of its lowered code, which suits
+any function. A shortcut leads to it from the shapes and the structure of the arguments, and so spares the
 tracing. There is a shortcut only where all the traced code is this package's, whose source is in its key.
 """
 
@@ -262,14 +262,18 @@ class Compiled(Generic[Result]):
             return _Program(executable, known[1])
 
         lowered, result = self._lower(tree, constants, kinds)
+        code, shortcut = lowered.as_text(), shortcut if shortcut and _source_is_running() else None
+        # Newer JAX keeps array constants beside the code. Only a shortcut can vouch for their values.
+        constants_of = shortcut if "jax.const" in code else "the code"
         # A callback is an address in this process.
-        if cache is None or "callback" in (code := lowered.as_text()):
+        if cache is None or constants_of is None or "callback" in code:
             return _Program(lowered.compile(_compiler_options(self._work)), result)
-        key = f"{self._function.__name__.strip('_<>')}-{_hash(_machine(), self._work, code, kinds)}"
+        name = self._function.__name__.strip("_<>")
+        key = f"{name}-{_hash(_machine(), self._work, code, constants_of, kinds)}"
         if not (executable := _load(cache, key)):
             executable = lowered.compile(_compiler_options(self._work))
             _store(cache, key, executable)
-        if shortcut and _source_is_running():
+        if shortcut:
             with contextlib.suppress(pickle.PickleError):
                 cache.write(shortcut, (key, result))
         return _Program(executable, result)

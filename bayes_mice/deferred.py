@@ -30,14 +30,3 @@ else:
 def jax_is_imported() -> bool:
     """Until it is, every array is NumPy's."""
     return "jax" in sys.modules
-
-
-def hide_dask() -> None:
-    """Wherever Dask is installed xarray imports it, which takes half a second. A command can do without."""
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
-
-
-def allow_dask() -> None:
-    """For a cluster, or for a user's own code."""
-    if sys.modules.get("dask", sys) is None:
-        del sys.modules["dask"]

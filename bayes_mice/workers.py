@@ -14,7 +14,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayes_mice import __version__, runtime
-from bayes_mice.deferred import allow_dask
 from bayes_mice.errors import InputError
 from bayes_mice.progress import Progress, silent
 from bayes_mice.runtime import Item, Result
@@ -177,7 +176,6 @@ def connected(address: str | None) -> Iterator[Client | None]:
     if address is None:
         yield None
         return
-    allow_dask()
     try:
         from dask.distributed import Client
     except ImportError:

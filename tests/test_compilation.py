@@ -58,6 +58,11 @@ def test_a_process_that_is_older_than_the_files_leaves_no_shortcut(work, monkeyp
     assert [path.name.partition("-")[0] for path in tmp_path.iterdir()] == ["stay_positive"]
 
 
+def test_a_users_code_with_no_array_of_its_own_is_compiled_once(work):
+    assert [compiled(lambda value: 2 * value, "plain")(1.5) for _ in range(2)] == [3, 3]
+    assert work == ["traced", "compiled", "traced"]
+
+
 def test_a_users_code_is_always_traced_so_an_edit_to_what_it_reads_is_seen(work):
     weights = np.ones(5000)
 
@@ -65,7 +70,7 @@ def test_a_users_code_is_always_traced_so_an_edit_to_what_it_reads_is_seen(work)
         return jnp.sum(values * weights.copy())
 
     assert [compiled(weighted, "plain")(np.ones(5000)) for _ in range(2)] == [5000, 5000]
-    assert work == ["traced", "compiled", "traced"]
+    assert work.count("traced") == 2
     weights[2500] = 2
     assert compiled(weighted, "plain")(np.ones(5000)) == 5001
 

@@ -45,7 +45,7 @@ def test_loading_a_study_leaves_the_users_precision_and_cache_alone(eager):
 
 
 @pytest.mark.slow
-def test_a_fit_from_the_cache_imports_no_sampler_optimiser_or_cluster(tmp_path):
+def test_a_fit_from_the_cache_imports_no_sampler_or_optimiser(tmp_path):
     simulated_stock("a", 1)[["year", "catch", "index"]].to_csv(tmp_path / "a.csv", index=False)
     arguments = ["calibrate", str(tmp_path / "a.csv"), "--quick", "--fresh", "--out", str(tmp_path / "out")]
     code = f"""
@@ -61,4 +61,4 @@ except SystemExit:
     _, said = (run(code, BAYES_MICE_CACHE=cache) for _ in range(2))
     imported = set(said[said.index("|") :])
     assert (tmp_path / "out" / "report.html").exists() and "jax" in imported
-    assert not imported & {"numpyro", "pymc", "arviz", "optax", "dask", "distributed", "SALib"}
+    assert not imported & {"numpyro", "pymc", "arviz", "optax", "SALib"}

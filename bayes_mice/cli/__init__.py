@@ -7,7 +7,6 @@ import io
 import sys
 from collections.abc import Sequence
 
-from bayes_mice.deferred import hide_dask
 from bayes_mice.errors import InputError
 from bayes_mice.interruption import stopping_on_signals
 
@@ -17,7 +16,6 @@ _BAD_PATH = (errno.EACCES, errno.EEXIST, errno.EISDIR, errno.ELOOP, errno.ENAMET
 
 def _start_and_end_quickly() -> None:
     """For a process that is the command's own."""
-    hide_dask()
     # Imports make a million objects that last, and Python would search them for garbage again and again.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

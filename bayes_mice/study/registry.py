@@ -6,7 +6,6 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any, TypeVar
 
 from bayes_mice import runtime
-from bayes_mice.deferred import allow_dask
 from bayes_mice.dynamics import BUILT_IN
 from bayes_mice.errors import InputError, nearest, unknown
 from bayes_mice.model.dynamics import Dynamics
@@ -21,7 +20,6 @@ def _installed(group: str) -> dict[str, EntryPoint]:
 
 
 def _loaded(point: EntryPoint) -> Any:
-    allow_dask()
     # Its module may make arrays as it is imported.
     runtime.configure()
     with runtime.float64():
