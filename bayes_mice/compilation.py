@@ -254,29 +254,40 @@ class Compiled(Generic[Result]):
         return program
 
     def _prepare(self, tree: Any, constants: tuple, kinds: Sequence[_Kind]) -> _Program:
-        cache, shortcut = _cache(), None
-        with contextlib.suppress(_ForeignCode):
-            call = _spelled((self._function, self._work, tree, constants)), kinds
-            shortcut = cache and f"shortcut-{_hash(_source(), _machine(), call)}"
-        if cache and shortcut and (known := cache.read(shortcut)) and (executable := _load(cache, known[0])):
+        if (cache := _cache()) is None:
+            lowered, result = self._lower(tree, constants, kinds)
+            return _Program(self._compile(lowered), result)
+        shortcut = self._shortcut(tree, constants, kinds)
+        if shortcut and (known := cache.read(shortcut)) and (executable := _load(cache, known[0])):
             return _Program(executable, known[1])
 
         lowered, result = self._lower(tree, constants, kinds)
-        code, shortcut = lowered.as_text(), shortcut if shortcut and _source_is_running() else None
+        code, vouched = lowered.as_text(), shortcut is not None and _source_is_running()
         # Newer JAX keeps array constants beside the code. Only a shortcut can vouch for their values.
-        constants_of = shortcut if "jax.const" in code else "the code"
+        hides_constants = "jax.const" in code
         # A callback is an address in this process.
-        if cache is None or constants_of is None or "callback" in code:
-            return _Program(lowered.compile(_compiler_options(self._work)), result)
-        name = self._function.__name__.strip("_<>")
-        key = f"{name}-{_hash(_machine(), self._work, code, constants_of, kinds)}"
+        if "callback" in code or (hides_constants and not vouched):
+            return _Program(self._compile(lowered), result)
+        content = _hash(_machine(), self._work, code, kinds, shortcut if hides_constants else None)
+        key = f"{self._function.__name__.strip('_<>')}-{content}"
         if not (executable := _load(cache, key)):
-            executable = lowered.compile(_compiler_options(self._work))
+            executable = self._compile(lowered)
             _store(cache, key, executable)
-        if shortcut:
+        if shortcut and vouched:
             with contextlib.suppress(pickle.PickleError):
                 cache.write(shortcut, (key, result))
         return _Program(executable, result)
+
+    def _shortcut(self, tree: Any, constants: tuple, kinds: Sequence[_Kind]) -> str | None:
+        """Its key in the cache; None where somebody else's code takes part."""
+        try:
+            call = _spelled((self._function, self._work, tree, constants)), kinds
+        except _ForeignCode:
+            return None
+        return f"shortcut-{_hash(_source(), _machine(), call)}"
+
+    def _compile(self, lowered: Any) -> Any:
+        return lowered.compile(_compiler_options(self._work))
 
     def _lower(self, tree: Any, constants: tuple, kinds: Sequence[_Kind]) -> tuple[Any, Any]:
         """The lowered function of flat arrays, and the structure of its result."""

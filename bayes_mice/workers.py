@@ -9,7 +9,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent import futures
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -108,6 +108,24 @@ class _Abandoned(Exception):
     """Ends a thread's task, whose result nobody waits for any more."""
 
 
+def _few_ahead(
+    started: Iterable[tuple[Item, Any]], wait: Callable[..., Any], most: Callable[[], int]
+) -> Iterator[tuple[Item, Any]]:
+    """Each label and its future's result as they end. Another is started only while fewer than `most` run."""
+    running: dict[Any, Item] = {}
+
+    def finished() -> Iterator[tuple[Item, Any]]:
+        for done in wait(list(running), return_when=futures.FIRST_COMPLETED).done:
+            yield running.pop(done), done.result()
+
+    for label, future in started:
+        running[future] = label
+        while len(running) >= most():
+            yield from finished()
+    while running:
+        yield from finished()
+
+
 def _finished_here(
     tasks: Iterable[tuple[Item, Callable[[Progress], Result]]],
 ) -> Iterator[tuple[Item, Result]]:
@@ -115,26 +133,17 @@ def _finished_here(
     from threadpoolctl import threadpool_limits
 
     together = min(runtime.cores(), max(2, runtime.cores() // 3))
-    running: dict[Future, Item] = {}
     abandoned = threading.Event()
 
     def heed(*_: object) -> None:
         if abandoned.is_set():
             raise _Abandoned
 
-    def finished() -> Iterator[tuple[Item, Result]]:
-        for done in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-            yield running.pop(done), done.result()
-
     # Each fit sets this limit and restores it, which is safe side by side only while it stays the same.
     with threadpool_limits(1), futures.ThreadPoolExecutor(together) as pool:
         try:
-            for label, task in tasks:
-                running[pool.submit(runtime.in_float64(task), heed)] = label
-                while len(running) > together:
-                    yield from finished()
-            while running:
-                yield from finished()
+            started = ((label, pool.submit(runtime.in_float64(task), heed)) for label, task in tasks)
+            yield from _few_ahead(started, futures.wait, lambda: together + 1)
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
@@ -155,19 +164,12 @@ def _finished_on(
 ) -> Iterator[tuple[Item, Result]]:
     from distributed import wait
 
-    running: dict[Any, Item] = {}
-
-    def finished() -> Iterator[tuple[Item, Result]]:
-        for done in wait(list(running), return_when="FIRST_COMPLETED").done:
-            yield running.pop(done), done.result()
-
+    started = (
+        (label, client.submit(_do, _Parcel(task), key=f"bayes-mice-{uuid.uuid4().hex}"))
+        for label, task in tasks
+    )
     with _on_cluster(client), client.as_current():
-        for label, task in tasks:
-            running[client.submit(_do, _Parcel(task), key=f"bayes-mice-{uuid.uuid4().hex}")] = label
-            if len(running) >= 2 * max(sum(client.nthreads().values()), 1):
-                yield from finished()
-        while running:
-            yield from finished()
+        yield from _few_ahead(started, wait, lambda: 2 * max(sum(client.nthreads().values()), 1))
 
 
 @contextlib.contextmanager

@@ -3,9 +3,8 @@
 python benchmarks/borrowing.py [SEED …]
 
 It needs BAYES_MICE_REFERENCE. Each assessed stock is fitted to 10 years and forecast for the next 10, with
-the
-default prior and with the borrowed one. The lenders are the other stocks of its family, each fitted to the 25
-years before its own withheld ones. A run that is stopped resumes.
+the default prior and with the borrowed one. The lenders are the other stocks of its family, each fitted to
+the 25 years before its own withheld ones. A run that is stopped resumes.
 """
 
 import sys

@@ -18,9 +18,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bayes_mice.cli import NOT_CONVERGED
+
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "72d5ab9"
-NOT_CONVERGED = 3
 
 
 class Timed(NamedTuple):

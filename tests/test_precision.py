@@ -72,3 +72,9 @@ def test_a_model_for_the_users_own_sampler_turns_float64_on_and_refuses_to_run_w
     float32()
     with pytest.raises(bm.InputError, match="needs float64"):
         model()
+
+
+def test_a_pymc_model_turns_float64_on_too(float32):
+    float32()
+    bm.pymc_model(bm.load("guiana-shrimp"), guided=False)
+    assert jax.numpy.ones(1).dtype == np.float64

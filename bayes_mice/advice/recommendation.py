@@ -100,7 +100,8 @@ def recommend(
     priced = all(options[name].score["npv"] is not None for name in pool)
     scores = {name: options[name].score for name in pool}
     skewed = any(map(is_skewed, scores.values()))
-    gains = {name: typical(score, skewed)[priced] or 0.0 for name, score in scores.items()}
+    figures = {name: typical(score, skewed) for name, score in scores.items()}
+    gains = {name: (value if priced else catch) or 0.0 for name, (catch, value) in figures.items()}
     most = max(gains.values())
     alike = [name for name in pool if gains[name] >= most - _AS_MUCH * abs(most)]
     chosen = min(alike, key=lambda name: options[name].change)

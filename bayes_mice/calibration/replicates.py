@@ -44,8 +44,11 @@ def replicates(problem: Problem, runs: Trajectory, steps: OneStep, random: np.ra
 @in_float64
 def arviz_data(fit: Fit) -> Any:
     """What `Fit.to_arviz` returns."""
-    groups = {name: node.to_dataset().copy(deep=True) for name, node in fit.tree.children.items()}
-    groups.pop("fitted", None)
+    groups = {
+        name: node.to_dataset().copy(deep=True)
+        for name, node in fit.tree.children.items()
+        if name != "fitted"
+    }
     if "observed_data" in groups:
         problem, random = build_problem(fit.study), np.random.default_rng([int(fit.tree.attrs["seed"]), 7])
         drawn = replicates(problem, *fitted_trajectories(fit, problem, fit.size), random)

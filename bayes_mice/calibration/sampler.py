@@ -148,11 +148,7 @@ class Run:
 
 def _comfortable(verdict: Verdict) -> bool:
     """Converged by enough that another implementation of the diagnostics would agree."""
-    return (
-        verdict.converged
-        and verdict.max_rhat <= 1.0099
-        and min(verdict.min_ess_bulk, verdict.min_ess_tail) >= 440
-    )
+    return verdict.converged and verdict.max_rhat <= 1.0099 and _least_ess(verdict) >= 440
 
 
 def _longer(tuned: Stretch) -> Orbit:
@@ -171,6 +167,16 @@ def sample(problem: Problem, plan: Plan, seed: int, judge: Judge, progress: Prog
             run.precondition(stretch, draws // 2 if window == 0 else 0, new_reparam=window < 2)
         level = 1 if stretch.field("diverging").mean() > 0.03 else 0
         return draw_until_converged(run, plan, judge, level)
+
+
+def _least_ess(verdict: Verdict) -> float:
+    return min(verdict.min_ess_bulk, verdict.min_ess_tail)
+
+
+def _further(verdict: Verdict, count: int) -> float:
+    """The draws that chains of `count` draws should add in one go."""
+    needed = count * (max(500 / max(_least_ess(verdict), 1), (verdict.max_rhat - 1) / 0.008) - 1)
+    return float(np.clip(needed, count / 2, 2 * count))
 
 
 def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Sample:
@@ -208,25 +214,22 @@ def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Samp
                     tuple(run.notes),
                     run.modes,
                 )
-            ess = min(verdict.min_ess_bulk, verdict.min_ess_tail)
             excess = diverging.mean() / LARGEST_DIVERGENT_SHARE
-            # Halving hides the divergences of a step too long, but the chains then crawl.
-            crawling = count == plan.draws and ess < 100
             diverges = excess > 1 + 500 / count
-            lengthens = crawling and run.target.has_whole_orbits and not (lengthened or diverges)
-            rough = (diverges or (crawling and not lengthens)) and level + 1 < len(ACCEPTANCE_RATES)
-            slow = crawling and (retunes == 0 or lengthens)
-            if rough and count > plan.draws and excess < 2.5:
+            # Halving hides the divergences of a step too long, but the chains then crawl.
+            crawls = count == plan.draws and _least_ess(verdict) < 100
+            longer_orbits = crawls and run.target.has_whole_orbits and not (lengthened or diverges)
+            shorter_steps = (diverges or (crawls and not longer_orbits)) and level + 1 < len(ACCEPTANCE_RATES)
+            learn_again = crawls and (retunes == 0 or longer_orbits)
+            if shorter_steps and count > plan.draws and excess < 2.5:
                 # A long run with a few divergences too many is worth keeping: it goes on with a shorter step.
                 level += 1
                 orbit = tune()
-            elif (rough or slow) and left > 3 * plan.draws:
+            elif (shorter_steps or learn_again) and left > 3 * plan.draws:
                 break
-            needed = count * (max(500 / max(ess, 1), (verdict.max_rhat - 1) / 0.008) - 1)
-            further = int(min(np.clip(needed, count / 2, 2 * count), left))
-            more = run.advance("Sampling further", further, orbit=orbit)
+            more = run.advance("Sampling further", int(min(_further(verdict, count), left)), orbit=orbit)
             drawn = Stretch(*(np.concatenate(pair, axis=1) for pair in zip(drawn, more, strict=True)))
-        level, retunes, lengthened = level + int(rough), retunes + 1, lengthened or lengthens
+        level, retunes, lengthened = level + int(shorter_steps), retunes + 1, lengthened or longer_orbits
         run.precondition(drawn)
-        if len(run.modes) > 1 and slow:
+        if len(run.modes) > 1 and learn_again:
             run.link_modes(plan.draws)

@@ -35,8 +35,9 @@ def mse(
         list[Path] | None, Option(metavar="DIR", help="Another fit of this fishery, as a trial. Repeatable.")
     ] = None,
     limit: Annotated[
-        float, Option(metavar="X", help="The share of Bmsy that a stock must stay above.")
-    ] = 0.4,
+        float | None,
+        Option(metavar="X", help="The share of Bmsy that a stock must stay above.  [default: 0.4]"),
+    ] = None,
     retune: Annotated[
         bool, Option("--retune", help="Tune anew for each survey that is tried. Slow.")
     ] = False,
@@ -45,6 +46,7 @@ def mse(
     quick: opt.Quick = False,
 ) -> None:
     """Tune management procedures on a saved fit, and test them in a closed loop."""
+    from bayes_mice.closed_loop.evaluation import USUAL_LIMIT
     from bayes_mice.datasets import sentences
     from bayes_mice.pipeline.procedures import mse_saved
     from bayes_mice.report.procedures import MEASURES, measure_rows
@@ -63,7 +65,7 @@ def mse(
         futures=futures,
         seed=seed,
         monitoring="retune" if retune else "same",
-        limit=limit,
+        limit=USUAL_LIMIT if limit is None else limit,
         quick=quick,
     )
     show_heading(contents.summary)

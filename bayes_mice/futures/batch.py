@@ -12,7 +12,7 @@ from bayes_mice.model.noise import carried_on
 from bayes_mice.model.process import Drivers
 from bayes_mice.model.thermal import lagged
 from bayes_mice.study.controls import RECENT_YEARS
-from bayes_mice.study.drivers import Driver, season_of
+from bayes_mice.study.drivers import Driver, last_steps, season_of
 from bayes_mice.study.indicators import LOST_SHARE
 from bayes_mice.study.study import Study
 
@@ -165,8 +165,8 @@ class Source:
             oil=np.maximum(oil, study.oil.least),
             market=market_factors(study, self.fit.sampler != "none", seeds["oil"], futures, oil_path, steps),
             past_biomass=np.ascontiguousarray(np.moveaxis(self.past_biomass[draw], 0, -1)),
-            past_temperature=past_temperature[np.maximum(np.arange(-delay, 0), -len(past_temperature))],
-            past_oil=past_oil[np.maximum(np.arange(-delay, 0), -len(past_oil))],
+            past_temperature=last_steps(past_temperature, delay),
+            past_oil=last_steps(past_oil, delay),
             recent=each(self.recent),
             lost_below=each(self.lost_below),
             rate_factor=chosen(self.rate_factor),

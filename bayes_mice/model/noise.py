@@ -61,7 +61,9 @@ class Noise:
 def carried_on(fresh: np.ndarray, persistence: Array, last: Array | float) -> np.ndarray:
     """Independent noise (time, ...) as a series of the same sd that persists, and that follows `last`."""
     noise = fresh * np.sqrt(1 - persistence**2)
-    for step in range(len(noise) if np.any(persistence) else 0):
+    if not np.any(persistence):
+        return noise
+    for step in range(len(noise)):
         noise[step] += persistence * last
         last = noise[step]
     return noise

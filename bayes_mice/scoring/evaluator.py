@@ -1,6 +1,6 @@
 """Viability straight from futures: they stream through in chunks, and no path is kept."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -94,31 +94,26 @@ class Evaluator:
             for driver in ("climate", "oil")
         }
 
-    def _outcomes(self, strategy: Strategy, client: Any) -> Outcome:
+    def _by_chunk(self, strategy: Strategy, client: Any) -> Iterator[tuple[Chunk, Outcome]]:
         models, scorer = jax.device_put((self.models, self.scorer))
         job, chunks = _Job(self.futures, models, scorer, traceable(strategy)), self.chunks
-        whole: list[np.ndarray] = []
-
-        def store(task: Sequence[Chunk], outcomes: list[Outcome]) -> None:
-            if not whole:
-                whole.extend(np.empty((*part.shape[:-1], self.futures.n), part.dtype) for part in outcomes[0])
-            for chunk, outcome in zip(task, outcomes, strict=True):
-                numbers = chunk.numbers[: chunk.real]
-                at = (
-                    slice(numbers[0], numbers[-1] + 1)
-                    if numbers[-1] - numbers[0] == chunk.real - 1
-                    else numbers
-                )
-                for target, part in zip(whole, outcome, strict=True):
-                    target[..., at] = part[..., : chunk.real]
-
         size = min(_CHUNKS_A_TASK, -(-len(chunks) // cores()))
         tasks = [chunks[at : at + size] for at in range(0, len(chunks), size)]
         together = _TASKS_A_CORE * cores() if client is None else _TASKS_A_CLUSTER
         for at in range(0, len(tasks), together):
             some = tasks[at : at + together]
             for task, outcomes in zip(some, distribute(_run, job, some, client), strict=True):
-                store(task, outcomes)
+                yield from zip(task, outcomes, strict=True)
+
+    def _outcomes(self, strategy: Strategy, client: Any) -> Outcome:
+        whole: list[np.ndarray] = []
+        for chunk, outcome in self._by_chunk(strategy, client):
+            whole = whole or [np.empty((*part.shape[:-1], self.futures.n), part.dtype) for part in outcome]
+            numbers = chunk.numbers[: chunk.real]
+            in_a_row = numbers[-1] - numbers[0] == chunk.real - 1
+            at = slice(numbers[0], numbers[-1] + 1) if in_a_row else numbers
+            for target, part in zip(whole, outcome, strict=True):
+                target[..., at] = part[..., : chunk.real]
         return Outcome(*whole)
 
     def score(self, strategy: Strategy, client: Any = None, warned: bool = False) -> Viability:

@@ -98,14 +98,16 @@ class Viability(HasFindings):
     def outcome(self) -> Outcome:
         return self._outcome.open() if isinstance(self._outcome, SpilledOutcome) else self._outcome
 
-    @property
+    @cached_property
     def n(self) -> int:
         """The number of futures."""
         return self.outcome.finite.size
 
     @property
     def _held(self) -> np.ndarray:
-        return self.outcome.held * self.outcome.finite
+        # Not kept: a large outcome is on disk so that it takes no memory.
+        outcome = self.outcome
+        return outcome.held * outcome.finite
 
     @cached_property
     def viable(self) -> np.ndarray:

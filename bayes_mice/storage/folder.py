@@ -59,13 +59,13 @@ def _listed(folder: Path) -> dict[str, str]:
     return files if isinstance(files, dict) else {}
 
 
-def _sha256(content: bytes) -> str:
+def content_hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
 def file_hash(path: Path) -> str:
     with unless_in_use(path):
-        return _sha256(path.read_bytes())
+        return content_hash(path.read_bytes())
 
 
 def _present(folder: Path) -> list[str]:
@@ -145,7 +145,7 @@ class Folder:
             # A table that the user has edited must not become ours by being kept.
             name: file_hash(self.path / name) if name.endswith(".nc") else earlier.get(name, "")
             for name in keep
-        } | {name: _sha256(content) for name, content in files.items()}
+        } | {name: content_hash(content) for name, content in files.items()}
         removed = [name for name in self.files() if name not in listed]
         provenance = {**stamp, "files": dict(sorted(listed.items())), "removed": removed}
         try:

@@ -1,7 +1,6 @@
 """The folder of a job over many stocks: what each stock gave, kept as it ends, and the files at the end."""
 
 import contextlib
-import hashlib
 import json
 import os
 import re
@@ -11,7 +10,7 @@ from pathlib import Path
 from bayes_mice.errors import refuse
 
 from .fingerprints import digest
-from .folder import WORK, file_hash, read_json, writing
+from .folder import WORK, content_hash, file_hash, read_json, writing
 from .formats import FORMAT, WRITER, check_format
 from .netcdf import is_cut_short, read_attributes
 from .replacing import remove_together, write_whole
@@ -89,7 +88,7 @@ class StockFolder:
     def commit(self, files: Mapping[str, bytes]) -> None:
         """Write the files in order. The earlier ones go first, so that no two runs' files stand together."""
         self.claim(files)
-        old, new = self._hashes(files), [hashlib.sha256(content).hexdigest() for content in files.values()]
+        old, new = self._hashes(files), [content_hash(content) for content in files.values()]
         self._write(self._ledger, {"sha256": [*old.values(), *new]})
         remove_together([self.path / name for name in reversed(old)], self._work)
         for name, content in files.items():

@@ -68,9 +68,8 @@ class Driver:
         return bool(np.isfinite(self.mean).all())
 
     def last_values(self, steps: int) -> np.ndarray:
-        """The last steps of the past, averaged over the paths. The first value stands for any before it."""
-        past = self.past @ self.probabilities if self.given else np.zeros(1)
-        return past[np.maximum(np.arange(-steps, 0), -past.size)]
+        """The last steps of the past, averaged over the paths."""
+        return last_steps(self.past @ self.probabilities if self.given else np.zeros(1), steps)
 
     def known_paths(self, steps: int, delay_steps: int) -> np.ndarray:
         """For each step and path, the first path that the past cannot yet tell from it (time, path)."""
@@ -81,6 +80,11 @@ class Driver:
         parted = np.where(differ.any(axis=0), differ.argmax(axis=0), np.inf)
         alike = parted[None] >= (np.arange(steps) - delay_steps)[:, None, None]
         return alike.argmax(axis=2)
+
+
+def last_steps(past: np.ndarray, steps: int) -> np.ndarray:
+    """The last `steps` of a past (time, ...). Its first value stands for any before it."""
+    return past[np.maximum(np.arange(-steps, 0), -len(past))]
 
 
 def season_of(time: np.ndarray, steps_per_year: int) -> np.ndarray:

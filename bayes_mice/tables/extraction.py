@@ -52,7 +52,7 @@ class _Extractor:
         self.timing = {role: place for role, place in columns.roles.items() if role in TIME_ROLES}
         places = [found.place for column in values for found in (column.heading, column.error) if found]
         places += [columns.roles["discards"]] if "discards" in columns.roles else []
-        cells = sorted((pair for place in places for pair in self._firsts(place)), key=lambda pair: pair[0])
+        cells = (pair for place in places for pair in self._firsts(place))
         times = (cell for place in self.timing.values() for _, cell in self._firsts(place))
         self.numbers.choose_mark(cells, times, grid.separator, options.decimal)
 

@@ -62,7 +62,7 @@ class Numbers:
             return
         proof: dict[str, tuple[int, str]] = {}
         doubt: dict[str, tuple[int, str]] = {}
-        for row, cell in cells:
+        for row, cell in sorted(cells, key=lambda pair: pair[0]):
             if isinstance(cell, str) and ("," in cell or "." in cell) and cell.casefold() not in self._codes:
                 point, comma = (to_number(cell.removesuffix("%").strip(), mark) for mark in ".,")
                 if (point is None) != (comma is None):

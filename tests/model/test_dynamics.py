@@ -5,7 +5,7 @@ import pytest
 from jax.test_util import check_grads
 
 from bayes_mice.dynamics import ClimateGrowth, LotkaVolterra, ResourceCompetition, SurplusProduction
-from bayes_mice.model.algebra import saturation, total
+from bayes_mice.model.algebra import saturation, stay_positive, survivors, total
 from bayes_mice.model.dynamics import Forcing
 from bayes_mice.model.process import Drivers, Enforcement, season_basis
 from bayes_mice.model.structure import Model
@@ -184,3 +184,11 @@ def test_total_is_a_sum_whether_unrolled_or_not(length):
 @pytest.mark.parametrize("steps", [4, 12])
 def test_seasons_average_to_nothing(steps):
     np.testing.assert_allclose(season_basis(steps).sum(axis=1), 0, atol=1e-12)
+
+
+def test_survivors_are_the_biomass_times_the_share_that_stays_positive():
+    random = np.random.default_rng(0)
+    biomass = 10 ** random.uniform(-6, 9, 400)
+    taken = np.concatenate([random.uniform(0, 3, 200), random.uniform(0.997, 1.001, 200)])
+    expected = biomass * stay_positive(1 - taken, 0.001)
+    np.testing.assert_allclose(survivors(biomass, taken * biomass), expected, rtol=1e-9)
