@@ -1,8 +1,9 @@
 """The one error type that bad input raises."""
 
+import contextlib
 import difflib
 import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -36,6 +37,15 @@ def refuse(problems: Iterable[str]) -> None:
     """Raise the problems, if there are any."""
     if found := list(problems):
         raise InputError(*found)
+
+
+@contextlib.contextmanager
+def collecting(problems: list[str]) -> Iterator[None]:
+    """Gather the faults of independent parts, so that the user sees them all at once."""
+    try:
+        yield
+    except InputError as error:
+        problems.extend(error.problems)
 
 
 def one_of(what: str, name: str, valid: Collection[str]) -> str:

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bayes_mice.analysis import analysis_names, check_analyses
-from bayes_mice.errors import InputError, refuse, unknown
-from bayes_mice.study.assembly import collecting
+from bayes_mice.errors import InputError, collecting, refuse, unknown
 from bayes_mice.study.loading import examine, uncalibrated, variants
 from bayes_mice.study.observations import observations, stated_values
 from bayes_mice.study.registry import find_strategy
 from bayes_mice.study.strategy_schema import BY_NAME_ALONE, CustomSpec, TransitionSpec
-from bayes_mice.study.study import Study
+from bayes_mice.study.study import Study, same_fishery
 
 BASE = "base"
 """The name of a study's own model among its variants."""
@@ -24,7 +23,7 @@ def checked_variants(study: Study) -> dict[str, Study]:
         problems.append(f"variants.{BASE}: this is the name of the study's own model; choose another")
     mend = "a variant must keep the species, fleets, step and end of the record; make it a study of its own"
     for name, rival in rivals.items():
-        if len({(one.species, one.fleets, one.steps_per_year, one.time[0]) for one in (study, rival)}) > 1:
+        if not same_fishery(study, rival):
             problems.append(f"variants.{name}: {mend}")
     refuse(problems)
     return rivals

@@ -10,9 +10,9 @@ from bayes_mice.study.goals import OF_STOCKS, YEARLY_MEANS, Goal
 from bayes_mice.study.ledger import ENTRIES, LEVELS
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-FLOWS = {"landings", "species_catch", "fleet_catch", "discards", "welfare"}
-FLOWS |= {"effort", "illegal_effort", "patrols", "control"}
-FLOWS |= {f"{whole}{name}" for name in ENTRIES.keys() - LEVELS for whole in ("", "total_")}
+SUMMED_SERIES = {"landings", "species_catch", "fleet_catch", "discards", "welfare"}
+SUMMED_SERIES |= {"effort", "illegal_effort", "patrols", "control"}
+SUMMED_SERIES |= {f"{whole}{name}" for name in ENTRIES.keys() - LEVELS for whole in ("", "total_")}
 """The series that add up over a year."""
 _NOT_SERIES = ("population", "discount", "quota_missed", "choke", "cost_factor")
 
@@ -48,7 +48,7 @@ def by_year(series: xr.DataArray, per_year: int, summed: bool, from_end: bool = 
 def fans(paths: xr.Dataset, legal: tuple[int, ...], yearly: bool = False) -> xr.Dataset:
     """Quantiles (quantile, time, …) of each series. Catch is by species (legal fleets alone) and by fleet.
 
-    yearly: of each future's yearly sums of the `FLOWS`, and its yearly means of the rest.
+    yearly: of each future's yearly sums of the `SUMMED_SERIES`, and its yearly means of the rest.
     """
     series = {
         name: array for name, array in paths.items() if "time" in array.dims and name not in _NOT_SERIES
@@ -63,7 +63,8 @@ def fans(paths: xr.Dataset, legal: tuple[int, ...], yearly: bool = False) -> xr.
     if yearly:
         per_year = paths.attrs["steps_per_year"]
         series = {
-            name: by_year(array, per_year, name in FLOWS).drop_attrs() for name, array in series.items()
+            name: by_year(array, per_year, name in SUMMED_SERIES).drop_attrs()
+            for name, array in series.items()
         }
     return xr.Dataset({name: _quantiles(array) for name, array in series.items()})
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.arrays import PerFleet
+from bayes_mice.calibration.posterior import QUANTILES
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.findings import Finding, finding
 from bayes_mice.futures.futures import Futures
@@ -18,7 +19,6 @@ from bayes_mice.wording import listed, number
 
 from .comparison import PATH_FUTURES
 
-QUANTILES = (0.05, 0.5, 0.95)
 # The model parts from the accounts where it lies this share of revenue outside their last three years.
 _APART = 0.1
 

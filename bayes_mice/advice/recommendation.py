@@ -16,7 +16,7 @@ _ANY_CUT, _REAL_CUT = 0.995, 0.9
 # Catches or values this close to the largest count as equal to it.
 _AS_MUCH = 0.03
 VIABLE = 0.05
-"""Below this robustness a plan all but always fails."""
+"""Below this robustness a plan nearly always fails."""
 
 
 class Recommendation(TypedDict):

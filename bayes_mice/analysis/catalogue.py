@@ -10,8 +10,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from bayes_mice.deferred import Deferred
-from bayes_mice.errors import InputError, unknown
-from bayes_mice.study.assembly import collecting
+from bayes_mice.errors import InputError, collecting, refuse, unknown
 from bayes_mice.study.study import Study
 
 from .options import FROM_PAPERS, OPTIONS
@@ -54,8 +53,7 @@ def checked_options(
             ours = fault["type"] == "value_error"
             cause = fault["msg"].removeprefix("Value error, ") if ours else f"{fault['msg']}, not {value!r}"
             problems.append(f"{place}.{name}.{option}: {cause}")
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
     return checked
 
 
@@ -66,5 +64,4 @@ def check_analyses(study: Study, extra: Sequence[str] = ()) -> None:
     for name in dict.fromkeys([*stated, *extra]):
         with collecting(problems):
             checked_options(name, stated.get(name, {}), study, study.strategies, "run.analyses")
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_mice.arrays import Arrays, cases_first
 from bayes_mice.compilation import compiled
-from bayes_mice.errors import InputError, unknown
+from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.findings import finding
 from bayes_mice.model.dynamics import Values
 from bayes_mice.model.process import Shocks
@@ -35,8 +35,7 @@ def spreadable(study: Study) -> list[str]:
     problems = [
         f"ensemble.parameters: {unknown('parameter', name, valid)}" for name in listed if name not in valid
     ]
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
     return list(listed)
 
 

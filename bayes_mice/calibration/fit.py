@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -199,8 +200,6 @@ class Fit(HasFindings):
         )
 
     def _repr_html_(self) -> str:
-        from html import escape
-
         notes = "".join(f"<li>{escape(text)}</li>" for text in self.warnings)
         table = self.summary().to_html(float_format=number, max_rows=40)
         return f"<p>{escape(repr(self).splitlines()[0])}</p>{table}<ul>{notes}</ul>"

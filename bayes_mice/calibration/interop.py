@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayes_mice.arrays import Array
-from bayes_mice.errors import InputError, whole_number
+from bayes_mice.errors import InputError, require, whole_number
 from bayes_mice.model.priors import PriorBlock
 from bayes_mice.model.trajectory import Trajectory
 from bayes_mice.progress import Progress
@@ -51,8 +51,7 @@ class SiteLayout(NamedTuple):
 
 def problem_of(study: Study) -> Problem:
     """The problem of a study that has something to estimate."""
-    if not isinstance(study, Study):
-        raise InputError(f"expected the Study that `load` returns, not {type(study).__name__}")
+    require(study, Study, "load")
     problem = build_problem(study)
     if not problem.space.size:
         raise InputError("every parameter is held fixed, so there is nothing to estimate: give [priors]")

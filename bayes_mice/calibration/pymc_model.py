@@ -11,7 +11,7 @@ from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable
 
 from bayes_mice.arrays import Arrays, Scalar
-from bayes_mice.errors import InputError, unknown
+from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.progress import Progress, shown
 from bayes_mice.runtime import in_float64, keep_float64
 from bayes_mice.study.study import Study
@@ -150,10 +150,7 @@ def pymc_model(
     problem, own = problem_of(study), dict(priors or {})
     sites = layouts(study)
     replaceable = [name for name in sites if name != "innovation"]
-    if strays := [
-        f"priors: {unknown('variable', name, replaceable)}" for name in own if name not in replaceable
-    ]:
-        raise InputError(*strays)
+    refuse(f"priors: {unknown('variable', name, replaceable)}" for name in own if name not in replaceable)
     coordinates = {dim: list(labels) for dim, labels in study.coordinates.items() if len(labels)}
     for axes in (*(site.axes for site in sites.values()), *(one.axes for one in study.variables.values())):
         coordinates |= {dim: list(labels) for dim, labels in axes.items() if len(labels)}

@@ -22,7 +22,7 @@ from bayes_mice.runtime import in_float64
 from bayes_mice.study.controls import RECENT_YEARS, with_history
 from bayes_mice.study.monitoring import MonitoredSeries
 from bayes_mice.study.schema import MAX_FUTURES, FleetSpec, TrialSpec
-from bayes_mice.study.study import Study
+from bayes_mice.study.study import Study, same_fishery
 
 from .batch import SOURCES, Batch, Source, harvest_rates, recent_biomass
 from .monitoring import Misreadings, Monitoring
@@ -416,12 +416,7 @@ def sample_futures(
         )
     study = study or fits[0].study
     for other in (entry.study for entry in fits):
-        if (other.species, other.fleets, other.steps_per_year, other.time[0]) != (
-            study.species,
-            study.fleets,
-            study.steps_per_year,
-            study.time[0],
-        ):
+        if not same_fishery(study, other):
             raise InputError(
                 f"{other.name} and {study.name} differ in species, fleets, step or the record's end"
             )

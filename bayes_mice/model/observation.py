@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 OverTime = Float[Array, "*axes time"]
 OnBiomass = Float[Array, "2 species state_time"]
-_TINY = 1e-150
+# Keeps the logarithm of an expected 0 finite.
+TINY = 1e-150
 
 
 class Observed(NamedTuple):
@@ -168,7 +169,7 @@ class CatchObservation(ObservationModel):
         return observe(np.where(past.predicted, past.catch, np.nan))
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
-        return jnp.log(run.catch + _TINY)
+        return jnp.log(run.catch + TINY)
 
     def persistence(self, history: History, values: Values) -> OverTime | None:
         if AUTOCORRELATION not in values:
@@ -190,7 +191,7 @@ class TotalCatchObservation(ObservationModel):
         return observe(np.where(past.effort != 0, past.total_catch, np.nan))
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
-        return jnp.log(total(run.catch) + _TINY)
+        return jnp.log(total(run.catch) + TINY)
 
 
 class IndexObservation(ObservationModel):
@@ -258,7 +259,7 @@ class IllegalEffortObservation(ObservationModel):
         return self.noise.parameters(setting, past.illegal & bool(past.time.size))
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
-        return jnp.log(run.process_states["illegal_level"][..., :-1] + _TINY)
+        return jnp.log(run.process_states["illegal_level"][..., :-1] + TINY)
 
 
 def observation_models(options: ModelSpec) -> tuple[ObservationModel, ...]:

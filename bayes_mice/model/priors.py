@@ -31,6 +31,8 @@ class PriorFamily(NamedTuple):
 
 
 REAL, POSITIVE = (-np.inf, np.inf), (0.0, np.inf)
+CENTRES = ("median", "mean")
+"""The arguments that say where a prior lies."""
 FAMILIES = {
     "lognormal": PriorFamily(
         ("median", "sigma"),

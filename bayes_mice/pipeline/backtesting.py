@@ -17,7 +17,7 @@ from bayes_mice.storage.saving import Place
 from bayes_mice.storage.stock_folder import stamped_json, writing_stocks
 from bayes_mice.study.schema import MAX_HORIZON_YEARS
 from bayes_mice.tables import table_to_csv
-from bayes_mice.tables.stocks import TableSource
+from bayes_mice.tables.stocks import FrameOrPath
 from bayes_mice.workers import Client
 
 from .stocks import STOCK_FAULTS, Overlay, StockJob, StockList, StockSource, each_stock, fault_of, list_stocks
@@ -83,7 +83,7 @@ def backtest(
     last: int | None = None,
     earlier: Sequence[int] = (),
     settings: Overlay = None,
-    priors: TableSource | None = None,
+    priors: FrameOrPath | None = None,
     stocks: Sequence[str] | None = None,
     seed: int = 1,
     quick: bool = False,
@@ -91,7 +91,7 @@ def backtest(
     progress: bool | Progress = True,
     client: Client | None = None,
 ) -> Backtest:
-    """Fit all but the last years, forecast those under the fishing that followed, and score the forecasts.
+    """Fit without the last years, forecast those under the fishing that followed, and score the forecasts.
 
     source: a study, or what `load` takes; or a table `stock,year,catch,index`, as a DataFrame or a path.
     years: how many to withhold. last: use only so many last years of each record, the withheld ones included.

@@ -22,7 +22,7 @@ from bayes_mice.storage.saving import Place, open_fit
 from bayes_mice.storage.stock_folder import StockFolder, stamped_json, writing_stocks
 from bayes_mice.study.study import Study
 from bayes_mice.tables import table_to_csv
-from bayes_mice.tables.stocks import TableSource, read_groups
+from bayes_mice.tables.stocks import FrameOrPath, read_groups
 from bayes_mice.wording import capital
 from bayes_mice.workers import Client
 
@@ -73,11 +73,11 @@ def _files(result: StockBatch, marks: Mapping[str, bool], about: Mapping[str, ob
 
 @in_float64
 def batch(
-    table: TableSource,
+    table: FrameOrPath,
     out: Place | None = None,
     *,
-    priors: TableSource | None = None,
-    groups: TableSource | None = None,
+    priors: FrameOrPath | None = None,
+    groups: FrameOrPath | None = None,
     by: str = "group",
     settings: Overlay = None,
     stocks: Sequence[str] | None = None,

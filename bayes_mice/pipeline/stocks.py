@@ -20,7 +20,7 @@ from bayes_mice.study.study import Study
 from bayes_mice.study.table_files import is_simulated
 from bayes_mice.tables import TableOptions
 from bayes_mice.tables.folder import TABLE_SUFFIXES
-from bayes_mice.tables.stocks import TableSource, read_priors, read_stocks
+from bayes_mice.tables.stocks import FrameOrPath, read_priors, read_stocks
 from bayes_mice.workers import Client, as_finished
 
 StockSource: TypeAlias = Study | pd.DataFrame | Place
@@ -64,7 +64,7 @@ def _own_priors(rows: Sequence[Mapping[str, object]]) -> dict[str, object]:
 
 
 def _of_table(
-    source: TableSource, settings: dict[str, Any], label: str, priors: TableSource | None
+    source: FrameOrPath, settings: dict[str, Any], label: str, priors: FrameOrPath | None
 ) -> StockList:
     spec = validate(settings, label)
     options = {kind: getattr(spec.tables, kind) or TableOptions() for kind in ("catch", "index")}
@@ -97,7 +97,7 @@ def list_stocks(
     source: StockSource,
     settings: Overlay,
     chosen: Sequence[str] | None,
-    priors: TableSource | None = None,
+    priors: FrameOrPath | None = None,
     long: bool = False,
 ) -> StockList:
     """The stocks of a long table, or one study as a list of one. long: it is a table, whatever its suffix."""

@@ -28,7 +28,8 @@ class Observation(NamedTuple):
     step: counted from 0. time: in decimal years.
     index: each stock over its recent level (species), with the study's monitoring noise and delay.
     temperature, oil: as last measured.
-    node: the first scenario, of climate paths × oil paths, that the past cannot yet tell from the true one.
+    node: the number of the scenario, among climate paths × oil paths. Scenarios that have been the same so
+    far share the number of the first of them.
     """
 
     step: Array

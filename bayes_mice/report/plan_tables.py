@@ -39,7 +39,7 @@ def change(level: float, status_quo: float) -> str:
         return "unchanged"
     if share > 4:
         return f"×\N{NO-BREAK SPACE}{number(1 + share, digits=2)}"
-    return "all but stopped" if share < -0.99 else f"{share:+,.0%}".replace("-", "−")
+    return "nearly stopped" if share < -0.99 else f"{share:+,.0%}".replace("-", "−")
 
 
 def _level(level: float) -> str:

@@ -40,7 +40,7 @@ def _closed(futures: Futures, plan: xr.DataArray) -> Iterator[Finding]:
         and (steps := np.flatnonzero(plan.values[:, row].min(axis=1) < _CLOSED * control.level)).size
     ]
     if closed:
-        yield finding("fleet-closed", f"The plan stops, or all but stops, {listed(closed)}.")
+        yield finding("fleet-closed", f"The plan stops, or nearly stops, {listed(closed)}.")
 
 
 def _on_bounds(futures: Futures, plan: xr.DataArray) -> Iterator[Finding]:

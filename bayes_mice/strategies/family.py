@@ -111,7 +111,7 @@ class StrategyFamily:
         return [plan]
 
     def snapped(self, candidate: Candidate) -> Candidate:
-        """Close exactly the controls that the ascent has all but closed."""
+        """Close exactly the controls that the ascent has nearly closed."""
         level = (candidate.free["level"] + candidate.free.get("branch", 0.0)).max(axis=2, keepdims=True)
         return candidate.closed((level < self.log_bounds[0] + 2.0) & self.closable[:, None])
 

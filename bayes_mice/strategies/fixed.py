@@ -35,6 +35,12 @@ def pace_of(spec: Paced, steps_per_year: int) -> Float[np.ndarray, "2"] | None:
     return np.array([min(fall, 1.0), per_step(rise, steps_per_year)])
 
 
+def yearly_pace(spec: Paced) -> Float[np.ndarray, "2"]:
+    """The largest fall and rise in a year, as shares; 1 and ∞ where any change is allowed."""
+    pace = pace_of(spec, 1)
+    return np.array([1.0, np.inf]) if pace is None else pace
+
+
 def paced(futures: Futures, strategy: BuiltIn, spec: Paced) -> BuiltIn:
     """A strategy under the limits on change that its section states."""
     pace = pace_of(spec, futures.study.steps_per_year)

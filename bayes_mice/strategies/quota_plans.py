@@ -27,7 +27,7 @@ from bayes_mice.study.quotas import (
 from bayes_mice.study.schema import FleetSpec
 from bayes_mice.study.strategy_schema import CatchSpec, FmsySpec, QuotaTerms
 
-from .fixed import pace_of
+from .fixed import yearly_pace
 from .quota_rules import Allocation, Estimates, QuotaRule
 
 # Where no bound is stated, a fleet spends no more than this multiple of its typical effort on a quota.
@@ -206,13 +206,12 @@ def rule_of_quotas(
         for quota, level in zip(assumed, levels[:, 0], strict=True):
             if np.isfinite(level):
                 today = np.where(quota.covers(study), level * usual.shares(quota).sum(axis=0), today)
-    pace = pace_of(spec, 1)
     return QuotaRule(
         planned=np.array([quota.levels(futures.time) for quota in quotas]).T[..., None],
         allocation=usual.allocation(quotas),
         practice=_practice(futures, spec),
         today=np.array([[today[quota.covers(study)].sum()] for quota in quotas]),
-        pace=np.array([1.0, np.inf]) if pace is None else pace,
+        pace=yearly_pace(spec),
         interim=interim,
         estimates=estimates,
         overshoot=np.float64(spec.overshoot),

@@ -10,7 +10,7 @@ from bayes_mice.arrays import Array, Float, Int, Scalar
 from bayes_mice.projection.quotas import Decision, PerCell, Practice
 from bayes_mice.projection.strategy import Levers, Observation
 
-from .rules import INDEX_FLOOR
+from .rules import INDEX_FLOOR, hockey_stick_share
 
 PerQuota = Float[Array, "quota #case"]
 
@@ -21,11 +21,6 @@ def within_pace(wanted: PerQuota, last: PerQuota, pace: Float[Array, "2"]) -> Pe
     bound = (last > 0) & jnp.isfinite(pace[1])
     most = jnp.where(bound, (1 + jnp.where(bound, pace[1], 0.0)) * last, jnp.inf)
     return jnp.clip(wanted, (1 - pace[0]) * last, most)
-
-
-def hockey_stick_share(stock: PerQuota, limit: Scalar, trigger: Scalar) -> PerQuota:
-    """1 above the trigger, 0 below the limit, and in proportion between."""
-    return jnp.clip((stock - limit) / (trigger - limit), 0.0, 1.0)
 
 
 class Allocation(NamedTuple):

@@ -14,6 +14,11 @@ from bayes_mice.projection.strategy import Levers, Observation, Strategy
 INDEX_FLOOR = 0.01
 
 
+def hockey_stick_share(stock: Array, limit: Scalar, trigger: Scalar) -> Array:
+    """1 above the trigger, 0 below the limit, and in proportion between."""
+    return jnp.clip((stock - limit) / (trigger - limit), 0.0, 1.0)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -84,7 +89,7 @@ class HockeyStick:
 
     def step(self, memory: None, observation: Observation, levers: Levers) -> tuple[None, PerControl]:
         lowest = jnp.where(self.watched[..., None], observation.index[None], 1e6).min(axis=1)
-        share = jnp.clip((lowest - self.limit) / (self.trigger - self.limit), 0.0, 1.0)
+        share = hockey_stick_share(lowest, self.limit, self.trigger)
         base = self.base.step(None, observation, levers)[1]
         floor = jnp.minimum(levers.lower, base)
         return None, floor + (base - floor) * share

@@ -1,14 +1,13 @@
 """Builds a study from a validated study file and tidy tables. It reads no file."""
 
-import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_mice.errors import InputError
+from bayes_mice.errors import InputError, collecting, refuse
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.controls import Control
 from bayes_mice.model.dynamics import Dynamics
@@ -53,15 +52,6 @@ from .summaries import (
 DEFAULT_YEARS = 20
 _DEAREST_INDEX = 5
 DRIVER_TABLES = {"climate": "temperature", "oil": "oil"}
-
-
-@contextlib.contextmanager
-def collecting(problems: list[str]) -> Iterator[None]:
-    """Gather the faults of independent parts, so that the user sees them all at once."""
-    try:
-        yield
-    except InputError as error:
-        problems.extend(error.problems)
 
 
 def _from_year(table: Table, year: int | None) -> Table:
@@ -286,8 +276,7 @@ def assemble(
             with collecting(problems if spec.goals else []):
                 goals[name] = read_goal(name, goal, economy, past, recorded, coordinates, time, units)
         summaries = read_summaries(spec, economy, past, recorded, coordinates)
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
 
     if not spec.goals:
         goals = {name: goal for name, goal in goals.items() if goal.threshold.any()}
@@ -339,8 +328,7 @@ def assemble(
         plausibility.check_processes(study)
     with collecting(problems):
         warnings += plausibility.check_temperature(study)
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
     caveats = (finding("caveat", text) for text in spec.caveats)
     return replace(
         study,

@@ -72,7 +72,7 @@ class Driver:
         return last_steps(self.past @ self.probabilities if self.given else np.zeros(1), steps)
 
     def known_paths(self, steps: int, delay_steps: int) -> np.ndarray:
-        """For each step and path, the first path that the past cannot yet tell from it (time, path)."""
+        """Paths that look alike so far share a number, that of the first of them (time, path)."""
         paths = np.arange(len(self.names))
         if self.known_from_start:
             return np.tile(paths, (steps, 1))

@@ -9,6 +9,7 @@ from bayes_mice.arrays import Float
 from bayes_mice.errors import InputError
 from bayes_mice.model.controls import Control, Effort
 from bayes_mice.model.past import Past
+from bayes_mice.tables.steps import calendar_years
 
 from .controls import RECENT_YEARS
 from .drivers import Driver
@@ -89,7 +90,7 @@ def yearly_fishing(
     paid = np.where(oil.observed, oil.past[:, 0], np.nan)[len(oil.past) - steps :]
     paid = np.nan_to_num(yearly_means(paid, past.time, years), nan=oil.level if oil.given else 1.0)
     value = per_year * yearly_means(values, past.time, years)
-    recent = np.unique(np.floor(past.time + 1e-6))
+    recent = np.unique(calendar_years(past.time))
     worth = recent_rate(*(yearly_means(series, past.time, recent) for series in (values, by_step)))
     value = np.where(np.isfinite(value).any(axis=0), value, worth * activity)
     return YearlyFishing(activity, value, paid[:, None], usual, by_step, by_catch, np.nan_to_num(worth))
@@ -176,7 +177,7 @@ class _Fleet:
         rates = {"per_activity": needed, "usual_per_activity": needed, "overhead": self.step(spec.overhead)}
         if not (bool(spec.effort_per_boat) if spec.boats_leave is None else spec.boats_leave):
             # More effort takes more boats only once each fishes as hard as one ever did.
-            then = yearly_means(vessels[:, f], recorded.years, np.floor(past.time + 1e-6))
+            then = yearly_means(vessels[:, f], recorded.years, calendar_years(past.time))
             each = fishing.by_step[:, f] / np.where(then > 0, then, today or np.nan)
             most = np.nanmax(each, initial=0.0)
             fewest = 0.0 if fishing.by_catch[f] else min(needed, 1 / most) if most else needed

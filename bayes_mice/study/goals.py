@@ -207,7 +207,7 @@ def _in_accounts(measure: Measure, economy: Economy, past: Past) -> Float[np.nda
 def _recorded_level(
     spec: GoalSpec, measure: Measure, economy: Economy, past: Past, record: Snapshot, place: str
 ) -> Float[np.ndarray, "member"]:
-    """The same, for a flow, from the periods that the tables give whole."""
+    """The `reference_level` of a flow, from the periods that the tables give whole."""
     per_year, series = economy.accounts.steps_per_year, _in_accounts(measure, economy, past)
     if series is None:
         series = np.array(

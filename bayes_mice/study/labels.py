@@ -33,7 +33,7 @@ def leaves(
             yield (index, *rest), leaf, key
 
 
-def number(value: object, place: str) -> float:
+def finite_number(value: object, place: str) -> float:
     """A finite number, or a refusal."""
     if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not math.isfinite(value):
         mend = "; key the entries by name, as in { cod = 1.0 }" if isinstance(value, list) else ""
@@ -45,7 +45,7 @@ def aligned(node: object, dims: Sequence[str], coordinates: Coordinates, place: 
     """A number, or a nested table of numbers, as an array over `dims`; NaN where it is silent."""
     array = np.full([len(coordinates[dim]) for dim in dims], np.nan)
     for index, leaf, key in leaves(node, dims, coordinates, place, lambda n: not isinstance(n, Mapping)):
-        array[index] = number(leaf, key)
+        array[index] = finite_number(leaf, key)
     return array
 
 

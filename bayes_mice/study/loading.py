@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_mice.dynamics import BUILT_IN
-from bayes_mice.errors import InputError, unknown
+from bayes_mice.errors import InputError, collecting, unknown
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.model.options import ModelSpec
@@ -16,7 +16,7 @@ from bayes_mice.model.structure import common_names
 from bayes_mice.runtime import in_float64
 from bayes_mice.tables.folder import TABLE_SUFFIXES
 
-from .assembly import assemble, collecting
+from .assembly import assemble
 from .bundled import bundled_files
 from .defaults import default_strategies
 from .parsing import merged, read_settings, sound_keys, validate, with_kinds

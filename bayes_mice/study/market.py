@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_mice.arrays import Float
 from bayes_mice.model.variables import FIRST_DEFAULTS
+from bayes_mice.tables.steps import calendar_years
 
 from .drivers import Driver
 from .rates import factor_per_step
@@ -61,7 +62,7 @@ def read_market(
     """prices: the tabled ones that are used. rates: those from the accounts. Each has its dates first."""
     kinds = [spec.species.get(name, SpeciesSpec()) for name in species]
     paths = [spec.oil.paths.get(name, OilPathSpec()) for name in oil.names]
-    dated = [np.floor(time + 1e-6)[np.isfinite(values).any(axis=(1, 2))] for time, values in (prices, rates)]
+    dated = [calendar_years(time)[np.isfinite(values).any(axis=(1, 2))] for time, values in (prices, rates)]
     years = np.unique(np.concatenate(dated))[-_MOST_YEARS:]
     by_fleet, costs = (_deviations(yearly_means(values, time, years)) for time, values in (prices, rates))
     count = np.isfinite(by_fleet).sum(axis=2)

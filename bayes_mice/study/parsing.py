@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from bayes_mice.errors import InputError, unknown
+from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.tables.decoding import decode
 from bayes_mice.tables.log import Log
 
@@ -146,8 +146,7 @@ def sound_keys(settings: Settings, source: str) -> tuple[dict[str, Any], list[st
 def validate(settings: Settings, source: str) -> StudySpec:
     """The validated study file. `source` names it in errors."""
     sound, problems = sound_keys(settings, source)
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
     return StudySpec.model_validate(sound)
 
 

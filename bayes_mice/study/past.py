@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_mice.arrays import Float
-from bayes_mice.errors import InputError
+from bayes_mice.errors import refuse
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.past import Past
 from bayes_mice.tables import Record
@@ -24,9 +24,7 @@ def _allowed(spec: StudySpec, species: tuple[str, ...], fleets: tuple[str, ...])
 
 
 def _active(seen: np.ndarray) -> np.ndarray:
-    """Whether each fleet was fishing (time, fleet): between its first and last entries, or
-    through a silence.
-    """
+    """Where each fleet was fishing (time, fleet): from its first entry to its last, or where none has any."""
     started = np.logical_or.accumulate(seen, axis=0)
     goes_on = np.logical_or.accumulate(seen[::-1], axis=0)[::-1]
     active = started & goes_on
@@ -76,8 +74,7 @@ def read_past(
         "among them; give its effort, or its catch by species"
         for f in np.flatnonzero(totalled & ~by_effort)
     ]
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
 
     active = _active(reported | np.isfinite(effort) | np.isfinite(total_catch))
     unobserved = by_effort & np.isnan(effort) & (illegal | (active & ~reported))

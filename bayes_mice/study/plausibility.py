@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_mice.errors import InputError
+from bayes_mice.errors import InputError, refuse
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.model.thermal import LONGEST_LAG_MONTHS
@@ -73,8 +73,7 @@ def check_catchability(study: Study) -> None:
         if entry.declared.sparse and entry.dims == ("species", "fleet")
         for s, f in np.argwhere(caught & ~entry.free & (entry.value == 0))
     ]
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
 
 
 def check_processes(study: Study) -> None:

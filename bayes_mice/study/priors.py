@@ -8,16 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_mice.dynamics.surplus_production import LARGEST_RATE
-from bayes_mice.errors import InputError, unknown
+from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.model.depletion import DepletionPriors
-from bayes_mice.model.priors import FAMILIES, Prior, PriorBlock
+from bayes_mice.model.priors import CENTRES, FAMILIES, Prior, PriorBlock
 from bayes_mice.model.structure import common_names
 from bayes_mice.model.variables import TIME_AXES, Parameter, Resolved, scale_parameter
 
-from .labels import Coordinates, aligned, entry_name, leaves, number, position
+from .labels import Coordinates, aligned, entry_name, finite_number, leaves, position
 from .schema import StudySpec
 
-_CENTRES = ("median", "mean")
 # The range of r for each of FishBase's classes (Froese et al. 2017), taken as ±2 sds of its logarithm.
 RESILIENCE = {"very-low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
 
@@ -29,18 +28,17 @@ def _stated_prior(entry: Mapping[str, Any], mask: np.ndarray, value: np.ndarray,
     needed = FAMILIES[dist].arguments
     valid = ("dist", *needed, "lower", "upper", "times")
     problems = [f"{place}: {unknown('key', key, valid)}" for key in entry if key not in valid]
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
     given: dict[str, Any] = {
-        k: number(v, f"{place}.{k}") for k, v in entry.items() if k not in ("dist", "times")
+        k: finite_number(v, f"{place}.{k}") for k, v in entry.items() if k not in ("dist", "times")
     }
     for key in needed or ("lower", "upper"):
-        if key in _CENTRES and key not in given and np.isfinite(value[mask]).all():
+        if key in CENTRES and key not in given and np.isfinite(value[mask]).all():
             given[key] = value
             # A lognormal about zero is an absent link.
             mask = mask & ((value != 0) | (dist != "lognormal"))
         elif key not in given:
-            mend = ", or a value under [parameters] to centre it on" if key in _CENTRES else ""
+            mend = ", or a value under [parameters] to centre it on" if key in CENTRES else ""
             raise InputError(f"{place}: a {dist} prior needs `{key}`{mend}")
         elif key in needed and key != "mean" and (given[key] == 0 or (given[key] < 0 and key != "median")):
             raise InputError(f"{place}.{key}: must be positive, not {given[key]:g}")
@@ -223,6 +221,5 @@ def resolve_all(
                 problems.append(
                     f"priors.{name}.times: {unknown('parameter by species', str(block.times), scales)}"
                 )
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
     return resolved

@@ -105,7 +105,7 @@ class Study(HasFindings):
         return total if len(by_fleet) == self.steps_per_year and np.isfinite(total) else None
 
     def scenario_nodes(self, steps: int) -> Int[np.ndarray, "time scenario"]:
-        """The first scenario that a manager cannot yet tell from each scenario."""
+        """Scenarios that look alike so far share a number: that of the first of them."""
         delay = round(self.spec.monitoring.branch_delay_years * self.steps_per_year)
         climate, oil = (driver.known_paths(steps, delay) for driver in (self.climate, self.oil))
         return (climate[:, :, None] * oil.shape[1] + oil[:, None, :]).reshape(steps, -1)
@@ -153,3 +153,8 @@ class Study(HasFindings):
                 f"  strategies  {', '.join(self.strategies)}",
             ]
         )
+
+
+def same_fishery(one: Study, other: Study) -> bool:
+    """Whether two studies have the same species, fleets, step and end of the record."""
+    return len({(own.species, own.fleets, own.steps_per_year, own.time[0]) for own in (one, other)}) == 1

@@ -15,7 +15,7 @@ from bayes_mice.errors import InputError, refuse
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.dynamics import Values
 from bayes_mice.model.noise import Noise
-from bayes_mice.model.observation import ObservationModel, Observed, OverTime, observe
+from bayes_mice.model.observation import TINY, ObservationModel, Observed, OverTime, observe
 from bayes_mice.model.past import Past
 from bayes_mice.model.variables import Parameter, Setting
 from bayes_mice.tables import Table
@@ -34,7 +34,6 @@ SERIES_KINDS = frozenset({"catch", "index", "biomass"})
 """A study with none of these tables has a record only if it states summaries."""
 # A count has no gradient, so a species counts by a smooth step, this wide in log biomass.
 _COUNT_WIDTH = 0.2
-_TINY = 1e-150
 
 
 class SummaryRow(NamedTuple):
@@ -125,7 +124,7 @@ class Summaries:
             [
                 np.log(abs(row.value)) + mean / row.value - 1
                 if row.spec.indicator in SIGNED
-                else jnp.log(mean + _TINY)
+                else jnp.log(mean + TINY)
                 for row in self.rows
                 for mean in [self._mean(row, now, known)]
             ]

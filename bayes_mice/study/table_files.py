@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayes_mice.errors import InputError, unknown
+from bayes_mice.errors import InputError, collecting, refuse, unknown
 from bayes_mice.findings import Finding, finding
 from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_sound_rows, with_vessels
 from bayes_mice.tables.folder import kinds_held, table_places
@@ -16,7 +16,7 @@ from bayes_mice.tables.table import DEFAULT_NAMES, LABELS, SNAPSHOTS, TIME_ROLES
 from bayes_mice.tables.vocabulary import is_sidelined, kinds_in_name
 from bayes_mice.wording import listed, quoted
 
-from .assembly import DRIVER_TABLES, collecting
+from .assembly import DRIVER_TABLES
 from .schema import StudySpec
 from .strategy_schema import TableSpec
 
@@ -200,8 +200,7 @@ def read_study_tables(
                     f'{text} {mend}, with `leave_out = ["biomass"]` under `[tables]`', "doubtful-reading"
                 )
             )
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
     if {"accounts", "effort"} <= tables.keys() and not isinstance(sources["effort"], Table):
         with collecting(faulty_rows):
             tables["accounts"], tables["effort"] = with_vessels(

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from bayes_mice.tables.columns import Columns, assign_roles
@@ -18,6 +17,8 @@ from bayes_mice.tables.table import ACCOUNT_ITEMS, TableOptions
 from bayes_mice.tables.tidying import tidy
 from bayes_mice.tables.vocabulary import account_item, split_brackets
 from bayes_mice.wording import listed, quoted
+
+from .steps import calendar_years
 
 _KEYS = ["time", "fleet"]
 # Categories that the EU reports apart, and the item that each is a part of.
@@ -101,7 +102,7 @@ def read_accounts_table(grid: Grid, options: TableOptions, log: Log) -> tuple[pd
         cells = extract(grid, columns, [ValueColumn(Heading(place, columns.title(place)))], options, log)
         if len(cells.frame):
             rows = tidy(cells, columns, options, log)
-            series[item] = rows.assign(time=np.floor(rows["time"] + 1e-6)).set_index(_KEYS)[log.kind]
+            series[item] = rows.assign(time=calendar_years(rows["time"])).set_index(_KEYS)[log.kind]
     if not series:
         raise log.refusal("every figure is missing; fill them in, or leave this table out")
     if any(one.index.duplicated().any() for one in series.values()):

@@ -1,6 +1,7 @@
 """The ways of writing one time, each as a decimal year."""
 
 import calendar
+import datetime
 import re
 import unicodedata
 from functools import lru_cache
@@ -13,6 +14,8 @@ from bayes_mice.tables.vocabulary import MONTHS, fold
 
 _QUARTER = r"(?:q|t|qtr|quarter|trim|trimestre)"
 _CLOCK = re.compile(r"[t ]\s*\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?$")
+SERIAL_ORIGIN = datetime.date(1899, 12, 30)
+"""Day 0 of a spreadsheet."""
 _GAP = r"[-/._, ]"
 
 

@@ -15,6 +15,8 @@ from bayes_mice.tables.grid import NO_RESULT, Cell, Sheet, as_percentage, check_
 from bayes_mice.tables.limits import MAX_SHEET_CELLS
 from bayes_mice.tables.log import Log
 
+from .dates import SERIAL_ORIGIN
+
 _CELL = re.compile(
     rb"""<(?:\w+:)?c\s([^<>]*?\br=["']([A-Za-z]{1,8})(\d{1,12})["'][^<>]*)(?<!/)>(.*?)</(?:\w+:)?c>""",
     re.DOTALL,
@@ -24,7 +26,6 @@ _ATTRIBUTE = re.compile(rb"""(\w+)=["']([^"']*)""")
 _FORMULA, _VALUE = re.compile(rb"<(?:\w+:)?f[\s>/]"), re.compile(rb"<(?:\w+:)?v>([^<]+)")
 # The built-in number formats that matter here.
 _FORMATS = {9: "0%", 10: "0.00%", **dict.fromkeys((14, 15, 16, 17, 22), "yyyy")}
-_ORIGIN = datetime.date(1899, 12, 30)
 
 
 def _shown(cell: Cell, value: float | None, form: str) -> Cell:
@@ -33,7 +34,7 @@ def _shown(cell: Cell, value: float | None, form: str) -> Cell:
     if value is not None and "%" in form:
         return as_percentage(value)
     if value is not None and -150_000 < value < 0 and "y" in form:
-        return to_cell(_ORIGIN + datetime.timedelta(days=value // 1))
+        return to_cell(SERIAL_ORIGIN + datetime.timedelta(days=value // 1))
     return cell
 
 

@@ -40,6 +40,8 @@ from bayes_mice.tables.tidying import tidy
 from bayes_mice.tables.vocabulary import UNITS, WORDS, fold, is_money
 from bayes_mice.wording import listed, quoted
 
+from .steps import calendar_years
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -71,7 +73,7 @@ def with_vessels(
         return accounts, effort
     roles = {role: title for role, title in options.columns.items() if role != "effort"} | {"value": header}
     counts = read_table(source, "effort", options.model_copy(update={"columns": roles})).frame
-    means = counts.groupby([(counts["time"] + 1e-6) // 1, counts["fleet"].map(name_key)])["effort"].mean()
+    means = counts.groupby([calendar_years(counts["time"]), counts["fleet"].map(name_key)])["effort"].mean()
     keys = zip(accounts.frame["time"], accounts.frame["fleet"].map(name_key), strict=True)
     frame = accounts.frame.assign(vessels=means.reindex(list(keys)).to_numpy())
     return replace(accounts, frame=frame), replace(effort, used=(*effort.used, header))

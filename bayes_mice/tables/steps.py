@@ -11,7 +11,7 @@ from bayes_mice.findings import Finding
 from bayes_mice.tables.table import SNAPSHOTS, SUMMED, Table
 from bayes_mice.wording import STEP_NAMES, counted, spans
 
-STEPS_PER_YEAR = (1, 4, 12)
+_STEP_COUNTS = (1, 4, 12)
 # Months that hold no more than this share of a logbook's total.
 _OUT_OF_SEASON = 0.02
 
@@ -19,6 +19,11 @@ _OUT_OF_SEASON = 0.02
 def step_numbers(time: pd.Series | np.ndarray, steps_per_year: int) -> np.ndarray:
     """The step that holds each decimal year, counted from year 0."""
     return np.floor(np.asarray(time, dtype=float) * steps_per_year + 1e-6).astype(np.int64)
+
+
+def calendar_years(time: pd.Series | np.ndarray) -> np.ndarray:
+    """The start of the year that holds each decimal year."""
+    return step_numbers(time, 1).astype(float)
 
 
 def step_starts(steps: np.ndarray, steps_per_year: int) -> np.ndarray:
@@ -48,12 +53,12 @@ def natural_step(table: Table) -> int:
                 return steps_per_year
         return 12
     periods = periods_per_year(table.frame["time"])
-    return periods if periods in STEPS_PER_YEAR else 1
+    return periods if periods in _STEP_COUNTS else 1
 
 
 def check_step(steps_per_year: int) -> None:
     """Refuse a step other than a year, a quarter or a month."""
-    if steps_per_year not in STEPS_PER_YEAR:
+    if steps_per_year not in _STEP_COUNTS:
         raise InputError(f"steps_per_year is {steps_per_year}; use 1 (years), 4 (quarters) or 12 (months)")
 
 

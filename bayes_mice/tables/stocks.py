@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
+from bayes_mice.model.priors import FAMILIES
 from bayes_mice.tables.grid import Grid, Row, as_text
 from bayes_mice.tables.header import SEARCHED_ROWS
 from bayes_mice.tables.log import Log
@@ -22,22 +23,13 @@ from bayes_mice.tables.writing import unescape
 from bayes_mice.wording import listed, quoted
 
 COLUMNS = ("stock", "year", "catch", "index")
-PRIOR_KEYS = (
+_PRIOR_KEYS = (
     "dist",
-    "median",
-    "sigma",
-    "mean",
-    "sd",
-    "scale",
-    "df",
-    "shape",
-    "rate",
-    "alpha",
-    "beta",
+    *dict.fromkeys(key for one in FAMILIES.values() for key in one.arguments),
     "lower",
     "upper",
 )
-TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+FrameOrPath: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -74,7 +66,7 @@ class _ByStock(NamedTuple):
 
 
 def _by_stock(
-    source: TableSource,
+    source: FrameOrPath,
     what: str,
     needed: Sequence[str],
     optional: Collection[str] | None,
@@ -115,7 +107,7 @@ def _by_stock(
     return _ByStock(grid, places, rows, log)
 
 
-def read_stocks(source: TableSource, options: TableOptions) -> StockTable:
+def read_stocks(source: FrameOrPath, options: TableOptions) -> StockTable:
     """Part a table of `COLUMNS` by stock. Only a fault of the table as a whole is raised."""
     grid, places, rows, log = _by_stock(source, "stocks", COLUMNS, (), options)
     if not rows:
@@ -139,7 +131,7 @@ def _matched(table: _ByStock, stocks: Sequence[str]) -> tuple[dict[str, list[Row
 
 
 def read_groups(
-    source: TableSource, by: str, stocks: Sequence[str]
+    source: FrameOrPath, by: str, stocks: Sequence[str]
 ) -> tuple[dict[str, list[str]], tuple[Finding, ...]]:
     """The stocks of each group that the column `by` names. A stock with an empty cell is in none."""
     table = _by_stock(source, "groups", ("stock", by.casefold()), None, TableOptions())
@@ -153,16 +145,16 @@ def read_groups(
 
 
 def read_priors(
-    source: TableSource, stocks: Sequence[str], decimal: str | None
+    source: FrameOrPath, stocks: Sequence[str], decimal: str | None
 ) -> tuple[dict[str, list[dict[str, object]]], tuple[Finding, ...]]:
     """Each stock's rows of a table of priors, as their filled cells by header.
 
     What is no number stays text. decimal: the mark, if the user has stated it.
     """
     table = _by_stock(
-        source, "priors", ("stock", "parameter"), (*PRIOR_KEYS, "stocks", "caveat"), TableOptions()
+        source, "priors", ("stock", "parameter"), (*_PRIOR_KEYS, "stocks", "caveat"), TableOptions()
     )
-    keys = {key: at for key, at in table.places.items() if key in ("parameter", *PRIOR_KEYS)}
+    keys = {key: at for key, at in table.places.items() if key in ("parameter", *_PRIOR_KEYS)}
     numbers = Numbers((), table.log)
     cells = ((row.number, row.at(at)) for own in table.rows.values() for row in own for at in keys.values())
     numbers.choose_mark(cells, (), table.grid.separator, decimal)

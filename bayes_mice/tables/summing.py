@@ -16,6 +16,8 @@ from bayes_mice.tables.table import LABELS, SNAPSHOTS, SUMMED, TableOptions
 from bayes_mice.tables.vocabulary import ALL, fold, has_word, is_total, role_named
 from bayes_mice.wording import STEP_NAMES, counted, listed, quoted
 
+from .steps import calendar_years
+
 _MOST_TOLD = 50
 _ADDED = (*SUMMED, *SNAPSHOTS, "accounts")
 
@@ -215,7 +217,7 @@ def on_one_step(frame: pd.DataFrame, labels: list[str], whole_years: bool, log: 
     series = [own for _, own in frame.groupby(labels)] if labels else [frame]
     if not (whole_years or any(_has_yearly_totals(own, periods) for own in series)):
         return frame
-    years = frame.assign(opening=frame["time"] % 1 == 0, time=step_numbers(frame["time"], 1) * 1.0)
+    years = frame.assign(opening=frame["time"] % 1 == 0, time=calendar_years(frame["time"]))
     grouped = years.groupby(["time", *labels], sort=False)
     joined = grouped[[name for name in ("value", "discards") if name in frame]].sum(min_count=1)
     lone = (grouped.size() == 1) & grouped["opening"].all()

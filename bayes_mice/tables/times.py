@@ -15,8 +15,9 @@ from bayes_mice.tables.steps import periods_per_year, step_numbers, step_starts
 from bayes_mice.tables.table import SNAPSHOTS, SUMMED
 from bayes_mice.wording import STEP_NAMES, quoted
 
+from .dates import SERIAL_ORIGIN
+
 _PERIODS = {"quarter": 4, "month": 12, "day": 31}
-_SERIAL_ORIGIN = datetime.date(1899, 12, 30)
 ParsedTimes = dict[Cell, ParsedTime | None]
 
 
@@ -73,7 +74,7 @@ def _moments(cells: Mapping[Cell, int], may_be_serial: bool, dayfirst: bool | No
     if may_be_serial and filled and sum(map(is_serial, filled)) > len(filled) / 2:
         log.note("times are read as a spreadsheet's serial dates, counted from 1900")
         for cell in filter(is_serial, filled):
-            date = _SERIAL_ORIGIN + datetime.timedelta(days=int(to_number(cell, ".") or 0))
+            date = SERIAL_ORIGIN + datetime.timedelta(days=int(to_number(cell, ".") or 0))
             moments[cell] = on_day(date.year, date.month, date.day)
         return moments
     if len(filled) > 1 and all(season(as_text(cell)) for cell in filled):

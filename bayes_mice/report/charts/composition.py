@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayes_mice.advice.results import Results
+from bayes_mice.tables.steps import calendar_years
 
 from ..labels import full_name
 from .chart import Chart, Key, Panel
@@ -34,7 +35,7 @@ def catch_shares(results: Results) -> Chart:
 
     def draw(catch: xr.DataArray, axes: Axes) -> None:
         whole = xr.concat([*past, catch], "time").transpose("species", "time")
-        years, first = np.unique(np.floor(whole.time.values + 1e-6), return_index=True)
+        years, first = np.unique(calendar_years(whole.time.values), return_index=True)
         sums = np.add.reduceat(whole.values, first, axis=1)
         total = sums.sum(axis=0)
         tops = np.cumsum(sums / np.where(total > _NEGLIGIBLE * np.nanmax(total), total, np.nan), axis=0)

@@ -9,6 +9,7 @@ from bayes_mice.calibration.fit import Fit
 from bayes_mice.model.thermal import lagged, thermal_efficiency
 from bayes_mice.study.drivers import Driver, season_of
 from bayes_mice.study.study import Study
+from bayes_mice.tables.steps import calendar_years
 from bayes_mice.wording import percent, year
 
 from ..labels import full_name, unit
@@ -94,7 +95,7 @@ def thermal_paths(fit: Fit) -> Chart:
     felt = lagged(_temperatures(study), values["lag_months"] * study.steps_per_year / 12, time.size)
     shaped = {name: value[None] for name, value in values.items()}
     efficiency = np.asarray(thermal_efficiency(shaped, felt))  # type: ignore[arg-type]
-    years, first, count = np.unique(np.floor(time + 1e-6), return_index=True, return_counts=True)
+    years, first, count = np.unique(calendar_years(time), return_index=True, return_counts=True)
     yearly = np.add.reduceat(efficiency, first) / count[:, None, None]
     joint = max(int((years < year(study.time[0])).sum()) - 1, 0)
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayes_mice.advice.fans import FLOWS, by_year
+from bayes_mice.advice.fans import SUMMED_SERIES, by_year
 from bayes_mice.advice.results import Results
 from bayes_mice.errors import one_of
 from bayes_mice.study.ledger import ENTRIES
@@ -227,7 +227,7 @@ def _chart(
         variable = series.variable
         dim, members = _members(study, variable) if variable in fans else ("", [])
         estimated = estimated_past(fit, variable) if members and study.record else None
-        yearly = partial(by_year, per_year=steps, summed=variable in FLOWS)
+        yearly = partial(by_year, per_year=steps, summed=variable in SUMMED_SERIES)
         if estimated is not None and steps > 1:
             estimated = yearly(estimated.sel(time=study.past.time), from_end=True)
         for member in members:

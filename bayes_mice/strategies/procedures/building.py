@@ -16,7 +16,7 @@ from bayes_mice.study.monitoring import MonitoredSeries
 from bayes_mice.study.quotas import Quota, by_ruled_species, read_discards, ruled_species
 from bayes_mice.study.strategy_schema import AssessmentSpec, IndexSpec, ProcedureSpec
 
-from ..fixed import pace_of, typical_levels, watched_stocks
+from ..fixed import typical_levels, watched_stocks, yearly_pace
 from ..quota_plans import rule_of_quotas
 from ..quota_rules import QuotaRule
 from ..rules import INDEX_FLOOR
@@ -110,12 +110,11 @@ def _index_rule(futures: Futures, spec: IndexSpec, species: np.ndarray) -> Index
 def _terms(futures: Futures, spec: ProcedureSpec, species: np.ndarray) -> QuotaRule | EffortTerms:
     if spec.sets == "catch":
         return rule_of_quotas(futures, spec, [Quota(int(stock), None, {}) for stock in species])
-    pace = pace_of(spec, 1)
     return EffortTerms(
         watched=watched_stocks(futures)[:, species, None],
         typical=typical_levels(futures),
         today=np.ones((species.size, 1)),
-        pace=np.array([1.0, np.inf]) if pace is None else pace,
+        pace=yearly_pace(spec),
         overshoot=np.float64(spec.overshoot),
         implementation_sd=np.float64(spec.implementation_sd) if spec.implementation_sd else None,
     )

@@ -245,12 +245,8 @@ def _blocks(
     graph = np.zeros((count + series,) * 2, bool)
     graph[np.r_[:states, count : count + series], :count] = links
     biomass = np.flatnonzero([candidates[owner][:2] == ("state", "biomass") for owner in entries.owner])
-    usual = np.flatnonzero(
-        [
-            candidates[owner].name.startswith("usual_") and candidates[owner].group == "other"
-            for owner in entries.owner
-        ]
-    )
+    levels = (("other", "usual_biomass"), ("other", "usual_rate"))
+    usual = np.flatnonzero([candidates[owner][:2] in levels for owner in entries.owner])
     graph[usual, biomass[entries.entry[usual]]] = True
     label = connected_components(graph, directed=False)[1]
     kept = np.unique(label[:states])

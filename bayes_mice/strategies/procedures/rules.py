@@ -15,8 +15,8 @@ from bayes_mice.projection.reports import StepReport
 from bayes_mice.projection.strategy import Levers, Observation
 from bayes_mice.study.monitoring import MonitoredSeries
 
-from ..quota_rules import PerQuota, QuotaRule, hockey_stick_share, within_pace
-from ..rules import INDEX_FLOOR
+from ..quota_rules import PerQuota, QuotaRule, within_pace
+from ..rules import INDEX_FLOOR, hockey_stick_share
 from .estimator import Estimator, FilterMemory
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from bayes_mice.model.observation import observation_models
+from bayes_mice.model.priors import CENTRES
 from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.wording import number
 
@@ -23,7 +24,6 @@ _NOT_OF_A_MODEL = (
     "horizon",
     "run",
 )
-_CENTRES = ("median", "mean")
 
 
 def _centres(node: object) -> Iterator[float]:
@@ -32,7 +32,7 @@ def _centres(node: object) -> Iterator[float]:
         yield node
     elif isinstance(node, Mapping) and "times" not in node:
         for key, inner in node.items():
-            if "dist" not in node or key in _CENTRES:
+            if "dist" not in node or key in CENTRES:
                 yield from _centres(inner)
 
 
