@@ -9,7 +9,7 @@ from bayes_mice.scoring.from_paths import goal_limits, judged
 from bayes_mice.study.goals import OF_STOCKS, YEARLY_MEANS, Goal
 from bayes_mice.study.ledger import ENTRIES, LEVELS
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 SUMMED_SERIES = {"landings", "species_catch", "fleet_catch", "discards", "welfare"}
 SUMMED_SERIES |= {"effort", "illegal_effort", "patrols", "control"}
 SUMMED_SERIES |= {f"{whole}{name}" for name in ENTRIES.keys() - LEVELS for whole in ("", "total_")}
@@ -20,9 +20,9 @@ _NOT_SERIES = ("population", "discount", "quota_missed", "choke", "cost_factor")
 def _quantiles(array: xr.DataArray) -> xr.DataArray:
     # Sorting puts NaN last, so a future that is not finite counts as the highest, and is never hidden.
     ordered = np.sort(array.transpose(..., "future").values, axis=-1)
-    picked = ordered[..., np.rint(np.array(QUANTILES) * (ordered.shape[-1] - 1)).astype(int)]
+    picked = ordered[..., np.rint(np.array(FAN_QUANTILES) * (ordered.shape[-1] - 1)).astype(int)]
     dims = [dim for dim in array.dims if dim != "future"]
-    coordinates = {"quantile": list(QUANTILES), **{dim: array[dim].values for dim in dims}}
+    coordinates = {"quantile": list(FAN_QUANTILES), **{dim: array[dim].values for dim in dims}}
     return xr.DataArray(np.moveaxis(picked, -1, 0), coordinates, ["quantile", *dims], attrs=array.attrs)
 
 

@@ -15,6 +15,8 @@ LEAST_GAIN = 0.03
 _ANY_CUT, _REAL_CUT = 0.995, 0.9
 # Catches or values this close to the largest count as equal to it.
 _AS_MUCH = 0.03
+LIKELY = 0.5
+"""Below this robustness a plan fails more often than it holds."""
 VIABLE = 0.05
 """Below this robustness a plan nearly always fails."""
 
@@ -58,8 +60,8 @@ def recommend(
 ) -> tuple[str, str]:
     """A strategy's name, and the reason.
 
-    cut_below: a catch that must be cut from, whatever that gains. overfished: a rise must gain, as a cut
-    must.
+    cut_below: a catch that must be cut from, whatever that gains.
+    overfished: a rise must gain robustness, as a cut must.
     """
     usual, reasons = status_quo["first_year_catch"] or 0.0, []
     # Where every plan fails at some time, the share of the time that each holds still tells them apart.

@@ -107,7 +107,7 @@ def _strategy_groups(
     yield "outcomes", score.where(np.arange(futures.n) < KEPT_OUTCOMES).outcomes
     yield "plans", plan.to_dataset()
     masks = {path: (paths.climate == path).values for path in study.climate.names}
-    for prefix in ("", "yearly_")[: 1 + (study.steps_per_year > 1)]:
+    for prefix in ("", "yearly_") if study.steps_per_year > 1 else ("",):
         yield f"{prefix}fans", fans(paths, legal, bool(prefix))
         by_climate = {
             path: fans(paths.isel(future=mask), legal, bool(prefix))

@@ -8,12 +8,10 @@ from bayes_mice.datasets import described, result_dataset
 from bayes_mice.scoring.result import Viability
 from bayes_mice.wording import listed
 
-from .outcomes import steps_held
-
 
 def _without_each_goal(score: Viability) -> tuple[np.ndarray, np.ndarray]:
     """Robustness, and the mean number of steps before the first failure, with one goal dropped (goal)."""
-    held, steps, rows = steps_held(score), score.time.size, []
+    held, steps, rows = score.outcome.steps_held, score.time.size, []
     for goal in range(len(held)):
         rest = np.delete(held, goal, axis=0).min(axis=0, initial=steps) * score.outcome.finite
         rows.append(((rest == steps).mean(), rest.mean()))

@@ -13,7 +13,7 @@ from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.strategy import Strategy
 from bayes_mice.study.strategy_schema import OptimizedSpec
 
-from .outcomes import at_most, steps_held
+from .outcomes import at_most
 from .planning import mean_controls, reoptimized, rescored, search_spec
 from .thresholds import MONEY_NOTE, Thresholds, by_costs
 
@@ -39,7 +39,9 @@ class _Margins:
         if easing not in self._verdicts:
             goals = self.thresholds.eased(easing / _WHOLE)
             score = rescored(self.comparison, self.plan, goals, self.choosing)
-            self._verdicts[easing] = dict(zip(goals, steps_held(score) == self.choosing.steps, strict=True))
+            self._verdicts[easing] = dict(
+                zip(goals, score.outcome.steps_held == self.choosing.steps, strict=True)
+            )
         return self._verdicts[easing][goal]
 
     def _least(self, easings: Callable[[int], Mapping[str, int]], most: int = _WHOLE) -> int:

@@ -19,7 +19,7 @@ from bayes_mice.scoring.paired import robustness_difference
 from bayes_mice.scoring.result import Viability
 
 from .draws import Groups, learning_draws, named_groups, of_futures, restricted
-from .outcomes import at_most, steps_held, varies
+from .outcomes import at_most, varies
 from .planning import reoptimized, rescored, search_spec
 
 _FEWEST_DRAWS = 100
@@ -45,7 +45,7 @@ def _entries(futures: Futures, group: str, names: Sequence[str]) -> list[Float[n
 
 def _direction(entries: Float[np.ndarray, "entry future"], scores: Sequence[Viability]) -> np.ndarray:
     """The weighted sum of entries that best foretells how long the goals hold."""
-    outcomes = np.concatenate([steps_held(score) for score in scores]).astype(float)
+    outcomes = np.concatenate([score.outcome.steps_held for score in scores]).astype(float)
     if not varies(outcomes).any():
         outcomes = np.nan_to_num([score.outcome.catch for score in scores], posinf=0, neginf=0)
     outcomes, scale = outcomes - outcomes.mean(axis=1, keepdims=True), entries.std(axis=1, keepdims=True)

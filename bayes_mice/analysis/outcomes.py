@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_mice.advice.comparison import PATH_FUTURES
-from bayes_mice.arrays import Bool, Float, Int
+from bayes_mice.arrays import Bool, Float
 from bayes_mice.calibration.posterior import QUANTILES as QUANTILES
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.findings import finding
@@ -51,11 +51,6 @@ def outcome_variables(
     return {key: described(dims, table, WORDS[key], units(study, key)) for key, table in tables.items()}
 
 
-def steps_held(score: Viability) -> Int[np.ndarray, "goal future"]:
-    """How many steps each goal held before it first failed."""
-    return score.outcome.held * score.outcome.finite
-
-
 def by_future(score: Viability, study: Study) -> dict[str, Float[np.ndarray, "future"]]:
     """Each outcome. A future that is not finite is not viable, and is NaN in the amounts."""
     outcome, counted = score.outcome, list(study.accounts.counted)
@@ -67,7 +62,7 @@ def by_future(score: Viability, study: Study) -> dict[str, Float[np.ndarray, "fu
     }
     return {
         "robustness": score.viable.astype(float),
-        "years_viable": steps_held(score).min(axis=0) / score.steps_per_year,
+        "years_viable": score.outcome.steps_held.min(axis=0) / score.steps_per_year,
         **{name: np.where(outcome.finite, amount, np.nan) for name, amount in amounts.items()},
     }
 

@@ -8,6 +8,7 @@ from typing import TypeVar
 import xarray as xr
 
 from bayes_mice.advice.comparison import Comparison
+from bayes_mice.advice.recommendation import LIKELY
 from bayes_mice.datasets import result_dataset
 from bayes_mice.errors import InputError
 from bayes_mice.findings import finding
@@ -22,8 +23,6 @@ from bayes_mice.workers import Client
 
 from .catalogue import DEFAULTS, checked_options, find_analysis
 
-LIKELY = 0.5
-"""Where no strategy is this robust, a run also says what easing would make one so."""
 _Value = TypeVar("_Value")
 
 

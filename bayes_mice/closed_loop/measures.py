@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.advice.courses import YearlyCourse, yearly_course
+from bayes_mice.advice.fans import FAN_QUANTILES
 from bayes_mice.calibration.status import has_reference_points
 from bayes_mice.datasets import described
 from bayes_mice.futures.futures import Futures
@@ -12,7 +13,6 @@ from bayes_mice.study.quotas import ruled_species
 from bayes_mice.study.study import Study
 
 SHORT_YEARS, SINGLE_FUTURES = 3, 3
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def yearly_mass(study: Study) -> str:
@@ -78,14 +78,14 @@ def fans_and_futures(futures: Futures, course: YearlyCourse) -> xr.Dataset:
         {
             "stock_fan": described(
                 ("quantile", "year", "species"),
-                np.nanquantile(stock, QUANTILES, axis=0),
+                np.nanquantile(stock, FAN_QUANTILES, axis=0),
                 "stock as the year starts",
             ),
             "catch_fan": described(
-                ("quantile", "year"), np.nanquantile(course.landed, QUANTILES, axis=0), "catch", mass
+                ("quantile", "year"), np.nanquantile(course.landed, FAN_QUANTILES, axis=0), "catch", mass
             ),
             "single_stock": described(("future", "year", "species"), stock[few], "stock as the year starts"),
             "single_catch": described(("future", "year"), course.landed[few], "catch", mass),
         },
-        {"quantile": list(QUANTILES)},
+        {"quantile": list(FAN_QUANTILES)},
     )

@@ -47,7 +47,7 @@ def observed_series(study: Study, problem: Problem) -> ObservedSeries:
     layout = ObservedSeries(names, kinds, np.zeros(0), np.zeros(0), rows)
     logs, exact = {}, {}
     for kind, observed in problem.observed.items():
-        logs[kind] = np.where(observed.seen & ~observed.censored, observed.log_value, np.nan)[None]
+        logs[kind] = np.where(observed.measured, observed.log_value, np.nan)[None]
         exact[kind] = (observed.seen & ~problem.observations[kind].with_error(problem))[None]
     return layout._replace(log_value=layout.stack(logs)[0], exact=layout.stack(exact)[0])
 

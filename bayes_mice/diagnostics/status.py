@@ -28,7 +28,7 @@ def _estimate(draws: Array) -> str:
     return f"{median:.2f}" + (f" (90% interval {low:.2f} to {high:.2f})" if high > low else "")
 
 
-def stock_status(study: Study, runs: Trajectory, unidentified: Collection[str] = ()) -> xr.Dataset:
+def status_check(study: Study, runs: Trajectory, unidentified: Collection[str] = ()) -> xr.Dataset:
     """Quantiles over time, and draws of the last year for a Kobe plot.
 
     unidentified: names, such as `Bmsy[cod]`, of what comes from the priors.

@@ -25,7 +25,7 @@ from .predictive import predictive_check
 from .priors import prior_check
 from .refits import Refitter, troubles
 from .residuals import residual_check
-from .status import stock_status
+from .status import status_check
 
 MOST_REFITS = 1000
 QUICK_PEELS, QUICK_REFITS = 3, 5
@@ -77,7 +77,7 @@ def fit_checks(fit: Fit) -> dict[str, xr.Dataset]:
     if fit.sampler != "none":
         predictions = one_step_predictions(fit, problem)
         checks["residuals"] = residual_check(study, problem, runs, steps, predictions)
-    checks["status"] = stock_status(study, runs, unidentified)
+    checks["status"] = status_check(study, runs, unidentified)
     if fit.verdict is not None and "log_likelihood" in fit.tree.children:
         checks["loo"] = loo_check(study, problem, predictions)
     return _marked(fit, checks)

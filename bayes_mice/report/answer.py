@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayes_mice.advice.recommendation import VIABLE
+from bayes_mice.advice.recommendation import LIKELY, VIABLE
 from bayes_mice.advice.results import Results
 from bayes_mice.datasets import datasets_under
 from bayes_mice.wording import listed, percent, year
@@ -15,8 +15,6 @@ from .demands import first_catch, what_it_asks, what_it_gives
 from .labels import full_name, plain_goal, without_subjects
 from .summary_tables import figure, too_close_to_best
 
-LIKELY = 0.5
-"""Below this robustness a plan fails more often than it holds."""
 _TELLING_GAP, _TELLING_SHARE = 0.2, 0.01
 _CAUTIONS = ("closure-advised", "fleet-closed", "plan-on-bound", "floor-missed", "quota-missed")
 

@@ -54,6 +54,11 @@ class Outcome(NamedTuple):
     missed: Int[np.ndarray, "future"]
     finite: Bool[Any, "future"] = None
 
+    @property
+    def steps_held(self) -> Int[np.ndarray, "goal future"]:
+        """`held`, with 0 in a future that is not finite."""
+        return self.held * self.finite
+
 
 def _start(criteria: Criteria, model: OperatingModel, batch: Batch, hard: bool) -> list[Standing]:
     own = baseline(model, batch)

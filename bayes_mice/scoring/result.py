@@ -103,16 +103,10 @@ class Viability(HasFindings):
         """The number of futures."""
         return self.outcome.finite.size
 
-    @property
-    def _held(self) -> np.ndarray:
-        # Not kept: a large outcome is on disk so that it takes no memory.
-        outcome = self.outcome
-        return outcome.held * outcome.finite
-
     @cached_property
     def viable(self) -> np.ndarray:
         """Whether every goal holds at every step (future)."""
-        return self._held.min(axis=0) == self.time.size
+        return self.outcome.steps_held.min(axis=0) == self.time.size
 
     @property
     def robustness(self) -> float:
@@ -127,7 +121,13 @@ class Viability(HasFindings):
     @property
     def goals(self) -> dict[str, float]:
         """The probability that each goal, on its own, holds at every step."""
-        return dict(zip(self.goal_names, (self._held == self.time.size).mean(axis=1).tolist(), strict=True))
+        return dict(
+            zip(
+                self.goal_names,
+                (self.outcome.steps_held == self.time.size).mean(axis=1).tolist(),
+                strict=True,
+            )
+        )
 
     @property
     def viable_share(self) -> float:
@@ -143,7 +143,7 @@ class Viability(HasFindings):
     @property
     def fails_first(self) -> dict[str, float]:
         """The probability that each goal is the first to fail; goals that fail together share it."""
-        held = self._held
+        held = self.outcome.steps_held
         first = (held == held.min(axis=0)) & ~self.viable
         ties = np.maximum(first.sum(axis=0, dtype=np.int16), 1)
         return {
@@ -157,13 +157,15 @@ class Viability(HasFindings):
     @property
     def over_time(self) -> xr.DataArray:
         """The probability of having stayed viable through each step (time)."""
-        return xr.DataArray(self._lasting(self._held.min(axis=0)), {"time": self.time}, name="viable")
+        return xr.DataArray(
+            self._lasting(self.outcome.steps_held.min(axis=0)), {"time": self.time}, name="viable"
+        )
 
     @property
     def goals_over_time(self) -> xr.DataArray:
         """The probability that each goal has held through each step (goal, time)."""
         return xr.DataArray(
-            [self._lasting(held) for held in self._held],
+            [self._lasting(held) for held in self.outcome.steps_held],
             {"goal": list(self.goal_names), "time": self.time},
             name="held",
         )
@@ -230,7 +232,7 @@ class Viability(HasFindings):
             "viable": ("future", self.viable),
             "finite": ("future", outcome.finite),
             "viable_share": ("future", outcome.viable_steps * outcome.finite / self.time.size),
-            "years_held": (("future", "goal"), self._held.T / per_year),
+            "years_held": (("future", "goal"), self.outcome.steps_held.T / per_year),
             "mean_catch": ("future", outcome.catch * per_year / self.time.size),
             "lost_at": (
                 ("future", "species"),

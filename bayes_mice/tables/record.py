@@ -124,7 +124,7 @@ def _check_tables(tables: Mapping[str, Table], summarised: bool) -> None:
         for kind, table in tables.items()
         if kind in RECORD_KINDS and table.kind != kind
     ]
-    if not {"catch", *SNAPSHOTS, *["effort"] * summarised} & set(tables):
+    if not ({"catch", *SNAPSHOTS} & set(tables) or (summarised and "effort" in tables)):
         problems.append("there is no catch, index or biomass table; a record needs at least one of them")
     refuse(problems)
 

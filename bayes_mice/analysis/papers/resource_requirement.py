@@ -11,6 +11,7 @@ from bayes_mice.dynamics.resource_competition import ResourceCompetition
 from bayes_mice.errors import InputError
 from bayes_mice.futures.batch import Batch
 from bayes_mice.model.thermal import thermal_efficiency
+from bayes_mice.tables.steps import step_numbers
 
 TITLE = "Which species wins the competition"
 
@@ -34,7 +35,7 @@ def resource_requirement(comparison: Comparison, *, years: tuple[int, ...] = ())
     study = futures.study
     if not all(isinstance(fit.study.dynamics, ResourceCompetition) for fit in futures.fits):
         return not_applicable(TITLE, "the resource-competition dynamics")
-    year_of = np.floor(futures.time + 1e-9).astype(int)
+    year_of = step_numbers(futures.time, 1)
     chosen = sorted(set(years or year_of[[0, year_of.size // 2, -1]].tolist()))
     if not set(chosen) <= set(year_of):
         raise InputError(f"resource-requirement.years: each must lie from {year_of[0]} to {year_of[-1]}")
