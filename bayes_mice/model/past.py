@@ -59,6 +59,11 @@ class Past:
         unobserved = self.predicted | np.isnan(self.removal)
         return np.where(np.isnan(self.catch) & ~unobserved, 0.0, self.catch)
 
+    @property
+    def landed_by_fleet(self) -> Float[np.ndarray, "time fleet"]:
+        """Each fleet's tabled total, or else the sum over its species."""
+        return np.where(np.isfinite(self.total_catch), self.total_catch, self.landed.sum(axis=1))
+
 
 def bridged(series: np.ndarray, fallback: float = np.nan) -> np.ndarray:
     """A series with its gaps interpolated and its ends held."""

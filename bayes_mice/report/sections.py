@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from bayes_mice.advice.recommendation import LIKELY
 from bayes_mice.advice.results import Results
 from bayes_mice.advice.summary import Summary
 from bayes_mice.calibration.fit import Fit
@@ -10,7 +11,6 @@ from bayes_mice.study.goals import OF_LEDGER
 from bayes_mice.wording import capital
 
 from . import summary_tables as tables
-from .answer import LIKELY
 from .blocks import Block, Folded, Prose, ReportSection, filled
 from .charts import composition, drivers, fans, fitted, plans, robustness, status, trade_offs
 from .charts.catalogue import analysis_charts, check_charts

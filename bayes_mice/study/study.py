@@ -100,7 +100,7 @@ class Study(HasFindings):
     def last_year_landings(self) -> float | None:
         """The legal fleets' total in those months, where the tables give it."""
         past, months = self.past, slice(-self.steps_per_year, None)
-        by_fleet = np.where(np.isfinite(past.total_catch), past.total_catch, past.landed.sum(axis=1))[months]
+        by_fleet = past.landed_by_fleet[months]
         total = float(by_fleet[:, ~past.illegal].sum())
         return total if len(by_fleet) == self.steps_per_year and np.isfinite(total) else None
 

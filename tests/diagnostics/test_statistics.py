@@ -18,7 +18,7 @@ from bayes_mice.diagnostics.predictive import tail_chances
 from bayes_mice.diagnostics.priors import prior_share
 from bayes_mice.diagnostics.residuals import runs_test
 from bayes_mice.diagnostics.retrospective import retrospective
-from bayes_mice.diagnostics.status import stock_status
+from bayes_mice.diagnostics.status import status_check
 from bayes_mice.model.trajectory import Trajectory
 
 
@@ -136,7 +136,7 @@ def test_status_adds_the_quarters_of_the_last_year():
     biomass = np.array([400.0, 400, 400, 800])[:, None, None] * np.ones((1, 1, 13))
     catch = np.tile([0, 10, 30, 80.0], (4, 1, 3))
     points = {"Bmsy": np.full((4, 1), 500.0), "Fmsy": np.array([[0.25], [0.25], [0.5], [0.25]])}
-    status = stock_status(
+    status = status_check(
         study, Trajectory({"biomass": biomass}, {}, catch[:, :, None], None, points, {}, {}, {}, {}, {})
     )
     np.testing.assert_allclose(status.kobe_biomass[:, 0], [0.8, 0.8, 0.8, 1.6])

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from .chart import Chart, Panel, keys_of
 from .robustness import radar_panel
 from .style import (
+    ALL_HOLD,
     GREY,
     Look,
     dots,
@@ -50,7 +51,7 @@ def horizon(analysis: xr.Dataset, looks: Mapping[str, Look]) -> Chart:
         lines(axes, outcome.years, outcome.values, own)
         axes.set(xlabel="horizon, years", ylabel=measured(outcome))
         if outcome.name == "robustness":
-            probability_axis(axes, "y", "futures in which all goals hold")
+            probability_axis(axes, "y", ALL_HOLD)
 
     panels = [
         Panel(words, partial(draw, analysis[key]))

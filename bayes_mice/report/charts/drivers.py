@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.model.thermal import lagged, thermal_efficiency
+from bayes_mice.model.thermal import lagged, thermal_efficiency, thermal_parameters
 from bayes_mice.study.drivers import Driver, season_of
 from bayes_mice.study.study import Study
 from bayes_mice.tables.steps import calendar_years
@@ -16,7 +16,7 @@ from ..labels import full_name, unit
 from .chart import Chart, Key, Panel
 from .style import GREY, INK, band, looks_for, over_years
 
-_THERMAL = ("optimal_temperature", "limit_temperature", "lag_months")
+_THERMAL = tuple(thermal_parameters())
 
 
 def _path_keys(driver: Driver) -> list[Key]:

@@ -26,7 +26,7 @@ def _catch_panels(fit: Fit, fitted: xr.Dataset) -> list[Panel]:
     # A fleet that is never reported by species would leave every species' sum with a gap.
     reported = np.isfinite(past.catch).any(axis=(0, 1))
     by_species = fitted.species_catch if reported.all() else fitted.catch.isel(fleet=reported).sum("fleet")
-    by_fleet = np.where(np.isfinite(past.total_catch), past.total_catch, past.landed.sum(axis=1))
+    by_fleet = past.landed_by_fleet
     series = [
         (
             f"Catch of {full_name(study, 'species', name)}",

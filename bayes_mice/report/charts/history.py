@@ -4,17 +4,17 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.calibration.posterior import QUANTILES
 from bayes_mice.study import indicators
 from bayes_mice.study.accounts import population
 from bayes_mice.study.ledger import LEVELS, Ledger, known_entries
+from bayes_mice.study.quotas import controlled_pairs
 from bayes_mice.study.study import Study
-
-QUANTILES = (0.05, 0.5, 0.95)
 
 
 def landed_species(study: Study) -> list[str]:
     """The species that some legal fleet catches."""
-    caught = (study.past.fished | study.past.removed)[:, ~study.past.illegal].any(axis=1)
+    caught = controlled_pairs(study).any(axis=1)
     return [name for name, landed in zip(study.species, caught, strict=True) if landed]
 
 
@@ -50,7 +50,7 @@ def recorded_past(fit: Fit) -> xr.Dataset:
         population=population(study.spec.economics, past.time, study.time[0]),
         lost_below=None,
     )
-    by_fleet = np.where(np.isfinite(past.total_catch), past.total_catch, past.landed.sum(axis=1))
+    by_fleet = past.landed_by_fleet
     series = {
         "species_catch": (("time", "species"), past.landed[:, :, legal].sum(axis=2)),
         "fleet_catch": (("time", "fleet"), by_fleet),

@@ -11,11 +11,10 @@ from bayes_mice.study.study import Study
 
 from ..labels import parameter_entries, parameter_unit
 from .chart import Chart, Key, Panel
-from .style import GREY, MODEL, Look, band, intervals, log_scale, room_for_rows
+from .style import CONTRAST, GREY, MODEL, band, intervals, log_scale, room_for_rows
 
 # Past the first, entries are rows of their parameter's panel; past the second, a panel leaves some out.
 _MOST_DENSITIES, _MOST_ROWS = 16, 28
-_WEAK = Look("#CC6677")
 
 
 def _unit(study: Study, name: str) -> str:
@@ -32,7 +31,7 @@ def _heading(study: Study, entry: str, name: str) -> str:
 
 
 def _density(entry: xr.Dataset, unit: str, axes: Axes) -> None:
-    x, look = entry.bin_centre.values, MODEL if entry.identified else _WEAK
+    x, look = entry.bin_centre.values, MODEL if entry.identified else CONTRAST
     band(axes, x, 0, entry.prior_density.values, GREY, 0.35, step="mid")
     band(axes, x, 0, entry.posterior_density.values, look, 0.8, step="mid")
     if entry.logarithmic:
@@ -42,7 +41,7 @@ def _density(entry: xr.Dataset, unit: str, axes: Axes) -> None:
 
 def _intervals(entries: xr.Dataset, labels: list[str], unit: str, axes: Axes) -> None:
     prior, posterior = entries.prior.values, entries.posterior.values
-    colours = np.where(entries.identified.values, MODEL.colour, _WEAK.colour).tolist()
+    colours = np.where(entries.identified.values, MODEL.colour, CONTRAST.colour).tolist()
     axes.hlines(np.arange(len(labels)), prior[:, 0], prior[:, 2], GREY.colour, alpha=0.35, linewidth=8)
     intervals(axes, labels, posterior[:, [1, 0, 2]].T, colours)
     if entries.logarithmic.all():
@@ -71,6 +70,6 @@ def priors(check: xr.Dataset, fit: Fit) -> Chart:
     keys = [
         Key("Prior", GREY, "area", 0.35),
         Key("Posterior, mostly from the data", MODEL, "area", 0.8),
-        Key("Posterior, mostly from the priors", _WEAK, "area", 0.8),
+        Key("Posterior, mostly from the priors", CONTRAST, "area", 0.8),
     ]
     return Chart("Priors against posteriors", panels, keys, caption)

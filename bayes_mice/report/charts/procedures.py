@@ -10,6 +10,7 @@ from bayes_mice.closed_loop.evaluation import AS_FITTED
 
 from .chart import Chart, Key, Panel, keys_of
 from .style import (
+    ALL_HOLD,
     INK,
     LIMIT,
     MODEL,
@@ -26,8 +27,6 @@ from .style import (
     probability_axis,
     room_for_rows,
 )
-
-_ALL_HOLD = "futures in which all goals hold"
 
 
 def _looks(tested: xr.Dataset) -> dict[str, Look]:
@@ -144,7 +143,7 @@ def trials(tested: xr.Dataset) -> Chart:
         ):
             dots(axes, values, rows + offset, look, 6, clip_on=False)
         if name == "robustness":
-            probability_axis(axes, "x", _ALL_HOLD)
+            probability_axis(axes, "x", ALL_HOLD)
         else:
             axes.set(xlabel=measured(tested[name]), xlim=(0, 1.08 * float(tested[name].max()) or 1))
 
@@ -173,7 +172,7 @@ def monitoring(tested: xr.Dataset, procedure: str) -> Chart:
         room = max((0.1 if name == "monitored_robustness" else 0.1 * high) - (high - low), 0) / 2
         axes.set_ylim(max(low - room, 0), high + room)
         if name == "monitored_robustness":
-            axes.set_ylabel(_ALL_HOLD)
+            axes.set_ylabel(ALL_HOLD)
             as_percent(axes.yaxis)
 
     titles = {"monitored_robustness": "Robustness", "monitored_catch": "Catch"}

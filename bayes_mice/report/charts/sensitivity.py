@@ -10,10 +10,19 @@ from matplotlib.axes import Axes
 from bayes_mice.wording import capital, percent
 
 from .chart import Chart, Key, Panel
-from .style import FONT_SIZE, GREY, MODEL, Look, as_rows, intervals, measured, probability_axis, room_for_rows
+from .style import (
+    CONTRAST,
+    FONT_SIZE,
+    GREY,
+    MODEL,
+    as_rows,
+    intervals,
+    measured,
+    probability_axis,
+    room_for_rows,
+)
 
 _MOST_ROWS = 12
-_LOWERED = Look("#CC6677")
 
 
 def _largest(sizes: np.ndarray) -> np.ndarray:
@@ -55,7 +64,7 @@ def sensitivity(analysis: xr.Dataset) -> Chart:
 
     def draw(outcome: xr.DataArray, axes: Axes) -> None:
         rows, usual = as_rows(axes, outcome.group.values.tolist()), outcome.values[0, outcome.shape[1] // 2]
-        for end, offset, look in ((0, -0.18, _LOWERED), (-1, 0.18, MODEL)):
+        for end, offset, look in ((0, -0.18, CONTRAST), (-1, 0.18, MODEL)):
             axes.barh(rows + offset, outcome.values[:, end] - usual, 0.36, usual, color=look.colour)
         axes.axvline(usual, color=GREY.colour, linewidth=0.8)
         axes.use_sticky_edges = False
@@ -72,7 +81,7 @@ def sensitivity(analysis: xr.Dataset) -> Chart:
     return Chart(
         "One change at a time",
         panels,
-        [Key(f"Lowered by {change}", _LOWERED, "area"), Key(f"Raised by {change}", MODEL, "area")],
+        [Key(f"Lowered by {change}", CONTRAST, "area"), Key(f"Raised by {change}", MODEL, "area")],
         "Bars start from the outcome with nothing changed." + _cut_note(analysis.sizes["group"]),
     )
 

@@ -12,10 +12,22 @@ from bayes_mice.calibration.fit import Fit
 
 from ..labels import entries
 from .chart import Chart, Key, Panel
-from .style import GREY, INK, MODEL, Look, as_rows, band, dots, log_scale, over_years, room_for_rows, tick
+from .style import (
+    CONTRAST,
+    GREY,
+    INK,
+    MODEL,
+    Look,
+    as_rows,
+    band,
+    dots,
+    log_scale,
+    over_years,
+    room_for_rows,
+    tick,
+)
 
 _MOST_PANELS, _MOST_ROWS = 12, 16
-_FAILED = Look("#CC6677")
 _AS_TABLED = "in the table's unit"
 
 
@@ -28,7 +40,7 @@ def _tested(check: xr.Dataset) -> tuple[np.ndarray, str]:
 
 def _stems(series: xr.Dataset, axes: Axes) -> None:
     values, name = _tested(series)
-    look, seen = MODEL if series.random else _FAILED, np.isfinite(values)
+    look, seen = MODEL if series.random else CONTRAST, np.isfinite(values)
     time, residual = series.time.values[seen], values[seen]
     axes.axhline(0, color=GREY.colour, linewidth=0.8)
     # One broken line is far smaller on the page than a line for each stem.
@@ -80,7 +92,7 @@ def residuals(check: xr.Dataset, fit: Fit) -> Chart:
     panels = [
         Panel(name, partial(_stems, check.sel(series=name)), 2.0) for name in check.series.values.tolist()
     ]
-    keys = [Key("No pattern found", MODEL, "dot"), Key("Fails the runs test", _FAILED, "dot")]
+    keys = [Key("No pattern found", MODEL, "dot"), Key("Fails the runs test", CONTRAST, "dot")]
     return Chart(title, panels, keys, caption)
 
 
@@ -97,14 +109,14 @@ def hindcast(check: xr.Dataset) -> Chart:
         first = series.time.values[np.isfinite(series.predicted.values)][0]
         recent = series.sel(time=series.time >= first - 10)
         axes.plot(recent.time, recent.observed, ".-", color=INK.colour, linewidth=0.8, markersize=3)
-        dots(axes, recent.time, recent.predicted, _FAILED, 5)
+        dots(axes, recent.time, recent.predicted, CONTRAST, 5)
         over_years(axes, _AS_TABLED, 0)
 
     shown, note = _worst(check, check.mase.values)
     return Chart(
         "Forecasts a year ahead",
         [Panel(f"{s.series.item()}: MASE {s.mase.item():.2f}", partial(draw, s)) for s in shown],
-        [Key("Observed", INK), Key("Forecast without that year's observations", _FAILED, "dot")],
+        [Key("Observed", INK), Key("Forecast without that year's observations", CONTRAST, "dot")],
         f"A MASE below 1 beats repeating the last observed value.{note}",
     )
 

@@ -43,7 +43,7 @@ def kobe_of_stocks(stocks: pd.DataFrame) -> Chart:
 
     keys = [
         Key("A stock's median", MODEL, "dot"),
-        *[Key("Not converged", GREY, "dot")] * (not sound.all()),
+        *([] if sound.all() else [Key("Not converged", GREY, "dot")]),
         *QUADRANT_KEYS,
     ]
     caption = "Each stock is in its own last year, and one beyond an axis is at the edge."

@@ -31,7 +31,8 @@ class Look(NamedTuple):
 
 
 INK, GREY, MODEL = Look("#222222"), Look("#888888"), Look("#332288")
-LIMIT = Look("#222222", (3, 2))
+LIMIT, CONTRAST = Look("#222222", (3, 2)), Look("#CC6677")
+ALL_HOLD = "futures in which all goals hold"
 
 
 def looks_for(names: Iterable[str], colours: Sequence[str] = _OTHERS) -> dict[str, Look]:

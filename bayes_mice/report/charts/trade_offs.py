@@ -11,9 +11,7 @@ from bayes_mice.advice.results import Results
 from ..labels import unit
 from .chart import Chart, Key, Panel
 from .robustness import looks_of
-from .style import GREY, LIMIT, MODEL, dots, measured, probability_axis
-
-_ALL_HOLD = "futures in which all goals hold"
+from .style import ALL_HOLD, GREY, LIMIT, MODEL, dots, measured, probability_axis
 
 
 def trade_offs(results: Results) -> Chart:
@@ -27,7 +25,7 @@ def trade_offs(results: Results) -> Chart:
             # A dot that later ones would hide shows as a ring around them.
             above = (abs(scaled[at + 1 :] - scaled[at]) < 0.02).all(axis=1).sum()
             dots(axes, points[at, 0], points[at, 1], look, 8 + 5 * above, clip_on=False, zorder=3)
-        probability_axis(axes, "x", _ALL_HOLD)
+        probability_axis(axes, "x", ALL_HOLD)
         axes.set_ylabel(label)
         axes.margins(y=0.08)
 
@@ -60,7 +58,7 @@ def _against_gain(analysis: xr.Dataset) -> Chart:
     def draw(axes: Axes) -> None:
         _whiskered(axes, *(front[name].values for name in ("robustness", key, "robustness_se", f"{key}_se")))
         dots(axes, beaten.robustness, beaten[key], GREY, 4)
-        probability_axis(axes, "x", _ALL_HOLD)
+        probability_axis(axes, "x", ALL_HOLD)
         axes.set_ylabel(measured(points[key]))
 
     others = [Key("Beaten by another", GREY, "dot")] if beaten.floor.size else []
@@ -77,7 +75,7 @@ def _against_threshold(analysis: xr.Dataset) -> Chart:
         axes.axvline(0, linewidth=1, **LIMIT.line)
         easing, robustness = 100 * analysis.easing.values, analysis.robustness.values
         _whiskered(axes, easing, robustness, None, analysis.robustness_se.values)
-        probability_axis(axes, "y", _ALL_HOLD)
+        probability_axis(axes, "y", ALL_HOLD)
         axes.set_xlabel("easing of the goal's limit, %")
 
     caption = "Below zero the limit is tightened. Whiskers are two Monte Carlo standard errors."
