@@ -12,11 +12,11 @@ from bayes_mice.forecasting.results import Attempt, Backtest, Design, gather_bac
 from bayes_mice.forecasting.trial import run_trial
 from bayes_mice.progress import Progress, shown
 from bayes_mice.runtime import in_float64, versions
+from bayes_mice.storage.csv_tables import csv_bytes
 from bayes_mice.storage.fingerprints import digest, fit_recipe, study_id
 from bayes_mice.storage.saving import Place
 from bayes_mice.storage.stock_folder import stamped_json, writing_stocks
 from bayes_mice.study.schema import MAX_HORIZON_YEARS
-from bayes_mice.tables import table_to_csv
 from bayes_mice.tables.stocks import FrameOrPath
 from bayes_mice.workers import Client
 
@@ -63,11 +63,7 @@ def _files(result: Backtest) -> dict[str, bytes]:
     scores = result.scores
     marks = {"simulated data": scores["simulated_data"], "quick look": scores["quick"]}
     caveat = "; ".join(mark for mark, applies in marks.items() if applies)
-    frames = {name: getattr(result, name) for name in _TABLES}
-    files = {
-        f"{name}.csv": table_to_csv(frame.assign(caveat=caveat) if caveat else frame).encode()
-        for name, frame in frames.items()
-    }
+    files = {f"{name}.csv": csv_bytes(getattr(result, name), caveat) for name in _TABLES}
     return files | {
         PAGE: render_backtest(result).encode(),
         SCORES: stamped_json({**scores, "versions": versions()}),

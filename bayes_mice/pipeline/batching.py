@@ -16,12 +16,12 @@ from bayes_mice.errors import InputError, one_of, whole_number
 from bayes_mice.findings import Finding
 from bayes_mice.progress import Progress, shown
 from bayes_mice.runtime import in_float64, versions
+from bayes_mice.storage.csv_tables import csv_bytes
 from bayes_mice.storage.fingerprints import digest, fit_recipe, study_id
 from bayes_mice.storage.fits import fit_to_bytes
 from bayes_mice.storage.saving import Place, open_fit
 from bayes_mice.storage.stock_folder import StockFolder, stamped_json, writing_stocks
 from bayes_mice.study.study import Study
-from bayes_mice.tables import table_to_csv
 from bayes_mice.tables.stocks import FrameOrPath, read_groups
 from bayes_mice.wording import capital
 from bayes_mice.workers import Client
@@ -61,11 +61,11 @@ def _jobs(
 def _files(result: StockBatch, marks: Mapping[str, bool], about: Mapping[str, object]) -> dict[str, bytes]:
     from bayes_mice.report.batch import render_batch
 
-    labels, frames = [mark for mark, applies in marks.items() if applies], {}
-    for file, name in _TABLES.items():
-        frames[file] = getattr(result, name).assign(**{"caveat": "; ".join(labels)} if labels else {})
-    frames["stocks.csv"]["converged"] = result.stocks.converged.map({True: "true", False: "false"})
-    return {file: table_to_csv(frame).encode() for file, frame in frames.items()} | {
+    labels = [mark for mark, applies in marks.items() if applies]
+    frames = {file: getattr(result, name) for file, name in _TABLES.items()}
+    converged = result.stocks.converged.map({True: "true", False: "false"})
+    frames["stocks.csv"] = result.stocks.assign(converged=converged)
+    return {file: csv_bytes(frame, "; ".join(labels)) for file, frame in frames.items()} | {
         PAGE: render_batch(result, [*map(capital, labels)]).encode(),
         "batch.json": stamped_json({**about, "findings": [vars(one) for one in result.findings]}),
     }

@@ -35,7 +35,7 @@ _LABELS = {
 _PLAIN = {
     "rests-on-priors": "The data cannot settle everything: part of the advice rests on assumptions.",
     "prior-conflict": "The data pull some values far from what was assumed beforehand.",
-    "residual-runs": "The model is above or below some data for years on end, so it may be too sure.",
+    "residual-runs": "The model is above or below some data for many years in a row, so it may be too sure.",
     "conflicting-series": "Two measures of the same stock tell different stories, and the results mix them.",
     "catchability-drift": "If the fleets have grown more efficient, the stocks are lower than they seem.",
     "implausible-value": "A value there is hard to believe.",

@@ -35,12 +35,13 @@ def _frames(prefix: str, dataset: xr.Dataset) -> Iterator[tuple[str, pd.DataFram
         yield f"{TABLES}/{re.sub(r'[^A-Za-z0-9]+', '-', name)}.csv", frame
 
 
-def _text(frame: pd.DataFrame, caveat: str) -> bytes:
+def csv_bytes(frame: pd.DataFrame, caveat: str) -> bytes:
+    """A table's file. A `caveat` such as "simulated data" becomes a column."""
     return table_to_csv(frame.assign(caveat=caveat) if caveat else frame).encode()
 
 
 def csv_tables(fit: Fit, results: Results | None, checks: NamedDatasets, caveat: str) -> dict[str, bytes]:
-    """Every table by file name. A `caveat` such as "simulated data" becomes a column of each."""
+    """Every table by file name."""
     frames = {"parameters.csv": fit.summary().reset_index()}
     datasets = {f"check-{name}": check for name, check in checks.items()}
     if "fitted" in fit.tree.children:
@@ -52,7 +53,7 @@ def csv_tables(fit: Fit, results: Results | None, checks: NamedDatasets, caveat:
         datasets |= {f"analysis-{n}": found for n, found in datasets_under(results.tree, "analyses").items()}
     for prefix, dataset in datasets.items():
         frames |= _frames(prefix, dataset)
-    return {name: _text(frame, caveat) for name, frame in frames.items()}
+    return {name: csv_bytes(frame, caveat) for name, frame in frames.items()}
 
 
 def advice_tables(advice: xr.Dataset, caveat: str) -> dict[str, bytes]:
@@ -60,12 +61,14 @@ def advice_tables(advice: xr.Dataset, caveat: str) -> dict[str, bytes]:
     chances = ["p_stock", "p_fishing", "p_green"]
     options = advice[[name for name in advice if "option" in advice[name].dims]].rename(option_catch="catch")
     files = {
-        KOBE_MATRIX: _text(advice[chances].to_dataframe(["catch", "year"]).reset_index(), ""),
-        CATCH_OPTIONS: _text(options.to_dataframe(["option", "species"]).reset_index(), caveat),
+        KOBE_MATRIX: csv_bytes(advice[chances].to_dataframe(["catch", "year"]).reset_index(), ""),
+        CATCH_OPTIONS: csv_bytes(options.to_dataframe(["option", "species"]).reset_index(), caveat),
     }
     if advice.sizes["species"] > 1:
         each = xr.Dataset({name: advice[f"species_{name}"] for name in chances})
-        files[KOBE_BY_SPECIES] = _text(each.to_dataframe(["species", "catch", "year"]).reset_index(), caveat)
+        files[KOBE_BY_SPECIES] = csv_bytes(
+            each.to_dataframe(["species", "catch", "year"]).reset_index(), caveat
+        )
     return files
 
 
@@ -79,6 +82,6 @@ def mse_tables(tested: xr.Dataset, caveat: str) -> dict[str, bytes]:
     files, left = {}, list(tested)
     for file, dims in zip(MSE_TABLES, each, strict=True):
         if names := [name for name in left if {*tested[name].dims} <= {*dims}]:
-            files[file] = _text(tested[names].to_dataframe(dims).reset_index(), caveat)
+            files[file] = csv_bytes(tested[names].to_dataframe(dims).reset_index(), caveat)
             left = [name for name in left if name not in names]
     return files
