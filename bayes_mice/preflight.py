@@ -10,10 +10,7 @@ from bayes_mice.study.loading import examine, uncalibrated, variants
 from bayes_mice.study.observations import observations, stated_values
 from bayes_mice.study.registry import find_strategy
 from bayes_mice.study.strategy_schema import BY_NAME_ALONE, CustomSpec, TransitionSpec
-from bayes_mice.study.study import Study, same_fishery
-
-BASE = "base"
-"""The name of a study's own model among its variants."""
+from bayes_mice.study.study import BASE, Study, same_fishery
 
 
 def checked_variants(study: Study) -> dict[str, Study]:

@@ -6,7 +6,7 @@ import typer
 
 from bayes_mice.advice.summary import CalibrationSummary, Summary, caveats, converged
 from bayes_mice.datasets import NamedDatasets, sentences
-from bayes_mice.study.study import Study
+from bayes_mice.study.study import BASE, Study
 from bayes_mice.wording import counted, number
 
 from . import NOT_CONVERGED
@@ -31,7 +31,7 @@ def show_heading(summary: Summary) -> None:
     labels = "".join(f" [{label.upper()}]" for label in caveats(summary))
     say(f"\n{summary['study']}{labels}", style="bold")
     weights = summary.get("weights", {})
-    fits = {"base": summary["calibration"], **summary.get("variants", {})}
+    fits = {BASE: summary["calibration"], **summary.get("variants", {})}
     show_pairs(
         (
             f"fit {name}" if len(fits) > 1 else "fit",

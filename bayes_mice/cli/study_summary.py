@@ -9,6 +9,7 @@ from bayes_mice.model.controls import Control
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.section import Section
 from bayes_mice.study.study import Study
+from bayes_mice.tables.gaps import FISHERY_SERIES
 from bayes_mice.tables.steps import step_numbers
 from bayes_mice.wording import STEP_NAMES, counted, number, spans
 
@@ -16,7 +17,6 @@ from .money_summary import show_money
 from .terminal import say, show_list, show_pairs
 
 Pairs = Iterator[tuple[str, str]]
-_OBSERVED = ("catch", "total_catch", "effort", "index", "biomass")
 _MOST_ENTRIES, _MOST_BARS = 12, 48
 _BARS = "▁▂▃▄▅▆▇█"
 ZERO_RULE = (
@@ -40,7 +40,7 @@ def _record(study: Study) -> Pairs:
     if study.record is None:
         yield "span", "no record: the study runs on its stated parameters"
         return
-    time, values = study.past.time, {name: study.record.data[name].values for name in _OBSERVED}
+    time, values = study.past.time, {name: study.record.data[name].values for name in FISHERY_SERIES}
     seen = np.any([np.isfinite(array).any(axis=tuple(range(1, array.ndim))) for array in values.values()], 0)
     yield "span", f"{_dates(study, time)} ({counted(time.size, 'step')})"
     for row in study.summaries.rows if study.summaries else ():

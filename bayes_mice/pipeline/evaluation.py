@@ -15,13 +15,13 @@ from bayes_mice.calibration.fit import QUICK_LOOK
 from bayes_mice.errors import whole_number
 from bayes_mice.findings import Finding, finding
 from bayes_mice.futures.futures import sample_futures
-from bayes_mice.preflight import BASE, check_study, chosen_strategies, narrowed
+from bayes_mice.preflight import check_study, chosen_strategies, narrowed
 from bayes_mice.progress import Progress
 from bayes_mice.storage.contents import Contents
 from bayes_mice.storage.fingerprints import results_recipe
 from bayes_mice.storage.saving import checked
 from bayes_mice.study.schema import MAX_FUTURES
-from bayes_mice.study.study import Study
+from bayes_mice.study.study import BASE, Study
 from bayes_mice.workers import Client
 
 QUICK_FUTURES = 500

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from bayes_mice import api
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.errors import InputError, whole_number
-from bayes_mice.preflight import BASE, checked_models, checked_variants
+from bayes_mice.preflight import checked_models, checked_variants
 from bayes_mice.progress import Progress, under
 from bayes_mice.storage import contents as stored
 from bayes_mice.storage.contents import Contents
@@ -15,7 +15,7 @@ from bayes_mice.storage.fits import fit_to_bytes, read_draws, stamp, with_attrib
 from bayes_mice.storage.folder import CHECKS, DIAGNOSTICS, FIT, Folder
 from bayes_mice.storage.netcdf import read_attributes
 from bayes_mice.study.loading import restated, uncalibrated
-from bayes_mice.study.study import Study
+from bayes_mice.study.study import BASE, Study
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def _write(folder: Folder, contents: Contents, tell: Progress) -> None:
     stored.write_contents(folder, contents, report_bytes(contents))
 
 
-def _as_fitted(fit: Fit, seed: int | None, quick: bool) -> tuple[int, bool]:
+def _seed_and_quick(fit: Fit, seed: int | None, quick: bool) -> tuple[int, bool]:
     """Work on a saved fit takes its seed by default, and is quick if the fit was."""
     return int(fit.tree.attrs["seed"]) if seed is None else seed, quick or bool(fit.tree.attrs["quick"])
 
@@ -118,7 +118,7 @@ def evaluate_saved(
         if study is not None:
             edited = study if isinstance(study, Study) else edited_study(study, contents.fit.study)
             contents = under_study(contents, edited)
-        seed, quick = _as_fitted(contents.fit, seed, quick)
+        seed, quick = _seed_and_quick(contents.fit, seed, quick)
         scoring = Scoring(seed, quick, futures, strategies, analyses).checked(contents.fit.study)
         contents = replace(contents, evaluation=None) if fresh else contents
         contents = scored(contents, scoring, tell, client, as_saved=True)
@@ -141,7 +141,7 @@ def diagnose_saved(
     """Add the checks that refit to the files of a folder. `options` go to `diagnose`."""
     with _claimed(readable(saved)) as folder, shown(progress) as tell:
         contents = stored.read_contents(folder.path, dynamics)
-        seed, quick = _as_fitted(contents.fit, seed, quick)
+        seed, quick = _seed_and_quick(contents.fit, seed, quick)
         found = diagnostics.diagnose(
             contents.fit, seed=seed, quick=quick, progress=tell, client=client, **options
         )

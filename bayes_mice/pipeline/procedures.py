@@ -21,7 +21,7 @@ from bayes_mice.storage.saving import Place, open_fit
 from bayes_mice.strategies.procedures.building import assessed_member
 from bayes_mice.study.loading import load
 from bayes_mice.study.strategy_schema import PROCEDURE_RULES, is_procedure, procedures_among
-from bayes_mice.study.study import Study
+from bayes_mice.study.study import BASE, Study
 from bayes_mice.wording import capital, listed
 
 from .advising import saved_futures
@@ -66,7 +66,7 @@ def mse_saved(
         contents, drawn = saved_futures(folder.path, futures, seed, None, tell)
         if contents.rivals:
             others = {
-                f"model {name}": fit for name, fit in {"base": contents.fit, **contents.rivals}.items()
+                f"model {name}": fit for name, fit in {BASE: contents.fit, **contents.rivals}.items()
             } | others
         study, labels = contents.fit.study, caveats(contents.summary)
         labels += ["quick look"] if options.get("quick") and "quick look" not in labels else []

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from bayes_mice.advice.summary import Summary
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.study.study import BASE
 from bayes_mice.study.summaries import lacks_real_series
 from bayes_mice.wording import listed, percent, year
 
@@ -113,7 +114,7 @@ def _rivals(summary: Summary) -> Ground | None:
     weights = sorted(summary["weights"].items(), key=lambda entry: -entry[1])
     shares = listed(f"“{name}” ({percent(share)})" for name, share in weights if share >= 0.005)
     text = f"Of {len(weights)} models fitted, the futures come from {shares}."
-    if summary["weights"].get("base", 1) >= 0.5:
+    if summary["weights"].get(BASE, 1) >= 0.5:
         return Ground("sound", "Rival models", text)
     return Ground("caution", "Rival models", f"{text} The priors and checks shown are those of “base”.")
 

@@ -17,9 +17,9 @@ from bayes_mice.datasets import datasets_under
 from bayes_mice.diagnostics import compare, fit_checks
 from bayes_mice.errors import InputError
 from bayes_mice.model.dynamics import Dynamics
-from bayes_mice.preflight import BASE
 from bayes_mice.progress import Progress, silent
 from bayes_mice.runtime import in_float64
+from bayes_mice.study.study import BASE
 
 from .contents import Contents, read_contents, write_contents
 from .fits import fit_to_bytes, read_fit

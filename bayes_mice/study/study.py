@@ -30,6 +30,9 @@ from .recorded_accounts import RecordedAccounts
 from .schema import StudySpec
 from .summaries import Summaries, SummaryObservation, lacks_real_series
 
+BASE = "base"
+"""The name of a study's own model among its variants."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(HasFindings):

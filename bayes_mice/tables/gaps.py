@@ -15,13 +15,14 @@ from bayes_mice.wording import STEP_NAMES, counted, listed, spans
 if TYPE_CHECKING:
     import xarray as xr
 
-_OBSERVED = ("catch", "total_catch", "effort", "index", "biomass")
+FISHERY_SERIES = ("catch", "total_catch", "effort", "index", "biomass")
+"""The variables of a record that observe the fishery itself, and not its prices or climate."""
 
 
 def gaps_and_zeros(data: xr.Dataset, steps_per_year: int, tables: Mapping[str, Table]) -> Iterator[Finding]:
     """One finding for each kind of oddity in the record that was joined from `tables`."""
     steps = step_numbers(data["time"].to_numpy(), steps_per_year)
-    values = {name: data[name].to_numpy() for name in (*_OBSERVED, "price", "oil", "patrols")}
+    values = {name: data[name].to_numpy() for name in (*FISHERY_SERIES, "price", "oil", "patrols")}
     seen = {name: ~np.isnan(array) for name, array in values.items()}
 
     def where(name: str, mask: np.ndarray) -> str:
@@ -36,7 +37,9 @@ def gaps_and_zeros(data: xr.Dataset, steps_per_year: int, tables: Mapping[str, T
         )
         return listed(places, 6, mark=";")
 
-    empty = ~np.any([seen[name].any(axis=tuple(range(1, seen[name].ndim))) for name in _OBSERVED], axis=0)
+    empty = ~np.any(
+        [seen[name].any(axis=tuple(range(1, seen[name].ndim))) for name in FISHERY_SERIES], axis=0
+    )
     if empty.any():
         gap = spans(steps[empty], steps_per_year)
         yield finding("missing-values", f"no data for {gap}: this gap in time is kept, as unobserved")
