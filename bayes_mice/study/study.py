@@ -30,6 +30,9 @@ from .recorded_accounts import RecordedAccounts
 from .schema import StudySpec
 from .summaries import Summaries, SummaryObservation, lacks_real_series
 
+BASE = "base"
+"""The name of a study's own model among its variants."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(HasFindings):
@@ -100,12 +103,12 @@ class Study(HasFindings):
     def last_year_landings(self) -> float | None:
         """The legal fleets' total in those months, where the tables give it."""
         past, months = self.past, slice(-self.steps_per_year, None)
-        by_fleet = np.where(np.isfinite(past.total_catch), past.total_catch, past.landed.sum(axis=1))[months]
+        by_fleet = past.landed_by_fleet[months]
         total = float(by_fleet[:, ~past.illegal].sum())
         return total if len(by_fleet) == self.steps_per_year and np.isfinite(total) else None
 
     def scenario_nodes(self, steps: int) -> Int[np.ndarray, "time scenario"]:
-        """The first scenario that a manager cannot yet tell from each scenario."""
+        """Scenarios that look alike so far share a number: that of the first of them."""
         delay = round(self.spec.monitoring.branch_delay_years * self.steps_per_year)
         climate, oil = (driver.known_paths(steps, delay) for driver in (self.climate, self.oil))
         return (climate[:, :, None] * oil.shape[1] + oil[:, None, :]).reshape(steps, -1)
@@ -153,3 +156,8 @@ class Study(HasFindings):
                 f"  strategies  {', '.join(self.strategies)}",
             ]
         )
+
+
+def same_fishery(one: Study, other: Study) -> bool:
+    """Whether two studies have the same species, fleets, step and end of the record."""
+    return len({(own.species, own.fleets, own.steps_per_year, own.time[0]) for own in (one, other)}) == 1
