@@ -14,8 +14,7 @@ from bayes_mice.study.study import Study
 
 def landed_species(study: Study) -> list[str]:
     """The species that some legal fleet catches."""
-    caught = controlled_pairs(study).any(axis=1)
-    return [name for name, landed in zip(study.species, caught, strict=True) if landed]
+    return [name for name, fleets in zip(study.species, controlled_pairs(study), strict=True) if fleets.any()]
 
 
 def estimated_past(fit: Fit, name: str) -> xr.DataArray | None:
