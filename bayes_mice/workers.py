@@ -48,7 +48,6 @@ class _Parcel:
             raise InputError(
                 f"a worker has bayes-mice {__version__}, and this process {self.version}: install the same"
             )
-        runtime.configure()
         return pickle.loads(self.content)
 
 
@@ -56,10 +55,16 @@ def _hold(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
-@runtime.in_float64
+def _as_worker() -> contextlib.AbstractContextManager:
+    """A new worker has not imported JAX yet, and until it has, float64 cannot be turned on."""
+    runtime.configure()
+    return runtime.float64()
+
+
 def _call(common: _Parcel, item: _Parcel) -> object:
-    work, shared = common.value
-    return work(shared, item.value)
+    with _as_worker():
+        work, shared = common.value
+        return work(shared, item.value)
 
 
 @contextlib.contextmanager
@@ -99,9 +104,9 @@ def distribute(
         return client.gather(pending)
 
 
-@runtime.in_float64
 def _do(task: _Parcel) -> object:
-    return task.value(silent)
+    with _as_worker():
+        return task.value(silent)
 
 
 class _Abandoned(Exception):

@@ -110,6 +110,20 @@ def test_a_cluster_scores_every_future_as_this_machine_does(client, futures, str
     assert len(pieces) > 2 and 0 < remote.robustness < 1
 
 
+@pytest.mark.parametrize("way", ["distribute", "as_finished"])
+def test_a_new_workers_first_task_is_in_float64(way, tmp_path):
+    def precision(*_):
+        import jax.numpy as jnp
+
+        return str(jnp.ones(1).dtype)
+
+    with started(tmp_path, 1) as (_, client):
+        if way == "distribute":
+            assert distribute(precision, None, [0], client) == ["float64"]
+        else:
+            assert list(as_finished([("first", precision)], client)) == [("first", "float64")]
+
+
 def test_a_worker_killed_midway_changes_no_number(client, futures, tmp_path):
     mark = tmp_path / "killed"
 
