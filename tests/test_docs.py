@@ -63,8 +63,18 @@ def sections_in(annotation):
         yield from sections_in(argument)
 
 
+LONG_PAGES = [f"docs/{name}.md" for name in ("life-stages", "pymc", "procedures", "strategies")]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.long] if page in LONG_PAGES else [])
+        for page in PAGES
+        if blocks(page, "python")
+    ],
+)
 def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     """A TOML block whose first line is `# NAME.toml` is there as that file."""
     monkeypatch.chdir(tmp_path)
@@ -200,7 +210,7 @@ def test_a_verb_explains_each_argument_and_its_result_and_gives_an_example(name)
     assert "Returns" in text and re.search(rf"^(>>>|\.\.\.) .*bm\.{name}\(", text, re.MULTILINE)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_examples_of_the_verbs_run(tmp_path, monkeypatch):
     import pymc as pm
 

@@ -219,7 +219,7 @@ def test_the_gradient_through_the_loop_and_the_effort_for_a_quota_is_that_of_fin
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rule", ["assessment", "index-target"])
+@pytest.mark.parametrize("rule", [pytest.param("assessment", marks=pytest.mark.long), "index-target"])
 def test_a_tuned_procedure_beats_a_constant_catch_and_scores_the_same_typed_back(rule):
     study = surveyed_stock(parameters={"initial_depletion": 0.85}, horizon={"years": 20})
     futures = bm.sample_futures(as_if_sampled(study, spread=0.05), 2048, 1)
