@@ -9,7 +9,7 @@ PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(
 demo: $(VENV)/with-demo
 	$(BIN)/bayes-mice calibrate docs/examples/ling.csv --out results/ling
 	$(BIN)/bayes-mice advise results/ling
-	$(BIN)/bayes-mice run guiana-shrimp --out results/guiana-shrimp --no-analyses
+	$(BIN)/bayes-mice run guiana-shrimp --out results/guiana-shrimp --no-analyses --strategy status-quo --strategy closure
 	$(BIN)/bayes-mice run guiana-illegal --out results/guiana-illegal --no-analyses \
 		--strategy trend --strategy enforcement-only --strategy max-robustness --strategy transition
 	@echo "One simulated stock: results/ling/report.html, and its catch advice in results/ling/advice.html"
