@@ -11,7 +11,8 @@ from bayes_mice.calibration.ensemble import ensemble
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.nuts import calibrate_numpyro
 from bayes_mice.closed_loop.applying import apply_to
-from bayes_mice.closed_loop.evaluation import USUAL_LIMIT, evaluate_procedures
+from bayes_mice.closed_loop.evaluation import evaluate_procedures
+from bayes_mice.closed_loop.usual import USUAL_LIMIT
 from bayes_mice.errors import InputError, one_of, require, unknown, whole_number
 from bayes_mice.findings import as_attributes, findings_in
 from bayes_mice.futures.futures import Futures

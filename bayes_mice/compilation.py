@@ -262,7 +262,7 @@ class Compiled(Generic[Result]):
             return _Program(executable, known[1])
 
         lowered, result = self._lower(tree, constants, kinds)
-        code, vouched = lowered.as_text(), shortcut is not None and _source_is_running()
+        code, vouched = lowered.as_text(), shortcut if shortcut and _source_is_running() else None
         # Newer JAX keeps array constants beside the code. Only a shortcut can vouch for their values.
         hides_constants = "jax.const" in code
         # A callback is an address in this process.
@@ -273,9 +273,9 @@ class Compiled(Generic[Result]):
         if not (executable := _load(cache, key)):
             executable = self._compile(lowered)
             _store(cache, key, executable)
-        if shortcut and vouched:
+        if vouched:
             with contextlib.suppress(pickle.PickleError):
-                cache.write(shortcut, (key, result))
+                cache.write(vouched, (key, result))
         return _Program(executable, result)
 
     def _shortcut(self, tree: Any, constants: tuple, kinds: Sequence[_Kind]) -> str | None:

@@ -65,6 +65,12 @@ def float64() -> contextlib.AbstractContextManager:
     return jax.enable_x64(True) if jax_is_imported() else contextlib.nullcontext()
 
 
+def float64_from_the_start() -> contextlib.AbstractContextManager:
+    """The same around code that may be the first to import JAX, where `float64` alone would do nothing."""
+    configure()
+    return float64()
+
+
 def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Marks a way into the package: a verb, a method that computes with JAX, or the work of a thread."""
 

@@ -55,14 +55,8 @@ def _hold(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
-def _as_worker() -> contextlib.AbstractContextManager:
-    """A new worker has not imported JAX yet, and until it has, float64 cannot be turned on."""
-    runtime.configure()
-    return runtime.float64()
-
-
 def _call(common: _Parcel, item: _Parcel) -> object:
-    with _as_worker():
+    with runtime.float64_from_the_start():
         work, shared = common.value
         return work(shared, item.value)
 
@@ -105,7 +99,7 @@ def distribute(
 
 
 def _do(task: _Parcel) -> object:
-    with _as_worker():
+    with runtime.float64_from_the_start():
         return task.value(silent)
 
 

@@ -149,7 +149,7 @@ def numpyro_centred(problem: str, seed: int) -> dict[str, Any]:
     from numpyro import distributions, handlers
 
     from bayes_mice.calibration.problem import build_problem
-    from bayes_mice.model.trajectory import RecordRun
+    from bayes_mice.model.record_run import RecordRun
 
     numpyro.set_host_device_count(CHAINS)
     study, names = _compared(problem)

@@ -6,7 +6,7 @@ import xarray as xr
 from bayes_mice.advice.comparison import Comparison
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.scoring.result import Viability
-from bayes_mice.wording import listed
+from bayes_mice.wording import listed, year
 
 
 def _without_each_goal(score: Viability) -> tuple[np.ndarray, np.ndarray]:
@@ -52,7 +52,7 @@ def _lasting_sentence(years: dict[str, float], probability: float, score: Viabil
     if longest == score.time.size / score.steps_per_year:
         return f"{lead} all goals hold to the horizon under {names}."
     span = f"{longest:.4g} year{'' if longest == 1 else 's'}"
-    until = int(score.time[0] + longest + 1e-9)
+    until = year(score.time[0] + longest)
     return f"{lead} all goals can be held for {span}, until {until}, under {names}."
 
 

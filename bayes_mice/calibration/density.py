@@ -2,7 +2,8 @@
 
 from bayes_mice.arrays import Array, Float, Scalar
 from bayes_mice.model.dynamics import Values
-from bayes_mice.model.trajectory import RecordRun, Trajectory
+from bayes_mice.model.record_run import RecordRun
+from bayes_mice.model.trajectory import Trajectory
 
 from .problem import Problem
 from .reparam import StateReparam, reparameterised

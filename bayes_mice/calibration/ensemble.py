@@ -14,7 +14,7 @@ from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.findings import finding
 from bayes_mice.model.dynamics import Values
 from bayes_mice.model.process import Shocks
-from bayes_mice.model.trajectory import RecordRun
+from bayes_mice.model.record_run import RecordRun
 from bayes_mice.study.loading import uncalibrated
 from bayes_mice.study.observations import model_parameters, stated_values
 from bayes_mice.study.study import Study

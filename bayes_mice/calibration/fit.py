@@ -12,12 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_mice.findings import Finding, HasFindings, as_attributes, finding, findings_in
-from bayes_mice.model.variables import TIME_AXES, Role
+from bayes_mice.model.variables import TIME_AXES
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.study import Study
 from bayes_mice.wording import number
 
 from .convergence import Verdict
+from .draw_tree import DrawTree
 
 QUICK_LOOK = finding(
     "quick-look", "This is a quick look, from few draws, futures and optimiser steps: do not advise on it."
@@ -74,21 +75,13 @@ def relative_errors(study: Study, fitted: np.ndarray) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(HasFindings):
+class Fit(DrawTree, HasFindings):
     """Draws of a study's parameters and past states.
 
     tree: an `xarray.DataTree` with ArviZ's groups `posterior`, `sample_stats`, `log_likelihood`,
     `observed_data` and `constant_data` (the parameters held fixed), and `fitted` (quantiles of the fitted
     series). States lie on `state_time`, whose last entry is the record's end.
     """
-
-    study: Study
-    tree: xr.DataTree
-
-    @property
-    def sampler(self) -> str:
-        """`numpyro` or `pymc` for a posterior; `least-squares`, or `none` for the study's own values."""
-        return str(self.tree.attrs["sampler"])
 
     @cached_property
     def verdict(self) -> Verdict | None:
@@ -110,22 +103,6 @@ class Fit(HasFindings):
         return finding("not-converged", f"The fit has not converged: {self.verdict.grounds}"), *found
 
     @cached_property
-    def posterior(self) -> xr.Dataset:
-        return self.tree["posterior"].to_dataset()
-
-    @property
-    def size(self) -> int:
-        """The number of draws in all chains."""
-        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
-
-    def draws(self, name: str) -> np.ndarray:
-        """A parameter, state or derived quantity as (its axes, draw); one draw long where it is fixed."""
-        if name not in self.posterior:
-            return self.tree.children["constant_data"].dataset[name].values[..., None]
-        values = self.posterior[name].values
-        return np.moveaxis(values.reshape(self.size, *values.shape[2:]), 0, -1)
-
-    @cached_property
     def biomass_range(self) -> np.ndarray:
         """Each draw's smallest and largest past biomass (2, species, draw)."""
         return np.stack([self.draws("biomass").min(axis=0), self.draws("biomass").max(axis=0)])
@@ -138,13 +115,6 @@ class Fit(HasFindings):
             for name, entry in self.study.parameters.items()
             if name in known and not entry.latent
         }
-
-    def with_role(self, *roles: Role) -> list[str]:
-        """The names in the posterior that have these roles. A variable that was added in PyMC has none."""
-        variables = self.study.variables
-        return [
-            name for name in map(str, self.posterior) if name in variables and variables[name].role in roles
-        ]
 
     def summary(self) -> pd.DataFrame:
         """Mean, sd and 5, 50 and 95% quantiles of every estimated parameter and derived quantity."""

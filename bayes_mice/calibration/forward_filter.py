@@ -23,7 +23,7 @@ from scipy import special
 from bayes_mice.arrays import Array, Arrays, Float
 from bayes_mice.model.dynamics import State, Values
 from bayes_mice.model.kalman import Belief, LinearStep, Measurement, Prediction, kalman_filter, predict
-from bayes_mice.model.trajectory import RecordRun
+from bayes_mice.model.record_run import RecordRun
 from bayes_mice.model.transition import Forecast
 
 from .problem import Problem

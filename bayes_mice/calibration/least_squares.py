@@ -16,7 +16,7 @@ from bayes_mice.compilation import compiled
 from bayes_mice.errors import InputError, require, whole_number
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.process_noise import PROCESS_NOISE
-from bayes_mice.model.trajectory import REMOVAL_SD, RecordRun
+from bayes_mice.model.record_run import REMOVAL_SD, RecordRun
 from bayes_mice.runtime import in_float64, in_threads
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.loading import uncalibrated

@@ -17,7 +17,7 @@ import numpy as np
 
 from bayes_mice.arrays import Array, Arrays, Int
 from bayes_mice.model.algebra import Tree
-from bayes_mice.model.observation import Observed
+from bayes_mice.model.history import Observed
 from bayes_mice.model.trajectory import Trajectory
 
 from .preconditioner import Preconditioner

@@ -8,8 +8,8 @@ import numpy as np
 from bayes_mice.errors import InputError, refuse
 from bayes_mice.model.drift import GEAR, Drift
 from bayes_mice.model.observation import BiomassObservation
+from bayes_mice.model.record_run import ModelledHistory
 from bayes_mice.model.thermal import lagged
-from bayes_mice.model.trajectory import History
 from bayes_mice.model.transition import read_by_a_step
 from bayes_mice.study.drivers import season_of
 from bayes_mice.study.observations import exact_biomass, model_parameters, observations
@@ -20,7 +20,7 @@ from .space import Space, build_space
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class Problem(History):
+class Problem(ModelledHistory):
     """Everything that the log density reads."""
 
     space: Space

@@ -18,9 +18,11 @@ import numpy as np
 
 from bayes_mice.arrays import Array, Float, PerSpecies, Scalar
 from bayes_mice.model.dynamics import State
+from bayes_mice.model.history import History
 from bayes_mice.model.noise import NORMAL
 from bayes_mice.model.process_noise import ByState
-from bayes_mice.model.trajectory import History, RecordRun, Trajectory, time_last
+from bayes_mice.model.record_run import RecordRun, time_last
+from bayes_mice.model.trajectory import Trajectory
 from bayes_mice.model.transition import Forecast
 
 from .backward_filter import ByStep, Likelihood, Tangent, backward_filter

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayes_mice.arrays import Array, Float
 from bayes_mice.compilation import compiled
-from bayes_mice.model.trajectory import RecordRun, Trajectory
+from bayes_mice.model.record_run import RecordRun
+from bayes_mice.model.trajectory import Trajectory
 
 from .density import follow
 from .draw_by_draw import Kept, in_batches, map_first

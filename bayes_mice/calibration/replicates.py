@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,10 @@ from bayes_mice.model.trajectory import OneStep, Trajectory
 from bayes_mice.runtime import in_float64
 
 from .compat import for_arviz
+from .draw_tree import DrawTree
 from .posterior import by_chain, by_observation
 from .problem import Problem, build_problem
 from .stored_draws import fitted_trajectories
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 
 class Replicates(NamedTuple):
@@ -42,7 +40,7 @@ def replicates(problem: Problem, runs: Trajectory, steps: OneStep, random: np.ra
 
 
 @in_float64
-def arviz_data(fit: Fit) -> Any:
+def arviz_data(fit: DrawTree) -> Any:
     """What `Fit.to_arviz` returns."""
     groups = {
         name: node.to_dataset().copy(deep=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypedDict
+from typing import TypedDict
 
 import numpy as np
 import xarray as xr
@@ -13,12 +13,10 @@ from bayes_mice.model.trajectory import Trajectory
 from bayes_mice.runtime import in_float64
 from bayes_mice.study.study import Study
 
+from .draw_tree import DrawTree
 from .posterior import QUANTILES, by_chain
 from .problem import build_problem
 from .stored_draws import fitted_trajectories
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 ByDraw = Float[np.ndarray, "draw species"]
 
@@ -80,11 +78,11 @@ def status_columns(status: SpeciesStatus) -> dict[str, float]:
     return quantiles | {"p_overfished": status["p_overfished"], "p_overfishing": status["p_overfishing"]}
 
 
-def has_reference_points(fit: Fit) -> bool:
+def has_reference_points(fit: DrawTree) -> bool:
     return {"Bmsy", "Fmsy"} <= set(fit.with_role("derived", "restated"))
 
 
-def fitted_paths(fit: Fit) -> Arrays:
+def fitted_paths(fit: DrawTree) -> Arrays:
     """`status_paths` of every draw, or a refusal."""
     study = fit.study
     if study.record is None:
@@ -99,7 +97,7 @@ def fitted_paths(fit: Fit) -> Arrays:
 
 
 @in_float64
-def status_draws(fit: Fit) -> xr.Dataset:
+def status_draws(fit: DrawTree) -> xr.Dataset:
     """What `Fit.status` gives."""
     paths = fitted_paths(fit)
     ratios = {"B_Bmsy": paths["relative_biomass"][..., :-1], "F_Fmsy": paths["relative_fishing"]}

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_mice.arrays import Array, Arrays, cases_first
 from bayes_mice.compilation import compiled
-from bayes_mice.model.trajectory import OneStep, RecordRun, Trajectory
+from bayes_mice.model.record_run import RecordRun
+from bayes_mice.model.trajectory import OneStep, Trajectory
 from bayes_mice.study.observations import model_parameters
 from bayes_mice.study.study import Study
 
 from .draw_by_draw import in_batches, map_first
+from .draw_tree import DrawTree
 from .padding import Padding, padding_of
 from .problem import Problem
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 MOST_DRAWS = 1000
 
@@ -28,7 +26,7 @@ def evenly(count: int, most: int) -> np.ndarray:
     return np.arange(min(count, most)) * count // min(count, most)
 
 
-def posterior_draws(fit: Fit, most: int) -> tuple[Arrays, Arrays]:
+def posterior_draws(fit: DrawTree, most: int) -> tuple[Arrays, Arrays]:
     """At most `most` draws of the values (draw, their axes) and states (draw, their axes, time + 1)."""
     chosen, states = evenly(fit.size, most), fit.with_role("state")
     values = [
@@ -58,7 +56,9 @@ def held_and_drawn(study: Study, values: Arrays, padding: Padding) -> tuple[Arra
     return {**padding.values(held, 0)}, {**padding.values(drawn, 1)}
 
 
-def fitted_trajectories(fit: Fit, problem: Problem, most: int = MOST_DRAWS) -> tuple[Trajectory, OneStep]:
+def fitted_trajectories(
+    fit: DrawTree, problem: Problem, most: int = MOST_DRAWS
+) -> tuple[Trajectory, OneStep]:
     """Up to `most` of a fit's draws, from its stored parameters and states alone."""
     values, states = posterior_draws(fit, most)
     padding = padding_of(problem)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from bayes_mice.closed_loop.usual import USUAL_LIMIT, USUAL_TERMS
 from bayes_mice.wording import number, percent
 
 from . import options as opt
@@ -23,21 +24,26 @@ def mse(
     ] = None,
     floor: Annotated[
         float | None,
-        Option(metavar="P", min=0, max=1, help="The least robustness of a tuned rule.  [default: 0.8]"),
+        Option(
+            metavar="P",
+            min=0,
+            max=1,
+            help=f"The least robustness of a tuned rule.  [default: {USUAL_TERMS['robustness_floor']}]",
+        ),
     ] = None,
     every: Annotated[
         int | None, Option(metavar="N", min=1, help="Years between its decisions.  [default: 1]")
     ] = None,
     max_change: Annotated[
-        str | None, Option(metavar="RATE", help="Its fastest change.  [default: 20%/year]")
+        str | None,
+        Option(metavar="RATE", help=f"Its fastest change.  [default: {USUAL_TERMS['max_change']}]"),
     ] = None,
     against: Annotated[
         list[Path] | None, Option(metavar="DIR", help="Another fit of this fishery, as a trial. Repeatable.")
     ] = None,
     limit: Annotated[
-        float | None,
-        Option(metavar="X", help="The share of Bmsy that a stock must stay above.  [default: 0.4]"),
-    ] = None,
+        float, Option(metavar="X", help="The share of Bmsy that a stock must stay above.")
+    ] = USUAL_LIMIT,
     retune: Annotated[
         bool, Option("--retune", help="Tune anew for each survey that is tried. Slow.")
     ] = False,
@@ -46,7 +52,6 @@ def mse(
     quick: opt.Quick = False,
 ) -> None:
     """Tune management procedures on a saved fit, and test them in a closed loop."""
-    from bayes_mice.closed_loop.evaluation import USUAL_LIMIT
     from bayes_mice.datasets import sentences
     from bayes_mice.pipeline.procedures import mse_saved
     from bayes_mice.report.procedures import MEASURES, measure_rows
@@ -65,7 +70,7 @@ def mse(
         futures=futures,
         seed=seed,
         monitoring="retune" if retune else "same",
-        limit=USUAL_LIMIT if limit is None else limit,
+        limit=limit,
         quick=quick,
     )
     show_heading(contents.summary)

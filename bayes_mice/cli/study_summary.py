@@ -9,7 +9,7 @@ from bayes_mice.model.controls import Control
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.section import Section
 from bayes_mice.study.study import Study
-from bayes_mice.tables.gaps import FISHERY_SERIES
+from bayes_mice.tables.gaps import FISHERY_SERIES, unobserved_steps
 from bayes_mice.tables.steps import step_numbers
 from bayes_mice.wording import STEP_NAMES, counted, number, spans
 
@@ -41,11 +41,10 @@ def _record(study: Study) -> Pairs:
         yield "span", "no record: the study runs on its stated parameters"
         return
     time, values = study.past.time, {name: study.record.data[name].values for name in FISHERY_SERIES}
-    seen = np.any([np.isfinite(array).any(axis=tuple(range(1, array.ndim))) for array in values.values()], 0)
     yield "span", f"{_dates(study, time)} ({counted(time.size, 'step')})"
     for row in study.summaries.rows if study.summaries else ():
         yield "summary", f"{row.label}: {row.text}: {row.value:g}, with a log sd of {row.spec.sd:g}"
-    gaps = _dates(study, time[~seen])
+    gaps = _dates(study, time[unobserved_steps(study.record.data)])
     yield "gaps", f"{gaps}, kept as unobserved" if gaps else "no step lacks all data"
     zeros = [f"{(array == 0).sum()} in {name}" for name, array in values.items() if (array == 0).any()]
     yield "zeros", f"{', '.join(zeros)}. The rule: {ZERO_RULE}" if zeros else "none"

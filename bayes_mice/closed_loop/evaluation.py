@@ -32,7 +32,6 @@ from bayes_mice.study.strategy_schema import WrittenPlan, procedures_among
 from .measures import course_of, fans_and_futures, measures, yearly_mass
 
 AS_FITTED = "as fitted"
-USUAL_LIMIT = 0.4
 USUAL_TRIALS = {
     "less productive": TrialSpec(productivity=0.7),
     "index creeps": TrialSpec(index_creep="2%/year"),

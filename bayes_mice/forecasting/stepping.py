@@ -13,9 +13,10 @@ from bayes_mice.futures.batch import Batch
 from bayes_mice.model.controls import Fishing
 from bayes_mice.model.drift import Drift
 from bayes_mice.model.dynamics import State
-from bayes_mice.model.observation import Observed
+from bayes_mice.model.history import Observed
+from bayes_mice.model.record_run import LARGEST_REMOVAL, ModelledHistory
 from bayes_mice.model.scatter import AUTOCORRELATION, LAST_ERROR
-from bayes_mice.model.trajectory import LARGEST_REMOVAL, History, Trajectory
+from bayes_mice.model.trajectory import Trajectory
 from bayes_mice.model.transition import SMALLEST_BIOMASS, Transition
 from bayes_mice.study.drivers import season_of
 from bayes_mice.study.study import Study
@@ -28,7 +29,7 @@ KINDS = ("index", "biomass", "catch", "total_catch")
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class Ahead(History):
+class Ahead(ModelledHistory):
     """The steps to come as a record, in which every series is seen with its usual cv and timing."""
 
 

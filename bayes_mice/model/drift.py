@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +12,11 @@ from bayes_mice.deferred import jnp
 from bayes_mice.errors import InputError, unknown
 
 from .dynamics import Values
+from .history import History
 from .past import Past
 from .priors import Prior
 from .process import Draw, Drivers, Inputs, Process, deviations
 from .variables import Parameter, Setting
-
-if TYPE_CHECKING:
-    from .trajectory import History
 
 CATCHABILITY = "catchability"
 """Each fleet's power to catch, under any dynamics: a factor on its effort."""

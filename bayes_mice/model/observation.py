@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,41 +12,19 @@ from bayes_mice.deferred import jax, jnp
 
 from .algebra import total
 from .dynamics import Values
+from .history import History, Observed, OverTime
 from .noise import ERRORS, NORMAL, Noise, NormalErrors
 from .options import ModelSpec
 from .past import Past, geometric_mean
 from .priors import Prior
 from .process import ILLEGAL_EFFORT_NOISE
 from .scatter import AUTOCORRELATION, CATCH_NOISE, TOTAL_CATCH_NOISE
+from .trajectory import Trajectory
 from .variables import Parameter, Setting, scale_parameter
 
-if TYPE_CHECKING:
-    from .trajectory import History, Trajectory
-
-OverTime = Float[Array, "*axes time"]
 OnBiomass = Float[Array, "2 species state_time"]
 # Keeps the logarithm of an expected 0 finite.
 TINY = 1e-150
-
-
-class Observed(NamedTuple):
-    """One kind of observation.
-
-    log_value: 0 where missing. A zero is `censored`: below half the smallest positive value of its series.
-    variance: the part of the log error that the table's cv gives; None for a table that has no such column.
-    censored_at: the flat positions of the zeros, padded with repeats so that a few more compile nothing.
-    """
-
-    log_value: OverTime
-    seen: Bool[Array, "*axes time"]
-    censored: Bool[Array, "*axes time"]
-    variance: OverTime | None
-    censored_at: Int[Array, "zero"]
-
-    @property
-    def measured(self) -> Bool[Array, "*axes time"]:
-        """Where a value above 0 was seen."""
-        return self.seen & ~self.censored
 
 
 def observe(values: np.ndarray, cv: np.ndarray | None = None) -> Observed:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +14,11 @@ from bayes_mice.deferred import jax, jnp
 
 from .algebra import total
 from .dynamics import Values
+from .history import History
 from .noise import Noise
 from .past import Past, bridged
 from .priors import Prior
 from .variables import Parameter, Setting
-
-if TYPE_CHECKING:
-    from .trajectory import History
 
 Draw = Callable[[str, tuple[int, ...], bool], np.ndarray]
 """Fresh numbers (time, these axes, case) of a named stream: uniform if asked, or else standard normal."""

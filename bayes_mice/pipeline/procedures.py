@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_mice.advice.summary import caveats
 from bayes_mice.api import apply_procedure, mse
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.closed_loop.usual import USUAL_TERMS
 from bayes_mice.errors import InputError, one_of
 from bayes_mice.futures.futures import sample_futures
 from bayes_mice.progress import shown
@@ -27,7 +28,6 @@ from bayes_mice.wording import capital, listed
 from .advising import saved_futures
 
 _RULES = (*PROCEDURE_RULES, "constant-catch")
-_TERMS = {"robustness_floor": 0.8, "max_change": "20%/year"}
 
 
 def _chosen(
@@ -41,7 +41,7 @@ def _chosen(
         if one_of("rule", rule, _RULES) in chosen:
             raise InputError(f"{rule} is both a strategy and a rule to tune: ask for one of them")
         own = {key: value for key, value in terms.items() if key != "every_years" or rule in PROCEDURE_RULES}
-        chosen[rule] = {"kind": "max-yield", "rule": rule} | _TERMS | own
+        chosen[rule] = {"kind": "max-yield", "rule": rule} | USUAL_TERMS | own
     return chosen
 
 

@@ -8,6 +8,7 @@ from bayes_mice.advice.summary import Summary
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.datasets import NamedDatasets, datasets_under, sentences
 from bayes_mice.study.goals import OF_LEDGER
+from bayes_mice.study.study import BASE
 from bayes_mice.wording import capital
 
 from . import summary_tables as tables
@@ -139,7 +140,9 @@ def _analyses(results: Results) -> ReportSection:
 
 def _fit(fit: Fit, summary: Summary) -> ReportSection:
     verdict = [capital(str(fit.verdict).rstrip(".")) + "."] if fit.verdict else []
-    rivals = ["This section and the checks describe the model “base”. Its rivals are compared at their end."]
+    rivals = [
+        f"This section and the checks describe the model “{BASE}”. Its rivals are compared at their end."
+    ]
     return ReportSection(
         "fit",
         "The fit to the record" if "fitted" in fit.tree.children else "The model's values",

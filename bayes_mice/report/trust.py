@@ -116,7 +116,7 @@ def _rivals(summary: Summary) -> Ground | None:
     text = f"Of {len(weights)} models fitted, the futures come from {shares}."
     if summary["weights"].get(BASE, 1) >= 0.5:
         return Ground("sound", "Rival models", text)
-    return Ground("caution", "Rival models", f"{text} The priors and checks shown are those of “base”.")
+    return Ground("caution", "Rival models", f"{text} The priors and checks shown are those of “{BASE}”.")
 
 
 def grounds(fit: Fit, summary: Summary) -> list[Ground]:

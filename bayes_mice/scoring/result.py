@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.findings import Finding, HasFindings, finding
+from bayes_mice.tables.steps import calendar_years
 from bayes_mice.wording import number, percent
 
 from .recorders import Outcome
@@ -197,7 +198,7 @@ class Viability(HasFindings):
     def extinction_year(self) -> dict[str, float | None]:
         """The median year in which each species is lost; None where most futures keep it."""
         steps = np.quantile(self.outcome.alive, 0.5, axis=1, method="higher")
-        years = np.floor(self.time[0] + (steps + 1) / self.steps_per_year + 1e-9)
+        years = calendar_years(self.time[0] + (steps + 1) / self.steps_per_year)
         return {
             name: int(year) if step < self.time.size else None
             for name, step, year in zip(self.species, steps, years, strict=True)

@@ -30,8 +30,8 @@ from .family import build
 from .line_search import best_number
 from .plan_search import PlanSearch
 from .plan_tables import limits_catch, plan_table, quota_table, rule_table
+from .procedure_search import ProcedureSearch
 from .procedures.regulation import regulation
-from .procedures.tuning import ProcedureSearch
 from .ranking import FULL, Ranking, SearchBudget, objective_value
 from .search import Search
 from .written import SectionKeys, as_toml, section_strategy

@@ -4,7 +4,8 @@ import numpy as np
 
 from bayes_mice.arrays import Bool
 from bayes_mice.errors import InputError
-from bayes_mice.model.observation import BiomassObservation, ObservationModel, Observed
+from bayes_mice.model.history import Observed
+from bayes_mice.model.observation import BiomassObservation, ObservationModel
 from bayes_mice.model.process import deviations
 from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.model.variables import Resolved

@@ -21,8 +21,7 @@ def _installed(group: str) -> dict[str, EntryPoint]:
 
 def _loaded(point: EntryPoint) -> Any:
     # Its module may make arrays as it is imported.
-    runtime.configure()
-    with runtime.float64():
+    with runtime.float64_from_the_start():
         return point.load()
 
 

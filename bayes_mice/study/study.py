@@ -120,7 +120,9 @@ class Study(HasFindings):
     @property
     def model(self) -> Model:
         """Made anew each time, since a user may have edited the dynamics."""
-        further = [SummaryObservation(summaries=Static(self.summaries))] if self.summaries else []
+        further = []
+        if self.summaries:
+            further = [SummaryObservation(summaries=Static(self.summaries), dynamics=Static(self.dynamics))]
         unreal = lacks_real_series(self.spec, self.tables)
         return build_model(self.dynamics, self.spec.model, self.process, self.steps_per_year, unreal, further)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,11 @@ from bayes_mice.deferred import jax, jnp
 from bayes_mice.errors import InputError, refuse
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.dynamics import Values
+from bayes_mice.model.history import History, Observed, OverTime
 from bayes_mice.model.noise import Noise
-from bayes_mice.model.observation import TINY, ObservationModel, Observed, OverTime, observe
+from bayes_mice.model.observation import TINY, ObservationModel, observe
 from bayes_mice.model.past import Past
+from bayes_mice.model.trajectory import Trajectory
 from bayes_mice.model.variables import Parameter, Setting
 from bayes_mice.tables import Table
 from bayes_mice.wording import listed
@@ -26,9 +28,6 @@ from .goals import COUNTS, FLOWS, SIGNED, YEARLY_MEANS, Measure, read_measure
 from .indicators import LOST_SHARE, Snapshot
 from .rates import STEPS_PER_YEAR, per_step
 from .schema import StudySpec, SummarySpec
-
-if TYPE_CHECKING:
-    from bayes_mice.model.trajectory import History, Trajectory
 
 SERIES_KINDS = frozenset({"catch", "index", "biomass"})
 """A study with none of these tables has a record only if it states summaries."""
@@ -135,10 +134,11 @@ class Summaries:
 class SummaryObservation(ObservationModel):
     """Each summary is dated at the last step that it covers, so that a peel withholds it with that step.
 
-    summaries: a `Summaries` as a constant of the compiled code; None while the parameters are declared.
+    summaries, dynamics: as constants of the compiled code; None while the parameters are declared.
     """
 
     summaries: Any = None
+    dynamics: Any = None
     noise = Noise("summary", ("summary",), 0.1, "a summary's error, beyond its own sd")
     spans_steps = True
 
@@ -153,7 +153,7 @@ class SummaryObservation(ObservationModel):
         return observe(values, cv)
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
-        logs = self.summaries.logs(run, {**values, **history.model.dynamics.derived(values)})
+        logs = self.summaries.logs(run, {**values, **self.dynamics.derived(values)})
         return jnp.broadcast_to(logs[:, None], (len(logs), len(history.effort)))
 
 

@@ -13,12 +13,11 @@ from bayes_mice.tables.layout import ValueColumn
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.numbers import is_missing
 from bayes_mice.tables.selection import filled_down, selected
+from bayes_mice.tables.steps import calendar_years
 from bayes_mice.tables.table import ACCOUNT_ITEMS, TableOptions
 from bayes_mice.tables.tidying import tidy
 from bayes_mice.tables.vocabulary import account_item, split_brackets
 from bayes_mice.wording import listed, quoted
-
-from .steps import calendar_years
 
 _KEYS = ["time", "fleet"]
 # Categories that the EU reports apart, and the item that each is a part of.

@@ -11,11 +11,10 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from bayes_mice.tables.dates import SERIAL_ORIGIN
 from bayes_mice.tables.grid import NO_RESULT, Cell, Sheet, as_percentage, check_shape, to_cell
 from bayes_mice.tables.limits import MAX_SHEET_CELLS
 from bayes_mice.tables.log import Log
-
-from .dates import SERIAL_ORIGIN
 
 _CELL = re.compile(
     rb"""<(?:\w+:)?c\s([^<>]*?\br=["']([A-Za-z]{1,8})(\d{1,12})["'][^<>]*)(?<!/)>(.*?)</(?:\w+:)?c>""",

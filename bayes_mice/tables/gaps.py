@@ -19,6 +19,12 @@ FISHERY_SERIES = ("catch", "total_catch", "effort", "index", "biomass")
 """The variables of a record that observe the fishery itself, and not its prices or climate."""
 
 
+def unobserved_steps(data: xr.Dataset) -> np.ndarray:
+    """The mask (time) of a record's steps in which nothing of the fishery was observed."""
+    arrays = (data[name].to_numpy() for name in FISHERY_SERIES)
+    return np.all([np.isnan(array).all(axis=tuple(range(1, array.ndim))) for array in arrays], axis=0)
+
+
 def gaps_and_zeros(data: xr.Dataset, steps_per_year: int, tables: Mapping[str, Table]) -> Iterator[Finding]:
     """One finding for each kind of oddity in the record that was joined from `tables`."""
     steps = step_numbers(data["time"].to_numpy(), steps_per_year)
@@ -37,9 +43,7 @@ def gaps_and_zeros(data: xr.Dataset, steps_per_year: int, tables: Mapping[str, T
         )
         return listed(places, 6, mark=";")
 
-    empty = ~np.any(
-        [seen[name].any(axis=tuple(range(1, seen[name].ndim))) for name in FISHERY_SERIES], axis=0
-    )
+    empty = unobserved_steps(data)
     if empty.any():
         gap = spans(steps[empty], steps_per_year)
         yield finding("missing-values", f"no data for {gap}: this gap in time is kept, as unobserved")

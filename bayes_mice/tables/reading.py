@@ -35,12 +35,11 @@ from bayes_mice.tables.numbers import is_missing, is_number
 from bayes_mice.tables.reshaping import from_spict, from_times_across, is_spict
 from bayes_mice.tables.selection import filled_down, of_kind, selected
 from bayes_mice.tables.sources import file_grid, memory_grid
+from bayes_mice.tables.steps import calendar_years
 from bayes_mice.tables.table import DEFAULT_FLEET, KINDS, LABELS, SNAPSHOTS, Table, TableOptions
 from bayes_mice.tables.tidying import tidy
 from bayes_mice.tables.vocabulary import UNITS, WORDS, fold, is_money
 from bayes_mice.wording import listed, quoted
-
-from .steps import calendar_years
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -11,12 +11,10 @@ from bayes_mice.tables.headings import read_heading
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.names import name_key
 from bayes_mice.tables.numbers import is_number
-from bayes_mice.tables.steps import is_logbook, periods_per_year, step_numbers
+from bayes_mice.tables.steps import calendar_years, is_logbook, periods_per_year, step_numbers
 from bayes_mice.tables.table import LABELS, SNAPSHOTS, SUMMED, TableOptions
 from bayes_mice.tables.vocabulary import ALL, fold, has_word, is_total, role_named
 from bayes_mice.wording import STEP_NAMES, counted, listed, quoted
-
-from .steps import calendar_years
 
 _MOST_TOLD = 50
 _ADDED = (*SUMMED, *SNAPSHOTS, "accounts")

@@ -6,7 +6,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayes_mice.tables.dates import ParsedTime, is_serial, on_day, parse_time, period_named, season
+from bayes_mice.tables.dates import (
+    SERIAL_ORIGIN,
+    ParsedTime,
+    is_serial,
+    on_day,
+    parse_time,
+    period_named,
+    season,
+)
 from bayes_mice.tables.grid import NO_RESULT, Cell, as_text
 from bayes_mice.tables.limits import FIRST_YEAR, LAST_YEAR, MAX_GAP_YEARS
 from bayes_mice.tables.log import Log
@@ -14,8 +22,6 @@ from bayes_mice.tables.numbers import is_missing, is_number, to_number
 from bayes_mice.tables.steps import periods_per_year, step_numbers, step_starts
 from bayes_mice.tables.table import SNAPSHOTS, SUMMED
 from bayes_mice.wording import STEP_NAMES, quoted
-
-from .dates import SERIAL_ORIGIN
 
 _PERIODS = {"quarter": 4, "month": 12, "day": 31}
 ParsedTimes = dict[Cell, ParsedTime | None]

@@ -21,7 +21,7 @@ from bayes_mice.model.observation import ObservationModel, observation_models, o
 from bayes_mice.model.options import processes
 from bayes_mice.model.priors import FAMILIES, POSITIVE, PriorFamily, pm
 from bayes_mice.model.process import Process, deviations
-from bayes_mice.model.trajectory import RecordRun
+from bayes_mice.model.record_run import RecordRun
 
 STOCKS = {"r": 0.4, "K": 1000, "q": 0.01, "process_sd": 0}
 

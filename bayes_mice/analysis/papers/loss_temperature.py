@@ -6,6 +6,7 @@ import xarray as xr
 from bayes_mice.advice.comparison import Comparison
 from bayes_mice.analysis.outcomes import MEDIAN, QUANTILES, climate_masks, not_applicable, quantiles
 from bayes_mice.datasets import described, result_dataset
+from bayes_mice.wording import year
 
 TITLE = "The temperature at each loss"
 
@@ -30,7 +31,7 @@ def loss_temperature(comparison: Comparison) -> xr.Dataset:
     for at, strategy in enumerate(comparison.scores):
         for c, climate in enumerate(climates):
             losses = [
-                f"{name} in {int(date + 1e-9)}, at {degrees:.1f} °C"
+                f"{name} in {year(date)}, at {degrees:.1f} °C"
                 for name, date, degrees in zip(
                     study.species, dates[at, c, :, MEDIAN], warmth[at, c, :, MEDIAN], strict=True
                 )

@@ -17,9 +17,9 @@ from bayes_mice.arrays import Array, Arrays, Bool, Float, PerFleet, PerSpecies
 from bayes_mice.model.algebra import barrier, total
 from bayes_mice.model.controls import Fishing
 from bayes_mice.model.process import Drivers
+from bayes_mice.model.record_run import LARGEST_REMOVAL
 from bayes_mice.model.structure import Model
 from bayes_mice.model.thermal import lagged
-from bayes_mice.model.trajectory import LARGEST_REMOVAL
 from bayes_mice.model.transition import SMALLEST_BIOMASS, Transition
 from bayes_mice.projection.reports import StepReport, true_logs
 from bayes_mice.study.monitoring import MonitoredSeries

@@ -16,15 +16,15 @@ from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.strategy_schema import BY_SPECIES, OptimizedSpec, ProcedureTerms
 from bayes_mice.wording import rounded
 
-from ..ascent import GradientAscent, Phase
-from ..family import Candidate
-from ..objective import Objective
-from ..quota_plans import Usual
-from ..quota_rules import PerQuota, QuotaRule
-from ..search import EXPLORE, FINALISTS, ROUNDING_LOSS, Rank, Search, boldest
-from ..written import SectionKeys, stated_keys
-from .building import build_procedure
-from .rules import AssessmentRule, IndexRule, Procedure
+from .ascent import GradientAscent, Phase
+from .family import Candidate
+from .objective import Objective
+from .procedures.building import build_procedure
+from .procedures.rules import AssessmentRule, IndexRule, Procedure
+from .quota_plans import Usual
+from .quota_rules import PerQuota, QuotaRule
+from .search import EXPLORE, FINALISTS, ROUNDING_LOSS, Rank, Search, boldest
+from .written import SectionKeys, stated_keys
 
 _REFINE = Phase(length=1.0, rate=(0.12, 0.004), temperature=(0.08, 0.01), focus=(0.2, 1.0))
 _NUDGE = Phase(length=0.8, rate=(0.05, 0.002), temperature=(0.02, 0.01), focus=(1.0, 1.0))
