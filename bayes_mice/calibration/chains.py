@@ -1,6 +1,6 @@
 """Chains of NUTS transitions, run side by side in threads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from bayes_mice.runtime import in_threads
 
-from .jumps import Basin, jump
 from .kernel import MOST_MOVES, ChainState, Move, Orbit, Target, Tuning
 
 # Short enough that progress shows and an interrupt is heard.
@@ -50,7 +49,6 @@ def run_chains(
     report: Callable[[int], None],
     acceptance: float | None,
     orbit: Orbit,
-    basins: Sequence[Basin],
 ) -> Stretch:
     """Advance every chain. With an `acceptance` rate to aim for, each tunes its step size as it goes."""
     rows: list[list[tuple[ChainState, Move]]] = [[] for _ in chains]
@@ -59,9 +57,7 @@ def run_chains(
         chain, made = chains[number], rows[number]
         end = min(len(made) + _TURN, draws)
         while len(made) < end:
-            for _ in range(2 * (len(basins) - 1)):
-                chain.point = jump(target, basins, chain.point, chain.random)
-            count = 1 if len(basins) > 1 else min(MOST_MOVES, end - len(made))
+            count = min(MOST_MOVES, end - len(made))
             tuning = _tuning(len(made) + np.arange(count), acceptance)
             made += target.moves(chain.point, chain.step_size, orbit, chain.random, tuning)
             chain.point, last = made[-1]

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_mice.arrays import Float
+from bayes_mice.arrays import Array, Float, Scalar
 
-from .kernel import ChainState, Target
 from .preconditioner import Positions, Preconditioner, refined
 
 _FEWEST_DRAWS = 40
@@ -18,48 +17,64 @@ def nearest(modes: Float[np.ndarray, "mode coordinate"], coordinates: Positions)
     return np.square(coordinates[..., None, :] - modes).sum(axis=-1).argmin(axis=-1)
 
 
-class Basin(NamedTuple):
-    """A normal approximation about one mode, with its inverse map and the log of its volume."""
-
-    shape: Preconditioner
-    inverse: Float[np.ndarray, "leading leading"]
-    log_volume: float
-
-    def standardised(self, coordinates: np.ndarray) -> np.ndarray:
-        size, moved = len(self.inverse), coordinates - self.shape.centre
-        return np.concatenate([self.inverse @ moved[:size], moved[size:] / self.shape.scale])
-
-
-def basin(shape: Preconditioner) -> Basin:
-    log_volume = np.linalg.slogdet(shape.dense)[1] + np.log(shape.scale).sum()
-    return Basin(shape, np.linalg.inv(shape.dense), float(log_volume))
-
-
-def learn_basins(
+def learn_shapes(
     modes: Float[np.ndarray, "mode coordinate"],
     whitening: Preconditioner,
     positions: Positions,
     gradients: Positions,
-) -> list[Basin]:
-    """From whitened draws and their gradients (draw, coordinate). A mode with few keeps the common shape."""
+) -> list[Preconditioner]:
+    """Each mode's own preconditioner, from whitened draws and their gradients (draw, coordinate).
+
+    A mode with few draws keeps the common shape.
+    """
     owner = nearest(modes, whitening.unwhiten(positions))
     return [
-        basin(
-            refined(whitening, positions[own], gradients[own])
-            if (own := owner == number).sum() >= _FEWEST_DRAWS
-            else whitening._replace(centre=mode)
-        )
+        refined(whitening, positions[own], gradients[own])
+        if (own := owner == number).sum() >= _FEWEST_DRAWS
+        else whitening._replace(centre=mode)
         for number, mode in enumerate(modes)
     ]
 
 
-def jump(
-    target: Target, basins: Sequence[Basin], point: ChainState, random: np.random.Generator
-) -> ChainState:
-    """Propose the like place in another basin. The pair is drawn blind, so the way back is as likely."""
-    source, goal = (basins[at] for at in random.choice(len(basins), 2, replace=False))
-    whitening = target.preconditioner
-    there = goal.shape.unwhiten(source.standardised(whitening.unwhiten(point.position)))
-    proposal = target.at(whitening.whiten(there))
-    gain = point.potential - proposal.potential + goal.log_volume - source.log_volume
-    return proposal if -random.exponential() < gain else point
+class Basin(NamedTuple):
+    """One mode, taken as normal: maps from standard normals to whitened positions, and back."""
+
+    shape: Preconditioner
+    inverse: Preconditioner
+    log_volume: Scalar
+
+
+def basins_of(shapes: Sequence[Preconditioner], whitening: Preconditioner) -> list[Basin]:
+    """For chains that move in the whitened positions of `whitening`."""
+    maps = [shape.followed_by(whitening.inverse()) for shape in shapes]
+    return [
+        Basin(one, one.inverse(), np.linalg.slogdet(one.dense)[1] + np.log(one.scale).sum()) for one in maps
+    ]
+
+
+def attempts_per_move(basins: int) -> int:
+    """Only one pair in so many starts from the chain's own basin, so more basins need more attempts."""
+    return 2 * max(basins - 1, 0)
+
+
+def draw_attempts(
+    random: np.random.Generator, basins: int, moves: int
+) -> Float[np.ndarray, "move attempt 3"]:
+    """The number of each attempt's source and goal, and an exponential `slack`.
+
+    The pair is drawn blind, so the way back is as likely.
+    """
+    if basins < 2:
+        return np.zeros((moves, 0, 3))
+    size = moves, attempts_per_move(basins)
+    source = random.integers(basins, size=size)
+    goal = (source + random.integers(1, basins, size)) % basins
+    return np.stack([source, goal, random.exponential(size=size)], axis=-1)
+
+
+def proposal(
+    position: Array, potential: Scalar, source: Basin, goal: Basin, slack: Scalar
+) -> tuple[Positions, Scalar]:
+    """The like place in the other basin, and the potential below which it is accepted. In NumPy or in JAX."""
+    there = goal.shape.unwhiten(source.inverse.unwhiten(position))
+    return there, potential + goal.log_volume - source.log_volume + slack

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -13,8 +15,9 @@ from bayes_mice.arrays import Array, Float, Int, Scalar, Vector
 from bayes_mice.compilation import compiled
 
 from .density import potential
+from .jumps import Basin, attempts_per_move, basins_of, draw_attempts, proposal
 from .padding import padding_of
-from .preconditioner import Positions, Preconditioner
+from .preconditioner import Positions, Preconditioner, identity_preconditioner
 from .problem import Problem
 from .reparam import StateReparam
 from .replay import learn_reparam
@@ -23,8 +26,10 @@ DEEPEST_TREE = 10
 MOST_HALVINGS = 6
 MOST_MOVES = 13
 # What is packed starts with so many single numbers, and then the gains.
-_NUMBERS = 7
+_NUMBERS = 8
 _HEAD = _NUMBERS + MOST_MOVES
+_BASIN_ROOM = 4
+_NO_ATTEMPTS = np.zeros((1, 0, 3))
 _UNREACHABLE = 1e200
 _DIVERGENCE = 1000.0
 
@@ -35,6 +40,14 @@ class ChainState(NamedTuple):
     position: Vector
     potential: float
     gradient: Vector
+
+
+class _Point(NamedTuple):
+    """A `ChainState` inside compiled code."""
+
+    position: Array
+    potential: Scalar
+    gradient: Array
 
 
 class Move(NamedTuple):
@@ -72,84 +85,133 @@ def _kinetic(_: Array, momentum: Array) -> Array:
     return momentum @ momentum / 2
 
 
+def _parts(packed: Array, basins: int) -> tuple[Array, Array, Array, Array]:
+    """The single numbers, the gains, the attempts to jump (move, attempt, 3), and the vectors by row."""
+    end = _HEAD + MOST_MOVES * attempts_per_move(basins) * 3
+    attempts = packed[_HEAD:end].reshape(MOST_MOVES, -1, 3)
+    return packed[:_NUMBERS], packed[_NUMBERS:_HEAD], attempts, packed[end:].reshape(2 + MOST_MOVES, -1)
+
+
 @partial(compiled, work="one draw")
 def _transitions(
     problem: Problem,
     reparam: StateReparam | None,
     preconditioner: Preconditioner,
+    basins: Basin,
     packed: Float[Array, "entry"],
     keys: Int[jax.Array, "move 4"],
 ) -> Float[Array, "move field"]:
     """Some transitions of a chain. Each row is a `Move`, and then the position and the gradient.
 
-    A call costs as much as several gradients, and so does each array that goes in or out.
+    A call costs as much as ten gradients, and more for each array that goes in or out. So the jumps before
+    each transition are made here too. Each is a step of length 0, as in `Target.at`.
     """
     # Code from the cache is never traced, and then NumPyro is not imported.
     from numpyro.infer.hmc_util import IntegratorState, build_tree
 
     from .integrator import Carried, adaptive_leapfrog
 
-    level, step_size, depth, whole, halvings, count, acceptance = packed[:_NUMBERS]
-    tuning = Tuning(packed[_NUMBERS:_HEAD], acceptance)
-    vectors = packed[_HEAD:].reshape(2 + MOST_MOVES, -1)
-    update = adaptive_leapfrog(
-        lambda whitened: potential(problem, reparam, preconditioner.unwhiten(whitened)), halvings.astype(int)
-    )
+    numbers, gains, attempts, vectors = _parts(packed, len(jax.tree.leaves(basins)[0]))
+    level, step_size, depth, whole, halvings, count, jumps, acceptance = numbers
+    tuning, turns = Tuning(gains, acceptance), jumps.astype(int) + 1
 
-    def transition(move: Array, carry: tuple) -> tuple:
-        position, level, gradient, step_size, rows = carry
-        start = Carried(level, gradient, jnp.zeros((), int), jnp.array(False))
+    def jump_from(point: _Point, attempt: Array) -> tuple[_Point, Scalar]:
+        source, goal = (jax.tree.map(itemgetter(number), basins) for number in attempt[:2].astype(int))
+        there, ceiling = proposal(point.position, point.potential, source, goal, attempt[2])
+        return _Point(there, _UNREACHABLE, jnp.zeros(there.size)), jnp.minimum(ceiling, _UNREACHABLE)
+
+    def turn(number: Array, carry: tuple) -> tuple:
+        (point, step_size, rows), (move, attempt) = carry, divmod(number, turns)
+        jumping = attempt < jumps
+        start, ceiling = jax.lax.cond(
+            jumping, lambda: jump_from(point, attempts[move, attempt]), lambda: (point, jnp.inf)
+        )
+        update = adaptive_leapfrog(
+            lambda whitened: potential(problem, reparam, preconditioner.unwhiten(whitened)),
+            jnp.where(jumping, 0, halvings.astype(int)),
+        )
+        carried = Carried(start.potential, start.gradient, jnp.zeros((), int), jnp.array(False))
         tree = build_tree(
             update,
             _kinetic,
-            IntegratorState(position, vectors[2 + move], level, start),
+            IntegratorState(start.position, vectors[2 + move], start.potential, carried),
             # Our integrator has a unit mass, so only the test for a U-turn reads this. NaN never passes it.
-            jnp.full(position.size, jnp.where(whole > 0, jnp.nan, 1.0)),
-            step_size,
+            jnp.full(start.position.size, jnp.where(whole > 0, jnp.nan, 1.0)),
+            jnp.where(jumping, 0.0, step_size),
             jax.random.wrap_key_data(keys[move], impl="rbg"),
             _DIVERGENCE,
-            (depth.astype(int), DEEPEST_TREE),
+            (jnp.where(jumping, 1, depth.astype(int)), DEEPEST_TREE),
         )
         left, right = tree.z_left_grad, tree.z_right_grad
-        rate, gradient = tree.sum_accept_probs / tree.num_proposals, tree.z_proposal_grad.gradient
+        end = _Point(tree.z_proposal, tree.z_proposal_pe, tree.z_proposal_grad.gradient)
+        rate = tree.sum_accept_probs / tree.num_proposals
         made = {
             "acceptance_rate": rate,
             "diverging": jnp.where(halvings > 0, left.failed | right.failed, tree.diverging),
             "n_steps": left.work + right.work,
             "tree_depth": tree.depth,
             "energy": tree.z_proposal_energy,
-            "lp": -tree.z_proposal_pe,
+            "lp": -end.potential,
             "step_size": step_size,
         }
         row = jnp.concatenate(
-            [jnp.array([made[name] for name in Move._fields], float), tree.z_proposal, gradient]
+            [jnp.array([made[name] for name in Move._fields], float), end.position, end.gradient]
         )
-        later = tuning.step_after(move, step_size, rate)
-        return tree.z_proposal, tree.z_proposal_pe, gradient, later, rows.at[move].set(row)
+        return (
+            jax.tree.map(partial(jnp.where, ~jumping | (end.potential < ceiling)), end, point),
+            jnp.where(jumping, step_size, tuning.step_after(move, step_size, rate)),
+            # The transition comes last, and writes over the rows of its jumps.
+            rows.at[move].set(row),
+        )
 
     rows = jnp.zeros((MOST_MOVES, len(Move._fields) + vectors[:2].size))
-    first = vectors[0], level, vectors[1], step_size, rows
-    return jax.lax.fori_loop(0, count.astype(int), transition, first)[-1]
+    first = _Point(vectors[0], level, vectors[1]), step_size, rows
+    return jax.lax.fori_loop(0, count.astype(int) * turns, turn, first)[-1]
+
+
+@lru_cache(maxsize=8)
+def _no_basins(size: int, leading: int) -> Basin:
+    nothing = identity_preconditioner(size, leading)
+    return _stacked([Basin(nothing, nothing, 0.0)])
+
+
+def _stacked(basins: Sequence[Basin]) -> Basin:
+    """On a first axis, with the last repeated to fill their room, so that a few modes compile nothing."""
+    filled = [*basins, *[basins[-1]] * (-len(basins) % _BASIN_ROOM)]
+    return jax.device_put(jax.tree.map(lambda *parts: np.stack(parts), *filled))
 
 
 class Target:
-    """A preconditioned posterior, with its arrays on the device."""
+    """A preconditioned posterior, with its arrays on the device. shapes: of the modes to jump between."""
 
     has_whole_orbits = True
 
     def __init__(
-        self, problem: Problem, reparam: StateReparam | None, preconditioner: Preconditioner
+        self,
+        problem: Problem,
+        reparam: StateReparam | None,
+        preconditioner: Preconditioner,
+        shapes: Sequence[Preconditioner] = (),
     ) -> None:
         self.problem, self.reparam, self.preconditioner = problem, reparam, preconditioner
         self._padding = padding = padding_of(problem)
-        self._transitions = _transitions.bound(
-            padding.on_device, padding.reparam(reparam), padding.preconditioner(preconditioner)
-        )
+        padded = padding.preconditioner(preconditioner)
+        basins = [
+            Basin(padding.preconditioner(one.shape), padding.preconditioner(one.inverse), one.log_volume)
+            for one in basins_of(shapes, preconditioner)
+        ]
+        stacked = _stacked(basins) if basins else _no_basins(padding.size, len(padded.dense))
+        self._shapes, self._room = shapes, len(stacked.shape.centre)
+        self._transitions = _transitions.bound(padding.on_device, padding.reparam(reparam), padded, stacked)
 
     def preconditioned(self, preconditioner: Preconditioner, draws: Positions | None) -> Target:
         """The same posterior in other coordinates. With `draws` of it, the states' are learnt anew too."""
         reparam = self.reparam if draws is None else learn_reparam(self.problem, self.reparam, draws)
-        return Target(self.problem, reparam, preconditioner)
+        return Target(self.problem, reparam, preconditioner, self._shapes)
+
+    def linked(self, shapes: Sequence[Preconditioner]) -> Target:
+        """The same, with jumps between modes of these shapes."""
+        return Target(self.problem, self.reparam, self.preconditioner, shapes)
 
     def _run(
         self,
@@ -158,15 +220,18 @@ class Target:
         tuning: Tuning,
         momenta: np.ndarray,
         keys: np.ndarray,
+        attempts: np.ndarray = _NO_ATTEMPTS,
     ) -> list[tuple[ChainState, Move]]:
         """A transition for each momentum.
 
         steps: their size, their `Orbit`, and the most halvings.
         """
-        count, places, size = len(momenta), self._padding.places, self._padding.size
-        packed = np.zeros(_HEAD + (2 + MOST_MOVES) * size)
-        packed[: _NUMBERS + count] = point.potential, *steps, count, tuning.acceptance, *tuning.gains
-        packed[_HEAD:].reshape(-1, size)[: 2 + count, places] = point.position, point.gradient, *momenta
+        count, jumps, places, size = len(momenta), attempts.shape[1], self._padding.places, self._padding.size
+        packed = np.zeros(_HEAD + MOST_MOVES * attempts_per_move(self._room) * 3 + (2 + MOST_MOVES) * size)
+        numbers, gains, tried, given = map(np.asarray, _parts(packed, self._room))
+        numbers[:] = point.potential, *steps, count, jumps, tuning.acceptance
+        gains[:count], tried[:count, :jumps] = tuning.gains, attempts
+        given[: 2 + count, places] = point.position, point.gradient, *momenta
         rows = np.asarray(self._transitions(packed, keys))[:count]
         moves = [Move(*row) for row in rows[:, : len(Move._fields)].tolist()]
         vectors = rows[:, len(Move._fields) :].reshape(count, 2, size)[..., places]
@@ -191,7 +256,7 @@ class Target:
     def moves(
         self, point: ChainState, step_size: float, orbit: Orbit, random: np.random.Generator, tuning: Tuning
     ) -> list[tuple[ChainState, Move]]:
-        """A NUTS transition for each gain, `MOST_MOVES` at most.
+        """A NUTS transition for each gain, `MOST_MOVES` at most, each after any jumps.
 
         A step that errs is taken again in pieces, except while tuning: it would then nearly always be
         accepted, and tell nothing.
@@ -204,4 +269,5 @@ class Target:
             key[:] = random.integers(2**32, size=4, dtype=np.uint32)
             random.standard_normal(out=momentum)
         halvings = 0 if tuning.gains.any() else MOST_HALVINGS
-        return self._run(point, (step_size, *orbit, halvings), tuning, momenta, keys)
+        attempts = draw_attempts(random, len(self._shapes), len(momenta))
+        return self._run(point, (step_size, *orbit, halvings), tuning, momenta, keys, attempts)

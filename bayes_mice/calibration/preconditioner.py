@@ -29,6 +29,16 @@ class Preconditioner(NamedTuple):
         parts = [whitened[..., :size] @ self.dense.T, whitened[..., size:] * self.scale]
         return self.centre + whitened.__array_namespace__().concat(parts, axis=-1)
 
+    def inverse(self) -> "Preconditioner":
+        """One whose `unwhiten` is this one's `whiten`."""
+        return Preconditioner(
+            self.whiten(np.zeros(self.centre.size)), np.linalg.inv(self.dense), 1 / self.scale
+        )
+
+    def followed_by(self, other: "Preconditioner") -> "Preconditioner":
+        """One whose `unwhiten` is this one's and then the other's."""
+        return Preconditioner(other.unwhiten(self.centre), other.dense @ self.dense, other.scale * self.scale)
+
 
 def identity_preconditioner(size: int, dense_size: int) -> Preconditioner:
     """One that changes nothing."""

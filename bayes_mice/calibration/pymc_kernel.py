@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import copy
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
 from pymc.blocking import DictToArrayBijection, RaveledVars
 from pymc.step_methods.hmc.quadpotential import QuadPotential
 
+from .jumps import Basin, basins_of, draw_attempts, proposal
 from .kernel import ChainState, Move, Orbit, Tuning
 from .preconditioner import Preconditioner
 from .reparam import StateReparam
@@ -52,6 +54,8 @@ class PymcTarget:
     """
 
     has_whole_orbits = False
+    _mode_shapes: Sequence[Preconditioner] = ()
+    _basins: Sequence[Basin] = ()
 
     def __init__(
         self,
@@ -82,6 +86,12 @@ class PymcTarget:
         other = copy.copy(self)
         other.preconditioner = preconditioner
         self._mass.use(preconditioner)
+        return other.linked(self._mode_shapes)
+
+    def linked(self, shapes: Sequence[Preconditioner]) -> PymcTarget:
+        """The same, with jumps between modes of these shapes."""
+        other = copy.copy(self)
+        other._mode_shapes, other._basins = shapes, basins_of(shapes, self.preconditioner)
         return other
 
     def _point(self, position: np.ndarray, log_density: np.ndarray, gradient: np.ndarray) -> ChainState:
@@ -101,9 +111,14 @@ class PymcTarget:
     def moves(
         self, point: ChainState, step_size: float, orbit: Orbit, random: np.random.Generator, tuning: Tuning
     ) -> list[tuple[ChainState, Move]]:
-        """A NUTS transition for each gain. PyMC's integrator halves no step."""
+        """A NUTS transition for each gain, after any jumps. PyMC's integrator halves no step."""
         made = []
-        for at in range(len(tuning.gains)):
+        for at, attempts in enumerate(draw_attempts(random, len(self._basins), len(tuning.gains))):
+            for source, goal, slack in attempts:
+                pair = self._basins[int(source)], self._basins[int(goal)]
+                there, ceiling = proposal(point.position, point.potential, *pair, slack)
+                landed = self.at(there)
+                point = landed if landed.potential < ceiling else point
             point, move = self._move(point, step_size, orbit.depth, random)
             made.append((point, move))
             step_size = float(tuning.step_after(at, step_size, move.acceptance_rate))

@@ -1,6 +1,6 @@
 """The sampling plan: find the modes, precondition, then draw until converged or out of budget."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from bayes_mice.progress import Progress
 
 from .chains import Chain, Stretch, run_chains
 from .convergence import LARGEST_DIVERGENT_SHARE, Verdict
-from .jumps import Basin, learn_basins, nearest
+from .jumps import learn_shapes, nearest
 from .kernel import DEEPEST_TREE, ChainState, Orbit, Target
 from .modes import NEGLIGIBLE, find_modes
 from .preconditioner import Preconditioner, refined
@@ -57,8 +57,6 @@ Judge = Callable[[StateReparam | None, np.ndarray, np.ndarray], Verdict]
 class Run:
     """The chains of one fit, and the work that they have cost."""
 
-    basins: Sequence[Basin] = ()
-
     def __init__(self, problem: Problem, plan: Plan, seed: int, progress: Progress) -> None:
         self.progress, self.gradients = progress, 0
         self.notes: list[Finding] = []
@@ -93,7 +91,6 @@ class Run:
             lambda done: self.progress(label, done, draws),
             acceptance,
             orbit,
-            self.basins,
         )
         self.gradients += int(stretch.field("n_steps").sum())
         if acceptance is not None:
@@ -113,7 +110,7 @@ class Run:
                 chain.point = point if np.isfinite(point.potential) else chain.point
         stretch = self.advance("Weighing the modes", draws, 0.9)
         settled = (np.concatenate(part[:, draws // 10 :]) for part in stretch[:2])
-        self.basins = learn_basins(self.modes, whitening, *settled)
+        self.target = self.target.linked(learn_shapes(self.modes, whitening, *settled))
 
     def rescue(self, stretch: Stretch) -> np.ndarray:
         """Restart chains that lag far below the others, or mostly diverge.

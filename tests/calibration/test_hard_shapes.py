@@ -1,7 +1,5 @@
 """Funnels and several modes, against posteriors whose answers are known. All data here are simulated."""
 
-from types import SimpleNamespace
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,10 +9,11 @@ from scipy import stats
 from studies_for_tests import CASES, small_stock
 
 import bayes_mice as bm
+from bayes_mice.calibration import kernel
 from bayes_mice.calibration.integrator import Carried, adaptive_leapfrog
-from bayes_mice.calibration.jumps import basin, jump
-from bayes_mice.calibration.kernel import ChainState, Orbit
-from bayes_mice.calibration.preconditioner import Preconditioner, identity_preconditioner
+from bayes_mice.calibration.jumps import basins_of, draw_attempts, proposal
+from bayes_mice.calibration.kernel import Orbit, Tuning
+from bayes_mice.calibration.preconditioner import Preconditioner
 from bayes_mice.calibration.problem import build_problem
 from bayes_mice.calibration.sampler import QUICK, Run
 from bayes_mice.progress import silent
@@ -63,20 +62,26 @@ def test_halving_moves_in_the_neck_where_the_plain_leapfrog_cannot(in_the_funnel
 def test_jumps_weigh_two_modes_rightly_though_their_shapes_are_learnt_badly():
     centres, widths, weights = np.array([-10.0, 10.0]), np.array([0.2, 1.0]), np.array([0.7, 0.3])
 
-    def at(position):
-        terms = np.log(weights / widths) - (position - centres) ** 2 / (2 * widths**2)
-        return ChainState(position, -np.logaddexp(*terms), position)
+    whitening = Preconditioner(np.array([3.0]), np.array([[2.0]]), np.zeros(0))
 
-    target = SimpleNamespace(at=at, preconditioner=identity_preconditioner(1, 1))
-    basins = [
-        basin(Preconditioner(np.array([centre]), np.array([[width]]), np.zeros(0)))
+    def potential(position):
+        terms = np.log(weights / widths) - (whitening.unwhiten(position) - centres) ** 2 / (2 * widths**2)
+        return -np.logaddexp(*terms)
+
+    shapes = [
+        Preconditioner(np.array([centre]), np.array([[width]]), np.zeros(0))
         for centre, width in ((-10.1, 0.3), (10.0, 0.8))
     ]
-    random, visits = np.random.default_rng(0), [1]
-    for _ in range(6000):
+    basins, random, visits = basins_of(shapes, whitening), np.random.default_rng(0), [1]
+    for attempts in draw_attempts(random, 2, 6000):
         # An exact draw within the mode stands in for NUTS.
-        point = at(random.normal(centres[visits[-1]], widths[visits[-1]], 1))
-        visits.append(int(jump(target, basins, point, random).position[0] > 0))
+        position = whitening.whiten(random.normal(centres[visits[-1]], widths[visits[-1]], 1))
+        for source, goal, slack in attempts:
+            there, ceiling = proposal(
+                position, potential(position), basins[int(source)], basins[int(goal)], slack
+            )
+            position = there if potential(there) < ceiling else position
+        visits.append(int(whitening.unwhiten(position)[0] > 0))
     assert np.mean(visits) == pytest.approx(weights[1], abs=stats.norm.isf(1e-4) * 0.01)
 
 
@@ -103,3 +108,28 @@ def test_whole_orbits_have_their_full_length_and_draw_the_same_posterior():
     mean, sd = usual.positions.mean(axis=(0, 1)), usual.positions.std(axis=(0, 1))
     np.testing.assert_allclose((whole.positions.mean(axis=(0, 1)) - mean) / sd, 0, atol=0.2)
     np.testing.assert_allclose(whole.positions.std(axis=(0, 1)), sd, rtol=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [2, 4])
+def test_jumps_in_compiled_code_land_where_they_would_one_by_one(count, monkeypatch):
+    run, random = Run(build_problem(small_stock()), QUICK, 1, silent), np.random.default_rng(0)
+    common, point = run.target.preconditioner, run.chains[0].point
+    size = point.position.size
+    near = (random.normal(0, 0.03, (size + 1, size)) for _ in range(count))
+    shapes = [
+        Preconditioner(5 * one[0], np.eye(size) + one[1:], np.zeros(0)).followed_by(common) for one in near
+    ]
+    basins, attempts = basins_of(shapes, common), draw_attempts(random, count, 13)
+    monkeypatch.setattr(kernel, "draw_attempts", lambda *_: attempts)
+    # The transitions are too short to move the chain.
+    made = run.target.linked(shapes).moves(point, 1e-8, Orbit(1), random, Tuning(np.zeros(13), 0.0))
+    accepted = []
+    for tried, (found, _) in zip(attempts, made, strict=True):
+        for source, goal, slack in tried:
+            there, ceiling = proposal(*point[:2], basins[int(source)], basins[int(goal)], slack)
+            landed = run.target.at(there)
+            accepted.append(landed.potential < ceiling)
+            point = landed if accepted[-1] else point
+        np.testing.assert_allclose(np.hstack(found), np.hstack(point), rtol=1e-4, atol=1e-4)
+    assert 0.1 < np.mean(accepted) < 0.9
