@@ -11,7 +11,7 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class Timed(NamedTuple):
 
     seconds: float
     msy: dict[str, float]
-    detail: dict[str, float]
+    detail: Mapping[str, object]
 
 
 def reference_data(name: str) -> Path:
@@ -80,7 +80,7 @@ def batch(seed: int) -> Timed:
         table = reference_data("stocks/surveyed.csv")
         seconds = _command(Path(scratch), "batch", table, "--seed", seed, "--out", "out")
         stocks = pd.read_csv(Path(scratch, "out", "stocks.csv"), index_col="stock")
-    return Timed(seconds, stocks.MSY_q50.to_dict(), {"converged": int(stocks.converged.sum())})
+    return Timed(seconds, stocks.MSY_q50.to_dict(), {"not_converged": [*stocks.index[~stocks.converged]]})
 
 
 def one_by_one(seed: int) -> Timed:
