@@ -91,6 +91,7 @@ class Fit(DrawTree, HasFindings):
 
     @property
     def converged(self) -> bool | None:
+        """The verdict as true or false; None where nothing was sampled."""
         return None if self.verdict is None else self.verdict.converged
 
     @property

@@ -1,7 +1,8 @@
 """A long table of many stocks, parted so that a fault in one stock's rows is that stock's alone."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+import unicodedata
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -107,11 +108,28 @@ def _by_stock(
     return _ByStock(grid, places, rows, log)
 
 
+def _split_records(rows: Mapping[str, Sequence[Row]], year: int) -> Iterator[list[str]]:
+    """Names that differ in punctuation or letter width alone and share no year: perhaps one stock's."""
+    alike: dict[str, list[str]] = {}
+    for stock in rows:
+        letters = filter(str.isalnum, unicodedata.normalize("NFKC", name_key(stock)))
+        alike.setdefault("".join(letters), []).append(stock)
+    for names in alike.values():
+        years = [{as_text(row.at(year)) for row in rows[name]} for name in names]
+        if len(names) > 1 and len(set().union(*years)) == sum(map(len, years)):
+            yield names
+
+
 def read_stocks(source: FrameOrPath, options: TableOptions) -> StockTable:
     """Part a table of `COLUMNS` by stock. Only a fault of the table as a whole is raised."""
     grid, places, rows, log = _by_stock(source, "stocks", COLUMNS, (), options)
     if not rows:
         raise log.refusal("it has no rows below its header")
+    for names in _split_records(rows, places["year"]):
+        alike = listed(map(quoted, names))
+        log.note(
+            f"{alike} are taken as different stocks; if they are one, spell them alike", "unmatched-name"
+        )
     grids = {stock: replace(grid, rows=rows[stock]) for stock in sorted(rows)}
     return StockTable(log.source, grids, places, tuple(dict.fromkeys(log.findings)))
 
