@@ -46,7 +46,10 @@ class Basin(NamedTuple):
 
 def basins_of(shapes: Sequence[Preconditioner], whitening: Preconditioner) -> list[Basin]:
     """For chains that move in the whitened positions of `whitening`."""
-    maps = [shape.followed_by(whitening.inverse()) for shape in shapes]
+    if not shapes:
+        return []
+    whiten = whitening.inverse()
+    maps = [shape.followed_by(whiten) for shape in shapes]
     return [
         Basin(one, one.inverse(), np.linalg.slogdet(one.dense)[1] + np.log(one.scale).sum()) for one in maps
     ]
@@ -54,7 +57,7 @@ def basins_of(shapes: Sequence[Preconditioner], whitening: Preconditioner) -> li
 
 def attempts_per_move(basins: int) -> int:
     """Only one pair in so many starts from the chain's own basin, so more basins need more attempts."""
-    return 2 * max(basins - 1, 0)
+    return 2 * (basins - 1)
 
 
 def draw_attempts(
