@@ -1,8 +1,7 @@
 """A long table of many stocks, parted so that a fault in one stock's rows is that stock's alone."""
 
 import os
-import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -15,7 +14,7 @@ from bayes_mice.model.priors import FAMILIES
 from bayes_mice.tables.grid import Grid, Row, as_text
 from bayes_mice.tables.header import SEARCHED_ROWS
 from bayes_mice.tables.log import Log
-from bayes_mice.tables.names import name_key
+from bayes_mice.tables.names import name_key, split_names
 from bayes_mice.tables.numbers import Numbers, is_missing, to_number
 from bayes_mice.tables.reading import read_grid
 from bayes_mice.tables.sources import file_grid, memory_grid
@@ -108,28 +107,13 @@ def _by_stock(
     return _ByStock(grid, places, rows, log)
 
 
-def _split_records(rows: Mapping[str, Sequence[Row]], year: int) -> Iterator[list[str]]:
-    """Names that differ in punctuation or letter width alone and share no year: perhaps one stock's."""
-    alike: dict[str, list[str]] = {}
-    for stock in rows:
-        letters = filter(str.isalnum, unicodedata.normalize("NFKC", name_key(stock)))
-        alike.setdefault("".join(letters), []).append(stock)
-    for names in alike.values():
-        years = [{as_text(row.at(year)) for row in rows[name]} for name in names]
-        if len(names) > 1 and len(set().union(*years)) == sum(map(len, years)):
-            yield names
-
-
 def read_stocks(source: FrameOrPath, options: TableOptions) -> StockTable:
     """Part a table of `COLUMNS` by stock. Only a fault of the table as a whole is raised."""
     grid, places, rows, log = _by_stock(source, "stocks", COLUMNS, (), options)
     if not rows:
         raise log.refusal("it has no rows below its header")
-    for names in _split_records(rows, places["year"]):
-        alike = listed(map(quoted, names))
-        log.note(
-            f"{alike} are taken as different stocks; if they are one, spell them alike", "unmatched-name"
-        )
+    for text in split_names(rows, lambda stock: {as_text(row.at(places["year"])) for row in rows[stock]}):
+        log.note(text, "unmatched-name")
     grids = {stock: replace(grid, rows=rows[stock]) for stock in sorted(rows)}
     return StockTable(log.source, grids, places, tuple(dict.fromkeys(log.findings)))
 

@@ -30,6 +30,21 @@ def monthly(kind, months):
     )
 
 
+@pytest.mark.parametrize(
+    ("rows", "told"),
+    [
+        ("2003,Cod,trawl,1\n2003,hake.,nets,2", ["'hake' and 'hake.'"]),
+        ("2003,Cod,trawl.,1\n2003,hake,trawl,2", ["'trawl' and 'trawl.'"]),
+        ("2002,Cod,trawl.,1", []),
+        ("2003,Cod,trawl 2,1", []),
+    ],
+)
+def test_a_series_that_a_slip_of_spelling_splits_is_warned_of(record, rows, told):
+    found = [one.text for one in record(catch=CATCH + rows).findings if one.code == "unmatched-name"]
+    assert len(found) == len(told)
+    assert all(said(found, names, "kept apart") for names in told)
+
+
 def test_every_variable_is_there_whatever_the_tables(record):
     data = record(index="year,cpue\n2001,1\n2002,2", steps_per_year=1).data
     assert dict(data.sizes) == {"time": 2, "species": 1, "fleet": 0, "series": 1, "temperature_time": 0}
