@@ -262,20 +262,20 @@ class Compiled(Generic[Result]):
             return _Program(executable, known[1])
 
         lowered, result = self._lower(tree, constants, kinds)
-        code, vouched = lowered.as_text(), shortcut if shortcut and _source_is_running() else None
+        code, shortcut = lowered.as_text(), shortcut if shortcut and _source_is_running() else None
         # Newer JAX keeps array constants beside the code. Only a shortcut can vouch for their values.
         hides_constants = "jax.const" in code
         # A callback is an address in this process.
-        if "callback" in code or (hides_constants and not vouched):
+        if "callback" in code or (hides_constants and not shortcut):
             return _Program(self._compile(lowered), result)
         content = _hash(_machine(), self._work, code, kinds, shortcut if hides_constants else None)
         key = f"{self._function.__name__.strip('_<>')}-{content}"
         if not (executable := _load(cache, key)):
             executable = self._compile(lowered)
             _store(cache, key, executable)
-        if vouched:
+        if shortcut:
             with contextlib.suppress(pickle.PickleError):
-                cache.write(vouched, (key, result))
+                cache.write(shortcut, (key, result))
         return _Program(executable, result)
 
     def _shortcut(self, tree: Any, constants: tuple, kinds: Sequence[_Kind]) -> str | None:

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayes_mice.arrays import Array, Float, Int, Scalar, Vector
+from bayes_mice.arrays import Array, Float, Int, Scalar
 from bayes_mice.compilation import compiled
 
 from .density import potential
@@ -37,17 +37,9 @@ _DIVERGENCE = 1000.0
 class ChainState(NamedTuple):
     """A whitened position, with the potential and its gradient there."""
 
-    position: Vector
-    potential: float
-    gradient: Vector
-
-
-class _Point(NamedTuple):
-    """A `ChainState` inside compiled code."""
-
-    position: Array
+    position: Float[Array, "coordinate"]
     potential: Scalar
-    gradient: Array
+    gradient: Float[Array, "coordinate"]
 
 
 class Move(NamedTuple):
@@ -85,9 +77,13 @@ def _kinetic(_: Array, momentum: Array) -> Array:
     return momentum @ momentum / 2
 
 
+def _vectors_start(basins: int) -> int:
+    return _HEAD + MOST_MOVES * attempts_per_move(basins) * 3
+
+
 def _parts(packed: Array, basins: int) -> tuple[Array, Array, Array, Array]:
     """The single numbers, the gains, the attempts to jump (move, attempt, 3), and the vectors by row."""
-    end = _HEAD + MOST_MOVES * attempts_per_move(basins) * 3
+    end = _vectors_start(basins)
     attempts = packed[_HEAD:end].reshape(MOST_MOVES, -1, 3)
     return packed[:_NUMBERS], packed[_NUMBERS:_HEAD], attempts, packed[end:].reshape(2 + MOST_MOVES, -1)
 
@@ -115,10 +111,10 @@ def _transitions(
     level, step_size, depth, whole, halvings, count, jumps, acceptance = numbers
     tuning, turns = Tuning(gains, acceptance), jumps.astype(int) + 1
 
-    def jump_from(point: _Point, attempt: Array) -> tuple[_Point, Scalar]:
+    def jump_from(point: ChainState, attempt: Array) -> tuple[ChainState, Scalar]:
         source, goal = (jax.tree.map(itemgetter(number), basins) for number in attempt[:2].astype(int))
         there, ceiling = proposal(point.position, point.potential, source, goal, attempt[2])
-        return _Point(there, _UNREACHABLE, jnp.zeros(there.size)), jnp.minimum(ceiling, _UNREACHABLE)
+        return ChainState(there, _UNREACHABLE, jnp.zeros(there.size)), jnp.minimum(ceiling, _UNREACHABLE)
 
     def turn(number: Array, carry: tuple) -> tuple:
         (point, step_size, rows), (move, attempt) = carry, divmod(number, turns)
@@ -143,7 +139,7 @@ def _transitions(
             (jnp.where(jumping, 1, depth.astype(int)), DEEPEST_TREE),
         )
         left, right = tree.z_left_grad, tree.z_right_grad
-        end = _Point(tree.z_proposal, tree.z_proposal_pe, tree.z_proposal_grad.gradient)
+        end = ChainState(tree.z_proposal, tree.z_proposal_pe, tree.z_proposal_grad.gradient)
         rate = tree.sum_accept_probs / tree.num_proposals
         made = {
             "acceptance_rate": rate,
@@ -165,7 +161,7 @@ def _transitions(
         )
 
     rows = jnp.zeros((MOST_MOVES, len(Move._fields) + vectors[:2].size))
-    first = _Point(vectors[0], level, vectors[1]), step_size, rows
+    first = ChainState(vectors[0], level, vectors[1]), step_size, rows
     return jax.lax.fori_loop(0, count.astype(int) * turns, turn, first)[-1]
 
 
@@ -227,7 +223,7 @@ class Target:
         steps: their size, their `Orbit`, and the most halvings.
         """
         count, jumps, places, size = len(momenta), attempts.shape[1], self._padding.places, self._padding.size
-        packed = np.zeros(_HEAD + MOST_MOVES * attempts_per_move(self._room) * 3 + (2 + MOST_MOVES) * size)
+        packed = np.zeros(_vectors_start(self._room) + (2 + MOST_MOVES) * size)
         numbers, gains, tried, given = map(np.asarray, _parts(packed, self._room))
         numbers[:] = point.potential, *steps, count, jumps, tuning.acceptance
         gains[:count], tried[:count, :jumps] = tuning.gains, attempts

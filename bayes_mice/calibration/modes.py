@@ -42,7 +42,11 @@ def descend(
 
 
 def _descend(target: Target, start: np.ndarray, steps: int) -> tuple[float, np.ndarray]:
-    return descend(lambda position: target.at(position)[1:], start, steps)
+    def value_and_gradient(position: np.ndarray) -> tuple[float, np.ndarray]:
+        point = target.at(position)
+        return float(point.potential), np.asarray(point.gradient)
+
+    return descend(value_and_gradient, start, steps)
 
 
 def dense_size(problem: Problem) -> int:

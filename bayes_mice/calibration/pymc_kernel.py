@@ -83,15 +83,17 @@ class PymcTarget:
 
     def preconditioned(self, preconditioner: Preconditioner, draws: None = None) -> PymcTarget:
         """The same compiled model, `reparam` included, in other coordinates. This target is then spent."""
-        other = copy.copy(self)
-        other.preconditioner = preconditioner
         self._mass.use(preconditioner)
-        return other.linked(self._mode_shapes)
+        return self._with(preconditioner, self._mode_shapes)
 
     def linked(self, shapes: Sequence[Preconditioner]) -> PymcTarget:
         """The same, with jumps between modes of these shapes."""
+        return self._with(self.preconditioner, shapes)
+
+    def _with(self, preconditioner: Preconditioner, shapes: Sequence[Preconditioner]) -> PymcTarget:
         other = copy.copy(self)
-        other._mode_shapes, other._basins = shapes, basins_of(shapes, self.preconditioner)
+        other.preconditioner, other._mode_shapes = preconditioner, shapes
+        other._basins = basins_of(shapes, preconditioner)
         return other
 
     def _point(self, position: np.ndarray, log_density: np.ndarray, gradient: np.ndarray) -> ChainState:
