@@ -1,6 +1,6 @@
-"""The time, memory and convergence of default fits to real records, and of the bundled studies' runs.
+"""Time and result of default fits to real records, of the bundled studies' runs, and of optimised plans.
 
-python benchmarks/records.py fits|runs [SEED …]
+python benchmarks/records.py fits|runs|plans [SEED …]
 
 `fits` needs BAYES_MICE_REFERENCE. Nothing is taken from a cache.
 """
@@ -9,6 +9,7 @@ import resource
 import sys
 import tempfile
 import time
+from typing import Any
 
 from apart import apart
 from commands import reference_data
@@ -31,6 +32,25 @@ def run(study: str, seed: int) -> dict[str, object]:
     return {"seconds": round(time.perf_counter() - started), "gigabytes": gigabytes, "converged": converged}
 
 
+PLANS: dict[str, dict[str, Any]] = {
+    "open-loop, in 2018 and 2033": {"rule": "open-loop", "dates": [2018, 2033]},
+    "tree, in 2018 and 2033": {"rule": "tree", "dates": [2018, 2033]},
+    "open-loop, every year": {"rule": "open-loop", "block_years": 1},
+    "tree, every year": {"rule": "tree", "block_years": 1},
+    "feedback, every four years": {"rule": "feedback", "block_years": 4},
+}
+
+
+def plans(study: str, seed: int) -> dict[str, object]:
+    futures = bm.sample_futures(bm.calibrate(bm.load(study), seed, progress=False), 16_384, seed)
+    found: dict[str, object] = {}
+    for name, options in PLANS.items():
+        started = time.perf_counter()
+        robustness = bm.optimize(futures, "robustness", progress=False, **options).robustness
+        found[name] = {"robustness": round(robustness, 3), "seconds": round(time.perf_counter() - started)}
+    return found
+
+
 RECORDS = (
     "south_atlantic_albacore",
     "guiana_shrimp",
@@ -42,7 +62,11 @@ RECORDS = (
 )
 
 if __name__ == "__main__":
-    job, names = {"fits": ("fit", RECORDS), "runs": ("run", list(bundled_files()))}[sys.argv[1]]
+    job, names = {
+        "fits": ("fit", RECORDS),
+        "runs": ("run", list(bundled_files())),
+        "plans": ("plans", ["guiana-illegal"]),
+    }[sys.argv[1]]
     for seed in map(int, sys.argv[2:] or (1, 2, 3)):
         for name in names:
             print(f"{name}, seed {seed}: {apart('records', job, name, seed)}", flush=True)
