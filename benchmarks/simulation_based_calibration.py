@@ -24,6 +24,7 @@ from ranks import Ranked, judge_ranks, rank_record
 import bayes_mice as bm
 from bayes_mice.calibration.problem import build_problem
 from bayes_mice.diagnostics.refits import Refitter
+from bayes_mice.runtime import in_float64
 
 
 def lognormal(median: float, sigma: float, **more: Any) -> dict[str, Any]:
@@ -170,6 +171,7 @@ CASES: dict[str, tuple[Callable[[], bm.Study], float]] = {
 }
 
 
+@in_float64
 def ranked(case: str, records: int, seed: int, folder: Path, deadline: float) -> list[Ranked]:
     """The case's records so far, after adding to them until there are enough or time is up."""
     file, (make_study, error_factor) = folder / f"{case}-{seed}.jsonl", CASES[case]

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
+from simulation_based_calibration import ranked
 from studies_for_tests import small_stock
 
 import bayes_mice as bm
@@ -25,6 +26,12 @@ def test_every_public_function_is_scoped():
     verbs = [one for name in bm.__all__ if inspect.isfunction(one := getattr(bm, name))]
     functions = [*verbs, *(one for one in own if one.__module__ == plots.__name__)]
     assert len(functions) > 40 and not [one.__name__ for one in functions if one.__code__ is not scoped]
+
+
+@pytest.mark.slow
+def test_the_script_of_simulation_based_calibration_sets_its_own_precision(float32, tmp_path):
+    float32()
+    assert len(ranked("surplus-production", 1, 0, tmp_path, np.inf)) == 1
 
 
 def public_values(made):
