@@ -23,7 +23,7 @@ PerSpecies: TypeAlias = Float[Array, "#species #case"]
 PerFleet: TypeAlias = Float[Array, "fleet #case"]
 PerPair: TypeAlias = Float[Array, "#species fleet #case"]
 PerControl: TypeAlias = Float[Array, "control #case"]
-Vector: TypeAlias = Float[np.ndarray, "coordinate"]
+Vector: TypeAlias = Float[Array, "coordinate"]
 Arrays: TypeAlias = dict[str, Array]
 
 

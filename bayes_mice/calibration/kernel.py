@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayes_mice.arrays import Array, Float, Int, Scalar
+from bayes_mice.arrays import Array, Float, Int, Scalar, Vector
 from bayes_mice.compilation import compiled
 
 from .density import potential
@@ -37,9 +37,9 @@ _DIVERGENCE = 1000.0
 class ChainState(NamedTuple):
     """A whitened position, with the potential and its gradient there."""
 
-    position: Float[Array, "coordinate"]
+    position: Vector
     potential: Scalar
-    gradient: Float[Array, "coordinate"]
+    gradient: Vector
 
 
 class Move(NamedTuple):
