@@ -73,6 +73,8 @@ def parameter_entries(fit: Fit) -> dict[str, tuple[str, str]]:
 
 def plain_goal(text: str) -> str:
     """A goal's text with no symbol: `0.5 × K` becomes `50% of the unfished size`."""
-    text = re.sub(r"([\d.]+) × ", lambda found: f"{number(100 * float(found[1]))}% of ", text)
-    text = re.sub(r"\bof Bmsy\b", "of the size that gives the largest lasting catch", text)
-    return re.sub(r"\bof K\b", "of the unfished size", text).replace(" × ", " times ")
+    text = re.sub(r"× Bmsy\b", "× the size that gives the largest lasting catch", text)
+    text = re.sub(r"× K\b", "× the unfished size", text)
+    if found := re.search(r" (-?\d[\d.,e+-]*) × ", text):
+        return text.replace(found[0], f" {number(100 * float(found[1].replace(',', '')))}% of ")
+    return text.replace(" × ", " times ")
