@@ -13,6 +13,7 @@ from bayes_mice.calibration.fit import Fit
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.futures.batch import Batch
 from bayes_mice.futures.futures import Futures
+from bayes_mice.wording import percent
 
 from .draws import entries, learning_futures
 from .outcomes import at_most, varies
@@ -182,7 +183,8 @@ def failure(
     if rarer >= _SMALLEST_LEAF and (known := _features(futures)):
         table = np.array([one.values for one in known])
         for rule in find_rules(table[:, learning], failed[learning], depth, rules):
-            if (mask := _covered(rule, table) & ~learning).any():
+            # A rule may have picked out a few draws, which the other half hardly holds.
+            if (mask := _covered(rule, table) & ~learning).sum() >= _SMALLEST_LEAF:
                 masks[_words(rule, known)] = mask
     quoted = ~learning if masks else np.ones(futures.n, dtype=bool)
     rest = quoted & ~np.any([np.zeros(futures.n, dtype=bool), *masks.values()], axis=0)
@@ -192,12 +194,12 @@ def failure(
     rate, share, coverage = failures / sizes, sizes / sizes.sum(), failures / max(failures.sum(), 1)
     error = np.sqrt(rate * (1 - rate) / sizes)
     findings = [
-        f"When {words}, {name} fails in {rate[at]:.0%} of futures. That is so in {share[at]:.0%} of all "
-        f"futures, which hold {coverage[at]:.0%} of its failures."
+        f"When {words}, {name} fails in {percent(rate[at])} of futures. That is so in "
+        f"{percent(share[at])} of all futures, which hold {percent(coverage[at])} of its failures."
         for at, words in enumerate(masks)
     ]
     if masks and rest.any():
-        findings.append(f"Otherwise it fails in {rate[-1]:.1%}.")
+        findings.append(f"Otherwise it fails in {percent(rate[-1])}.")
     if not masks:
         few = f"a rule needs at least {_SMALLEST_LEAF} {'successes' if failed.mean() > 0.5 else 'failures'}"
         why = "no simple condition marks them out" if rarer >= _SMALLEST_LEAF else few

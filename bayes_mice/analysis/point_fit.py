@@ -13,6 +13,7 @@ from bayes_mice.datasets import described, result_dataset
 from bayes_mice.errors import InputError
 from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.study.strategy_schema import OptimizedSpec
+from bayes_mice.wording import percent
 
 from .planning import reoptimized, rescored
 
@@ -62,11 +63,12 @@ def point_fit(comparison: Comparison, *, strategy: str | None = None) -> xr.Data
     (claimed, *_), (given, *rival) = scores
     doubt = {"none": "Over the study's assumed spread", "least-squares": "On the run's own point fit"}
     findings = [
-        f"At {source}, the best {name or spec.kind} plan claims a robustness of {claimed.robustness:.0%}. "
-        f"{doubt.get(fit.sampler, 'Over the posterior')}, that same plan has {given.robustness:.0%}."
+        f"At {source}, the best {name or spec.kind} plan claims a robustness of "
+        f"{percent(claimed.robustness)}. {doubt.get(fit.sampler, 'Over the posterior')}, "
+        f"that same plan has {percent(given.robustness)}."
     ]
     if rival:
-        findings.append(f"The plan chosen with the uncertainty in view has {rival[0].robustness:.0%}.")
+        findings.append(f"The plan chosen with the uncertainty in view has {percent(rival[0].robustness)}.")
     if point.sampler == "least-squares":
         if not np.any(PROCESS_NOISE.sd(point.values())):
             findings.append(

@@ -77,12 +77,14 @@ def _findings(table: xr.Dataset, target: str, where: str) -> list[str]:
             "in the rest the stocks die out, cycle, keep drifting or grow without limit."
         )
     if lost := [
-        f"{name} ({p:.0%})" for name, p in zip(row.species.values, row.lost.values, strict=True) if p >= 0.05
+        f"{name} ({percent(p)})"
+        for name, p in zip(row.species.values, row.lost.values, strict=True)
+        if p >= 0.05
     ]:
         findings.append(f"At {target} some species are lost, in this share of draws: {', '.join(lost)}.")
     if row.capped >= 0.05:
         findings.append(
-            f"In {float(row.capped):.0%} of draws a control for {target} lies at the limit of the search."
+            f"In {percent(row.capped.item())} of draws a control for {target} is at the limit of the search."
         )
     return findings
 

@@ -13,7 +13,7 @@ from bayes_mice.model.drift import CATCHABILITY
 from bayes_mice.model.variables import FIRST_DEFAULTS
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.study import Study
-from bayes_mice.wording import listed
+from bayes_mice.wording import listed, percent
 
 from .problem import Problem
 
@@ -51,9 +51,10 @@ def conflicts(study: Study, problem: Problem, posterior: xr.Dataset) -> Iterator
         if species == owner and np.corrcoef(first, second)[0, 1] < _SEESAW:
             share = np.mean(first < second)
             text = (
-                f"{one} and {other} tell different stories. {share:.0%} of the draws follow the first and "
-                f"take the second for error, and {1 - share:.0%} do the reverse. Every result mixes the two, "
-                "in shares that hold only if the fit converged. Fit each series alone before you advise."
+                f"{one} and {other} tell different stories. {percent(share)} of the draws follow the first "
+                f"and take the second for error, and {percent(1 - share)} do the reverse. Every result mixes "
+                "the two, in shares that hold only if the fit converged. "
+                "Fit each series alone before you advise."
             )
             yield finding("conflicting-series", text, study.species[species])
 

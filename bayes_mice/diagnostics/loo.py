@@ -20,7 +20,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.findings import finding
 from bayes_mice.runtime import in_float64
 from bayes_mice.study.study import Study
-from bayes_mice.wording import listed
+from bayes_mice.wording import listed, percent
 
 from .importance import smoothed
 from .predictions import Predictions, one_step_predictions
@@ -196,7 +196,7 @@ def compare(fits: Mapping[str, Fit]) -> xr.Dataset:
         findings.append(f"The data cannot tell it from {listed(names[close], None)}.")
     if worse.any():
         findings.append(f"Clearly worse: {listed(names[worse], None)}.")
-    shares = (f"{name} {weight:.0%}" for name, weight in zip(names, weights, strict=True))
+    shares = (f"{name} {percent(weight)}" for name, weight in zip(names, weights, strict=True))
     findings += [f"Weights: {listed(shares, None)}.", METHOD]
     doubts = []
     if unreliable.any():

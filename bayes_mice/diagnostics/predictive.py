@@ -10,7 +10,7 @@ from bayes_mice.datasets import described, result_dataset
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.trajectory import OneStep, Trajectory
 from bayes_mice.study.study import Study
-from bayes_mice.wording import listed
+from bayes_mice.wording import listed, percent
 
 from .series import ObservedSeries, autocorrelation, mean_over_time, observed_series
 from .simulation import observe_anew, run_forwards
@@ -50,7 +50,7 @@ def predictive_check(
     random = np.random.default_rng([seed, 6])
     runs, chance = run_forwards(study, problem, count, random)
     findings: list[Finding | str] = [
-        f"{chance.mean():.0%} of draws from the priors give stocks that "
+        f"{percent(chance.mean())} of draws from the priors give stocks that "
         "could have survived the record's fishing."
     ]
     if chance.mean() < FEWEST_BORNE:
@@ -82,7 +82,7 @@ def predictive_check(
         [tail_chances(real[:, s, at], replicated[:, s, at]) for s, at in enumerate(seen)]
     ).T
     findings.append(
-        f"{np.nansum(coverage * seen.sum(axis=1)) / seen.sum():.0%} of "
+        f"{percent(np.nansum(coverage * seen.sum(axis=1)) / seen.sum())} of "
         "observations lie in the posterior's 90% "
         "band. More than 90% is usual, since the states were fitted to them."
     )

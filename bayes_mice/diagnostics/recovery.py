@@ -11,7 +11,7 @@ from bayes_mice.datasets import described, result_dataset
 from bayes_mice.findings import finding
 from bayes_mice.model.trajectory import Trajectory
 from bayes_mice.study.study import Study
-from bayes_mice.wording import listed
+from bayes_mice.wording import listed, percent
 
 from .draws import named_columns, varying
 from .refits import Refitter, refit, troubles
@@ -96,7 +96,7 @@ def self_test(refitter: Refitter, fitted: Trajectory, refits: int) -> xr.Dataset
     findings = [
         f"Each of {count} records was simulated from a posterior draw, "
         f"with {how}. Refitted 90% intervals held "
-        f"the truth {covered.mean() / count:.0%} of the time.",
+        f"the truth {percent(covered.mean() / count)} of the time.",
         f"A quantity fails if fewer than {least:.0f} of its {count} intervals do: "
         f"{poor.sum() or 'none'} of {len(names)} failed."
         if least > count / 4

@@ -11,7 +11,7 @@ from bayes_mice.calibration.status import last_year, status_paths
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.model.trajectory import Trajectory
 from bayes_mice.study.study import Study
-from bayes_mice.wording import listed
+from bayes_mice.wording import listed, percent
 
 QUADRANTS = ("healthy", "overfishing", "overfished", "overfished and overfishing")
 LONG_NAMES = {
@@ -61,8 +61,8 @@ def status_check(study: Study, runs: Trajectory, unidentified: Collection[str] =
     low, hard, findings = stock < 1, fishing > 1, []
     for s, name in enumerate(study.species):
         chances = (
-            f" The chance that it is overfished is {low[:, s].mean():.0%}, "
-            f"and of overfishing {hard[:, s].mean():.0%}."
+            f" The chance that it is overfished is {percent(low[:, s].mean())}, "
+            f"and of overfishing {percent(hard[:, s].mean())}."
         )
         findings.append(
             f"In the record's last year {name} had B/Bmsy {_estimate(stock[:, s])} and F/Fmsy "

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_mice.findings import Finding, finding
 from bayes_mice.futures.futures import Futures
-from bayes_mice.wording import listed
+from bayes_mice.wording import listed, percent
 
 from .engine import series_of
 from .strategy import Strategy
@@ -28,9 +28,9 @@ def stock_warnings(futures: Futures, peak: np.ndarray, final: np.ndarray) -> lis
         high = (~(peak[at] <= (ABOVE * largest[at])[draw])).mean()
         low = (final[at] < (BELOW * smallest[at])[draw]).mean()
         if high >= SHARE:
-            parts.append(f"{name} passes twice its largest past biomass in {high:.0%} of futures")
+            parts.append(f"{name} passes twice its largest past biomass in {percent(high)} of futures")
         if low >= SHARE:
-            parts.append(f"{name} ends under a quarter of its smallest in {low:.0%}")
+            parts.append(f"{name} ends under a quarter of its smallest in {percent(low)}")
     text = f"The projection leaves the range of the data: {listed(parts, 4, mark=';')}."
     return [finding("stock-out-of-range", text)] if parts else []
 

@@ -8,7 +8,7 @@ import bayes_mice as bm
 from bayes_mice.advice.comparison import compare_strategies
 from bayes_mice.analysis import analyze
 from bayes_mice.analysis.draws import learning_futures
-from bayes_mice.analysis.failure import find_rules
+from bayes_mice.analysis.failure import Condition, find_rules
 
 
 def test_the_rule_of_failure_finds_the_true_boundary_and_ignores_an_idle_parameter():
@@ -20,6 +20,21 @@ def test_the_rule_of_failure_finds_the_true_boundary_and_ignores_an_idle_paramet
     assert result.share.sum() == pytest.approx(1) and not any(
         "r[cod]" in text for text in result.condition.values
     )
+
+
+def test_a_rare_cause_of_failure_is_not_said_to_be_in_no_future():
+    comparison = compared(study(food=504 * SHARE, cost=0.0), n=16384)
+    result = analyze(comparison, "failure", strategy="status-quo", progress=False)
+    assert 0 < result.share[0] < 0.01 and "That is so in <1% of all futures" in said(result)
+
+
+def test_a_rule_is_not_quoted_on_a_handful_of_futures(monkeypatch):
+    comparison = compared(study(food=150))
+    # The first feature is the starting biomass, which is under 505 t in about 10 of the quoted futures.
+    rules = [(Condition(0, 505.0, True),), (Condition(0, 505.0, False), Condition(0, 800.0, True))]
+    monkeypatch.setattr("bayes_mice.analysis.failure.find_rules", lambda *_: rules)
+    result = analyze(comparison, "failure", strategy="status-quo", progress=False)
+    assert list(result.condition.values) == ["the starting biomass of cod is from 505 to 800 t", "otherwise"]
 
 
 def test_two_separate_causes_of_failure_give_two_rules():

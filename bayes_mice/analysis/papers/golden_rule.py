@@ -29,7 +29,7 @@ from bayes_mice.study import indicators
 from bayes_mice.study.accounts import Accounts
 from bayes_mice.study.ledger import Ledger
 from bayes_mice.study.rates import factor_per_step
-from bayes_mice.wording import number
+from bayes_mice.wording import number, percent
 
 TITLE = "The golden-rule stock"
 SMALLEST_MULTIPLE = 1e-3
@@ -143,7 +143,7 @@ def golden_rule(
     findings = []
     shown = rates.index(own) if own in rates else 0
     for climate, share, level in zip(study.climate.names, exists[:, shown], stock[:, shown], strict=True):
-        found = f"exists in {share:.0%} of draws, with a median of {number(level[MEDIAN], mass)}"
+        found = f"exists in {percent(share)} of draws, with a median of {number(level[MEDIAN], mass)}"
         findings.append(
             f"At {rates[shown]}, in the last climate of {climate}, the golden-rule stock "
             f"{found if share else 'exists in no draw'}."

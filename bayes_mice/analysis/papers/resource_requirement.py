@@ -12,6 +12,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.futures.batch import Batch
 from bayes_mice.model.thermal import thermal_efficiency
 from bayes_mice.tables.steps import step_numbers
+from bayes_mice.wording import percent
 
 TITLE = "Which species wins the competition"
 
@@ -52,7 +53,7 @@ def resource_requirement(comparison: Comparison, *, years: tuple[int, ...] = ())
         levels.append([quantiles(needed[mask]) for mask in climates.values()])
         wins.append([lowest[mask].mean(axis=0) for mask in climates.values()])
         winners = "; ".join(
-            f"{study.species[share[-1].argmax()]} in {share[-1].max():.0%} of futures under {climate}"
+            f"{study.species[share[-1].argmax()]} in {percent(share[-1].max())} of futures under {climate}"
             for climate, share in zip(climates, wins[-1], strict=True)
         )
         findings.append(
