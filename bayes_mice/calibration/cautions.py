@@ -49,7 +49,7 @@ def conflicts(study: Study, problem: Problem, posterior: xr.Dataset) -> Iterator
         _error_sizes(study, problem, posterior), 2
     ):
         if species == owner and np.corrcoef(first, second)[0, 1] < _SEESAW:
-            share = np.mean(first < second)
+            share = float(np.mean(first < second))
             text = (
                 f"{one} and {other} tell different stories. {percent(share)} of the draws follow the first "
                 f"and take the second for error, and {percent(1 - share)} do the reverse. Every result mixes "
