@@ -63,14 +63,11 @@ def sections_in(annotation):
         yield from sections_in(argument)
 
 
-LONG_PAGES = [f"docs/{name}.md" for name in ("life-stages", "pymc", "procedures", "strategies")]
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.long] if page in LONG_PAGES else [])
+        pytest.param(page, marks=[] if page == "README.md" else [pytest.mark.long])
         for page in PAGES
         if blocks(page, "python")
     ],

@@ -29,6 +29,7 @@ def test_every_public_function_is_scoped():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_script_of_simulation_based_calibration_sets_its_own_precision(float32, tmp_path):
     float32()
     assert len(ranked("surplus-production", 1, 0, tmp_path, np.inf)) == 1

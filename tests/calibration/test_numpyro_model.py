@@ -42,6 +42,7 @@ def test_the_log_density_is_the_samplers_up_to_a_constant(dynamics, guided):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_predictive_draws_follow_the_priors_and_the_observation_error():
     predictive = Predictive(numpyro_model(with_every_family(), guided=False), num_samples=1000)
     draws = jax.jit(lambda key: predictive(key, simulate=True))(jax.random.key(0))

@@ -195,6 +195,7 @@ def test_stocks_are_filtered_apart_only_if_they_do_not_act_on_each_other(dynamic
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_gradient_through_the_loop_and_the_effort_for_a_quota_is_that_of_finite_differences():
     money = {
         "species": {"cod": {"price": 1}, "hake": {"price": 2}},

@@ -322,6 +322,7 @@ def tyrrhenian(reference):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_tyrrhenian_fleets_first_year_is_like_their_last_accounts(tyrrhenian):
     fit, recorded = tyrrhenian
     year = bm.project(bm.sample_futures(fit, 1000, years=1), "status-quo")[["revenue", "profit"]].sum("time")
@@ -334,6 +335,7 @@ def test_the_tyrrhenian_fleets_first_year_is_like_their_last_accounts(tyrrhenian
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_fifth_more_for_fuel_costs_the_tyrrhenian_trawlers_what_their_bills_imply(tyrrhenian):
     fit, recorded = tyrrhenian
 
