@@ -9,7 +9,7 @@ import lazy_loader
 
 from bayes_mice import runtime as _runtime
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _runtime.prepare_flags()
 # With this variable set, lazy_loader imports every name at once.

@@ -13,6 +13,7 @@ from bayes_mice.calibration.nuts import calibrate_numpyro
 from bayes_mice.closed_loop.applying import apply_to
 from bayes_mice.closed_loop.evaluation import evaluate_procedures
 from bayes_mice.closed_loop.usual import USUAL_LIMIT
+from bayes_mice.datasets import with_findings
 from bayes_mice.errors import InputError, one_of, require, unknown, whole_number
 from bayes_mice.findings import as_attributes, findings_in
 from bayes_mice.futures.futures import Futures
@@ -235,4 +236,5 @@ def apply_procedure(futures: Futures, procedure: object, study: Study) -> xr.Dat
         raise InputError(
             'only a procedure can be applied: one of kind "assessment" or "index", or one so tuned'
         )
-    return apply_to(futures, built, study)
+    tested = procedure.viability.findings if isinstance(procedure, Optimum) else ()
+    return with_findings(apply_to(futures, built, study), (one for one in tested if one.severity != "note"))

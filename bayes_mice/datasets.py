@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from bayes_mice.findings import Finding, as_attributes, finding
+from bayes_mice.findings import Finding, as_attributes, finding, findings_in
 
 NamedDatasets = Mapping[str, xr.Dataset]
 """Checks or analyses, by name."""
@@ -25,10 +25,16 @@ def result_dataset(
     Names that users choose belong among the `labels` of the axes, never among the keys of `variables`.
     """
     found = [finding("result", one) if isinstance(one, str) else one for one in findings]
-    found.sort(key=lambda one: one.severity == "note")
-    told = {"title": title, "findings": json.dumps([one.text for one in found], ensure_ascii=False)}
     coordinates = {dim: np.asarray(list(along)) for dim, along in labels.items()}
-    return xr.Dataset(variables, coordinates, told | as_attributes(found))
+    return with_findings(xr.Dataset(variables, coordinates, {"title": title}), found)
+
+
+def with_findings(dataset: xr.Dataset, more: Iterable[Finding]) -> xr.Dataset:
+    """A result with further findings, each once, and the gravest first."""
+    found = list(dict.fromkeys([*findings_in(dataset.attrs), *more]))
+    found.sort(key=lambda one: ("critical", "warning", "note").index(one.severity))
+    texts = json.dumps([one.text for one in found], ensure_ascii=False)
+    return dataset.assign_attrs({"findings": texts} | as_attributes(found))
 
 
 def sentences(dataset: xr.Dataset, key: str = "findings") -> list[str]:

@@ -20,8 +20,9 @@ _CODES: dict[Severity, str] = {
     "poor-replicates infeasible-catch conflicting-series catchability-drift "
     "implausible-value quota-missed plan-on-bound fleet-closed floor-missed closure-advised "
     "doubtful-reading doubtful-names double-counted "
-    "conditioned-on-summaries assumed-survey outside-tested no-costs other-income accounts-differ other",
-    "critical": "quick-look not-converged",
+    "status-unknown conditioned-on-summaries "
+    "assumed-survey outside-tested no-costs other-income accounts-differ other",
+    "critical": "quick-look not-converged no-advice",
 }
 SEVERITIES = {code: severity for severity, codes in _CODES.items() for code in codes.split()}
 """Every code. docs/results.md says what each means."""

@@ -110,7 +110,7 @@ def _baseline(futures: bm.Futures, spec: OptimizedSpec, method: str, objective: 
 def measure(blocks: int, seed: int) -> dict[str, Any]:
     """Each baseline's best fresh robustness and when it found that plan; ours at a rising budget."""
     futures = illegal_futures(FRESH, seed)
-    spec = OptimizedSpec(kind="max-robustness", block_years=futures.steps / 4 / blocks)
+    spec = OptimizedSpec(kind="max-robustness", block_years=futures.steps / 4 / blocks, lookahead_years=0)
     ours = []
     for budget in (QUICK, *BUDGETS):
         started = time.perf_counter()

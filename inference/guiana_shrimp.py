@@ -52,6 +52,7 @@ def _coefficients(what: str, calibration: dict[str, Any], printed: dict[str, flo
 def _of_the_fit(results: bm.Results) -> Iterator[Finding]:
     chosen = results.summary["calibration"]
     forms = {"cobb-douglas": chosen, **results.summary["variants"]}
+    del forms["paper"]
     for name, printed in COEFFICIENTS.items():
         what = f"`{name}` growth: {'a' if name == 'logistic' else 'ln a'}; α1; α2"
         yield _coefficients(what, forms[name], printed)
@@ -75,7 +76,7 @@ def _of_the_fit(results: bm.Results) -> Iterator[Finding]:
     )
     residuals, ranked = (
         group(results, "checks/residuals").sel(series=SERIES),
-        group(results, "checks/comparison"),
+        group(results, "checks/comparison").drop_sel(model="paper"),
     )
     for what, values in {
         "Shapiro–Wilk p of the residuals: growth / harvest": residuals.normality_p,
@@ -153,7 +154,7 @@ def _implied_elasticity() -> Finding:
 
 def compare(runs: Runs) -> Iterator[Row]:
     yield from calibrated_only(_of_the_fit(runs.of("guiana-shrimp")))
-    yield from side_by_side(_of_the_futures, runs, "guiana-shrimp")
+    yield from side_by_side(_of_the_futures, runs, "guiana-shrimp", model={"ceiling": 1e4})
     yield row(_implied_elasticity())
 
 

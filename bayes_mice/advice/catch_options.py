@@ -14,6 +14,7 @@ from bayes_mice.progress import Progress, silent
 from bayes_mice.projection.paths import project
 from bayes_mice.strategies.quota_plans import Usual
 from bayes_mice.strategies.written import section_strategy
+from bayes_mice.study.defaults import ICES_RULE, REBUILDING_RULE
 from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.quotas import controlled_pairs
 from bayes_mice.study.slips import strategy_slips
@@ -26,7 +27,8 @@ _ROWS, _STEPS = 10, (1, 2, 2.5, 5, 10)
 _AS_TODAY = 0.03
 _RULES: dict[str, dict] = {
     "at Fmsy": {"kind": "fmsy"},
-    "35th percentile at Fmsy, less below half of Bmsy": {"kind": "fmsy", "percentile": 35, "trigger": 0.5},
+    "35th percentile at Fmsy, less below half of Bmsy": ICES_RULE,
+    "the same, with no rise below Bmsy": REBUILDING_RULE,
 }
 _CHANCES = {
     "p_stock": "the stock is at or above Bmsy as the year starts",
@@ -116,9 +118,9 @@ def catch_options(
     levels = sorted({spec.levels for spec in specs})
     if not levels:
         raise InputError("catch: give at least one, or None for a usual range")
-    sections: dict[str, dict] = {
-        f"{level:.10g}": {"kind": "catch", "levels": level} for level in levels
-    } | _RULES
+    sections: dict[str, dict] = {f"{level:.10g}": {"kind": "catch", "levels": level} for level in levels}
+    # A rule's catch reads as advice, and there is none where the data cannot tell the status.
+    sections |= {} if any(one.code == "no-advice" for one in futures.findings) else _RULES
     courses = {}
     for done, (name, section) in enumerate(sections.items()):
         progress("Projecting catches", done, len(sections))

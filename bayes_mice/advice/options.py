@@ -8,9 +8,16 @@ import xarray as xr
 from bayes_mice.calibration.status import SpeciesStatus
 from bayes_mice.findings import Finding, finding
 from bayes_mice.futures.futures import Futures
+from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.strategies.cautions import plan_cautions
+from bayes_mice.strategies.plan_tables import quota_table
+from bayes_mice.strategies.written import section_strategy
+from bayes_mice.study.defaults import ICES_RULE
+from bayes_mice.study.quotas import controlled_pairs, ruled_species
+from bayes_mice.study.study import Study
 
 from .comparison import Comparison
+from .precaution import BySpecies, Ceiling, at_risk, ceiling
 from .recommendation import Option, Recommendation, in_trouble, recommend
 
 
@@ -43,22 +50,49 @@ def option_of(comparison: Comparison, name: str, paths: xr.Dataset) -> Option:
         score["choke"] = _chokes(paths)
     if name in comparison.optima:
         score["section"] = comparison.optima[name].section
-    return Option(score, _change(comparison.futures, paths))
+    guarded = comparison.scores[name]
+    if study.guards:
+        evaluator = Evaluator(comparison.futures, {**study.goals, **study.guards})
+        guarded = evaluator.score(comparison.strategies[name], comparison.client)
+    change = _change(comparison.futures, paths)
+    return Option(score, change, _first_catches(study, paths), guarded.robustness, guarded.viable_share)
+
+
+def _first_catches(study: Study, paths: xr.Dataset) -> BySpecies:
+    """The median of what the legal fleets land of each species in the first year."""
+    first = (paths.catch.values[:, : study.steps_per_year] * ~study.past.illegal).sum(axis=(1, 3))
+    finite = first[np.isfinite(first).all(axis=1)]
+    return np.median(finite, axis=0) if finite.size else np.zeros(first.shape[1])
+
+
+def _ceiling(futures: Futures, stocks: list[str], status_quo: Option) -> Ceiling:
+    """Where the tables do not give last year's catch, that of the status quo stands for it."""
+    study, by_rule = futures.study, None
+    recorded = np.where(study.past.illegal, 0.0, study.last_year_catch).sum(axis=1)
+    if stocks and "rebuild" in study.goals and not study.spec.goals and controlled_pairs(study).any():
+        rule = section_strategy(futures, ICES_RULE)
+        by_rule = np.full(len(study.species), np.inf)
+        by_rule[ruled_species(study, ())] = quota_table(futures, rule).values[0]
+    return ceiling(study, stocks, np.where(np.isnan(recorded), status_quo.first_catches, recorded), by_rule)
 
 
 def recommendation_among(
     comparison: Comparison, options: Mapping[str, Option], status: Mapping[str, SpeciesStatus]
-) -> tuple[str, Recommendation]:
-    """The strategy to recommend, against the status quo whether or not that is one of them."""
-    study, (scored, name) = comparison.futures.study, comparison.baseline("status-quo")
-    usual = (options[name] if scored is comparison else option_of(scored, name, scored.paths(name))).score
-    today, cut_below = study.last_year_landings, None
-    rebuilding = "rebuild" in study.goals and not study.spec.goals
-    overfished = rebuilding and any(own["p_overfished"] > 0.5 for own in status.values())
-    if rebuilding and in_trouble(status):
-        cut_below = min(usual["first_year_catch"] or 0.0, today or np.inf)
-    chosen, reason = recommend(options, usual, study.spec.advice, cut_below, overfished)
-    figures = usual.copy()
+) -> tuple[str | None, Recommendation]:
+    """The strategy to recommend, if any, against the status quo whether or not that is one of them."""
+    futures, (scored, name) = comparison.futures, comparison.baseline("status-quo")
+    usual = options[name] if scored is comparison else option_of(scored, name, scored.paths(name))
+    study, today = futures.study, futures.study.last_year_landings
+    if any(one.code == "no-advice" for one in futures.findings):
+        doubts = (one.text for one in futures.findings if one.code == "status-unknown")
+        chosen, reason = None, " ".join(dict.fromkeys(doubts))
+    else:
+        most = _ceiling(futures, at_risk(status, futures.findings), usual)
+        cut_below = min(usual.first_catch, today or np.inf) if in_trouble(status) else None
+        chosen, reason = recommend(options, usual, study.spec.advice, most, cut_below)
+        if study.guards and chosen and reason:
+            reason = f"No goal protects the stocks, so the default goals on them count here too. {reason}"
+    figures = usual.score.copy()
     del figures["by_climate"], figures["by_oil"]
     return chosen, Recommendation(reason=reason, status_quo=figures, last_year_catch=today)
 
@@ -74,7 +108,7 @@ def cautions_on(
         and any(control.fishes for control in comparison.futures.controls)
     ):
         rivals = [other.robustness for other in comparison.scores.values() if other.mean_catch]
-        others = "no plan tried that goes on fishing holds nearly as well" if rivals else "no other was tried"
+        others = "no plan tried that goes on fishing is safe enough" if rivals else "no other was tried"
         yield finding(
             "closure-advised", f"The plan closes the fishery. It is recommended only because {others}."
         )

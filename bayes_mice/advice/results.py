@@ -64,7 +64,7 @@ class Results:
     def _heading(self) -> str:
         summary, mass = self.summary, self.fit.study.units["mass"]
         return (
-            f"Results of {summary['study']}: {summary['recommended']} is recommended, and "
+            f"Results of {summary['study']}: {summary['recommended'] or 'no plan'} is recommended, and "
             f"{summary['best']} is the most robust over "
             f"{summary['futures']['n']:,} futures. Catch is {f'in {mass} ' if mass else ''}a year."
         )

@@ -35,7 +35,7 @@ class Advice(TypedDict, total=False):
 
     strategies: dict[str, StrategySummary]
     best: str
-    recommended: str
+    recommended: str | None
     recommendation: Recommendation
     unavoidable: Unavoidable
     differences: dict[str, dict[str, float]]
@@ -151,6 +151,11 @@ def summarise(
     return _plain(summary)
 
 
+def shown_plan(summary: Summary) -> str:
+    """The plan that the pages describe: the recommended one, or else the most robust."""
+    return summary["recommended"] or summary["best"]
+
+
 def converged(summary: Summary) -> bool:
     """Whether no fit behind a summary failed to converge."""
     fits = (summary["calibration"], *summary.get("variants", {}).values())
@@ -166,6 +171,7 @@ def caveats(summary: Summary) -> list[str]:
         "conditioned on summaries": any(
             one["code"] == "conditioned-on-summaries" for one in summary.get("findings", ())
         ),
+        "no advice": any(one["code"] == "no-advice" for one in summary.get("findings", ())),
         "not converged": not converged(summary),
     }
     return [label for label, applies in labels.items() if applies]

@@ -3,10 +3,7 @@
 from dataclasses import asdict
 from typing import TypedDict
 
-import numpy as np
-
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.calibration.posterior import QUANTILES
 from bayes_mice.calibration.problem import build_problem
 from bayes_mice.calibration.status import (
     SpeciesStatus,
@@ -14,6 +11,7 @@ from bayes_mice.calibration.status import (
     fitted_paths,
     has_reference_points,
     last_year,
+    quantiles,
 )
 from bayes_mice.diagnostics.priors import prior_check
 from bayes_mice.findings import findings_in
@@ -51,10 +49,10 @@ def assessment_of(fit: Fit) -> StockAssessment:
         first_year=year(study.past.time[0]),
         last_year=year(study.past.time[-1]),
         estimates={
-            f"{name}_q{100 * level:02.0f}": float(np.quantile(fit.draws(name), level))
+            key: value
             for name in REPORTED
             if name in fit.posterior
-            for level in QUANTILES
+            for key, value in quantiles(fit.draws(name), f"{name}_").items()
         },
         status=status,
         evidence=evidence_of(fit),

@@ -16,7 +16,7 @@ from scipy import special
 from bayes_mice.arrays import Float
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.stored_draws import evenly
-from bayes_mice.dynamics.surplus_production import LARGEST_RATE, WIDE
+from bayes_mice.dynamics.surplus_production import LARGEST_RATE, RATE
 from bayes_mice.wording import rounded
 
 POOLED = "r"
@@ -28,7 +28,7 @@ _DRAWS = 400
 def _grid() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Values of μ and τ, and their log prior. Before any stock is seen, a group gives about the default."""
     means, sds = np.meshgrid(np.linspace(np.log(0.01), np.log(LARGEST_RATE), 80), np.linspace(0.15, 1.2, 22))
-    scores = (means - np.log(WIDE.rate[0])) / 0.5, np.log(sds / 0.4) / 0.5
+    scores = (means - np.log(RATE.median)) / 0.5, np.log(sds / 0.4) / 0.5
     return means, sds, -0.5 * np.square(scores).sum(axis=0) - np.log(sds)
 
 

@@ -36,6 +36,9 @@ class StockBatch(HasFindings):
         said = [
             f"Stocks: {len(self.stocks):,}. Fitted: {len(fitted):,}. Converged: {fitted.converged.sum():,}."
         ]
+        if unknown := int((blind := fitted.warnings.str.contains("no-advice")).sum()):
+            said.append(f"The data cannot tell the status of {unknown:,}.")
+            fitted = fitted[~blind]
         if "p_overfished" in fitted:
             low, hard = (int((fitted[key] > 0.5).sum()) for key in ("p_overfished", "p_overfishing"))
             said.append(
@@ -88,6 +91,8 @@ def _told(code: str, names: Sequence[str]) -> str:
     plain = {
         "not-converged": "The fit did not converge",
         "rests-on-priors": "Some estimates rest on the priors",
+        "no-advice": "The data cannot support advice",
+        "status-unknown": "The data cannot tell the status",
         "prior-conflict": "The data are at odds with a prior",
         "missing-values": "The record has gaps",
         "simulated-data": "The record is simulated",

@@ -10,7 +10,6 @@ from scipy import stats
 from bayes_mice.arrays import Float
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.drift import CATCHABILITY
-from bayes_mice.model.variables import FIRST_DEFAULTS
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.study import Study
 from bayes_mice.wording import listed, percent
@@ -86,7 +85,7 @@ def _against_surveys(study: Study, species: int, fleet: int) -> Iterator[tuple[f
 
 def catchability_drift(study: Study) -> Iterator[Finding]:
     """Where catchability is taken as constant: the record says that it is not, or has no way to tell."""
-    if CATCHABILITY in (*study.process.drift, *study.process.creep) or study.spec.defaults == FIRST_DEFAULTS:
+    if CATCHABILITY in (*study.process.drift, *study.process.creep):
         return
     pairs = np.argwhere(study.past.compared)
     trends = [(s, f, *found) for s, f in pairs for found in _against_surveys(study, s, f)]

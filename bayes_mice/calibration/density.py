@@ -20,7 +20,7 @@ def follow(problem: Problem, reparam: StateReparam | None, values: Values) -> Tr
         if problem.any_exact:
             trajectory.log_likelihood["biomass"] += of_exact
         trajectory = trajectory._replace(log_density=trajectory.log_density + of_latent + of_exact.sum())
-    return trajectory._replace(values=problem.space.reported(values, problem.model.dynamics))
+    return trajectory._replace(values=problem.space.reported(values))
 
 
 def potential(

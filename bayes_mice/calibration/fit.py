@@ -13,6 +13,7 @@ import xarray as xr
 
 from bayes_mice.findings import Finding, HasFindings, as_attributes, finding, findings_in
 from bayes_mice.model.variables import TIME_AXES
+from bayes_mice.study.catch_history import unknown_status
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.study import Study
 from bayes_mice.wording import number
@@ -99,6 +100,8 @@ class Fit(DrawTree, HasFindings):
         """The fit's own findings, and then the study's."""
         unused = "conditioned-on-summaries" if self.sampler == "none" else ""
         found = (*findings_in(self.tree.attrs), *(one for one in self.study.findings if one.code != unused))
+        if self.sampler != "none":
+            found = (*unknown_status(self.study), *found)
         if self.verdict is None or self.verdict.converged:
             return found
         return finding("not-converged", f"The fit has not converged: {self.verdict.grounds}"), *found
@@ -145,6 +148,7 @@ class Fit(DrawTree, HasFindings):
 
         Beside ArviZ's groups of `tree`, `posterior_predictive` holds a replicate of each observation for each
         draw, as `observed` over `chain`, `draw` and `observation`. The fit's seed fixes them.
+        `log_likelihood` holds the terms that `compare` uses: each observation given the earlier ones.
 
         >>> replicates = fit.to_arviz().posterior_predictive["observed"]
         """

@@ -15,7 +15,7 @@ from bayes_mice.arrays import Array, Float, Int, Scalar, Vector
 from bayes_mice.compilation import compiled
 
 from .density import potential
-from .jumps import Basin, attempts_per_move, basins_of, draw_attempts, proposal
+from .jumps import Basin, Shapes, attempts_per_move, basins_of, draw_attempts, proposal
 from .padding import padding_of
 from .preconditioner import Positions, Preconditioner, identity_preconditioner
 from .problem import Problem
@@ -187,7 +187,7 @@ class Target:
         problem: Problem,
         reparam: StateReparam | None,
         preconditioner: Preconditioner,
-        shapes: Sequence[Preconditioner] = (),
+        shapes: Shapes = (),
     ) -> None:
         self.problem, self.reparam, self.preconditioner = problem, reparam, preconditioner
         self._padding = padding = padding_of(problem)
@@ -205,7 +205,7 @@ class Target:
         reparam = self.reparam if draws is None else learn_reparam(self.problem, self.reparam, draws)
         return Target(self.problem, reparam, preconditioner, self._shapes)
 
-    def linked(self, shapes: Sequence[Preconditioner]) -> Target:
+    def linked(self, shapes: Shapes) -> Target:
         """The same, with jumps between modes of these shapes."""
         return Target(self.problem, self.reparam, self.preconditioner, shapes)
 
@@ -265,5 +265,5 @@ class Target:
             key[:] = random.integers(2**32, size=4, dtype=np.uint32)
             random.standard_normal(out=momentum)
         halvings = 0 if tuning.gains.any() else MOST_HALVINGS
-        attempts = draw_attempts(random, len(self._shapes), len(momenta))
+        attempts = draw_attempts(random, self._shapes, len(momenta))
         return self._run(point, (step_size, *orbit, halvings), tuning, momenta, keys, attempts)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from bayes_mice.arrays import Float
 from bayes_mice.errors import InputError
 from bayes_mice.runtime import in_threads
 
+from .jumps import Modes
 from .kernel import Target
 from .preconditioner import LARGEST_DENSE, Preconditioner, from_curvature, identity_preconditioner
 from .problem import Problem
@@ -22,6 +22,8 @@ NEGLIGIBLE = 8.0
 # Chains cross a lower ridge by themselves.
 _RIDGE = 2.0
 _MOST_TRUSTED = 4
+# A species is in another mode if one of its parameters has moved by so many prior sds.
+_ELSEWHERE = 1.0
 
 
 def descend(
@@ -126,10 +128,38 @@ def _distinct(target: Target, ends: list[tuple[float, np.ndarray]]) -> list[np.n
     return kept
 
 
+def _one_at_a_time(blocks: list[np.ndarray], marks: np.ndarray, ends: list[np.ndarray]) -> list[np.ndarray]:
+    """Starts that are the first of the ends, but for one species that is as in another."""
+    starts = []
+    for block in blocks:
+        seen = ends[:1]
+        for end in ends[1:]:
+            if all(np.abs(end - other)[block & marks].max(initial=0.0) > _ELSEWHERE for other in seen):
+                seen.append(end)
+                starts.append(np.where(block, end, ends[0]))
+    return starts
+
+
+def _by_block(blocks: list[np.ndarray], marks: np.ndarray, modes: np.ndarray) -> list[Modes]:
+    """Each species' own modes; and, as modes of the whole, those that are no combination of them."""
+    far = (np.abs(modes - modes[0]) > _ELSEWHERE) & marks
+    moved = np.array([far[:, block].any(axis=1) for block in blocks]).reshape(len(blocks), len(modes))
+    alone = moved & (moved.sum(axis=0) == 1)
+    combined = moved.any(axis=0) & ~(moved & ~alone.any(axis=1, keepdims=True)).any(axis=0)
+    first, whole = np.arange(len(modes)) == 0, np.ones(marks.size, bool)
+    found = [Modes(block, modes[first | own]) for block, own in zip(blocks, alone, strict=True)]
+    return [one for one in (Modes(whole, modes[~combined]), *found) if len(one.centres) > 1]
+
+
 def find_modes(
     problem: Problem, random: np.random.Generator
-) -> tuple[StateReparam | None, Preconditioner, Float[np.ndarray, "mode coordinate"]]:
-    """What is learnt at the best mode, and the distinct modes that hold any weight, best first."""
+) -> tuple[StateReparam | None, Preconditioner, list[Modes]]:
+    """What is learnt at the best mode, which is the centre; and the blocks with several of any weight."""
+    space, count = problem.space, len(problem.exact)
+    owners = space.species(np.asarray(problem.series_species))
+    blocks = [owners == species for species in range(count)] if count > 1 else []
+    # What an innovation means changes with the `reparam`, so only the parameters mark a mode.
+    marks = space.without_noise(np.ones(space.size)) > 0
     plain = identity_preconditioner(problem.space.size, dense_size(problem))
     target = Target(problem, first_reparam(problem), plain)
 
@@ -143,6 +173,10 @@ def find_modes(
 
     ends = in_threads(climb, _starts(target, random))
     ends += in_threads(climb, _trusting(problem, min(ends, key=lambda end: end[0])[1]))
+    ends.sort(key=lambda end: end[0])
+    # The species' losses of height add up, so each one's modes are sought and weighed alone.
+    others = [end[1] for end in ends if end[0] < ends[0][0] + count * NEGLIGIBLE]
+    ends += in_threads(climb, _one_at_a_time(blocks, marks, others))
     ends.sort(key=lambda end: end[0])
     _, best, reparam = ends[0]
     for _ in range(2):
@@ -162,4 +196,4 @@ def find_modes(
     rivals = [end for end in ends[1:] if end[0] < ends[0][0] + NEGLIGIBLE]
     found = [(float(target.at(centre).potential), centre), *in_threads(settle, rivals)]
     modes = _distinct(target, sorted(found, key=lambda end: end[0]))
-    return reparam, preconditioner, preconditioner.unwhiten(np.array(modes))
+    return reparam, preconditioner, _by_block(blocks, marks, preconditioner.unwhiten(np.array(modes)))

@@ -61,6 +61,7 @@ def build_problem(study: Study, fitted: bool = True) -> Problem:
         steps = np.zeros((1, 1)) if lag is None else lag.value[:, None] * per_year / 12
         temperature = np.asarray(lagged(temperature, steps, past.time.size))
     timing = np.nan_to_num(past.index_timing.T)
+    model = study.model
     return Problem(
         effort=np.nan_to_num(past.effort),
         hidden_illegal=np.isnan(past.effort) & past.illegal,
@@ -75,8 +76,8 @@ def build_problem(study: Study, fitted: bool = True) -> Problem:
         exact=exact,
         observed=observed,
         depletion=study.depletion,
-        model=study.model,
+        model=model,
         any_exact=bool(exact.any()),
         lags_vary=lags_vary,
-        space=build_space(parameters, past.series_species),
+        space=build_space(parameters, past.series_species, model.dynamics),
     )

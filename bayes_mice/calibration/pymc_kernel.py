@@ -11,7 +11,7 @@ import pymc as pm
 from pymc.blocking import DictToArrayBijection, RaveledVars
 from pymc.step_methods.hmc.quadpotential import QuadPotential
 
-from .jumps import Basin, basins_of, draw_attempts, proposal
+from .jumps import Basin, Shapes, basins_of, draw_attempts, proposal
 from .kernel import ChainState, Move, Orbit, Tuning
 from .preconditioner import Preconditioner
 from .reparam import StateReparam
@@ -54,7 +54,7 @@ class PymcTarget:
     """
 
     has_whole_orbits = False
-    _mode_shapes: Sequence[Preconditioner] = ()
+    _mode_shapes: Shapes = ()
     _basins: Sequence[Basin] = ()
 
     def __init__(
@@ -86,11 +86,11 @@ class PymcTarget:
         self._mass.use(preconditioner)
         return self._with(preconditioner, self._mode_shapes)
 
-    def linked(self, shapes: Sequence[Preconditioner]) -> PymcTarget:
+    def linked(self, shapes: Shapes) -> PymcTarget:
         """The same, with jumps between modes of these shapes."""
         return self._with(self.preconditioner, shapes)
 
-    def _with(self, preconditioner: Preconditioner, shapes: Sequence[Preconditioner]) -> PymcTarget:
+    def _with(self, preconditioner: Preconditioner, shapes: Shapes) -> PymcTarget:
         other = copy.copy(self)
         other.preconditioner, other._mode_shapes = preconditioner, shapes
         other._basins = basins_of(shapes, preconditioner)
@@ -115,7 +115,7 @@ class PymcTarget:
     ) -> list[tuple[ChainState, Move]]:
         """A NUTS transition for each gain, after any jumps. PyMC's integrator halves no step."""
         made = []
-        for at, attempts in enumerate(draw_attempts(random, len(self._basins), len(tuning.gains))):
+        for at, attempts in enumerate(draw_attempts(random, self._mode_shapes, len(tuning.gains))):
             for source, goal, slack in attempts:
                 pair = self._basins[int(source)], self._basins[int(goal)]
                 there, ceiling = proposal(point.position, point.potential, *pair, slack)

@@ -1,7 +1,7 @@
 """A study as a PyMC model: PyMC's distributions for the priors, and the same JAX code for the rest."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
@@ -11,9 +11,10 @@ from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable
 
 from bayes_mice.arrays import Arrays, Scalar
-from bayes_mice.errors import InputError, refuse, unknown
+from bayes_mice.errors import InputError, refuse, require, unknown
 from bayes_mice.progress import Progress, shown
 from bayes_mice.runtime import in_float64, keep_float64
+from bayes_mice.study.priors import resolve
 from bayes_mice.study.study import Study
 
 from .interop import SiteLayout, layouts, pilot, plain_reparam, problem_of, quantities
@@ -123,6 +124,16 @@ def _own_prior(
     return made
 
 
+def _with_sites_for(study: Study, names: Collection[str]) -> Study:
+    """With these parameters as random variables, where a default prior is on what they set, as on MSY."""
+    parameters = dict(study.parameters)
+    for name in (name for name in names if name in parameters):
+        declared = parameters[name].declared
+        plain = replace(declared, prior=tuple(prior for prior in declared.priors if not prior.on))
+        parameters[name] = resolve(name, plain, study.spec, study.coordinates)
+    return replace(study, parameters=parameters) if names else study
+
+
 @in_float64
 def pymc_model(
     study: Study,
@@ -147,7 +158,10 @@ def pymc_model(
     if pytensor.config.floatX != "float64":
         raise InputError("PyTensor is set to float32, which the model cannot use: set its floatX to float64")
     keep_float64()
-    problem, own = problem_of(study), dict(priors or {})
+    own = dict(priors or {})
+    require(study, Study, "load")
+    study = _with_sites_for(study, own)
+    problem = problem_of(study)
     sites = layouts(study)
     replaceable = [name for name in sites if name != "innovation"]
     refuse(f"priors: {unknown('variable', name, replaceable)}" for name in own if name not in replaceable)

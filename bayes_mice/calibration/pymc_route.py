@@ -24,6 +24,7 @@ from .compat import group_of
 from .convergence import Verdict, judge
 from .fit import Fit, make_fit
 from .interop import layouts, pilot
+from .jumps import Modes
 from .kernel import Move, Orbit
 from .nuts import plan_of, sample_stats
 from .posterior import posterior_groups, verdict_on
@@ -171,7 +172,13 @@ class _PymcRun(Run):
         for name in origin.stated:
             kept[origin.problem.space.slices()[name]] = True
         starts = [np.concatenate([centre, last[kept]]) for last in run.coordinates[:, -1]]
-        self.modes = np.array([np.concatenate([centre, mode[kept]]) for mode in run.modes])
+        self.modes = [
+            Modes(
+                np.concatenate([np.full(centre.size, modes.block.all()), modes.block[kept]]),
+                np.array([np.concatenate([centre, mode[kept]]) for mode in modes.centres]),
+            )
+            for modes in run.modes
+        ]
 
         def preconditioner_with(scales: np.ndarray) -> Preconditioner:
             size = len(run.preconditioner.dense)

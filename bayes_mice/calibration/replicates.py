@@ -13,6 +13,7 @@ from bayes_mice.runtime import in_float64
 from .compat import for_arviz
 from .draw_tree import DrawTree
 from .posterior import by_chain, by_observation
+from .predictions import every_log_density
 from .problem import Problem, build_problem
 from .stored_draws import fitted_trajectories
 
@@ -45,7 +46,7 @@ def arviz_data(fit: DrawTree) -> Any:
     groups = {
         name: node.to_dataset().copy(deep=True)
         for name, node in fit.tree.children.items()
-        if name != "fitted"
+        if name not in ("fitted", "log_likelihood")
     }
     if "observed_data" in groups:
         problem, random = build_problem(fit.study), np.random.default_rng([int(fit.tree.attrs["seed"]), 7])
@@ -55,4 +56,8 @@ def arviz_data(fit: DrawTree) -> Any:
         groups["posterior_predictive"] = by_chain(
             fit.study, replicated, fit.posterior.sizes["chain"]
         ).assign_coords(groups["observed_data"].coords)
+        # The stored terms are given the latent states, and so favour a model that understates its errors.
+        if "log_likelihood" in fit.tree.children and (terms := every_log_density(fit, problem)) is not None:
+            pointwise = {"observed": (("observation",), terms)}
+            groups["log_likelihood"] = by_chain(fit.study, pointwise, fit.posterior.sizes["chain"])
     return for_arviz({name: group for name, group in groups.items() if group.data_vars})

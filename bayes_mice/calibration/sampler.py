@@ -11,7 +11,7 @@ from bayes_mice.progress import Progress
 
 from .chains import Chain, Stretch, run_chains
 from .convergence import LARGEST_DIVERGENT_SHARE, Verdict
-from .jumps import learn_shapes, nearest
+from .jumps import Modes, learn_shapes
 from .kernel import DEEPEST_TREE, ChainState, Orbit, Target
 from .modes import NEGLIGIBLE, find_modes
 from .preconditioner import Preconditioner, refined
@@ -47,7 +47,7 @@ class Sample(NamedTuple):
     preconditioner: Preconditioner
     verdict: Verdict
     notes: tuple[Finding, ...]
-    modes: np.ndarray
+    modes: list[Modes]
 
 
 Judge = Callable[[StateReparam | None, np.ndarray, np.ndarray], Verdict]
@@ -64,13 +64,21 @@ class Run:
         progress("Compiling, and finding the modes", 0, None)
         reparam, preconditioner, modes = find_modes(problem, self.random)
         self.target = Target(problem, reparam, preconditioner)
-        # What an innovation means changes with the `reparam`, so only the parameters mark a mode.
-        self.modes = problem.space.without_noise(modes[: plan.chains])
-        size = problem.space.size
+        self.modes = [one._replace(centres=problem.space.without_noise(one.centres)) for one in modes]
         self.chains = [
-            Chain(self._apart(preconditioner.whiten(modes[number % len(modes)])), 0.5 / size**0.25, stream)
-            for number, stream in enumerate(streams)
+            Chain(
+                self._apart(self._in_modes(modes, at, preconditioner.centre)),
+                0.5 / problem.space.size**0.25,
+                stream,
+            )
+            for at, stream in enumerate(streams)
         ]
+
+    def _in_modes(self, blocks: list[Modes], number: int, coordinates: np.ndarray) -> np.ndarray:
+        """The whitened position with every block in its mode of this number."""
+        for modes in blocks:
+            coordinates = modes.moved_to(number, coordinates)
+        return self.target.preconditioner.whiten(coordinates)
 
     def _apart(self, mode: np.ndarray) -> ChainState:
         """A start 1.5 sds from a mode in every direction, or as far as the density stays within reach."""
@@ -101,16 +109,17 @@ class Run:
 
     def link_modes(self, draws: int) -> None:
         """Learn the shape of each mode from chains that start in it. From then on they jump between them."""
-        whitening = self.target.preconditioner
-        for number, chain in enumerate(self.chains):
-            if nearest(self.modes, whitening.unwhiten(chain.point.position)) != (
-                own := number % len(self.modes)
-            ):
-                point = self.target.at(whitening.whiten(self.modes[own]))
+        whitening, stretches = self.target.preconditioner, []
+        for first in range(0, max(len(one.centres) for one in self.modes), len(self.chains)):
+            for number, chain in enumerate(self.chains, first):
+                standing = whitening.unwhiten(chain.point.position)
+                point = self.target.at(self._in_modes(self.modes, number, standing))
                 chain.point = point if np.isfinite(point.potential) else chain.point
-        stretch = self.advance("Weighing the modes", draws, 0.9)
-        settled = (np.concatenate(part[:, draws // 10 :]) for part in stretch[:2])
-        self.target = self.target.linked(learn_shapes(self.modes, whitening, *settled))
+            stretches.append(self.advance("Weighing the modes", draws, 0.9))
+        settled = [
+            np.concatenate([*(row[draws // 10 :] for one in stretches for row in one[at])]) for at in (0, 1)
+        ]
+        self.target = self.target.linked([learn_shapes(one, whitening, *settled) for one in self.modes])
 
     def rescue(self, stretch: Stretch) -> np.ndarray:
         """Restart chains that lag far below the others, or mostly diverge.
@@ -184,7 +193,7 @@ def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Samp
         tuned = run.advance("Tuning the step", 40 * (level + 1), ACCEPTANCE_RATES[level])
         return _longer(tuned) if lengthened else _TO_THE_TURN
 
-    if len(run.modes) > 1:
+    if run.modes:
         run.link_modes(plan.draws // 2)
     while True:
         orbit = tune()
@@ -200,7 +209,7 @@ def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Samp
                 (GRADIENT_BUDGET * plan.budget - run.gradients) / cost, DRAW_BUDGET * plan.budget - count
             )
             # More draws cannot join modes that the jumps have twice failed to.
-            apart = len(run.modes) > 1 and retunes > 0 and verdict.max_rhat > 1.3
+            apart = bool(run.modes) and retunes > 0 and verdict.max_rhat > 1.3
             if _comfortable(verdict) or apart or left < plan.draws / 2:
                 return Sample(
                     coordinates,
@@ -228,5 +237,5 @@ def draw_until_converged(run: Run, plan: Plan, judge: Judge, level: int) -> Samp
             drawn = Stretch(*(np.concatenate(pair, axis=1) for pair in zip(drawn, more, strict=True)))
         level, retunes, lengthened = level + int(shorter_steps), retunes + 1, lengthened or longer_orbits
         run.precondition(drawn)
-        if len(run.modes) > 1 and learn_again:
+        if run.modes and learn_again:
             run.link_modes(plan.draws)

@@ -40,6 +40,8 @@ class Site:
     dist: str = field(metadata=_STATIC)
     logarithmic: bool = field(metadata=_STATIC)
     times: str | None = field(metadata=_STATIC)
+    on: str | None = field(metadata=_STATIC)
+    dims: tuple[str, ...] = field(metadata=_STATIC)
 
     def constrain(self, coordinates: Entries) -> tuple[Entries, Scalar]:
         """The constrained values, and their log prior density in the coordinates."""
@@ -54,7 +56,7 @@ class Site:
         return value, jnp.sum(density + position if self.logarithmic else density)
 
 
-def _site(name: str, parameter: str, role: Role, block: PriorBlock) -> Site:
+def _site(name: str, parameter: str, resolved: Resolved, block: PriorBlock) -> Site:
     logarithmic = bool((block.lower >= 0).all())
     with np.errstate(divide="ignore"):
         scale = np.log if logarithmic else np.asarray
@@ -72,10 +74,12 @@ def _site(name: str, parameter: str, role: Role, block: PriorBlock) -> Site:
         bounds=bounds,
         name=name,
         parameter=parameter,
-        role=role,
+        role=resolved.role,
         dist=block.dist,
         logarithmic=logarithmic,
         times=block.times,
+        on=block.on,
+        dims=resolved.dims,
     )
 
 
@@ -92,6 +96,7 @@ class Space:
     fixed: dict[str, np.ndarray]
     owners: dict[str, np.ndarray]
     dated: tuple[tuple[str, str], ...] = field(metadata=_STATIC)
+    dynamics: Dynamics = field(metadata=_STATIC)
 
     @property
     def size(self) -> int:
@@ -103,6 +108,16 @@ class Space:
         return {
             site.name: slice(end - site.entries.size, end) for site, end in zip(self.sites, ends, strict=True)
         }
+
+    def species(self, series_species: np.ndarray) -> Int[np.ndarray, "coordinate"]:
+        """The species that each coordinate is of; −1 for one that belongs to none."""
+        parts = [np.zeros(0, int)]
+        for site in self.sites:
+            shape = self.fixed[site.parameter].shape
+            index = dict(zip(site.dims, np.unravel_index(site.entries, shape) if shape else (), strict=True))
+            owners = series_species[index["series"]] if "series" in index else np.full(site.entries.size, -1)
+            parts.append(index.get("species", owners))
+        return np.concatenate(parts)
 
     def without_noise(self, coordinates: np.ndarray) -> np.ndarray:
         """A copy of coordinates (..., coordinate), with every deviation and seasonal wave at 0."""
@@ -124,8 +139,12 @@ class Space:
     def values(self, constrained: Mapping[str, Entries]) -> Arrays:
         """Every parameter, with its own axes and a last axis of length 1."""
         values = {name: jnp.asarray(fixed) for name, fixed in self.fixed.items()}
-        for site in sorted(self.sites, key=lambda site: site.times is not None):
+        for site in sorted(self.sites, key=lambda site: (site.times is not None, site.on is not None)):
             whole, free = values[site.parameter], site.sign * constrained[site.name]
+            if site.on:
+                unit = values | {site.parameter: jnp.ones(whole.shape)}
+                derived = self.dynamics.derived({name: value[..., None] for name, value in unit.items()})
+                free = free / derived[site.on].ravel()[site.entries]
             if site.times:
                 free = free / values[site.times][self.owners[site.name]]
             if free.size < whole.size:
@@ -133,32 +152,33 @@ class Space:
             values[site.parameter] = jnp.reshape(free, whole.shape)
         return {name: value[..., None] for name, value in values.items()}
 
-    def reported(self, values: Values, dynamics: Dynamics) -> Arrays:
+    def reported(self, values: Values) -> Arrays:
         """The parameters that have a free entry, and what the dynamics derive, with no axis of cases."""
         free = {
             site.parameter: values[site.parameter] for site in self.sites if site.parameter != "innovation"
         }
-        return {name: value[..., 0] for name, value in (free | dict(dynamics.derived(values))).items()}
+        return {name: value[..., 0] for name, value in (free | dict(self.dynamics.derived(values))).items()}
 
 
 def named_blocks(parameters: Mapping[str, Resolved]) -> dict[str, tuple[str, PriorBlock]]:
     """Each block with its parameter, by the name of its site.
 
-    A site has its parameter's name where it is that whole parameter and nothing else.
+    A site has the name of its parameter, or of what its prior is on, where it is the whole of that.
     """
     named = {}
     for name, parameter in parameters.items():
         for number, block in enumerate(parameter.blocks, 1):
             whole = block.entries.size == parameter.value.size and (block.sign > 0).all()
-            label = f"{name}_times_{block.times}" if block.times else name if whole else f"{name}_free"
+            own = block.on or name
+            label = f"{name}_times_{block.times}" if block.times else own if whole else f"{own}_free"
             named[label + (f"_{number}" if len(parameter.blocks) > 1 else "")] = name, block
     return named
 
 
-def build_space(parameters: Mapping[str, Resolved], series_species: np.ndarray) -> Space:
+def build_space(parameters: Mapping[str, Resolved], series_species: np.ndarray, dynamics: Dynamics) -> Space:
     """The space of these parameters."""
     sites = tuple(
-        _site(label, name, parameters[name].role, block)
+        _site(label, name, parameters[name], block)
         for label, (name, block) in named_blocks(parameters).items()
     )
     owners = {}
@@ -169,4 +189,5 @@ def build_space(parameters: Mapping[str, Resolved], series_species: np.ndarray) 
     dated = tuple(
         (name, one.dims[0]) for name, one in parameters.items() if one.dims and one.dims[0] in TIME_AXES
     )
-    return Space(sites, {name: parameter.fixed for name, parameter in parameters.items()}, owners, dated)
+    fixed = {name: parameter.fixed for name, parameter in parameters.items()}
+    return Space(sites, fixed, owners, dated, dynamics)

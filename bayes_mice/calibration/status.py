@@ -54,11 +54,13 @@ def last_year(study: Study, paths: Arrays) -> tuple[ByDraw, ByDraw]:
     return stock, np.asarray(paths["relative_fishing"][..., -1])
 
 
+def quantiles(draws: Float[np.ndarray, "draw"], prefix: str = "") -> dict[str, float]:
+    """The median and the ends of the 90% interval, by names such as `q50` after the prefix."""
+    return {f"{prefix}q{100 * level:02.0f}": float(np.quantile(draws, level)) for level in QUANTILES}
+
+
 def by_species(study: Study, stock: ByDraw, fishing: ByDraw) -> dict[str, SpeciesStatus]:
     """The chances and the quantiles of `last_year`."""
-
-    def quantiles(draws: Float[np.ndarray, "draw"]) -> dict[str, float]:
-        return {f"q{100 * level:02.0f}": float(np.quantile(draws, level)) for level in QUANTILES}
 
     return {
         name: SpeciesStatus(
@@ -74,8 +76,8 @@ def by_species(study: Study, stock: ByDraw, fishing: ByDraw) -> dict[str, Specie
 def status_columns(status: SpeciesStatus) -> dict[str, float]:
     """As the cells of one row, such as `B_Bmsy_q50`."""
     ratios = {"B_Bmsy": status["B_Bmsy"], "F_Fmsy": status["F_Fmsy"]}
-    quantiles = {f"{name}_{key}": value for name, ratio in ratios.items() for key, value in ratio.items()}
-    return quantiles | {"p_overfished": status["p_overfished"], "p_overfishing": status["p_overfishing"]}
+    cells = {f"{name}_{key}": value for name, ratio in ratios.items() for key, value in ratio.items()}
+    return cells | {"p_overfished": status["p_overfished"], "p_overfishing": status["p_overfishing"]}
 
 
 def has_reference_points(fit: DrawTree) -> bool:

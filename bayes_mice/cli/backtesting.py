@@ -29,6 +29,10 @@ def backtest(
     ] = None,
     settings: opt.StockSettings = None,
     priors: opt.PriorsTable = None,
+    official: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Official figures by stock: msy, or by year b_bmsy and f_fmsy."),
+    ] = None,
     stock: opt.StockNames = None,
     seed: opt.Seed = 1,
     quick: opt.Quick = False,
@@ -49,6 +53,7 @@ def backtest(
             earlier=earlier or (),
             settings=settings,
             priors=priors,
+            official=official,
             stocks=stock,
             seed=seed,
             quick=quick,

@@ -89,7 +89,9 @@ def show_results(summary: Summary, study: Study) -> None:
         if best
         else "\nNo strategy keeps every goal in any future."
     )
-    if len(strategies) > 1 and "recommendation" in summary:
+    if summary["recommended"] is None:
+        say(f"No plan is recommended. {summary['recommendation']['reason']}")
+    elif len(strategies) > 1 and "recommendation" in summary:
         say(f"Recommended: {summary['recommended']}. {summary['recommendation']['reason']}")
     _warnings(summary)
 

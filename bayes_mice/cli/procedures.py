@@ -36,7 +36,10 @@ def mse(
     ] = None,
     max_change: Annotated[
         str | None,
-        Option(metavar="RATE", help=f"Its fastest change.  [default: {USUAL_TERMS['max_change']}]"),
+        Option(metavar="RATE", help="Its fastest change, which holds back a cut too.  [default: none]"),
+    ] = None,
+    max_rise: Annotated[
+        str | None, Option(metavar="RATE", help=f"Its fastest rise.  [default: {USUAL_TERMS['max_rise']}]")
     ] = None,
     against: Annotated[
         list[Path] | None, Option(metavar="DIR", help="Another fit of this fishery, as a trial. Repeatable.")
@@ -60,7 +63,7 @@ def mse(
 
     from .outcome import finish, show_heading
 
-    terms = {"robustness_floor": floor, "every_years": every, "max_change": max_change}
+    terms = {"robustness_floor": floor, "every_years": every, "max_change": max_change, "max_rise": max_rise}
     contents, tested = mse_saved(
         folder,
         strategies=strategy or (),

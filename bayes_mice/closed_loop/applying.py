@@ -23,6 +23,9 @@ from bayes_mice.projection.reports import StepReport, tabled_reports
 from bayes_mice.projection.strategy import Observation
 from bayes_mice.strategies.plan_tables import limits_catch
 from bayes_mice.strategies.procedures.rules import Procedure
+from bayes_mice.strategies.rules import INDEX_FLOOR
+from bayes_mice.study.controls import RECENT_YEARS
+from bayes_mice.study.monitoring import tabled_zeros
 from bayes_mice.study.quotas import controlled_pairs
 from bayes_mice.study.study import Study
 from bayes_mice.tables.steps import step_numbers
@@ -73,21 +76,49 @@ def _new_steps(tested: Study, new: Study) -> slice:
     return slice(-steps[0], -steps[0] + (steps[-1] + 1) // per_year * per_year)
 
 
-def _revisions(tested: Study, new: Study, procedure: Procedure) -> Iterator[Finding]:
-    """The series whose earlier values have changed, as when an index is standardised anew."""
+def _on_the_tested_scale(tested: Study, new: Study, procedure: Procedure) -> tuple[StepReport, list[Finding]]:
+    """The new tables' reports, with each survey rescaled so that the years in both tables agree.
+
+    No reading is under `INDEX_FLOOR` of its series' tested level, and a zero is at that floor.
+    """
     series, per_year = procedure.monitored_series, tested.steps_per_year
     earlier, later = (step_numbers(one.past.time, per_year) for one in (tested, new))
-    _, *rows = np.intersect1d(earlier, later, return_indices=True)
+    _, old, same = np.intersect1d(earlier, later, return_indices=True)
     then, now = (tabled_reports(one, series) for one in (tested, new))
-    moved = (
-        (np.abs(then.value[rows[0]] - now.value[rows[1]]) > _REVISED) & then.seen[rows[0]] & now.seen[rows[1]]
+    revised, start = [], year(tested.time[0])
+    for name, before, after in (
+        ("catch", tested.past.landed[old], new.past.landed[same]),
+        ("effort", then.effort[old], now.effort[same]),
+    ):
+        both = (before > 0) & (after > 0)
+        if both.any() and abs(np.log(factor := np.median(after[both] / before[both]))) > np.log1p(
+            CATCH_SLACK
+        ):
+            raise InputError(
+                f"the {name} before {start} is about {number(factor)} times that on which the procedure was "
+                "tested: give it in the same unit, or fit and test the procedure again"
+            )
+        revised += [] if np.allclose(before, after, rtol=_REVISED, equal_nan=True) else [name]
+    value, seen, zero, rescaled = np.array(now.value), np.array(now.seen), tabled_zeros(new, series), []
+    for at, one in enumerate(series):
+        known = np.asarray(then.value)[then.seen[:, at, 0], at, 0]
+        both = then.seen[old, at, 0] & seen[same, at, 0] & ~zero[same, at]
+        moved = (value[same, at, 0] - then.value[old, at, 0])[both]
+        if (np.abs(moved) > _REVISED).any():
+            revised.append(one.name)
+            if one.is_survey and abs(shift := np.median(moved)) > _REVISED:
+                value[:, at] -= shift
+                rescaled.append(f"the {one.name} is divided by {number(np.exp(shift))}")
+        if known.size:
+            floor = known[-RECENT_YEARS * per_year :].mean() + np.log(INDEX_FLOOR)
+            value[:, at, 0] = np.where(zero[:, at], floor, np.maximum(value[:, at, 0], floor))
+            seen[:, at, 0] |= zero[:, at]
+    text = (
+        f"Values before {start} have been revised, and the procedure keeps the old ones: {listed(revised)}."
     )
-    names = [one.name for one, changed in zip(series, moved.sum(axis=(0, 2)), strict=True) if changed]
-    if not np.allclose(then.removal[rows[0]], now.removal[rows[1]], rtol=_REVISED, equal_nan=True):
-        names.append("catch")
-    if names:
-        text = f"Values before {year(tested.time[0])} have been revised, and the procedure keeps the old ones"
-        yield finding("outside-tested", f"{text}: {listed(names)}. New values must be on the old scale.")
+    text += f" To agree with those, {listed(rescaled)}." if rescaled else ""
+    found = [finding("outside-tested", text)] if revised else []
+    return now._replace(value=np.where(seen, value, 0.0), seen=seen), found
 
 
 def _yearly_level(logs: np.ndarray, per_year: int) -> np.ndarray:
@@ -150,7 +181,8 @@ def _surprises(compared: xr.Dataset, procedure: Procedure) -> Iterator[Finding]:
 def apply_to(futures: Futures, procedure: Procedure, new: Study) -> xr.Dataset:
     """What `apply_procedure` gives."""
     study, per_year, steps = futures.study, futures.study.steps_per_year, _new_steps(futures.study, new)
-    reports = StepReport(*(part[steps] for part in tabled_reports(new, procedure.monitored_series)))
+    reports, revisions = _on_the_tested_scale(study, new, procedure)
+    reports = StepReport(*(part[steps] for part in reports))
     unknown = np.isnan(reports.effort).any(axis=(1, 2)) | np.isnan(reports.removal).any(axis=(1, 2, 3))
     if unknown.any():
         dates = spans(step_numbers(new.past.time[steps][unknown], per_year), per_year)
@@ -163,7 +195,7 @@ def apply_to(futures: Futures, procedure: Procedure, new: Study) -> xr.Dataset:
         for name, path in _replayed(model, procedure, reports).items()
     }
     compared = _compared(futures, procedure, new, steps, reports)
-    found = [*_surprises(compared, procedure), *_revisions(study, new, procedure)]
+    found = [*_surprises(compared, procedure), *revisions]
     now = year(study.time[0] + passed / per_year)
     if passed >= futures.steps:
         found.append(
@@ -188,10 +220,10 @@ def apply_to(futures: Futures, procedure: Procedure, new: Study) -> xr.Dataset:
             "species", standing["estimated_stock"][-1], "stock or index, over its reference"
         ),
     }
-    critical = [one for one in futures.findings if one.severity == "critical"]
+    of_fit = [one for one in futures.findings if one.severity != "note" and one.code != "default-goals"]
     result = result_dataset(
         "This year's limits",
-        [*critical, *found],
+        [*found, *of_fit],
         variables,
         species=np.array(study.species)[procedure.species],
     )

@@ -4,16 +4,18 @@ The likelihood with the states integrated out is a product of each observation's
 ones. Pareto-smoothed importance sampling leaves one of those terms at a time out of the parameters' fit.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_mice.arrays import Float
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.calibration.posterior import by_observation, observation_table
+from bayes_mice.calibration.posterior import observation_table
+from bayes_mice.calibration.predictions import Predictions, log_densities, one_step_predictions
 from bayes_mice.calibration.problem import Problem, build_problem
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.errors import InputError
@@ -23,7 +25,6 @@ from bayes_mice.study.study import Study
 from bayes_mice.wording import listed, percent
 
 from .importance import smoothed
-from .predictions import Predictions, one_step_predictions
 
 METHOD = "Each observation is predicted from the earlier ones, with the latent states integrated out."
 _UNFILTERED = "the filter that integrates out the latent states gives no finite result"
@@ -72,10 +73,6 @@ def comparable(loos: Sequence[Loo]) -> Float[np.ndarray, "model observation"]:
     return np.array([np.where(rough, loo.waic, loo.elpd) for loo in loos])
 
 
-def _terms(problem: Problem, predictions: Predictions) -> Float[np.ndarray, "draw observation"]:
-    return by_observation(problem, {kind: one.log_density for kind, one in predictions.items()})
-
-
 def _error(terms: np.ndarray) -> np.ndarray:
     """The standard error of a sum over the last axis."""
     return np.sqrt(terms.shape[-1] * terms.var(axis=-1))
@@ -86,7 +83,7 @@ def loo_check(study: Study, problem: Problem, predictions: Predictions) -> xr.Da
     title = "Leave-one-out cross-validation"
     if not predictions:
         return result_dataset(title, [finding("not-made", f"Not made: {_UNFILTERED}.")], {})
-    loo, table = leave_one_out(_terms(problem, predictions)), observation_table(study, problem)
+    loo, table = leave_one_out(log_densities(problem, predictions)), observation_table(study, problem)
     findings = [
         f"The expected log predictive density of the {loo.elpd.size} observations is {loo.elpd.sum():.1f} ± "
         f"{_error(loo.elpd):.1f}, with {loo.penalty.sum():.1f} effective parameters.",
@@ -117,14 +114,24 @@ def loo_check(study: Study, problem: Problem, predictions: Predictions) -> xr.Da
     ).assign_coords({key: (each, table[key].values) for key in _KEYS})
 
 
-def model_weights(elpd: Float[np.ndarray, "model observation"]) -> Float[np.ndarray, "model"]:
+def model_weights(
+    elpd: Float[np.ndarray, "model observation"], prior: ArrayLike = 1.0
+) -> Float[np.ndarray, "model"]:
     """Pseudo-BMA+ (Yao et al. 2018): exp(elpd) as shares, averaged over a Bayesian bootstrap.
 
     Stacking would give all the weight to one of several models that predict alike, and chance picks which.
+    prior: each model's weight before the data.
     """
     count = elpd.shape[1]
     replicates = count * np.random.default_rng(0).dirichlet(np.ones(count), _REPLICATES) @ elpd.T
-    return special.softmax(replicates, axis=1).mean(axis=0)
+    with np.errstate(divide="ignore"):
+        return special.softmax(replicates + np.log(prior), axis=1).mean(axis=0)
+
+
+def prior_weights(fits: Iterable[Fit]) -> Float[np.ndarray, "model"]:
+    """The shares that the models' stated weights give; equal ones if all those are 0."""
+    stated = np.array([fit.study.spec.model.weight for fit in fits])
+    return stated / stated.sum() if stated.any() else np.full(stated.size, 1 / stated.size)
 
 
 def _study(name: str, fit: Fit) -> Study:
@@ -182,9 +189,9 @@ def compare(fits: Mapping[str, Fit]) -> xr.Dataset:
             raise InputError(
                 f"compare: for {name}, {_UNFILTERED}; check that its dynamics have finite slopes"
             )
-        loos.append(leave_one_out(_terms(problem, predictions)[:, order]))
+        loos.append(leave_one_out(log_densities(problem, predictions)[:, order]))
     elpd = comparable(loos)
-    best, weights = int(elpd.sum(axis=1).argmax()), model_weights(elpd)
+    best, weights = int(elpd.sum(axis=1).argmax()), model_weights(elpd, prior_weights(fits.values()))
     difference, error = (elpd - elpd[best]).sum(axis=1), _error(elpd - elpd[best])
     penalty = [(loo.penalty + loo.elpd - own).sum() for loo, own in zip(loos, elpd, strict=True)]
     unreliable = np.array([loo.unreliable.sum() for loo in loos])

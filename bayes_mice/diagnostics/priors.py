@@ -1,6 +1,7 @@
 """How far the data moved each prior, and which answers rest on the priors."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -18,7 +19,6 @@ from bayes_mice.compilation import compiled
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.findings import finding
 from bayes_mice.model.priors import PriorBlock
-from bayes_mice.model.structure import Model
 from bayes_mice.wording import listed
 
 from .draws import named_columns, varying
@@ -33,9 +33,9 @@ TIED = 0.9
 _SCORES = np.linspace(-5, 5, 101)
 
 
-@partial(compiled, work="plain", static=("model",))
-def _values_of(space: Space, constrained: Arrays, model: Model) -> Arrays:
-    return jax.vmap(lambda one: space.reported(space.values(one), model.dynamics))(constrained)
+@partial(compiled, work="plain")
+def _values_of(space: Space, constrained: Arrays) -> Arrays:
+    return jax.vmap(lambda one: space.reported(space.values(one)))(constrained)
 
 
 def normal_scores(blocks: Mapping[str, PriorBlock], constrained: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -92,11 +92,10 @@ def prior_check(fit: Fit, problem: Problem) -> xr.Dataset:
     # Without what is dated, so that a record of any length is served by the same compiled code.
     undated = problem.space.fixed.keys() - dict(problem.space.dated)
     fixed = {name: problem.space.fixed[name] for name in undated}
-    space = Space(
-        tuple(site for site in problem.space.sites if site.name in blocks), fixed, problem.space.owners, ()
-    )
+    sites = tuple(site for site in problem.space.sites if site.name in blocks)
+    space = replace(problem.space, sites=sites, fixed=fixed, dated=())
     constrained = draw_blocks(blocks, DRAWS, np.random.default_rng(0))
-    prior = named_columns(study, jax.device_get(_values_of(space, constrained, model=problem.model)))
+    prior = named_columns(study, jax.device_get(_values_of(space, constrained)))
     varied = set(varying(prior))
     names = np.array([name for name in varying(posterior) if name in varied])
     raw = [np.array([columns[name] for name in names]).T for columns in (prior, posterior)]

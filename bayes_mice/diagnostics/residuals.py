@@ -9,6 +9,7 @@ from scipy import stats
 
 from bayes_mice.arrays import Float
 from bayes_mice.calibration.posterior import QUANTILES
+from bayes_mice.calibration.predictions import Predictions
 from bayes_mice.calibration.problem import Problem
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.findings import Finding, finding
@@ -17,7 +18,6 @@ from bayes_mice.model.trajectory import OneStep, Trajectory
 from bayes_mice.study.study import Study
 from bayes_mice.wording import listed
 
-from .predictions import Predictions
 from .series import ObservedSeries, autocorrelation, observed_series
 
 LEVEL = 0.05

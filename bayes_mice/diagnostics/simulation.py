@@ -38,7 +38,7 @@ def constrained_of(space: Space, values: Arrays) -> dict[str, np.ndarray]:
     """Each site (draw, entry) behind the parameters (draw, their axes): the inverse of `Space.values`."""
     constrained = {}
     for site in (site for site in space.sites if site.parameter in values):
-        value = np.asarray(values[site.parameter])
+        value = np.asarray(values[site.on or site.parameter])
         constrained[site.name] = value.reshape(len(value), -1)[:, site.entries] * site.sign
         if site.times:
             scale = values[site.times] if site.times in values else space.fixed[site.times][None]

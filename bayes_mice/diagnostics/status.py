@@ -28,10 +28,13 @@ def _estimate(draws: Array) -> str:
     return f"{median:.2f}" + (f" (90% interval {low:.2f} to {high:.2f})" if high > low else "")
 
 
-def status_check(study: Study, runs: Trajectory, unidentified: Collection[str] = ()) -> xr.Dataset:
+def status_check(
+    study: Study, runs: Trajectory, unidentified: Collection[str] = (), unknown: Collection[str] = ()
+) -> xr.Dataset:
     """Quantiles over time, and draws of the last year for a Kobe plot.
 
     unidentified: names, such as `Bmsy[cod]`, of what comes from the priors.
+    unknown: the species whose status the data cannot tell.
     """
     paths = status_paths(study, runs) | {"depletion": runs.biomass / runs.biomass[..., :1]}
     units = {"biomass": study.units.get("mass", ""), "harvest_rate": "a year"}
@@ -65,7 +68,9 @@ def status_check(study: Study, runs: Trajectory, unidentified: Collection[str] =
             f"and of overfishing {percent(hard[:, s].mean())}."
         )
         findings.append(
-            f"In the record's last year {name} had B/Bmsy {_estimate(stock[:, s])} and F/Fmsy "
+            f"The data cannot tell the status of {name}: its figures here show what the priors assume."
+            if name in unknown
+            else f"In the record's last year {name} had B/Bmsy {_estimate(stock[:, s])} and F/Fmsy "
             f"{_estimate(fishing[:, s])}." + (chances if len(stock) > 1 else "")
         )
     doubtful = [name for name in study.species if {f"Bmsy[{name}]", f"Fmsy[{name}]"} & set(unidentified)]

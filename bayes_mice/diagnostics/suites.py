@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.calibration.predictions import one_step_predictions
 from bayes_mice.calibration.problem import build_problem
 from bayes_mice.calibration.stored_draws import MOST_DRAWS, fitted_trajectories
 from bayes_mice.datasets import result_dataset
@@ -20,7 +21,6 @@ from bayes_mice.wording import listed
 from . import backtest, hindcast, predictive, recovery, retrospective
 from .loo import loo_check
 from .peels import fit_peel, summarised
-from .predictions import one_step_predictions
 from .predictive import predictive_check
 from .priors import prior_check
 from .refits import Refitter, troubles
@@ -77,7 +77,8 @@ def fit_checks(fit: Fit) -> dict[str, xr.Dataset]:
     if fit.sampler != "none":
         predictions = one_step_predictions(fit, problem)
         checks["residuals"] = residual_check(study, problem, runs, steps, predictions)
-    checks["status"] = status_check(study, runs, unidentified)
+    unknown = [one.subject for one in fit.findings if one.code == "status-unknown"]
+    checks["status"] = status_check(study, runs, unidentified, unknown)
     if fit.verdict is not None and "log_likelihood" in fit.tree.children:
         checks["loo"] = loo_check(study, problem, predictions)
     return _marked(fit, checks)

@@ -11,9 +11,6 @@ from bayes_mice.model.dynamics import Dynamics, Forcing, State, Values, require_
 from bayes_mice.model.priors import Prior
 from bayes_mice.model.variables import Parameter, Setting, positive
 
-# With a stock elasticity above 1 growth has no limit, and would overflow within decades.
-LARGEST_MULTIPLE = 1e4
-
 
 @dataclass(frozen=True)
 class ClimateGrowth(Dynamics):
@@ -22,9 +19,13 @@ class ClimateGrowth(Dynamics):
     Each form of `G` is stated by its value and its two elasticities at a reference stock and temperature.
     That removes the collinearity of the paper's coefficients and lets the forms share their priors;
     `derived` gives the paper's coefficients back.
+
+    ceiling: the most that `G` can be, as a multiple of its value at the reference. With a stock elasticity
+    near or above 1, an unfished stock would otherwise grow without limit.
     """
 
     form: str = "cobb-douglas"
+    ceiling: float = 4.0
     name = "climate-growth"
     needs_temperature = True
     noise_before_catch = True
@@ -33,6 +34,8 @@ class ClimateGrowth(Dynamics):
 
     def __post_init__(self) -> None:
         require_choice("form", self.form, ("cobb-douglas", "cushing", "logistic", "ricker"))
+        if not (isinstance(self.ceiling, int | float) and 1 < self.ceiling <= 1e4):
+            raise ValueError(f"ceiling = {self.ceiling!r} must be a number above 1, and at most 10000")
 
     def parameters(self, setting: Setting) -> dict[str, Parameter]:
         species, typical = ("species",), setting.biomass / 2
@@ -106,7 +109,7 @@ class ClimateGrowth(Dynamics):
             exponent = by_stock * jnp.log(stock) + by_warmth * (warmth - 1) * size
         else:
             exponent = by_stock * jnp.log(stock) + by_warmth * jnp.log(warmth)
-        bounded = jnp.clip(exponent, -100.0, jnp.log(LARGEST_MULTIPLE))
+        bounded = jnp.clip(exponent, -100.0, jnp.log(self.ceiling))
         return {"biomass": values["growth"] * reference * jnp.exp(bounded)}
 
     def derived(self, values: Values) -> dict[str, Array]:

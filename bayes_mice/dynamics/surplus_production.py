@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from bayes_mice.arrays import Array, PerSpecies
@@ -12,39 +12,42 @@ from bayes_mice.model.dynamics import Dynamics, Forcing, State, Values, require_
 from bayes_mice.model.options import ProcessSpec
 from bayes_mice.model.priors import Prior
 from bayes_mice.model.thermal import thermal_efficiency, thermal_parameters
-from bayes_mice.model.variables import FIRST_DEFAULTS, Parameter, Setting, positive, reference
+from bayes_mice.model.variables import Parameter, Setting, positive, reference
 
 # Above 2 a yearly logistic map cycles.
 LARGEST_RATE = 1.9
 
 
-class StockPriors(NamedTuple):
-    """The median and the log sd of each default prior. That of `K` is a multiple of a rough biomass."""
+class LogNormal(NamedTuple):
+    """A default prior: its median and its log sd."""
 
-    rate: tuple[float, float]
-    capacity: tuple[float, float]
-    depletion: tuple[float, float]
-
-
-NARROW = StockPriors((0.4, 0.5), (1.0, 0.7), (0.7, 0.4))
-WIDE = StockPriors((0.35, 0.6), (1.5, 1.0), (0.7, 0.5))
+    median: float
+    sigma: float
 
 
-def stock_parameters(setting: Setting, priors: StockPriors = NARROW) -> dict[str, Parameter]:
+RATE, DEPLETION, SHAPE = LogNormal(0.2, 0.7), LogNormal(0.7, 0.5), LogNormal(1.5, 0.5)
+# These medians are multiples: of the mean yearly catch, and of the rough biomass.
+YIELD, CAPACITY = LogNormal(1.0, 0.8), LogNormal(1.5, 1.0)
+
+
+def stock_parameters(
+    setting: Setting, rate: LogNormal, capacity: LogNormal, depletion: LogNormal
+) -> dict[str, Parameter]:
     """Growth rate, carrying capacity and initial depletion, with priors scaled from the data."""
-    rate, capacity, depletion = priors
     return {
         "r": Parameter(
             ("species",),
-            Prior("lognormal", median=rate[0], sigma=rate[1], upper=LARGEST_RATE),
+            Prior("lognormal", median=rate.median, sigma=rate.sigma, upper=LARGEST_RATE),
             unit="a year",
             meaning="intrinsic growth rate",
             lower=0,
         ),
-        "K": positive(("species",), capacity[0] * setting.biomass, capacity[1], "mass", "carrying capacity"),
+        "K": positive(
+            ("species",), capacity.median * setting.biomass, capacity.sigma, "mass", "carrying capacity"
+        ),
         "initial_depletion": Parameter(
             ("species",),
-            Prior("lognormal", median=depletion[0], sigma=depletion[1]),
+            Prior("lognormal", median=depletion.median, sigma=depletion.sigma),
             value=1.0,
             meaning="first biomass over K",
             lower=0,
@@ -57,29 +60,36 @@ class SurplusProduction(Dynamics):
     """Each species grows by `r/(n−1)·B·(1 − (B/K)^(n−1))` a year; only the fleets link them.
 
     temperature_effect: `linear` makes ln r linear in temperature; `thermal` scales r by thermal efficiency.
-    shape: n, or `estimated`; a value or a prior for the parameter `shape` overrides it.
+    shape: n, or `estimated`; a value or a prior for the parameter `shape` overrides it. By default it is
+    estimated; but an `r` and a `K` that are both stated describe Schaefer's curve.
     """
 
     temperature_effect: str = "none"
-    shape: float | str = 2.0
+    shape: float | str | None = None
     name = "surplus-production"
-    default_process = ProcessSpec(autocorrelated=True, drift=("K",), catch_autocorrelated=True)
+    default_process = ProcessSpec(autocorrelated=True, catch_autocorrelated=True)
     dims = dict.fromkeys(("MSY", "Bmsy", "Fmsy"), ("species",))
 
     def __post_init__(self) -> None:
         require_choice("temperature_effect", self.temperature_effect, ("none", "linear", "thermal"))
-        if self.shape != "estimated" and not (isinstance(self.shape, int | float) and self.shape > 0):
+        positive_number = isinstance(self.shape, int | float) and self.shape > 0
+        if self.shape not in (None, "estimated") and not positive_number:
             raise ValueError(f"shape = {self.shape!r} must be a positive number, or 'estimated'")
         vars(self)["needs_temperature"] = self.temperature_effect != "none"
 
     def parameters(self, setting: Setting) -> dict[str, Parameter]:
-        declared = stock_parameters(setting, NARROW if setting.defaults == FIRST_DEFAULTS else WIDE)
-        if "shape" in setting.stated or self.shape != 2:
-            # At the prior's median, Bmsy is 0.4 of K, as Thorson et al. (2012) found across stocks.
-            prior = Prior("lognormal", median=1.19, sigma=0.5, upper=5) if self.shape == "estimated" else None
-            value = 1.19 if prior else self.shape
+        declared, catch = stock_parameters(setting, RATE, CAPACITY, DEPLETION), setting.mean_catch
+        # Priors on r and on K apart would put MSY far above any catch that was taken.
+        on_yield = Prior(
+            "lognormal", median=YIELD.median * catch, sigma=YIELD.sigma, on="MSY", where=catch > 0
+        )
+        declared["K"] = replace(declared["K"], prior=(on_yield, *declared["K"].priors), sets="MSY")
+        shape = self.shape or (2.0 if {"r", "K"} <= setting.stated else "estimated")
+        if "shape" in setting.stated or shape != 2:
+            prior = Prior("lognormal", median=SHAPE.median, sigma=SHAPE.sigma, upper=5)
+            free, value = (prior, SHAPE.median) if shape == "estimated" else (None, shape)
             declared["shape"] = Parameter(
-                ("species",), prior, value, meaning="shape n", lower=0, role="reference"
+                ("species",), free, value, meaning="shape n", lower=0, role="reference"
             )
         if self.temperature_effect == "thermal":
             declared |= thermal_parameters()

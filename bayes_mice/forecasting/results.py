@@ -1,6 +1,6 @@
 """A backtest: many trials as tidy tables, and their scores taken together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import NamedTuple, TypedDict
 
@@ -11,8 +11,12 @@ from bayes_mice.calibration.status import status_columns
 from bayes_mice.findings import Finding, finding, warnings_of
 from bayes_mice.wording import counted, listed, number, percent
 
+from .official import FIGURES, Agreement, agreement, in_words
 from .scores import CONFIDENT, EVENT_SHARE, Reliability, Skill, late, mean, reliability, skill
 from .trial import Trial
+
+Official = Callable[[str, int], Mapping[str, float]]
+"""A stock's official figures in a year, by their columns."""
 
 
 class Design(TypedDict):
@@ -42,6 +46,7 @@ class Scores(Design, Skill):
     late_coverage: float | None
     walk_late_coverage: float | None
     reliability: Reliability
+    official: dict[str, Agreement]
     by_lead: list[LeadSkill]
     warnings: list[str]
     findings: list[dict[str, str]]
@@ -100,7 +105,7 @@ def verdict(scores: Scores) -> list[str]:
             f"average {percent(sure['stated'])}, of staying above {EVENT_SHARE:.0%} of their recent level; "
             f"{percent(sure['held'])} did."
         )
-    return said
+    return [*said, *in_words(scores["official"])]
 
 
 def _findings(design: Design, attempts: Sequence[Attempt]) -> Iterator[Finding]:
@@ -117,7 +122,7 @@ def _findings(design: Design, attempts: Sequence[Attempt]) -> Iterator[Finding]:
             yield finding(own["code"], f"{one.label}: {own['text']}", one.stock)
 
 
-def _stock_rows(attempt: Attempt, years: int) -> Iterator[dict[str, object]]:
+def _stock_rows(attempt: Attempt, years: int, official: Official) -> Iterator[dict[str, object]]:
     """One row; or, where several species have a status, one for each."""
     trial, row = attempt.trial, dict[str, object](stock=attempt.stock, cut_off=attempt.cut_off)
     if trial is None:
@@ -128,16 +133,21 @@ def _stock_rows(attempt: Attempt, years: int) -> Iterator[dict[str, object]]:
     row |= {"feasible": trial["feasible"], "seconds": trial["seconds"]}
     if not trial["status"]:
         yield row
+    last = int(attempt.cut_off or 0) - 1
+    figures = {f"{FIGURES[key]}_official": value for key, value in official(attempt.stock, last).items()}
     for species, status in trial["status"].items():
-        yield row | {"species": species, **status_columns(status)}
+        yield row | {"species": species, **status_columns(status), **trial["msy"].get(species, {}), **figures}
 
 
-def gather_backtest(design: Design, attempts: Sequence[Attempt], notes: Sequence[Finding]) -> Backtest:
+def gather_backtest(
+    design: Design, attempts: Sequence[Attempt], notes: Sequence[Finding], official: Official = lambda *_: {}
+) -> Backtest:
     """The backtest of these attempts, whatever their order."""
     attempts = sorted(attempts, key=lambda one: (one.stock, one.cut_off or 0.0))
     made = [({"stock": one.stock, "cut_off": one.cut_off}, one.trial) for one in attempts if one.trial]
     values, years = [row for _, trial in made for row in trial["values"]], design["years"]
     found, later = [*_findings(design, attempts), *notes], skill(late(values, years))
+    stocks = pd.DataFrame([row for one in attempts for row in _stock_rows(one, years, official)])
     scores: Scores = {
         **design,
         "stocks": len({key["stock"] for key, _ in made}),
@@ -148,6 +158,7 @@ def gather_backtest(design: Design, attempts: Sequence[Attempt], notes: Sequence
         "late_coverage": later["coverage"],
         "walk_late_coverage": later["walk_coverage"],
         "reliability": reliability([event for _, trial in made for event in trial["events"]]),
+        "official": agreement(stocks),
         "by_lead": [
             {"lead": lead, **skill([row for row in values if row["lead"] == lead])}
             for lead in sorted({row["lead"] for row in values})
@@ -155,7 +166,6 @@ def gather_backtest(design: Design, attempts: Sequence[Attempt], notes: Sequence
         "warnings": list(warnings_of(found)),
         "findings": [asdict(one) for one in found],
     }
-    stocks = pd.DataFrame([row for one in attempts for row in _stock_rows(one, years)])
     stocks["problem"] = stocks.pop("problem").fillna("") if "problem" in stocks else ""
     return Backtest(
         scores,

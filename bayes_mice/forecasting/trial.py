@@ -15,6 +15,7 @@ from bayes_mice.calibration.status import (
     fitted_paths,
     has_reference_points,
     last_year,
+    quantiles,
 )
 from bayes_mice.errors import InputError
 from bayes_mice.findings import finding
@@ -38,6 +39,7 @@ class Trial(TypedDict):
     feasible: float
     seconds: float
     status: dict[str, SpeciesStatus]
+    msy: dict[str, dict[str, float]]
     values: list[ScoredValue]
     events: list[ScoredEvent]
     findings: list[dict[str, str]]
@@ -121,6 +123,12 @@ def score_fit(fit: Fit, split: Split, seed: int) -> Trial:
         feasible=float(stepped.feasible.mean()),
         seconds=float(fit.tree.attrs["seconds"]),
         status=by_species(study, *last_year(study, fitted_paths(fit))) if has_reference_points(fit) else {},
+        msy={
+            name: quantiles(draws, "MSY_")
+            for name, draws in zip(
+                study.species, fit.draws("MSY") if "MSY" in fit.posterior else (), strict=False
+            )
+        },
         values=values,
         events=events,
         findings=[asdict(one) for one in found],

@@ -17,7 +17,6 @@ from bayes_mice.errors import InputError, whole_number
 from bayes_mice.findings import Finding, HasFindings
 from bayes_mice.model.algebra import Tree
 from bayes_mice.model.controls import Control, HarvestRate
-from bayes_mice.model.variables import FIRST_DEFAULTS
 from bayes_mice.runtime import in_float64
 from bayes_mice.study.controls import RECENT_YEARS, with_history
 from bayes_mice.study.monitoring import MonitoredSeries
@@ -167,7 +166,7 @@ class Futures(HasFindings):
     def _surveyed(self, member: int) -> list[int]:
         """The stocks whose index follows `monitoring`. The others have the error `noise_sd` at every step."""
         spec, monitoring = self.study.spec, self.monitoring[member]
-        own = spec.defaults != FIRST_DEFAULTS and "noise_sd" not in spec.monitoring.model_fields_set
+        own = spec.monitoring.pool_surveys and "noise_sd" not in spec.monitoring.model_fields_set
         surveys = (one for one in monitoring.series if one.is_survey)
         timed = spec.monitoring.every_years is not None
         return sorted(

@@ -1,8 +1,8 @@
 """The sections `[model]` and `[process]` of the study file, and the processes that they ask for."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from .drift import Drift
 from .noise import ERRORS
@@ -23,6 +23,7 @@ class ModelSpec(BaseModel):
     index_errors: Literal["student-t", "normal"] = "normal"
     seasonal_catchability: bool = True
     process_noise: Literal["always", "on-real-data", "never"] = "always"
+    weight: Annotated[float, Field(ge=0)] = 1.0
     links: dict[str, dict[str, Literal["+", "-", "?", "0"]]] | None = None
 
 

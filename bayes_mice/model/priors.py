@@ -118,6 +118,7 @@ class Prior:
 
     Arguments are numbers or arrays over the parameter's axes. A lognormal with a negative median is the
     mirror image of a positive one. With `times="K"` the prior is on the parameter times that species' `K`.
+    With `on="MSY"` it is on that derived quantity, which the parameter `sets`.
     `where` masks the entries that it covers.
     """
 
@@ -126,6 +127,7 @@ class Prior:
     lower: ArrayLike
     upper: ArrayLike
     times: str | None
+    on: str | None
     where: ArrayLike
 
     def __init__(
@@ -135,6 +137,7 @@ class Prior:
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
         times: str | None = None,
+        on: str | None = None,
         where: ArrayLike = True,
         **arguments: ArrayLike,
     ) -> None:
@@ -143,7 +146,8 @@ class Prior:
         needed = FAMILIES[dist].arguments
         if set(arguments) != set(needed):
             raise ValueError(f"a {dist} prior takes {', '.join(needed) or 'lower and upper alone'}")
-        vars(self).update(dist=dist, arguments=arguments, lower=lower, upper=upper, times=times, where=where)
+        vars(self).update(dist=dist, arguments=arguments, lower=lower, upper=upper)
+        vars(self).update(times=times, on=on, where=where)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +155,7 @@ class PriorBlock:
     """Entries of one parameter that share a family of prior.
 
     The parameter is `sign` × the value that has this prior, over the parameter `times` if there is one.
+    If the prior is `on` a derived quantity, the parameter is whatever gives that quantity.
     """
 
     dist: str
@@ -160,6 +165,7 @@ class PriorBlock:
     upper: Float[np.ndarray, "entry"]
     sign: Float[np.ndarray, "entry"]
     times: str | None
+    on: str | None
     stated: bool
 
     @property
@@ -191,4 +197,5 @@ class PriorBlock:
             f"{key} {value[at]:.4g}" for key, value in shown.items() if value[at] != natural.get(key)
         )
         times = f" / {self.times}" if self.times else ""
-        return f"{'−' if self.sign[at] < 0 else ''}{self.dist}({words}){times}"
+        on = f" on {self.on}" if self.on else ""
+        return f"{'−' if self.sign[at] < 0 else ''}{self.dist}({words}){times}{on}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Final, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,8 +26,6 @@ Role = Literal[
     "derived",
     "restated",  # parameters in another author's terms
 ]
-FIRST_DEFAULTS: Final = "0.1.0"
-LATEST_DEFAULTS: Final = "0.2.0"
 TIME_AXES = frozenset({"time", "state_time", "past_time", "drift_year"})
 
 
@@ -58,6 +56,7 @@ class Parameter:
     lower, upper: the range in which the dynamics make sense; every value and prior is kept inside it.
     sparse: entries that a study's table of values leaves out are 0.
     role: `reference` keeps a convention, such as a reference temperature, out of an ensemble's spread.
+    sets: a derived quantity that is proportional to it. A study may state the prior on that instead.
     """
 
     dims: tuple[str, ...] = ()
@@ -70,6 +69,12 @@ class Parameter:
     upper: float = np.inf
     sparse: bool = False
     role: Role = "dynamics"
+    sets: str | None = None
+
+    @property
+    def priors(self) -> tuple[Prior, ...]:
+        """The default priors. Each entry takes the first that covers it."""
+        return (self.prior,) if isinstance(self.prior, Prior) else self.prior or ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +119,7 @@ class Setting:
     temperature: the record's mean in °C, or NaN. links: stated signs of interactions.
     stated: the parameters for which the study gives a value or a prior.
     declared: the dynamics' parameters, once it has declared them.
-    defaults: the release whose default priors the study asks for.
+    mean_catch: in a year, of each stock whose size no biomass table gives; otherwise 0.
     """
 
     species: tuple[str, ...]
@@ -128,7 +133,7 @@ class Setting:
     links: Float[np.ndarray, "species species"] | None = None
     stated: frozenset[str] = field(default_factory=frozenset)
     declared: Mapping[str, Parameter] = field(default_factory=dict)
-    defaults: str = LATEST_DEFAULTS
+    mean_catch: Float[np.ndarray, "species"] | float = 0.0
 
 
 def positive(dims: tuple[str, ...], median: ArrayLike, sigma: float, unit: str, meaning: str) -> Parameter:

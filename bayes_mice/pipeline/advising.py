@@ -6,7 +6,9 @@ from pathlib import Path
 import xarray as xr
 
 from bayes_mice.advice.catch_options import catch_options
-from bayes_mice.advice.summary import caveats
+from bayes_mice.advice.summary import caveats, model_findings
+from bayes_mice.datasets import with_findings
+from bayes_mice.findings import Finding, findings_in
 from bayes_mice.futures.futures import Futures, sample_futures
 from bayes_mice.progress import Progress, shown
 from bayes_mice.runtime import in_float64
@@ -23,11 +25,17 @@ def saved_futures(
     folder: Path, n: int, seed: int | None, years: int | None, tell: Progress
 ) -> tuple[Contents, Futures]:
     """What a folder holds, and futures from all its fits. The seed is the fit's by default."""
-    contents = read_contents(folder)
-    contents = checked(contents, tell) if contents.rivals else contents
+    contents = checked(read_contents(folder), tell)
     fit, weights = contents.fit, list(model_weights(contents, []).values())
     seed = int(fit.tree.attrs["seed"]) if seed is None else seed
     return contents, sample_futures([fit, *contents.rivals.values()], n, seed, weights=weights, years=years)
+
+
+def fit_findings(contents: Contents) -> list[Finding]:
+    """The warnings on the fits and from their checks, which every page that advises must carry."""
+    found = [*model_findings(contents.fit, contents.rivals)]
+    found += [one for check in contents.all_checks.values() for one in findings_in(check.attrs)]
+    return [one for one in found if one.severity != "note" and one.code != "default-goals"]
 
 
 @in_float64
@@ -48,6 +56,7 @@ def advise_saved(
         folder.claim(ADVICE_FILES)
         contents, drawn = saved_futures(folder.path, futures, seed, years, tell)
         advice, labels = catch_options(drawn, catches, interim, tell), caveats(contents.summary)
+        advice = with_findings(advice, fit_findings(contents))
         files = advice_tables(advice, "; ".join(labels))
         files[ADVICE_PAGE] = render_catch_advice(drawn.study, advice, [*map(capital, labels)]).encode()
         folder.commit(

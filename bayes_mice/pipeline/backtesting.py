@@ -8,6 +8,7 @@ from functools import partial
 from bayes_mice.errors import InputError, whole_number
 from bayes_mice.findings import Finding, finding
 from bayes_mice.forecasting.cutting import FEWEST_YEARS, Split, cut_step, split
+from bayes_mice.forecasting.official import FIGURES
 from bayes_mice.forecasting.results import Attempt, Backtest, Design, gather_backtest
 from bayes_mice.forecasting.trial import run_trial
 from bayes_mice.progress import Progress, shown
@@ -17,7 +18,7 @@ from bayes_mice.storage.fingerprints import digest, fit_recipe, study_id
 from bayes_mice.storage.saving import Place
 from bayes_mice.storage.stock_folder import stamped_json, writing_stocks
 from bayes_mice.study.schema import MAX_HORIZON_YEARS
-from bayes_mice.tables.stocks import FrameOrPath
+from bayes_mice.tables.stocks import FrameOrPath, read_official
 from bayes_mice.workers import Client
 
 from .stocks import STOCK_FAULTS, Overlay, StockJob, StockList, StockSource, each_stock, fault_of, list_stocks
@@ -80,6 +81,7 @@ def backtest(
     earlier: Sequence[int] = (),
     settings: Overlay = None,
     priors: FrameOrPath | None = None,
+    official: FrameOrPath | None = None,
     stocks: Sequence[str] | None = None,
     seed: int = 1,
     quick: bool = False,
@@ -94,6 +96,8 @@ def backtest(
     earlier: further cut-offs, each so many years before the first. stocks: the names to test, if not all.
     settings: keys of a study file, or the path of one, to lay over every stock.
     priors: a table of priors by stock. client: a `dask.distributed.Client` to share the stocks among.
+    official: a table by stock with `msy`, or also by year with `b_bmsy` or `f_fmsy`, to score the fits
+    against. The table of stocks may hold these columns itself.
     out: the folder to write to, or None to write nothing. fresh: reuse no stock that is finished there.
     seed: fixes each fit and its futures. quick: few draws, for a first look. progress: as for `calibrate`.
     Returns a `Backtest`. A stock that cannot be tested is named in it, and does not stop the rest.
@@ -104,7 +108,12 @@ def backtest(
     last = None if last is None else whole_number("last", last, years + FEWEST_YEARS, 10_000)
     given = earlier if isinstance(earlier, Sequence) else [earlier]
     ends = sorted({whole_number("earlier", one, 0, 10_000) for one in given} - {0})
-    seed, listed = whole_number("seed", seed, 0), list_stocks(source, settings, stocks, priors)
+    seed, listed = (
+        whole_number("seed", seed, 0),
+        list_stocks(source, settings, stocks, priors, further=FIGURES),
+    )
+    tables = [table for table in (listed.table, official) if table is not None]
+    figures, doubts = read_official(tables, [*listed.names, *listed.unchosen], FIGURES, listed.decimal)
     design = Design(
         name=listed.name,
         years=years,
@@ -117,13 +126,13 @@ def backtest(
     )
     place = contextlib.nullcontext() if out is None else writing_stocks(out, "backtest", _FILES)
     with place as folder, shown(progress) as tell:
-        notes, attempts = list(listed.findings), list[Attempt]()
+        notes, attempts = [*listed.findings, *doubts], list[Attempt]()
         jobs, total = _jobs(listed, design, attempts, notes), len(listed.names) * (1 + len(ends))
         for key, found in each_stock(jobs, total, folder, fresh, tell, client):
             attempts.append(Attempt(*key, None, found) if isinstance(found, str) else Attempt(*key, found))  # type: ignore[call-arg]
         if not any(one.trial for one in attempts):
             raise InputError(*dict.fromkeys(f"{one.stock}: {one.problem}" for one in attempts))
-        result = gather_backtest(design, attempts, list(dict.fromkeys(notes)))
+        result = gather_backtest(design, attempts, list(dict.fromkeys(notes)), figures.of)
         if folder:
             tell("Writing the page and tables", 0, None)
             folder.commit(_files(result))

@@ -12,6 +12,7 @@ from bayes_mice.advice.results import gather_evaluation
 from bayes_mice.advice.summary import model_findings, stock_status
 from bayes_mice.analysis import run_analyses
 from bayes_mice.calibration.fit import QUICK_LOOK
+from bayes_mice.diagnostics.loo import prior_weights
 from bayes_mice.errors import whole_number
 from bayes_mice.findings import Finding, finding
 from bayes_mice.futures.futures import sample_futures
@@ -66,9 +67,12 @@ def model_weights(contents: Contents, found: list[Finding]) -> dict[str, float]:
     if "comparison" in contents.checks:
         return {name: float(contents.checks["comparison"].weight.sel(model=name)) for name in names}
     if contents.rivals:
-        text = "The variants are assumed equally likely: they cannot be weighed by the same observations."
+        text = (
+            "The variants are assumed equally likely, but for any stated `weight`: they cannot be weighed by "
+        )
+        text += "the same observations."
         found.append(finding("rough-weights", text))
-    return dict.fromkeys(names, 1 / len(names))
+    return dict(zip(names, prior_weights([contents.fit, *contents.rivals.values()]).tolist(), strict=True))
 
 
 def _stacked(contents: Contents) -> xr.Dataset | None:

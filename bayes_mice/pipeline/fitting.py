@@ -66,8 +66,7 @@ def fitted(study: Study, how: Fitting, folder: Folder | None, fresh: bool, tell:
 
 def _as_fitted(study: Study, fit: Fit) -> Study:
     """What the study leaves to the defaults is as it was when the fit was made."""
-    defaults = fit.study.spec.defaults
-    if "defaults" not in study.spec.model_fields_set and study.spec.defaults != defaults:
+    if (defaults := fit.study.stated.defaults) and not study.stated.defaults:
         study = restated(study, {"defaults": defaults})
     return study if fit.verdict else uncalibrated(study, point_fit=fit.sampler == "least-squares")
 

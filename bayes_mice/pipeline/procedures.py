@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import xarray as xr
@@ -10,7 +11,9 @@ from bayes_mice.advice.summary import caveats
 from bayes_mice.api import apply_procedure, mse
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.closed_loop.usual import USUAL_TERMS
+from bayes_mice.datasets import with_findings
 from bayes_mice.errors import InputError, one_of
+from bayes_mice.findings import finding, findings_in
 from bayes_mice.futures.futures import sample_futures
 from bayes_mice.progress import shown
 from bayes_mice.runtime import in_float64
@@ -25,7 +28,7 @@ from bayes_mice.study.strategy_schema import PROCEDURE_RULES, is_procedure, proc
 from bayes_mice.study.study import BASE, Study
 from bayes_mice.wording import capital, listed
 
-from .advising import saved_futures
+from .advising import fit_findings, saved_futures
 
 _RULES = (*PROCEDURE_RULES, "constant-catch")
 
@@ -41,8 +44,16 @@ def _chosen(
         if one_of("rule", rule, _RULES) in chosen:
             raise InputError(f"{rule} is both a strategy and a rule to tune: ask for one of them")
         own = {key: value for key, value in terms.items() if key != "every_years" or rule in PROCEDURE_RULES}
-        chosen[rule] = {"kind": "max-yield", "rule": rule} | USUAL_TERMS | own
+        usual = {key: one for key, one in USUAL_TERMS.items() if key != "max_rise" or "max_change" not in own}
+        chosen[rule] = {"kind": "max-yield", "rule": rule} | usual | own
     return chosen
+
+
+def _warnings(tested: xr.Dataset, name: str) -> list[dict[str, str]]:
+    """Those of the fit and of one strategy's test, without those of the other strategies."""
+    others = {*tested.strategy.values.tolist()} - {name}
+    found = findings_in(tested.attrs)
+    return [asdict(one) for one in found if one.severity != "note" and one.subject not in others]
 
 
 @in_float64
@@ -71,12 +82,14 @@ def mse_saved(
         study, labels = contents.fit.study, caveats(contents.summary)
         labels += ["quick look"] if options.get("quick") and "quick look" not in labels else []
         tested = mse(drawn, _chosen(study, strategies, rules, terms), fits=others, progress=tell, **options)  # type: ignore[arg-type]
+        tested = with_findings(tested, fit_findings(contents))
         files = mse_tables(tested, "; ".join(labels))
         files[MSE_PAGE] = render_procedures(study, tested, [*map(capital, labels)]).encode()
         sections = procedures_among(json.loads(tested.sections))
         if sections:
+            warned = {name: _warnings(tested, name) for name in sections}
             files[PROCEDURES] = procedures_to_bytes(
-                SavedProcedures(drawn.fits[assessed_member(drawn)], sections, futures, drawn.seed)
+                SavedProcedures(drawn.fits[assessed_member(drawn)], sections, futures, drawn.seed, warned)
             )
         replaced = {*MSE_FILES} - {PROCEDURES} | {*files}
         folder.commit(files, contents.stamp, keep=[name for name in folder.files() if name not in replaced])
@@ -93,4 +106,5 @@ def apply_saved(saved: Path, tables: str, strategy: str | None) -> tuple[SavedPr
         )
     name = one_of("procedure", strategy or next(iter(tested.sections)), tested.sections)
     futures = sample_futures(tested.fit, tested.futures, tested.seed)
-    return tested, name, apply_procedure(futures, tested.sections[name], load(tables))
+    warned = [finding(one["code"], one["text"], one["subject"]) for one in tested.findings[name]]
+    return tested, name, with_findings(apply_procedure(futures, tested.sections[name], load(tables)), warned)

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -33,7 +33,7 @@ STOCK_FAULTS = (ValueError, ArithmeticError, RuntimeError)
 class StockList(NamedTuple):
     """Stocks by name. `study` loads one, or raises its faults. `settings` are laid over each.
 
-    unchosen: the source's other stocks.
+    unchosen: the source's other stocks. table, decimal: the source if it is a table, and its stated mark.
     """
 
     name: str
@@ -43,6 +43,8 @@ class StockList(NamedTuple):
     simulated: bool
     findings: tuple[Finding, ...]
     unchosen: Sequence[str] = ()
+    table: FrameOrPath | None = None
+    decimal: str | None = None
 
 
 def _overlay(settings: Overlay) -> tuple[dict[str, object], str]:
@@ -64,12 +66,16 @@ def _own_priors(rows: Sequence[Mapping[str, object]]) -> dict[str, object]:
 
 
 def _of_table(
-    source: FrameOrPath, settings: dict[str, Any], label: str, priors: FrameOrPath | None
+    source: FrameOrPath,
+    settings: dict[str, Any],
+    label: str,
+    priors: FrameOrPath | None,
+    further: Collection[str],
 ) -> StockList:
     spec = validate(settings, label)
     options = {kind: getattr(spec.tables, kind) or TableOptions() for kind in ("catch", "index")}
     table, path = (
-        read_stocks(source, options["catch"]),
+        read_stocks(source, options["catch"], further),
         None if isinstance(source, pd.DataFrame) else Path(source),
     )
     simulated = spec.simulated or bool(path and is_simulated(path))
@@ -90,6 +96,8 @@ def _of_table(
         settings,
         simulated,
         (*table.findings, *found),
+        table=source if table.places.keys() & set(further) else None,
+        decimal=options["catch"].decimal,
     )
 
 
@@ -99,15 +107,19 @@ def list_stocks(
     chosen: Sequence[str] | None,
     priors: FrameOrPath | None = None,
     long: bool = False,
+    further: Collection[str] = (),
 ) -> StockList:
-    """The stocks of a long table, or one study as a list of one. long: it is a table, whatever its suffix."""
+    """The stocks of a long table, or one study as a list of one.
+
+    long: it is a table, whatever its suffix. further: columns of it that the caller reads.
+    """
     stated, label = _overlay(settings)
     if not isinstance(source, Study | pd.DataFrame | str | os.PathLike):
         raise InputError(f"give a study or a table of stocks, not {type(source).__name__}")
     if not isinstance(source, Study) and (
         isinstance(source, pd.DataFrame) or long or _names_a_table(Path(source))
     ):
-        stocks = _of_table(source, stated, label, priors)
+        stocks = _of_table(source, stated, label, priors, further)
     elif priors is not None:
         raise InputError("a table of priors goes with a table of stocks: a study has its own [priors]")
     else:

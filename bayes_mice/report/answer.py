@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayes_mice.advice.recommendation import LIKELY, VIABLE
 from bayes_mice.advice.results import Results
+from bayes_mice.advice.summary import shown_plan
 from bayes_mice.datasets import datasets_under
 from bayes_mice.wording import listed, percent, year
 
@@ -28,7 +29,7 @@ class Answer(NamedTuple):
 
 
 def _headline(results: Results) -> list[Text | str]:
-    summary, name = results.summary, results.summary["recommended"]
+    summary, name = results.summary, shown_plan(results.summary)
     scores, last = summary["strategies"], year(summary["futures"]["last"])
     shown, catch = figure(summary, percent, "strategies", name, "robustness"), first_catch(results)
     plan: list[Text | str] = [f"“{name}”", *([": ", *catch] if catch else []), "."]
@@ -53,7 +54,7 @@ def _cautions(results: Results) -> KeyPoint | None:
     own = (
         one
         for one in summary["findings"]
-        if one["code"] in _CAUTIONS and one["subject"] == summary["recommended"]
+        if one["code"] in _CAUTIONS and one["subject"] == shown_plan(summary)
     )
     texts = [without_subjects(one["text"], summary["strategies"]) for one in own]
     return KeyPoint("Beware", [" ".join(texts)]) if texts else None
@@ -71,14 +72,14 @@ def _already_failed(results: Results) -> KeyPoint | None:
 
 def _what_it_loses(results: Results) -> KeyPoint | None:
     """A plan can keep every goal and still lose a species that no goal protects."""
-    years = results.summary["strategies"][results.summary["recommended"]]["extinction_year"]
+    years = results.summary["strategies"][shown_plan(results.summary)]["extinction_year"]
     lost = sorted((when, name) for name, when in years.items() if when is not None)
     words = listed(f"{full_name(results.fit.study, 'species', name)} by {when}" for when, name in lost)
     return KeyPoint("What it loses", [f"Most futures lose {words}."]) if lost else None
 
 
 def _first_to_fail(results: Results) -> KeyPoint:
-    summary, name = results.summary, results.summary["recommended"]
+    summary, name = results.summary, shown_plan(results.summary)
     shares = summary["strategies"][name]["fails_first"]
     goal = max(shares, key=shares.__getitem__)
     if not shares[goal]:
@@ -96,7 +97,7 @@ def _first_to_fail(results: Results) -> KeyPoint:
 def _by_scenario(results: Results) -> KeyPoint | None:
     """The best and worst path of the driver that matters most, where they are far apart."""
     summary = results.summary
-    score, ends = summary["strategies"][summary["recommended"]], []
+    score, ends = summary["strategies"][shown_plan(summary)], []
     for driver, paths in (("climate", score["by_climate"]), ("oil", score["by_oil"])):
         shares = {path: own["robustness"] for path, own in paths.items()}
         ranked = sorted(shares, key=shares.__getitem__)
@@ -104,7 +105,7 @@ def _by_scenario(results: Results) -> KeyPoint | None:
     gap, driver, kind, harsh = max(ends)
     if gap < _TELLING_GAP:
         return None
-    source = ("strategies", summary["recommended"], f"by_{driver}")
+    source = ("strategies", shown_plan(summary), f"by_{driver}")
     high, low = (figure(summary, percent, *source, path, "robustness") for path in (kind, harsh))
     return KeyPoint(
         f"It depends on the {driver}",
@@ -139,9 +140,7 @@ def _what_would_hold(results: Results) -> KeyPoint | None:
 def _the_others(results: Results) -> KeyPoint | None:
     summary = results.summary
     scores, best = summary["strategies"], summary["best"]
-    others = sorted(
-        set(scores) - {summary["recommended"]}, key=lambda name: (-scores[name]["robustness"], name)
-    )
+    others = sorted(set(scores) - {shown_plan(summary)}, key=lambda name: (-scores[name]["robustness"], name))
     if not others or scores[best]["robustness"] < VIABLE:
         return None
     parts: list[Text | str] = []
@@ -156,6 +155,9 @@ def _the_others(results: Results) -> KeyPoint | None:
 
 def answer(results: Results) -> Answer:
     """The answer."""
+    if results.summary["recommended"] is None:
+        reason = KeyPoint("Why", [results.summary["recommendation"]["reason"]])
+        return Answer(False, ["No plan is recommended."], [reason])
     most = results.summary["strategies"][results.summary["best"]]["robustness"]
     points = [
         *(part(results) for part in (what_it_asks, what_it_gives, _cautions, _what_it_loses, _why)),

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_mice.advice.results import Results
+from bayes_mice.advice.summary import shown_plan
 from bayes_mice.model.controls import HarvestRate
 from bayes_mice.study.strategy_schema import FmsySpec, is_procedure
 from bayes_mice.wording import capital, listed, number, percent, year
@@ -22,7 +23,7 @@ _MOST_FLEETS = 6
 
 def first_catch(results: Results) -> list[Text | str]:
     """The first year's catch beside the last recorded one."""
-    summary, study, name = results.summary, results.fit.study, results.summary["recommended"]
+    summary, study, name = results.summary, results.fit.study, shown_plan(results.summary)
     catch, today = summary["strategies"][name].get("first_year_catch"), study.last_year_landings
     if not study.fleets or catch is None:
         return []
@@ -101,7 +102,7 @@ def _levels(results: Results, name: str) -> str:
 
 def what_it_asks(results: Results) -> KeyPoint | None:
     """Catch limits in mass, and effort in its own unit beside the status quo."""
-    name = results.summary["recommended"]
+    name = shown_plan(results.summary)
     if not results.fit.study.controls:
         return None
     chokes = [
@@ -115,7 +116,7 @@ def what_it_asks(results: Results) -> KeyPoint | None:
 
 def what_it_gives(results: Results) -> KeyPoint | None:
     """Its chance, catch and value, each beside the status quo's where the results hold that."""
-    summary, study, name = results.summary, results.fit.study, results.summary["recommended"]
+    summary, study, name = results.summary, results.fit.study, shown_plan(results.summary)
     score = summary["strategies"][name]
     usual = summary["recommendation"]["status_quo"] if "recommendation" in summary else score
     if not study.fleets:

@@ -71,6 +71,9 @@ def _meaning(spec: object, missed: bool) -> str:
             share = "" if spec.multiple == 1 else f"{number(spec.multiple)} × "
             care = "" if spec.percentile == 50 else f", at percentile {spec.percentile:g}"
             less = f", and less below {number(spec.trigger)} × Bmsy" if spec.trigger else ""
+            less += f"; none below {number(spec.closed_below)} × Bmsy" if spec.closed_below else ""
+            if spec.no_rise_below:
+                less += f"; no more than last year's catch below {number(spec.no_rise_below)} × Bmsy"
             return f"a yearly limit of {share}the estimated catch at Fmsy{care}{less}"
         case FixedSpec() if spec.multiples != {} or spec.levels:
             multiples = (

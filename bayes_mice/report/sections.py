@@ -4,7 +4,7 @@ import xarray as xr
 
 from bayes_mice.advice.recommendation import LIKELY
 from bayes_mice.advice.results import Results
-from bayes_mice.advice.summary import Summary
+from bayes_mice.advice.summary import Summary, shown_plan
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.datasets import NamedDatasets, datasets_under, sentences
 from bayes_mice.study.goals import OF_LEDGER
@@ -22,7 +22,7 @@ from .money import money_blocks
 from .plan_tables import plan_blocks
 from .plan_words import strategies_table
 from .reproduction import reproduction_blocks
-from .standing import status_table
+from .standing import known_status, status_table
 
 _MAIN_FANS = ("biomass", "catch", "profit")
 
@@ -30,16 +30,13 @@ _MAIN_FANS = ("biomass", "catch", "profit")
 def _plan(results: Results) -> ReportSection:
     summary = results.summary
     likely = summary["strategies"][summary["best"]]["robustness"] >= LIKELY
-    return ReportSection(
-        "plan",
-        "The plan" if likely else "The plan that came closest",
-        plan_blocks(results, summary["recommended"]),
-    )
+    blocks = plan_blocks(results, summary["recommended"]) if summary["recommended"] else []
+    return ReportSection("plan", "The plan" if likely else "The plan that came closest", blocks)
 
 
 def _status(fit: Fit, summary: Summary, checks: NamedDatasets) -> ReportSection:
     blocks: list[Block] = (
-        [status_table(fit, summary), status.kobe(checks["status"], fit)] if summary["status"] else []
+        [status_table(fit, summary), status.kobe(checks["status"], fit)] if known_status(summary) else []
     )
     return ReportSection("status", "The stocks today", blocks)
 
@@ -87,11 +84,11 @@ def _more_on_plans(results: Results) -> ReportSection:
 def _futures(results: Results) -> ReportSection:
     reading = (
         f"Each coloured line is a strategy's median over futures. The bands show the spread under "
-        f"“{results.summary['recommended']}”. No single future is as smooth as a median, and where futures "
+        f"“{shown_plan(results.summary)}”. No single future is as smooth as a median, and where futures "
         "split in two, as they may by climate, the median follows only one side. A limit that differs "
         "between futures is drawn at its median."
     )
-    charts = [fans.fans(results, subject, results.summary["recommended"]) for subject in _MAIN_FANS]
+    charts = [fans.fans(results, subject, shown_plan(results.summary)) for subject in _MAIN_FANS]
     return ReportSection("futures", "What may happen", [Prose([reading]), *charts])
 
 
@@ -100,7 +97,7 @@ def _money(results: Results) -> ReportSection:
 
 
 def _more_futures(results: Results) -> ReportSection:
-    name, study = results.summary["recommended"], results.fit.study
+    name, study = shown_plan(results.summary), results.fit.study
     # Of the further entries of the accounts, only those that somebody asked for.
     asked = {goal.spec.indicator for goal in study.goals.values()} | {"jobs"}
     asked |= {"revenue"} if study.recorded_accounts.given.any() else set()

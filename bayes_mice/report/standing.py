@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_mice.advice.summary import Summary
 from bayes_mice.calibration.fit import Fit
+from bayes_mice.calibration.status import SpeciesStatus
 from bayes_mice.wording import listed, number, percent, year
 
 from .blocks import KeyPoint, ReportTable, Text
@@ -12,6 +13,15 @@ from .summary_tables import figure
 
 # From this chance to its complement, the data do not tell which side a stock is on.
 _UNCLEAR = 0.4
+
+
+def _unknown(summary: Summary) -> list[str]:
+    return [one["subject"] for one in summary["findings"] if one["code"] == "status-unknown"]
+
+
+def known_status(summary: Summary) -> dict[str, SpeciesStatus]:
+    """That of the stocks whose status the data can tell."""
+    return {name: own for name, own in summary["status"].items() if name not in _unknown(summary)}
 
 
 def _verdict(chance: float, yes: str, no: str) -> str:
@@ -34,9 +44,9 @@ def _one_stock(summary: Summary, name: str) -> list[Text | str]:
     ]
 
 
-def _several(fit: Fit, summary: Summary) -> list[Text | str]:
+def _several(fit: Fit, status: dict[str, SpeciesStatus]) -> list[Text | str]:
     def named(key: str) -> str:
-        likely = (name for name, own in summary["status"].items() if own[key] > 0.5)  # type: ignore[literal-required]
+        likely = (name for name, own in status.items() if own[key] > 0.5)  # type: ignore[literal-required]
         return listed(full_name(fit.study, "species", name) for name in likely) or "none"
 
     if named("p_overfished") == named("p_overfishing") == "none":
@@ -52,8 +62,15 @@ def standing(fit: Fit, summary: Summary) -> KeyPoint | None:
     if study.record is None:
         return None
     label = f"The stock{'s' if len(study.species) > 1 else ''} in {year(study.past.time[-1])}"
-    if status := summary["status"]:
-        return KeyPoint(label, _one_stock(summary, *status) if len(status) == 1 else _several(fit, summary))
+    status, unknown = known_status(summary), _unknown(summary)
+    if unknown and not status:
+        return KeyPoint(label, ["The data cannot tell."])
+    if status:
+        told = _one_stock(summary, *status) if len(study.species) == 1 else _several(fit, status)
+        names = listed(full_name(study, "species", name) for name in unknown)
+        return KeyPoint(
+            label, [f"The data cannot tell for {names}. The others: ", *told] if unknown else told
+        )
     biomass, months = fit.draws("biomass")[:-1], study.steps_per_year
     shares = np.median(biomass[-months:].mean(axis=0) / biomass[:months].mean(axis=0), axis=-1)
     words = [
@@ -79,7 +96,7 @@ def status_table(fit: Fit, summary: Summary) -> ReportTable:
             ratio(name, "F_Fmsy"),
             figure(summary, percent, "status", name, "p_overfishing"),
         ]
-        for name in summary["status"]
+        for name in known_status(summary)
     ]
     headings = (
         "Species",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from bayes_mice.advice.summary import Summary
+from bayes_mice.advice.summary import Summary, shown_plan
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.study.study import BASE
 from bayes_mice.study.summaries import lacks_real_series
@@ -31,9 +31,12 @@ _LABELS = {
     "accounts-differ": "The money does not match",
     "non-finite": "Overflow",
     "caveat": "Caveat",
+    "no-advice": "The data cannot support advice",
+    "status-unknown": "Status unknown",
 }
 # Those that name parameters, series or keys are told in plain words there, and in full in the appendix.
 _PLAIN = {
+    "no-advice": "The status and the future catch rest on assumptions.",
     "rests-on-priors": "The data cannot settle everything: part of the advice rests on assumptions.",
     "prior-conflict": "The data pull some values far from what was assumed beforehand.",
     "residual-runs": "The model is above or below some data for many years in a row, so it may be too sure.",
@@ -45,7 +48,6 @@ _PLAIN = {
     "no-effect": "A setting there has no effect.",
     "other-income": "Much revenue is from stocks outside the model, which are assumed never to decline.",
 }
-_CATCH_ALONE = "Catch alone says nothing of a stock's size: the status and the advice come from assumptions."
 # Their subject is a strategy, and only the recommended one's bear on the answer.
 _OF_A_STRATEGY = ("stock-out-of-range", "non-finite")
 
@@ -88,23 +90,24 @@ def _warned(fit: Fit, summary: Summary) -> Iterator[Ground]:
     texts: dict[str, list[str]] = {}
     for one in summary["findings"]:
         if one["code"] in _LABELS and (
-            one["code"] not in _OF_A_STRATEGY or one["subject"] == summary["recommended"]
+            one["code"] not in _OF_A_STRATEGY or one["subject"] == shown_plan(summary)
         ):
             text = _PLAIN.get(one["code"]) or without_subjects(one["text"], summary["strategies"])
-            blind = one["code"] == "rests-on-priors" and not (
-                fit.study.past.surveyed or fit.study.past.predicted.any()
-            )
-            texts.setdefault(_LABELS[one["code"]], []).append(_CATCH_ALONE if blind else text)
+            texts.setdefault(_LABELS[one["code"]], []).append(text)
     for label, said in texts.items():
         text = " ".join(dict.fromkeys(said))
         rest = text.removeprefix(f"{label}: ")  # the label is not said twice
-        yield Ground("caution", label, text if rest == text else rest[0].upper() + rest[1:])
+        yield Ground(
+            "unsound" if label == _LABELS["no-advice"] else "caution",
+            label,
+            text if rest == text else rest[0].upper() + rest[1:],
+        )
     if fit.verdict and "priors" not in summary["checks"]:
         yield Ground("caution", "Priors unchecked", "How much rests on them was not checked.")
     elif fit.verdict and _LABELS["rests-on-priors"] not in texts:
         yield Ground("sound", "Priors", summary["checks"]["priors"]["findings"][0])
     if summary["strategies"] and fit.study.record and _LABELS["stock-out-of-range"] not in texts:
-        text = f"Under “{summary['recommended']}”, stocks mostly stay near the range of the record."
+        text = f"Under “{shown_plan(summary)}”, stocks mostly stay near the range of the record."
         yield Ground("sound", "Range", text)
 
 

@@ -13,11 +13,10 @@ from bayes_mice.advice.summary import Evaluation, Stamp, Summary, caveats, summa
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.datasets import NamedDatasets
 from bayes_mice.model.dynamics import Dynamics
-from bayes_mice.study.loading import variants
 
 from .csv_tables import csv_tables
 from .fingerprints import fit_id, study_id
-from .fits import fit_to_bytes, read_draws, read_fit, stamp, stamped_bytes
+from .fits import fit_to_bytes, read_fit, stamp, stamped_bytes
 from .folder import ADDED_FILES, CHECKS, DIAGNOSTICS, FIT, PROCEDURES, REPORT, RESULTS, SUMMARY, Folder
 from .netcdf import read_attributes, read_tree
 
@@ -122,9 +121,9 @@ def read_contents(
 ) -> Contents:
     """What a folder holds. Files that belong to another fit are passed over."""
     fit, rivals = read_fit(folder / FIT, dynamics, strategies), {}
-    studies = variants(fit.study) if any(folder.glob("fit-variant-*.nc")) else {}
-    for name, study in studies.items():
-        if read_attributes(path := folder / _variant_files(fit)[name]).get("base_id") == fit_id(fit.tree):
-            rivals[name] = read_draws(path, study)
+    for name, file in _variant_files(fit).items():
+        if read_attributes(path := folder / file).get("base_id") == fit_id(fit.tree):
+            named = fit.study.spec.variants[name].get("model", {}).get("dynamics", fit.study.dynamics.name)
+            rivals[name] = read_fit(path, dynamics if named == fit.study.dynamics.name else None, strategies)
     checks, diagnostics = (read_checks(folder / name, fit) for name in (CHECKS, DIAGNOSTICS))
     return Contents(fit, rivals, checks, diagnostics, read_evaluation(folder, fit))

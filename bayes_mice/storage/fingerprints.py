@@ -49,7 +49,7 @@ def fit_inputs(study: Study) -> dict[str, str]:
         "indices or biomass": [getattr(study.past, name) for name in _OBSERVED],
         "past temperature": (study.climate.past @ study.climate.probabilities).round(9) if felt else None,
         "past patrols": study.past_patrols,
-        "[model]": sorted(model.model_dump(exclude={"step"}).items()),
+        "[model]": sorted(model.model_dump(exclude={"step", "weight"}).items()),
         "[parameters] or [priors]": parameters,
         "[summaries]": [one.model_dump() for one in study.spec.summaries.values()],
         "past seasons": study.process.past_seasons,

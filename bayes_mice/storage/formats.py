@@ -8,9 +8,11 @@ import xarray as xr
 from bayes_mice import __version__
 from bayes_mice.errors import InputError
 
-FORMAT = 1
+from .released import from_format_1
+
+FORMAT = 2
 WRITER = "bayes-mice"
-MIGRATIONS: dict[int, Callable[[xr.DataTree], xr.DataTree]] = {}
+MIGRATIONS: dict[int, Callable[[xr.DataTree], xr.DataTree]] = {1: from_format_1}
 """For each past format, the function that turns one of its NetCDF files into the next format."""
 
 

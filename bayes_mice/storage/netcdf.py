@@ -8,7 +8,6 @@ import xarray as xr
 from bayes_mice.errors import InputError
 
 from .formats import WRITER, migrated
-from .released import upgrade
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # What h5py and xarray raise for a file that is cut short or is something else.
@@ -58,5 +57,4 @@ def read_tree(path: Path, content: str) -> xr.DataTree:
         raise InputError(
             f"{path} holds {tree.attrs.get('content')}, and not the {content} that was asked for"
         )
-    upgrade(tree)
     return tree

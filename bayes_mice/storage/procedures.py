@@ -17,19 +17,20 @@ _NEEDED = ("posterior", "constant_data")
 
 
 class SavedProcedures(NamedTuple):
-    """futures, seed: those on which they were tested."""
+    """futures, seed: those on which they were tested. findings: the warnings of each one's test."""
 
     fit: Fit
     sections: dict[str, SectionKeys]
     futures: int
     seed: int
+    findings: dict[str, list[dict[str, str]]]
 
 
 def procedures_to_bytes(saved: SavedProcedures) -> bytes:
     """The file of a fit, with only the draws, and with the attribute `procedures`."""
     tree = xr.DataTree.from_dict({group: saved.fit.tree[group].to_dataset() for group in _NEEDED})
     tree.attrs = dict(saved.fit.tree.attrs)
-    about = {"sections": saved.sections, "futures": saved.futures, "seed": saved.seed}
+    about = {key: value for key, value in saved._asdict().items() if key != "fit"}
     return fit_to_bytes(Fit(saved.fit.study, tree), procedures=json.dumps(about))
 
 

@@ -1,6 +1,7 @@
-"""Gives the files of 0.1.0, which hold only sentences, the values that later versions store.
+"""Brings the files of format 1 up to date.
 
-This is the one place that reads prose. The sentences are that release's, and so never change.
+Those of 0.1.0 hold only sentences, so this is the one place that reads prose.
+The sentences are that release's, and so never change.
 """
 
 import json
@@ -12,6 +13,7 @@ import xarray as xr
 from bayes_mice.datasets import datasets_under
 from bayes_mice.findings import CODED, Finding, as_attributes, finding
 from bayes_mice.scoring.paired import robustness_difference
+from bayes_mice.study.migration import FIRST, NO_REOPENING
 
 # The first match counts. Sentences that open with a user's name or file come last.
 _WARNINGS = {
@@ -97,10 +99,24 @@ def _upgrade_results(tree: xr.DataTree) -> None:
     tree.attrs.update(as_attributes(found), summary=json.dumps(summary), recipe="")
 
 
-def upgrade(tree: xr.DataTree) -> None:
-    """Add, in place, what a file of 0.1.0 lacks. A later one is left as it is."""
+def _name_defaults(tree: xr.DataTree) -> None:
+    """Format 1 holds no model of its own, but the release whose defaults made it. 0.1.0 named none."""
+    study = tree["study"].attrs
+    study |= {"settings": json.dumps({"defaults": FIRST} | json.loads(study["settings"])), "model": "{}"}
+    if "procedures" in tree.attrs:
+        about = json.loads(tree.attrs["procedures"])
+        about["sections"] = {name: keys | NO_REOPENING for name, keys in about["sections"].items()}
+        about["findings"] = {name: [] for name in about["sections"]}
+        tree.attrs["procedures"] = json.dumps(about)
+
+
+def from_format_1(tree: xr.DataTree) -> xr.DataTree:
+    """The same tree, with what it lacks added in place."""
     if "summary" in tree.attrs and CODED not in tree.attrs:
         _upgrade_results(tree)
     for node in tree.subtree:
         if CODED not in node.attrs and (found := list(_findings(node.attrs))):
             node.attrs.update(as_attributes(found))
+    if "study" in tree.children:
+        _name_defaults(tree)
+    return tree

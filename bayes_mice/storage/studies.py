@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,8 @@ from bayes_mice.dynamics import BUILT_IN
 from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.findings import as_attributes, findings_in
 from bayes_mice.model.dynamics import Dynamics
-from bayes_mice.model.variables import FIRST_DEFAULTS
 from bayes_mice.study.assembly import DRIVER_TABLES, assemble
+from bayes_mice.study.explicit import Keys, model_keys
 from bayes_mice.study.loading import load
 from bayes_mice.study.parsing import read_settings, validate
 from bayes_mice.study.schema import StudySpec
@@ -38,11 +39,22 @@ def _plain(value: object) -> object:
 
 
 def settings_text(study: Study) -> str:
-    """The keys that the study file states, as JSON in their own order, and whose defaults fill the rest."""
-    stated = (study.stated or study.spec).model_dump(exclude_unset=True, exclude={"defaults"})
-    # The first release named none, so its studies keep their text.
-    named = {} if study.spec.defaults == FIRST_DEFAULTS else {"defaults": study.spec.defaults}
-    return json.dumps(stated | named, default=_plain)
+    """The keys that the study file states, as JSON in their own order."""
+    return json.dumps(study.stated.model_dump(exclude_unset=True), default=_plain)
+
+
+def _changed(stored: str, study: Study) -> Keys:
+    """The keys of a stored model that the study does not get from today's defaults."""
+
+    def rounded(text: str) -> Keys:
+        return json.loads(text, parse_float=lambda number: float(f"{float(number):.10g}"))
+
+    exact, then, now = json.loads(stored), rounded(stored), rounded(json.dumps(model_keys(study)))
+    differs = {
+        section: {key: exact[section][key] for key in keys if keys[key] != now.get(section, {}).get(key)}
+        for section, keys in then.items()
+    }
+    return {section: keys for section, keys in differs.items() if keys}
 
 
 def _axes(study: Study) -> dict[str, object]:
@@ -74,6 +86,7 @@ def study_groups(study: Study) -> dict[str, xr.Dataset]:
     ]
     about = {
         "settings": settings_text(study),
+        "model": json.dumps(model_keys(study)),
         "notes": json.dumps([one.text for one in notes]),
         "axes": json.dumps(_axes(study)),
         **as_attributes(notes),
@@ -127,15 +140,17 @@ def stored_study(
 ) -> Study:
     """The study in a fit's file. `dynamics` and `strategies` are the user's own objects that it names."""
     group = tree.children[GROUP]
-    spec = validate({"defaults": FIRST_DEFAULTS} | json.loads(group.attrs["settings"]), str(path))
+    spec = validate(json.loads(group.attrs["settings"]), str(path))
     if dynamics is not None and getattr(dynamics, "name", None) != spec.model.dynamics:
         raise InputError(f"{path} was fitted with the dynamics '{spec.model.dynamics}': pass that object")
     own = [entry.name for entry in spec.strategies.values() if isinstance(entry, CustomSpec)]
     refuse(f"{path}: {unknown('own strategy', name, own)}" for name in strategies or {} if name not in own)
     tables = dict(_table(group.children[name]) for name in sorted(group.children))
     dynamics = None if type(dynamics) in BUILT_IN.values() else dynamics
+    build = partial(assemble, spec, tables, dynamics, strategies, findings_in(group.attrs))
     try:
-        study = assemble(spec, tables, dynamics, strategies, findings_in(group.attrs))
+        study = build()
+        study = build(keys) if (keys := _changed(group.attrs["model"], study)) else study
     except InputError as error:
         raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
     if _axes(study) != json.loads(group.attrs["axes"]):

@@ -228,6 +228,7 @@ class ProcedureSearch(Search):
         if isinstance(found.rule, AssessmentRule):
             keys["trigger"] = written(np.asarray(found.rule.trigger))
         if isinstance(found.rule, IndexRule):
-            keys["first"] = written(np.clip(found.rule.first, found.at_least, found.at_most))
+            wanted = np.clip(found.rule.first, found.at_least, found.at_most)
+            keys["first"] = written(np.asarray(found.terms.pace.limited(wanted, found.terms.today)))
         ordered = sorted(keys.items(), key=lambda item: item[0] in _ENDS)
         return _bare_section(self.ranking.spec) | {name: value for name, value in ordered if value}

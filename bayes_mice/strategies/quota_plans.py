@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayes_mice.arrays import Array, Float, PerControl
+from bayes_mice.calibration.fit import Fit
 from bayes_mice.calibration.status import has_reference_points
 from bayes_mice.compilation import compiled
 from bayes_mice.errors import InputError
@@ -26,9 +27,10 @@ from bayes_mice.study.quotas import (
 )
 from bayes_mice.study.schema import FleetSpec
 from bayes_mice.study.strategy_schema import CatchSpec, FmsySpec, QuotaTerms
+from bayes_mice.study.study import Study
 
 from .fixed import yearly_pace
-from .quota_rules import Allocation, Estimates, QuotaRule
+from .quota_rules import Allocation, Estimates, Pace, QuotaRule
 
 # Where no bound is stated, a fleet spends no more than this multiple of its typical effort on a quota.
 MOST_EFFORT = 20.0
@@ -115,8 +117,14 @@ def _practice(futures: Futures, spec: QuotaTerms) -> Practice:
     )
 
 
-def _beliefs(futures: Futures, spec: FmsySpec) -> tuple[np.ndarray, Float[np.ndarray, "4 species draw"]]:
-    """Weights (draw); and biomass as the rule starts, its recent level, Bmsy and Fmsy, in every draw."""
+def _a_year_before(fit: Fit) -> Float[np.ndarray, "species draw"]:
+    """The biomass in the record's last year, by which the status is judged."""
+    biomass = fit.draws("biomass")
+    return biomass[-fit.study.steps_per_year - 1 : -1].mean(axis=0) if len(biomass) > 1 else biomass[0]
+
+
+def _beliefs(futures: Futures, spec: FmsySpec) -> tuple[np.ndarray, Float[np.ndarray, "5 species draw"]]:
+    """Weights (draw); and biomass as the rule starts and a year before, its recent level, Bmsy and Fmsy."""
     if not any(map(has_reference_points, futures.fits)):
         raise InputError(
             f"the {futures.study.dynamics.name} dynamics define no Bmsy and Fmsy, so no rule can rest on "
@@ -127,8 +135,9 @@ def _beliefs(futures: Futures, spec: FmsySpec) -> tuple[np.ndarray, Float[np.nda
         assumed = CatchSpec(kind="catch", levels=spec.interim, stop=spec.stop, discards=spec.discards)
         chunks = ahead.chunks()
         recent = ahead.gather(chunks, [ahead.batch(chunk).recent for chunk in chunks])
-        stock = project(ahead, quota_rule(ahead, assumed)).final_biomass.values.T
-        draws = np.array([stock, recent, ahead.of_draws("Bmsy"), ahead.of_draws("Fmsy")])
+        paths = project(ahead, quota_rule(ahead, assumed))
+        stocks = paths.final_biomass.values.T, paths.biomass.values[:, 0].T
+        draws = np.array([*stocks, recent, ahead.of_draws("Bmsy"), ahead.of_draws("Fmsy")])
         known = np.isfinite(draws).all(axis=(0, 1))
         return np.ones(known.sum()), draws[..., known]
     fits = [
@@ -138,7 +147,11 @@ def _beliefs(futures: Futures, spec: FmsySpec) -> tuple[np.ndarray, Float[np.nda
     ]
     parts = [
         np.broadcast_arrays(
-            fit.draws("biomass")[-1], recent_biomass(fit), fit.draws("Bmsy"), fit.draws("Fmsy")
+            fit.draws("biomass")[-1],
+            _a_year_before(fit),
+            recent_biomass(fit),
+            fit.draws("Bmsy"),
+            fit.draws("Fmsy"),
         )
         for fit, _ in fits
     ]
@@ -161,7 +174,7 @@ def _on_fmsy(futures: Futures, spec: FmsySpec) -> tuple[list[Quota], Estimates]:
     study = futures.study
     species = ruled_species(study, spec.species)
     weights, draws = _beliefs(futures, spec)
-    stock, recent, bmsy, fmsy = draws[:, species]
+    stock, earlier, recent, bmsy, fmsy = draws[:, species]
 
     def quantile(values: np.ndarray, share: float = 0.5) -> Float[np.ndarray, "quota 1"]:
         return np.quantile(values, share, axis=1, method="inverted_cdf", weights=weights)[:, None]
@@ -170,13 +183,22 @@ def _on_fmsy(futures: Futures, spec: FmsySpec) -> tuple[list[Quota], Estimates]:
     landed = 1 - read_discards(spec, study, "strategy")[species, None]
     limits = spec.multiple * quantile(fmsy * stock, spec.percentile / 100) * landed
     usual = futures.recent_biomass[species, None] if study.spec.monitoring.stocks == "biomass" else recent
+    # Any dynamics with reference points are taken to have Schaefer's curve, unless they say otherwise.
+    shape = np.median(futures.fits[0].values().get("shape", 2.0) + 0 * draws[0, :, :1], axis=-1)
     estimates = Estimates(
-        species,
-        quantile(stock / usual),
-        quantile(stock / bmsy),
-        _newest(futures)[species, None],
-        np.float64(spec.limit),
-        np.float64(spec.trigger or 1e-9),
+        species=species,
+        reading=quantile(stock / usual),
+        stock=quantile(stock / bmsy),
+        earlier_stock=quantile(earlier / bmsy),
+        catch_at_fmsy=quantile(fmsy * stock) * landed,
+        fmsy=quantile(fmsy) / study.steps_per_year,
+        shape=shape[species, None],
+        newest=_newest(futures)[species, None],
+        delay=np.zeros((study.spec.monitoring.delay_steps, 1, 1)),
+        limit=np.float64(spec.limit),
+        trigger=np.float64(spec.trigger or 1e-9),
+        closed_below=np.float64(spec.closed_below),
+        no_rise_below=np.float64(spec.no_rise_below),
     )
     return [
         Quota(int(s), None, {-np.inf: limit}) for s, limit in zip(species, limits[:, 0], strict=True)
@@ -190,6 +212,17 @@ def quota_rule(futures: Futures, spec: CatchSpec | FmsySpec) -> QuotaRule:
     if isinstance(spec, FmsySpec):
         return rule_of_quotas(futures, spec, *_on_fmsy(futures, spec))
     return rule_of_quotas(futures, spec, read_quotas(spec.levels, futures.study, "strategy"))
+
+
+def pace_with(spec: QuotaTerms, usual: Float[np.ndarray, "quota 1"]) -> Pace:
+    """A section's limits on change, for limits of this usual size."""
+    fall, rise = yearly_pace(spec)
+    return Pace(fall, rise, spec.reopen_share * usual)
+
+
+def summed(catch: YearlyCatch, quotas: Sequence[Quota], study: Study) -> Float[np.ndarray, "quota 1"]:
+    """The part of a catch that each limit covers."""
+    return np.array([[catch[quota.covers(study)].sum()] for quota in quotas])
 
 
 def rule_of_quotas(
@@ -210,8 +243,8 @@ def rule_of_quotas(
         planned=np.array([quota.levels(futures.time) for quota in quotas]).T[..., None],
         allocation=usual.allocation(quotas),
         practice=_practice(futures, spec),
-        today=np.array([[today[quota.covers(study)].sum()] for quota in quotas]),
-        pace=yearly_pace(spec),
+        today=summed(today, quotas, study),
+        pace=pace_with(spec, summed(usual.typical.sum(axis=0), quotas, study)),
         interim=interim,
         estimates=estimates,
         overshoot=np.float64(spec.overshoot),

@@ -65,6 +65,10 @@ class Accounts:
     available: tuple[str, ...] = field(metadata={"static": True})
     steps_per_year: int = field(metadata={"static": True})
 
+    def uncapped(self) -> "Accounts":
+        """With other income in proportion to all activity, as it was in the record."""
+        return replace(self, costs=replace(self.costs, most_paid=None))
+
     def of_the_stocks(self) -> "Accounts":
         """The model's stocks alone, in the long run: their share of the costs, with boats that follow effort.
 
@@ -189,6 +193,7 @@ def read_economy(
         )
         found.append(finding("accounts-differ", f"{text} Check the units of the accounts and of the prices."))
     costs, rates = read_fleet_costs(boats, recorded, fishing, past, oil, steps_per_year)
+    costs = replace(costs, most_paid=None) if spec.economics.other_income_grows else costs
     market = read_market(
         spec, species, oil, (past.time, np.where(stated, np.nan, tabled)), (recorded.years, rates)
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,20 @@ from bayes_mice.model.past import bridged
 from bayes_mice.model.process import season_basis
 from bayes_mice.model.structure import build_model
 from bayes_mice.model.thermal import LONGEST_LAG_MONTHS
-from bayes_mice.model.variables import FIRST_DEFAULTS, TIME_AXES
+from bayes_mice.model.variables import TIME_AXES
 from bayes_mice.tables import RECORD_KINDS, Record, Table, build_record, to_step
 from bayes_mice.tables.limits import MAX_FLEETS, MAX_SPECIES
 
 from . import plausibility
 from .accounts import population, read_economy
+from .catch_history import unseen_collapses
 from .controls import read_controls
-from .defaults import default_goals, default_strategies, processes_of
+from .defaults import default_goals, default_strategies, guards_of, processes_of
 from .drivers import Driver, read_driver
-from .goals import read_goal
+from .explicit import Keys, laid_under
+from .goals import Goal, read_goal
 from .indicators import Snapshot
+from .migration import migrated
 from .parsing import validate_strategy, with_kinds
 from .past import read_past
 from .priors import depletion_priors, resolve_all, with_resilience
@@ -91,7 +95,8 @@ def _record(spec: StudySpec, tables: Mapping[str, Table]) -> Record | None:
         species=list(spec.species),
         fleets=list(spec.fleets),
         total_species=spec.tables.total_species,
-        as_released=spec.defaults == FIRST_DEFAULTS,
+        newer_surveys=spec.tables.newer_surveys,
+        idle_months=spec.tables.idle_months,
         summarised=bool(spec.summaries),
     )
 
@@ -152,7 +157,7 @@ def _driver(
     reach = past_steps + LONGEST_LAG_MONTHS * per_year // 12 + 2
     past_time = time[0] - np.arange(reach, 0, -1) / per_year
     paths = frame(f"{place}.table", averaged=False)
-    as_price = place == "oil" and spec.defaults != FIRST_DEFAULTS
+    as_price = place == "oil" and spec.oil.fit == "price"
     return read_driver(
         place, section, series(kind), series(f"{place}.history"), paths, past_time, time, per_year, as_price
     )
@@ -182,10 +187,27 @@ def assemble(
     dynamics: Dynamics | None = None,
     own_strategies: Mapping[str, Any] | None = None,
     notes: tuple[Finding, ...] = (),
+    keys: Keys | None = None,
 ) -> Study:
-    """The study, or an `InputError` with every fault that could be found."""
+    """The study, or an `InputError` with every fault that could be found.
+
+    keys: those of a stored model, which fill what the study file leaves out.
+    """
+    build = partial(_assembled, spec, tables, dynamics, own_strategies, notes)
+    whole = with_stand_ins(spec, tables)
+    whole = laid_under(whole, keys) if keys else whole
+    return build(migrated(whole, build) if whole.defaults else whole)
+
+
+def _assembled(
+    stated: StudySpec,
+    tables: Mapping[str, Table],
+    dynamics: Dynamics | None,
+    own_strategies: Mapping[str, Any] | None,
+    notes: tuple[Finding, ...],
+    spec: StudySpec,
+) -> Study:
     problems: list[str] = []
-    stated, spec = spec, with_stand_ins(spec, tables)
     with collecting(problems):
         dynamics = dynamics or find_dynamics(spec.model)
     with collecting(problems):
@@ -243,7 +265,7 @@ def assemble(
         model = build_model(dynamics, spec.model, process, per_year, lacks_real_series(spec, tables), further)
         declared = model.parameters(setting, past)
         parameters = resolve_all(with_resilience(declared, spec, species), spec, coordinates)
-        depletion = depletion_priors(declared, spec, coordinates)
+        depletion = depletion_priors(parameters, spec, coordinates, unseen_collapses(past, per_year))
     patrols = record.data.patrols.values if record else np.zeros(0)
     controls: tuple[Control, ...] = ()
     with collecting(problems):
@@ -251,7 +273,8 @@ def assemble(
     stated_patrols = per_step(spec.patrols.level, per_year) if spec.patrols and spec.patrols.level else 0.0
     patrols = bridged(patrols, stated_patrols)
 
-    goals = {}
+    goals: dict[str, Goal] = {}
+    guards: dict[str, Goal] = {}
     with collecting(problems):
         # With its faults told, a faulty oil gives way to a plain one, so that the rest can be checked.
         plain = spec.model_copy(update={"oil": OilSpec(level=1)})
@@ -271,10 +294,12 @@ def assemble(
             people,
             None,
         )
-        for name, goal in (spec.goals or default_goals(spec, dynamics, time, per_year)).items():
-            # A default goal that the record cannot give a level for is left out; a stated one is refused.
-            with collecting(problems if spec.goals else []):
-                goals[name] = read_goal(name, goal, economy, past, recorded, coordinates, time, units)
+        usual, guarding = default_goals(dynamics, time, per_year), guards_of(spec, dynamics, time, per_year)
+        for read, specs in ((goals, spec.goals or usual), (guards, guarding)):
+            for name, goal in specs.items():
+                # A default goal that the record cannot give a level for is left out; a stated one is refused.
+                with collecting(problems if specs is spec.goals else []):
+                    read[name] = read_goal(name, goal, economy, past, recorded, coordinates, time, units)
         summaries = read_summaries(spec, economy, past, recorded, coordinates)
     refuse(problems)
 
@@ -309,14 +334,15 @@ def assemble(
         climate=drivers["climate"],
         oil=drivers["oil"],
         goals=goals,
+        guards=guards,
         strategies=_strategies(
             spec,
             tables,
             own_strategies or {},
-            default_strategies(spec, dynamics) if controls else {"status-quo": {}},
+            default_strategies(dynamics) if controls else {"status-quo": {}},
         ),
         summaries=summaries,
-        stated=None if stated is spec else stated,
+        stated=stated,
         findings=(),
     )
     for name, strategy in study.strategies.items():

@@ -31,6 +31,7 @@ class FleetCosts:
     jobs: years of work for one. Activity is effort; in the fleets of `by_catch` it is the catch.
     fuel_shared: 1 where fuel is paid before the crew's share. unshared_loss: 1 where wages stop at 0.
     boat_cost, capital_cost: for a boat. boats: those that stay in any case. per_activity: the boats needed.
+    most_paid: the activity beyond which no more other income is earned; None where it has no end.
     stock_share: the part of the revenue that the model's stocks bring.
     """
 
@@ -50,6 +51,7 @@ class FleetCosts:
     overhead: FleetRate
     usual_per_activity: FleetRate
     stock_share: FleetRate
+    most_paid: FleetRate
     by_catch: tuple[int, ...] = field(metadata={"static": True})
 
 
@@ -139,7 +141,11 @@ class _Fleet:
         else:
             other = self.rate(revenue - fishing.value, fishing.activity, "other_income")
         whole = other + spec.income_multiplier * fishing.usual_value[self.f]
-        return {"other_income": other, "stock_share": 1 - other / whole if whole > other else 1.0}
+        # A fleet that is closed today would earn it up to its mean activity while it fished.
+        steps = fishing.by_step[:, self.f]
+        usual = fishing.usual[self.f] or (steps[steps > 0].mean() if (steps > 0).any() else 0.0)
+        rates = {"other_income": other, "stock_share": 1 - other / whole if whole > other else 1.0}
+        return rates | {"most_paid": usual if other else 0.0}
 
     def crew(self) -> dict[str, float]:
         """Labour is a share of what is left after the shared costs; where too little is left, a wage."""

@@ -211,7 +211,10 @@ def _recorded_level(
     per_year, series = economy.accounts.steps_per_year, _in_accounts(measure, economy, past)
     if series is None:
         series = np.array(
-            [gain - loss for gain, loss in zip(*measure.sides(economy.accounts, record), strict=True)]
+            [
+                gain - loss
+                for gain, loss in zip(*measure.sides(economy.accounts.uncapped(), record), strict=True)
+            ]
         ).T
     if measure.yearly:
         series = series[len(series) % per_year :].reshape(-1, per_year, series.shape[1]).sum(axis=1)

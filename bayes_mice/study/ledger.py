@@ -86,7 +86,10 @@ class Ledger:
     @cached_property
     def revenue(self) -> PerFleet:
         value = total(self.price * self.accounts.income_multiplier[None] * self.now.catch)
-        return value + self._times(self.costs.other_income, self._activity, "other_income")
+        # The other stocks are not modelled, so nothing says that more fishing would get more of them.
+        most = self.costs.most_paid
+        paid = self._activity if most is None else -_larger(-self._activity, -most)
+        return value + self._times(self.costs.other_income, paid, "other_income")
 
     @cached_property
     def fuel(self) -> PerFleet:

@@ -24,6 +24,7 @@ from .refusals import refusals
 from .registry import find_dynamics
 from .schema import StudySpec
 from .study import Study
+from .summaries import with_stand_ins
 from .table_files import STUDY_FILES, read_study_tables
 
 
@@ -75,7 +76,8 @@ def _with_dynamics(
                 key: value for key, value in settings.get(section, {}).items() if key in common_names()
             }
     if type(dynamics) in BUILT_IN.values() and dataclasses.is_dataclass(dynamics):
-        model |= dataclasses.asdict(dynamics)  # type: ignore[arg-type]
+        options = dataclasses.asdict(dynamics)  # type: ignore[arg-type]
+        model |= {key: value for key, value in options.items() if value is not None}
     return {**settings, "model": {**model, "dynamics": name}}, notes
 
 
@@ -83,9 +85,7 @@ def _with_own(
     stated: Mapping[str, Any], spec: StudySpec, own: Iterable[str], dynamics: Dynamics | None
 ) -> dict[str, Any]:
     """The sections of the study's strategies, or of the default ones, and one for each new object."""
-    listed = stated["strategies"] or with_kinds(
-        default_strategies(spec, dynamics or find_dynamics(spec.model))
-    )
+    listed = stated["strategies"] or with_kinds(default_strategies(dynamics or find_dynamics(spec.model)))
     known = {entry.get("name") for entry in listed.values()}
     return listed | {name: {"kind": "custom", "name": name} for name in own if name not in known}
 
@@ -199,13 +199,13 @@ def uncalibrated(study: Study, point_fit: bool = False) -> Study:
 
     point_fit: it is for least squares, which keeps the scatter of catch and `[without_tables]`.
     """
-    if study.stated and not point_fit:
+    if study.stands_in and not point_fit:
         study = load(study, settings={"without_tables": None})
-    stated = study.spec.process
+    stated = with_stand_ins(study.stated, study.tables).process
     if point_fit:
         stated = stated.model_copy(update={"catch_scatter": study.process.catch_scatter})
     keys = stated.model_dump()
-    changes: dict[str, Any] = {"without_tables": {"process": keys}} if study.stated else {"process": keys}
+    changes: dict[str, Any] = {"without_tables": {"process": keys}} if study.stands_in else {"process": keys}
     return study if keys == study.process.model_dump() else restated(study, changes)
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mice.arrays import Float
-from bayes_mice.model.variables import FIRST_DEFAULTS
 from bayes_mice.tables.steps import calendar_years
 
 from .drivers import Driver
@@ -76,7 +75,7 @@ def read_market(
     loadings = units * np.minimum(sd, _LARGEST_SD)
     estimated = len(loadings)
     for s, kind in enumerate(kinds):
-        if kind.price_sd is not None or spec.defaults == FIRST_DEFAULTS:
+        if kind.price_sd is not None:
             own = np.zeros((1, loadings.shape[1]))
             loadings[:, s], own[0, s] = 0.0, kind.price_sd or 0.0
             loadings = np.vstack([loadings, own])

@@ -1,11 +1,12 @@
 """What will be measured of the fishery: the record's own series, unless `[monitoring]` says otherwise."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from bayes_mice.arrays import Bool, Float
+from bayes_mice.model.history import Observed
 from bayes_mice.model.observation import ObservationModel
 
 from .schema import MonitoringSpec
@@ -123,14 +124,29 @@ def monitored_series(study: Study, spec: MonitoringSpec, fitted: bool) -> dict[M
     return surveys | catches
 
 
-def tabled_logs(study: Study, series: Sequence[MonitoredSeries]) -> Float[np.ndarray, "time series"]:
-    """The log of what a study's tables hold of some series, which are found by name; NaN in gaps."""
-    logs, rows = np.full((study.past.time.size, len(series)), np.nan), [one.name for one in series]
+def _tabled(
+    study: Study, series: Sequence[MonitoredSeries], read: Callable[[MonitoredSeries, Observed], np.ndarray]
+) -> Float[np.ndarray, "time series"]:
+    """What `read` takes from the tables of some series, which are found by name; NaN for an absent one."""
+    found, rows = np.full((study.past.time.size, len(series)), np.nan), [one.name for one in series]
     for kind in sorted({one.kind for one in series} - {"stand-in"}):
         observed = observation_model(study, kind).observed(study.past)
         for at in map(tuple, np.argwhere(observed.seen.any(axis=-1)).tolist()):
             if (one := _described(study, kind, at)).name in rows:
-                usable = observed.seen[at] if one.is_survey else observed.measured[at]
-                row, own = rows.index(one.name), np.where(usable, observed.log_value[at], np.nan)
-                logs[:, row] = np.append(own[1:], np.nan) if series[row].is_sooner_than(one) else own
-    return logs
+                row, own = rows.index(one.name), read(one, observed)[at]
+                found[:, row] = np.append(own[1:], np.nan) if series[row].is_sooner_than(one) else own
+    return found
+
+
+def tabled_logs(study: Study, series: Sequence[MonitoredSeries]) -> Float[np.ndarray, "time series"]:
+    """The log of what a study's tables hold of some series; NaN in gaps."""
+
+    def logs(one: MonitoredSeries, observed: Observed) -> np.ndarray:
+        return np.where(observed.seen if one.is_survey else observed.measured, observed.log_value, np.nan)
+
+    return _tabled(study, series, logs)
+
+
+def tabled_zeros(study: Study, series: Sequence[MonitoredSeries]) -> Bool[np.ndarray, "time series"]:
+    """Where a survey, or a fleet that fished, found nothing."""
+    return _tabled(study, series, lambda _, observed: np.asarray(observed.censored)) == 1

@@ -14,6 +14,7 @@ from bayes_mice.model.priors import CENTRES, FAMILIES, Prior, PriorBlock
 from bayes_mice.model.structure import common_names
 from bayes_mice.model.variables import TIME_AXES, Parameter, Resolved, scale_parameter
 
+from .catch_history import AFTER_COLLAPSE
 from .labels import Coordinates, aligned, entry_name, finite_number, leaves, position
 from .schema import StudySpec
 
@@ -21,24 +22,26 @@ from .schema import StudySpec
 RESILIENCE = {"very-low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
 
 
-def _stated_prior(entry: Mapping[str, Any], mask: np.ndarray, value: np.ndarray, place: str) -> Prior:
+def _stated_prior(
+    entry: Mapping[str, Any], mask: np.ndarray, value: np.ndarray, on: str | None, place: str
+) -> Prior:
     dist = entry["dist"]
     if not isinstance(dist, str) or dist not in FAMILIES:
         raise InputError(f"{place}.dist: {unknown('distribution', str(dist), FAMILIES)}")
     needed = FAMILIES[dist].arguments
-    valid = ("dist", *needed, "lower", "upper", "times")
+    valid = ("dist", *needed, "lower", "upper", *(() if on else ("times",)))
     problems = [f"{place}: {unknown('key', key, valid)}" for key in entry if key not in valid]
     refuse(problems)
     given: dict[str, Any] = {
         k: finite_number(v, f"{place}.{k}") for k, v in entry.items() if k not in ("dist", "times")
     }
     for key in needed or ("lower", "upper"):
-        if key in CENTRES and key not in given and np.isfinite(value[mask]).all():
+        if key in CENTRES and key not in given and not on and np.isfinite(value[mask]).all():
             given[key] = value
             # A lognormal about zero is an absent link.
             mask = mask & ((value != 0) | (dist != "lognormal"))
         elif key not in given:
-            mend = ", or a value under [parameters] to centre it on" if key in CENTRES else ""
+            mend = ", or a value under [parameters] to centre it on" if key in CENTRES and not on else ""
             raise InputError(f"{place}: a {dist} prior needs `{key}`{mend}")
         elif key in needed and key != "mean" and (given[key] == 0 or (given[key] < 0 and key != "median")):
             raise InputError(f"{place}.{key}: must be positive, not {given[key]:g}")
@@ -46,7 +49,7 @@ def _stated_prior(entry: Mapping[str, Any], mask: np.ndarray, value: np.ndarray,
         raise InputError(f"{place}: lower {given['lower']:g} must be below upper {given['upper']:g}")
     if dist == "log-uniform" and given["lower"] <= 0:
         raise InputError(f"{place}.lower: must be positive for a log-uniform prior")
-    return Prior(dist, times=entry.get("times"), where=mask, **given)
+    return Prior(dist, times=entry.get("times"), on=on, where=mask, **given)
 
 
 def _block(prior: Prior, mask: np.ndarray, declared: Parameter, stated: bool, place: str) -> PriorBlock:
@@ -67,15 +70,15 @@ def _block(prior: Prior, mask: np.ndarray, declared: Parameter, stated: bool, pl
             f"{place}: the prior has no weight between {declared.lower:g} and {declared.upper:g}"
         )
     return PriorBlock(
-        prior.dist, np.flatnonzero(mask), arguments, lower, upper, sign, times=prior.times, stated=stated
+        prior.dist, np.flatnonzero(mask), arguments, lower, upper, sign, prior.times, prior.on, stated
     )
 
 
 def _joined(blocks: list[PriorBlock]) -> tuple[PriorBlock, ...]:
     """One block for each family, so that many species' own priors compile as one."""
-    groups: dict[tuple[str, str | None, bool], list[PriorBlock]] = {}
+    groups: dict[tuple, list[PriorBlock]] = {}
     for block in blocks:
-        groups.setdefault((block.dist, block.times, block.stated), []).append(block)
+        groups.setdefault((block.dist, block.times, block.on, block.stated), []).append(block)
 
     def join(group: list[PriorBlock]) -> PriorBlock:
         entries = np.concatenate([block.entries for block in group])
@@ -115,15 +118,21 @@ def with_resilience(
         )
         for name, (low, high) in ((name, RESILIENCE[kind]) for name, kind in classes.items())
     ]
-    usual = (rate.prior,) if isinstance(rate.prior, Prior) else rate.prior
-    return declared | {"r": replace(rate, prior=(*priors, *usual))}
+    return declared | {"r": replace(rate, prior=(*priors, *rate.priors))}
 
 
 def depletion_priors(
-    declared: Mapping[str, Parameter], spec: StudySpec, coordinates: Coordinates
+    parameters: Mapping[str, Resolved],
+    spec: StudySpec,
+    coordinates: Coordinates,
+    collapses: Mapping[int, int],
 ) -> DepletionPriors | None:
-    """Those that the species state; None if none does."""
+    """Those that the species state, and the default after an unseen collapse; None if there are none.
+
+    collapses: by species, the step of its first measure. The default goes with the default prior on MSY.
+    """
     rows, dates = [], np.array(coordinates["state_time"])
+    declared = {name: parameter.declared for name, parameter in parameters.items()}
     for name, species in spec.species.items():
         for year, prior in species.depletion.items():
             place, date = f"species.{name}.depletion", np.flatnonzero(np.abs(dates - year) < 1e-3)
@@ -134,6 +143,13 @@ def depletion_priors(
                 raise InputError(f"{place}: {year:g} must be the start of a step of the record, {span}")
             at = position(name, coordinates["species"], "species", place)
             rows.append((at, date[0], prior.median, prior.sigma))
+    by_catch = (
+        one for entry in parameters.values() for one in entry.blocks if one.on == "MSY" and not one.stated
+    )
+    unstated = {s for block in by_catch for s in block.entries.tolist()} - {row[0] for row in rows}
+    rows += [
+        (s, at, AFTER_COLLAPSE.median, AFTER_COLLAPSE.sigma) for s, at in collapses.items() if s in unstated
+    ]
     return DepletionPriors(*map(np.array, zip(*rows, strict=True))) if rows else None
 
 
@@ -161,18 +177,24 @@ def resolve(name: str, declared: Parameter, spec: StudySpec, coordinates: Coordi
 
     blocks, open_entries = [], np.array(present)
     place = f"priors.{name}"
-    stated = spec.priors.get(name, {})
-    for index, entry, key in leaves(stated, dims, coordinates, place, _is_prior) if stated else ():
+    stated = (
+        (on, *leaf)
+        for on in dict.fromkeys([None, declared.sets])
+        if (node := spec.priors.get(on or name))
+        for leaf in leaves(node, dims, coordinates, f"priors.{on or name}", _is_prior)
+    )
+    for on, index, entry, key in stated:
         if not isinstance(entry, Mapping) or "dist" not in entry:
             raise InputError(f'{key}: write a prior as {{ dist = "lognormal", median = 1.0, sigma = 0.5 }}')
         mask = np.zeros(shape, dtype=bool)
         mask[index] = True
-        prior = _stated_prior(entry, mask & present, value, key)
+        if on and (mask & present & ~open_entries).any():
+            raise InputError(f"{key}: {on} follows from {name}, so give a prior for one of them only")
+        prior = _stated_prior(entry, mask & present, value, on, key)
         blocks.append(_block(prior, np.asarray(prior.where), declared, True, key))
         open_entries &= ~mask
     open_entries &= np.isnan(given)
-    defaults = (declared.prior,) if isinstance(declared.prior, Prior) else declared.prior or ()
-    for prior in defaults:
+    for prior in declared.priors:
         mask = np.asarray(open_entries & np.asarray(prior.where, dtype=bool))
         blocks.append(_block(prior, mask, declared, False, place))
         open_entries &= ~mask
@@ -192,13 +214,14 @@ def resolve_all(
 ) -> dict[str, Resolved]:
     """Every parameter, or every fault at once."""
     valid = [name for name, parameter in declared.items() if TIME_AXES.isdisjoint(parameter.dims)]
+    derived = [parameter.sets for parameter in declared.values() if parameter.sets]
     problems = [
         f"{section}.{name}: this belongs to a process that the study lacks; ask for it under [process]"
         if name in common_names()
-        else f"{section}: {unknown('parameter', name, valid)}"
-        for section, names in (("parameters", spec.parameters), ("priors", spec.priors))
-        for name in names
-        if name not in valid
+        else f"{section}: {unknown('parameter', name, known)}"
+        for section, known in (("parameters", valid), ("priors", valid + derived))
+        for name in getattr(spec, section)
+        if name not in known
     ]
     resolved = {}
     for name, parameter in declared.items():

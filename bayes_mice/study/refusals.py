@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from bayes_mice.errors import InputError, nearest
-from bayes_mice.model.variables import FIRST_DEFAULTS
 from bayes_mice.tables.names import name_key, names_in
 
 from .past import unrecorded_start
@@ -70,12 +69,10 @@ def _warming_by_percentage(study: Study) -> Iterator[str]:
             yield f'climate.{key}: a temperature has no percentage; give °C, as in "0.3/decade"'
 
 
-def _late_species(study: Study) -> Iterator[str]:
-    """Years of catch that the model would have to invent."""
-    past = study.past
-    for s, name in enumerate(
-        study.species if study.spec.defaults != FIRST_DEFAULTS and past.time.size else ()
-    ):
+def late_species(study: Study) -> dict[str, str]:
+    """By species, the fault where the model would have to invent years of its catch."""
+    past, faults = study.past, {}
+    for s, name in enumerate(study.species if past.time.size else ()):
         first, kind = unrecorded_start(past.catch, s), study.spec.species.get(name, SpeciesSpec())
         if (
             first > _LATE_YEARS * study.steps_per_year
@@ -83,19 +80,20 @@ def _late_species(study: Study) -> Iterator[str]:
             and not kind.earlier_catch
         ):
             start = int(np.ceil(past.time[first]))
-            yield (
+            faults[name] = (
                 f"the catch of {name} starts in {past.time[first]:g}, "
                 f"and the record in {past.time[0]:g}. Start all "
                 f"there, with `first_year = {start}` under `[tables]`; or say what came before, with "
                 f'`earlier_catch = "zero"` under `[species."{name}"]`, '
                 'or "estimated" for about its first catch'
             )
+    return faults
 
 
 def refusals(study: Study) -> Iterator[str]:
     """Each fault, with its place and its mend."""
     yield from _stray_sections(study)
-    yield from _late_species(study)
+    yield from late_species(study).values()
     yield from _warming_by_percentage(study)
     for name in study.spec.strategies:
         try:

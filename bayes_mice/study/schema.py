@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bayes_mice.model.options import ModelSpec, ProcessSpec
-from bayes_mice.model.variables import LATEST_DEFAULTS
 from bayes_mice.tables import TableOptions
 
 from .rates import Amount, Growth, Rate
@@ -59,6 +58,8 @@ class TablesSpec(Section):
     folder: str = "."
     total_species: str | None = None
     first_year: Annotated[int, Field(ge=1000, le=3000)] | None = None
+    newer_surveys: bool = True
+    idle_months: Literal["zero", "missing"] = "zero"
     leave_out: tuple[str, ...] = ()
     catch: TableOptions | None = None
     effort: TableOptions | None = None
@@ -162,6 +163,7 @@ class EconomicsSpec(Section):
     discount_rate: Growth = "3%/year"
     price_per: Literal["mass", "kg"] = "mass"
     price_trend: Growth | None = None
+    other_income_grows: bool = False
     population: Positive | None = None
     population_year: Year | None = None
     population_growth: Growth | dict[Year, Growth] = "0%/year"
@@ -219,6 +221,7 @@ class OilSpec(DriverSpec):
     """`[oil]`."""
 
     paths: dict[str, OilPathSpec] = Field(default_factory=dict)  # type: ignore[assignment]
+    fit: Literal["price", "line"] = "price"
 
     @property
     def moves_fish_prices(self) -> bool:
@@ -231,6 +234,7 @@ class MonitoringSpec(Section):
     stocks: Literal["index", "biomass"] = "index"
     noise_sd: NonNegative = 0.2
     every_years: Annotated[int, Field(ge=1, le=50)] | None = None
+    pool_surveys: bool = True
     delay_steps: Annotated[int, Field(ge=0, le=120)] = 1
     branch_delay_years: NonNegative = 0.0
 
@@ -338,7 +342,7 @@ class StudySpec(Section):
     """The whole file. Each of `variants` overrides keys of it, to make a rival model."""
 
     format: int = FORMAT
-    defaults: Literal["0.1.0", "0.2.0"] = LATEST_DEFAULTS
+    defaults: Literal["0.1.0", "0.2.0"] | None = None
     name: str | None = None
     description: str | None = None
     source: str | None = None

@@ -5,6 +5,7 @@ import numpy as np
 from bayes_mice.model.past import Past, geometric_mean
 from bayes_mice.model.variables import Setting
 
+from .catch_history import yearly_catch
 from .labels import position
 from .schema import StudySpec
 
@@ -12,12 +13,19 @@ from .schema import StudySpec
 BIOMASS_PER_CATCH = 8.0
 
 
-def _rough_biomass(past: Past, per_year: int) -> np.ndarray:
+def _mean_catch(past: Past, per_year: int) -> np.ndarray:
+    """From each stock's first catch on, over the steps that have an entry."""
+    by_step = np.nansum(past.catch, axis=2)
+    counted = np.isfinite(past.catch).any(axis=2) & np.logical_or.accumulate(by_step > 0)
+    mean = per_year * by_step.sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
+    return np.where((past.biomass > 0).any(axis=0), 0.0, mean)
+
+
+def rough_biomass(past: Past, per_year: int) -> np.ndarray:
+    """A first guess at each stock's unfished size."""
     if not past.time.size:
         return np.ones(len(past.fished))
-    by_step = np.nansum(past.catch, axis=2)
-    years = np.lib.stride_tricks.sliding_window_view(by_step, min(per_year, len(by_step)), axis=0)
-    rough = BIOMASS_PER_CATCH * per_year * years.mean(axis=-1).max(axis=0)
+    rough = BIOMASS_PER_CATCH * yearly_catch(past, per_year).max(axis=0)
     for series, owner in enumerate(past.series_species):
         rough[owner] = rough[owner] or 2 * geometric_mean(past.index[:, series])
     rough = np.where((past.biomass > 0).any(axis=0), 2 * geometric_mean(past.biomass), rough)
@@ -52,12 +60,12 @@ def describe_setting(
         species,
         fleets,
         steps_per_year,
-        biomass=_rough_biomass(past, steps_per_year),
+        biomass=rough_biomass(past, steps_per_year),
         fished=past.fished,
         catch_per_effort=geometric_mean(catch / effort[:, None, :]),
         effort=geometric_mean(effort),
         temperature=temperature,
         links=_links(spec, species),
         stated=frozenset({*spec.parameters, *spec.priors}),
-        defaults=spec.defaults,
+        mean_catch=_mean_catch(past, steps_per_year),
     )

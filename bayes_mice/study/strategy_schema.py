@@ -61,6 +61,7 @@ class QuotaTerms(Paced):
     stop: at which quota a fleet stops: `first`, `last` or a species'; for all fleets, or by fleet.
     interim: the catch assumed in the first year. discards: the share of the catch that is thrown back dead.
     overshoot, implementation_sd: the mean, and the log sd, of the catch over its limit.
+    reopen_share: the share of its usual level to which a closed fishery may return at once.
     """
 
     stop: str | dict[str, str] = "first"
@@ -68,6 +69,7 @@ class QuotaTerms(Paced):
     discards: Discarded | dict[str, Discarded] = 0.0
     overshoot: Positive = 1.0
     implementation_sd: NonNegative = 0.0
+    reopen_share: Share = 0.2
 
 
 class FixedSpec(Paced):
@@ -131,6 +133,7 @@ class FmsySpec(QuotaTerms):
     """A yearly limit of `multiple` × a `percentile` of the catch at Fmsy, as a manager estimates it.
 
     It falls from `trigger` to 0 at `limit`, both shares of Bmsy. `species` names the stocks with a limit.
+    closed_below, no_rise_below: under these shares of Bmsy it is 0, and at most the record's last catch.
     """
 
     kind: Literal["fmsy"]
@@ -138,6 +141,8 @@ class FmsySpec(QuotaTerms):
     percentile: Annotated[float, Field(ge=1, le=99)] = 50.0
     limit: NonNegative = 0.0
     trigger: Positive | None = None
+    closed_below: NonNegative = 0.0
+    no_rise_below: NonNegative = 0.0
     species: tuple[str, ...] = ()
     _ordered = model_validator(mode="after")(_limit_below_trigger)
 
@@ -158,13 +163,15 @@ class ProcedureTerms(QuotaTerms):
 class AssessmentSpec(ProcedureTerms):
     """Fish at `multiple` × Fmsy, as a filter estimates it anew from what is observed.
 
-    Fishing falls from `trigger` to 0 at `limit`, both shares of the estimated Bmsy.
+    Fishing falls from `trigger` to 0 at `limit`, both shares of the estimated Bmsy. Under `closed_below`
+    it stops at once.
     """
 
     kind: Literal["assessment"]
     multiple: BySpecies = 1.0
     limit: NonNegative = 0.0
     trigger: Positive | None = None
+    closed_below: NonNegative = 0.0
     _ordered = model_validator(mode="after")(_limit_below_trigger)
 
 
@@ -226,7 +233,7 @@ class OptimizedSpec(ProcedureTerms):
     robustness_floor: Share | None = None
     robustness_slack: Share | None = None
     discount_rate: Growth | None = None
-    lookahead_years: Annotated[int, Field(ge=0, le=500)] = 0
+    lookahead_years: Annotated[int, Field(ge=0, le=500)] = 10
     stock_ceiling: Positive | dict[str, Positive] | None = None
     distinct: Annotated[int, Field(ge=1, le=1000)] = 1
     window_years: WindowYears = 5
@@ -280,6 +287,11 @@ BY_NAME_ALONE = tuple(kind for kind in KINDS if kind not in ("table", "catch", "
 def is_procedure(spec: object) -> bool:
     """Whether a section states a management procedure, or asks for one to be tuned."""
     return isinstance(spec, ProcedureSpec) or getattr(spec, "rule", "") in PROCEDURE_RULES
+
+
+def sets_limits(spec: object) -> bool:
+    """Whether a section's terms of catch limits have a use."""
+    return is_procedure(spec) or isinstance(spec, CatchSpec | FmsySpec) or getattr(spec, "sets_catch", False)
 
 
 def procedures_among(sections: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:

@@ -28,7 +28,7 @@ from .goals import Goal
 from .market import Market
 from .recorded_accounts import RecordedAccounts
 from .schema import StudySpec
-from .summaries import Summaries, SummaryObservation, lacks_real_series
+from .summaries import Summaries, SummaryObservation, lacks_real_series, with_stand_ins
 
 BASE = "base"
 """The name of a study's own model among its variants."""
@@ -64,10 +64,12 @@ class Study(HasFindings):
     climate: Driver
     oil: Driver
     goals: Mapping[str, Goal]
+    guards: Mapping[str, Goal]
+    """The default goals on the stocks, where none of `goals` is on them. A recommendation counts them too."""
     strategies: Mapping[str, Any]
     summaries: Summaries | None
-    stated: StudySpec | None
-    """The study file as it stands, where `spec` has the sections of `[without_tables]`."""
+    stated: StudySpec
+    """The study file as it stands. `spec` adds the sections of `[without_tables]`, and a stored model."""
     findings: tuple[Finding, ...]
 
     @property
@@ -114,6 +116,11 @@ class Study(HasFindings):
         return (climate[:, :, None] * oil.shape[1] + oil[:, None, :]).reshape(steps, -1)
 
     @property
+    def stands_in(self) -> bool:
+        """Whether the sections of `[without_tables]` take the place of the study's own."""
+        return with_stand_ins(self.stated, self.tables) is not self.stated
+
+    @property
     def simulated(self) -> bool:
         return self.spec.simulated
 
@@ -134,7 +141,7 @@ class Study(HasFindings):
     @property
     def settings(self) -> dict[str, Any]:
         """The keys that the study file states, as plain data."""
-        return (self.stated or self.spec).model_dump(mode="json", exclude_unset=True)
+        return self.stated.model_dump(mode="json", exclude_unset=True)
 
     @property
     def data_hash(self) -> str:

@@ -190,7 +190,9 @@ def read_summaries(
     lost_below = [[getattr(spec.species.get(name), "lost_below", None)] for name in coordinates["species"]]
     outside = Snapshot(patrols=recorded.patrols, oil=recorded.oil, population=recorded.population)
     return (
-        Summaries(tuple(rows), economy.accounts, outside, np.array(lost_below, dtype=float)) if rows else None
+        Summaries(tuple(rows), economy.accounts.uncapped(), outside, np.array(lost_below, dtype=float))
+        if rows
+        else None
     )
 
 

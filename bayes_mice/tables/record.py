@@ -55,15 +55,17 @@ def build_record(
     species: Sequence[str] = (),
     fleets: Sequence[str] = (),
     total_species: str | None = None,
-    as_released: bool = False,
+    newer_surveys: bool = True,
+    idle_months: str = "zero",
     summarised: bool = False,
 ) -> Record:
     """Join tables, keyed by kind, over the span of the catch (or else of the index and biomass).
 
     `species` and `fleets` come first and fix the spelling; other names follow sorted. `total_species` is the
     name that the catch table uses for a catch totalled over species.
-    as_released: join them as 0.1.0 did, which dropped a newer survey and took a logbook's idle months for
-    gaps. summarised: the study has summaries to fit, so effort alone makes a record.
+    newer_surveys: the record goes on to a survey after the last catch.
+    idle_months: whether a logbook's months with no entry are `zero` or `missing`.
+    summarised: the study has summaries to fit, so effort alone makes a record.
     """
     _check_tables(tables, summarised)
     tables = {kind: tables[kind] for kind in RECORD_KINDS if kind in tables}
@@ -78,7 +80,7 @@ def build_record(
     check_step(steps_per_year)
     steps = _span([tables[kind] for kind in spanning], steps_per_year)
 
-    if not as_released:
+    if newer_surveys:
         steps = _through_surveys(steps, tables, steps_per_year, found)
     tables = settle_wide_columns(tables, species, fleets, found)
     found += _doubts_on_total(tables.get("catch"), total_species)
@@ -93,7 +95,7 @@ def build_record(
     for kind, table in tables.items():
         try:
             frames[kind] = resample(
-                _one_scenario(table if as_released else with_idle_months(table, steps_per_year)),
+                _one_scenario(with_idle_months(table, steps_per_year) if idle_months == "zero" else table),
                 steps_per_year,
                 found,
             )

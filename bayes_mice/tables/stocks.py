@@ -107,9 +107,9 @@ def _by_stock(
     return _ByStock(grid, places, rows, log)
 
 
-def read_stocks(source: FrameOrPath, options: TableOptions) -> StockTable:
+def read_stocks(source: FrameOrPath, options: TableOptions, further: Collection[str] = ()) -> StockTable:
     """Part a table of `COLUMNS` by stock. Only a fault of the table as a whole is raised."""
-    grid, places, rows, log = _by_stock(source, "stocks", COLUMNS, (), options)
+    grid, places, rows, log = _by_stock(source, "stocks", COLUMNS, further, options)
     if not rows:
         raise log.refusal("it has no rows below its header")
     for text in split_names(rows, lambda stock: {as_text(row.at(places["year"])) for row in rows[stock]}):
@@ -130,6 +130,61 @@ def _matched(table: _ByStock, stocks: Sequence[str]) -> tuple[dict[str, list[Row
     return {
         known[name_key(name)]: rows for name, rows in table.rows.items() if name_key(name) in known
     }, tuple(table.log.findings)
+
+
+class OfficialFigures(NamedTuple):
+    """By stock and column, the figure of each year; under None, one that was given with no year."""
+
+    values: dict[tuple[str, str], dict[int | None, float]]
+
+    def of(self, stock: str, year: int) -> dict[str, float]:
+        """A stock's figures in a year. An MSY that is always the same holds in every year."""
+        found = {}
+        for (name, column), by_year in self.values.items():
+            if name == stock and year in by_year:
+                found[column] = by_year[year]
+            elif name == stock and column == "msy" and len(once := {*by_year.values()}) == 1:
+                found[column] = once.pop()
+        return found
+
+
+def read_official(
+    sources: Sequence[FrameOrPath], stocks: Sequence[str], columns: Collection[str], decimal: str | None
+) -> tuple[OfficialFigures, list[Finding]]:
+    """The figures in some columns of tables by stock. Only `msy` can do without a `year`."""
+    values, found = dict[tuple[str, str], dict[int | None, float]](), list[Finding]()
+    for source in sources:
+        table = _by_stock(source, "official figures", ("stock",), ("year", *columns), TableOptions())
+        dated, log = "year" in table.places, table.log
+        given = {name: at for name, at in table.places.items() if name in (columns if dated else ["msy"])}
+        if not given:
+            raise log.refusal(f"it needs a column msy; or a column year, and {listed(columns, None, 'or')}")
+        numbers = _numbers(table, given.values(), decimal)
+        rows, told = _matched(table, stocks)
+        found += [one for one in told if one.code != "not-used"]
+        for stock, row, column in (
+            (s, row, name) for s, own in rows.items() for row in own for name in given
+        ):
+            if not as_text(cell := row.at(given[column])) or is_missing(cell):
+                continue
+            value = to_number(cell, numbers.mark)
+            year = to_number(row.at(table.places["year"]), numbers.mark) if dated else None
+            if value is None or value < 0 or (dated and year is None):
+                log.problem(
+                    column, row.number, f"{column} needs a number that is not negative, and any year one too"
+                )
+            elif value:
+                values.setdefault((stock, column), {})[None if year is None else int(year)] = value
+        log.raise_problems()
+    return OfficialFigures(values), found
+
+
+def _numbers(table: _ByStock, places: Collection[int], decimal: str | None) -> Numbers:
+    """The reader of the numbers in some columns."""
+    numbers = Numbers((), table.log)
+    cells = ((row.number, row.at(at)) for own in table.rows.values() for row in own for at in places)
+    numbers.choose_mark(cells, (), table.grid.separator, decimal)
+    return numbers
 
 
 def read_groups(
@@ -157,9 +212,7 @@ def read_priors(
         source, "priors", ("stock", "parameter"), (*_PRIOR_KEYS, "stocks", "caveat"), TableOptions()
     )
     keys = {key: at for key, at in table.places.items() if key in ("parameter", *_PRIOR_KEYS)}
-    numbers = Numbers((), table.log)
-    cells = ((row.number, row.at(at)) for own in table.rows.values() for row in own for at in keys.values())
-    numbers.choose_mark(cells, (), table.grid.separator, decimal)
+    numbers = _numbers(table, keys.values(), decimal)
     rows, found = _matched(table, stocks)
 
     def filled(row: Row) -> dict[str, object]:

@@ -8,7 +8,7 @@ import bayes_mice as bm
 from bayes_mice.calibration.stored_draws import evenly
 from bayes_mice.diagnostics import compare, diagnose, fit_checks
 from bayes_mice.diagnostics.loo import leave_one_out
-from bayes_mice.diagnostics.predictions import MOST_DRAWS
+from bayes_mice.calibration.predictions import MOST_DRAWS
 from bayes_mice.diagnostics.residuals import runs_test
 
 pytestmark = pytest.mark.slow

@@ -60,7 +60,7 @@ def recorded_past(fit: Fit) -> xr.Dataset:
     for name in {"protein", "simpson", "trophic-level"} & set(accounts.available):
         key = name.replace("-", "_")
         series[key] = (("time",), getattr(indicators, key)(accounts, now))
-    ledger, recorded = Ledger(accounts, now), study.recorded_accounts
+    ledger, recorded = Ledger(accounts.uncapped(), now), study.recorded_accounts
     for name in known_entries(accounts, goals_only=True):
         tabled = recorded.by_step(name, past) / (1 if name in LEVELS else study.steps_per_year)
         by_fleet = np.where(np.isfinite(tabled).any(axis=0), tabled, ledger.of(name).T)

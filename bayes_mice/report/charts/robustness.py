@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayes_mice.advice.results import Results
+from bayes_mice.advice.summary import shown_plan
 from bayes_mice.scoring.result import StrategySummary
 from bayes_mice.wording import percent
 
@@ -83,7 +84,7 @@ def viability(results: Results) -> Chart:
 
     def draw(held: xr.DataArray, axes: Axes) -> None:
         rows = np.pad(held.sel(strategy=list(looks)).values, ((0, 0), (1, 0)), constant_values=1)
-        lines(axes, edges, rows, looks, results.summary["recommended"])
+        lines(axes, edges, rows, looks, shown_plan(results.summary))
         over_years(axes, "")
         probability_axis(axes, "y", "futures with no breach yet")
 

@@ -16,9 +16,9 @@ from bayes_mice.study.monitoring import MonitoredSeries
 from bayes_mice.study.quotas import Quota, by_ruled_species, read_discards, ruled_species
 from bayes_mice.study.strategy_schema import AssessmentSpec, IndexSpec, ProcedureSpec
 
-from ..fixed import typical_levels, watched_stocks, yearly_pace
-from ..quota_plans import rule_of_quotas
-from ..quota_rules import QuotaRule
+from ..fixed import typical_levels, watched_stocks
+from ..quota_plans import Usual, pace_with, rule_of_quotas
+from ..quota_rules import Pace, QuotaRule
 from ..rules import INDEX_FLOOR
 from .first_beliefs import first_estimator
 from .rules import AssessmentRule, EffortTerms, IndexRule, IndexWindow, Procedure
@@ -52,6 +52,7 @@ def _assessment(futures: Futures, spec: AssessmentSpec, species: np.ndarray) -> 
         by_ruled_species(study, spec, "multiple", 1.0),
         np.float64(spec.limit),
         np.float64(spec.trigger or 1e-9),
+        np.float64(spec.closed_below),
     )
 
 
@@ -87,7 +88,7 @@ def _index_weights(monitoring: Monitoring, species: np.ndarray) -> Float[np.ndar
     return weights
 
 
-def _index_rule(futures: Futures, spec: IndexSpec, species: np.ndarray) -> IndexRule:
+def _index_rule(futures: Futures, spec: IndexSpec, species: np.ndarray, pace: Pace) -> IndexRule:
     study, monitoring = futures.study, futures.monitoring[assessed_member(futures)]
     weights, (past, usual) = _index_weights(monitoring, species), _past_logs(monitoring, _series(futures))
     window = spec.window_years * study.steps_per_year
@@ -95,6 +96,8 @@ def _index_rule(futures: Futures, spec: IndexSpec, species: np.ndarray) -> Index
     past = np.pad(past, ((steps, 0), (0, 0)), constant_values=np.nan)[-steps:]
     signals = np.clip(np.nan_to_num(past), np.log(INDEX_FLOOR), -np.log(INDEX_FLOOR))
     each = partial(by_ruled_species, study, spec)
+    # A closed year says nothing of what the stock can give, so the rule goes on from the status quo.
+    status_quo = Usual(futures).status_quo.sum(axis=(0, 2))[species, None] if spec.sets == "catch" else 1.0
     return IndexRule(
         weights=weights[..., None],
         usual=usual[..., None],
@@ -104,6 +107,8 @@ def _index_rule(futures: Futures, spec: IndexSpec, species: np.ndarray) -> Index
         target_gain=np.float64(spec.target_gain),
         target=each("target", 1.0),
         first=each("first", np.nan),
+        reopening=pace.reopening,
+        restart=np.maximum(status_quo, pace.reopening) * (spec.reopen_share > 0),
     )
 
 
@@ -114,7 +119,7 @@ def _terms(futures: Futures, spec: ProcedureSpec, species: np.ndarray) -> QuotaR
         watched=watched_stocks(futures)[:, species, None],
         typical=typical_levels(futures),
         today=np.ones((species.size, 1)),
-        pace=yearly_pace(spec),
+        pace=pace_with(spec, np.ones((species.size, 1))),
         overshoot=np.float64(spec.overshoot),
         implementation_sd=np.float64(spec.implementation_sd) if spec.implementation_sd else None,
     )
@@ -125,11 +130,12 @@ def build_procedure(futures: Futures, spec: ProcedureSpec) -> Procedure:
     study = futures.study
     if not (species := ruled_species(study, spec.species)).size:
         raise InputError("there is nothing for a procedure to set: no legal fleet catches its stocks")
+    terms = _terms(futures, spec, species)
     return Procedure(
-        rule=_index_rule(futures, spec, species)
+        rule=_index_rule(futures, spec, species, terms.pace)
         if isinstance(spec, IndexSpec)
         else _assessment(futures, spec, species),
-        terms=_terms(futures, spec, species),
+        terms=terms,
         species=species,
         every_years=np.array(spec.every_years),
         at_least=by_ruled_species(study, spec, "at_least", 0.0),

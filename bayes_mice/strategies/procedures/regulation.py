@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from bayes_mice.study.parsing import validate_strategy
-from bayes_mice.study.quotas import ruled_species
+from bayes_mice.study.quotas import by_ruled_species, controlled_pairs, ruled_species
 from bayes_mice.study.rates import per_step
 from bayes_mice.study.strategy_schema import AssessmentSpec, IndexSpec, ProcedureSpec
 from bayes_mice.study.study import Study
-from bayes_mice.wording import listed
+from bayes_mice.wording import listed, rounded
+
+from ..fixed import yearly_pace
 
 
 def _amount(stated: float | Mapping[str, float], unit: str = "") -> str:
@@ -29,9 +33,27 @@ def _assessed(spec: AssessmentSpec, what: str, has_msy: bool) -> Iterator[str]:
         )
 
 
-def _indexed(spec: IndexSpec, what: str, unit: str) -> Iterator[str]:
-    if spec.first is not None:
-        yield f"The first {what} is {_amount(spec.first, unit)}."
+def _first(study: Study, spec: IndexSpec, what: str, unit: str) -> str:
+    """The stated first limit, as the range and the limit on change leave it."""
+    species = ruled_species(study, spec.species)
+    first, least, most = (
+        by_ruled_species(study, spec, key, usual)[:, 0]
+        for key, usual in (("first", np.nan), ("at_least", 0.0), ("at_most", np.inf))
+    )
+    today = np.where(controlled_pairs(study), study.last_year_catch, 0.0).sum(axis=1)[species]
+    today = np.ones(species.size) if spec.sets == "effort" else today + (np.nan if spec.interim else 0.0)
+    (fall, rise), first = yearly_pace(spec), np.clip(first, least, most)
+    first = np.fmax(first, (1 - fall) * today) + 0 * first
+    # How far it can rise from nearly nothing depends on the fit.
+    unsure = np.isfinite(rise) and not (np.nan_to_num(first) <= (1 + rise) * today).all()
+    stated = {study.species[s]: rounded(one, 8) for s, one in zip(species, first, strict=True) if one >= 0}
+    amount = _amount(stated if len(study.species) > 1 else stated.get(study.species[0], 0.0), unit)
+    if unsure:
+        return f"The first {what} moves toward {amount}, as far as the limit on change allows."
+    return f"The first {what} is {amount}."
+
+
+def _indexed(spec: IndexSpec, what: str) -> Iterator[str]:
     yield (
         "A straight line is fitted to the log of each stock's "
         f"index over the last {spec.window_years} years. "
@@ -50,14 +72,16 @@ def regulation(study: Study, section: object) -> list[str]:
         return []
     by_catch, stocks = spec.sets == "catch", [study.species[at] for at in ruled_species(study, spec.species)]
     what, unit = ("catch limit", study.units["mass"]) if by_catch else ("effort", "× the status quo")
+    has_msy = {"Bmsy", "Fmsy"} <= study.variables.keys()
     when = "Every year" if spec.every_years == 1 else f"Every {spec.every_years} years"
     articles = [
         f"{when}, the {what} is set" + (f" for {listed(stocks, None)}." if len(study.species) > 1 else ".")
     ]
     if isinstance(spec, IndexSpec):
-        articles += _indexed(spec, what, unit)
+        articles += [] if spec.first is None else [_first(study, spec, what, unit)]
+        articles += _indexed(spec, what)
     else:
-        articles += _assessed(spec, what, {"Bmsy", "Fmsy"} <= study.variables.keys())
+        articles += _assessed(spec, what, has_msy)
     ends = (("less", spec.at_least), ("more", spec.at_most))
     articles += [
         f"The {what} is no {side} than {_amount(end, unit)}." for side, end in ends if end is not None
@@ -66,7 +90,15 @@ def regulation(study: Study, section: object) -> list[str]:
     if spec.max_change and not spec.max_rise:
         paces = (("changes", spec.max_change),)
     if moves := [f"{way} by at most {100 * per_step(pace, 1):.10g}%" for way, pace in paces if pace]:
-        articles.append(f"From one year to the next it {listed(moves)}, whatever the other articles say.")
+        articles.append(f"From one year to the next it {listed(moves)}, whatever the articles above say.")
+    usual = "catch" if by_catch else "effort"
+    if spec.reopen_share and (spec.max_rise or spec.max_change):
+        articles.append(f"But it may always rise to {100 * spec.reopen_share:.10g}% of the usual {usual}.")
+    if spec.reopen_share and isinstance(spec, IndexSpec):
+        articles.append(f"After a closure, the {usual} of the status quo stands for the last {what}.")
+    if isinstance(spec, AssessmentSpec) and spec.closed_below:
+        level = _amount(spec.closed_below, "× Bmsy" if has_msy else "× its recent level")
+        articles.append(f"Above all, fishing stops at once where the estimated stock is under {level}.")
     if not by_catch and len(stocks) > 1:
         articles.append("Each fleet takes the lowest effort among the stocks that it catches.")
     return articles

@@ -15,7 +15,7 @@ from bayes_mice.projection.reports import StepReport
 from bayes_mice.projection.strategy import Levers, Observation
 from bayes_mice.study.monitoring import MonitoredSeries
 
-from ..quota_rules import PerQuota, QuotaRule, within_pace
+from ..quota_rules import Pace, PerQuota, QuotaRule
 from ..rules import INDEX_FLOOR, hockey_stick_share
 from .estimator import Estimator, FilterMemory
 
@@ -34,6 +34,7 @@ class AssessmentRule:
     multiple: PerQuota
     limit: Scalar
     trigger: Scalar
+    closed_below: Scalar
 
     def init(self, cases: int) -> FilterMemory:
         return jax.lax.stop_gradient(self.estimator).init(cases)
@@ -62,6 +63,9 @@ class AssessmentRule:
         stock, full = self._status(memory)
         return self.multiple * full * hockey_stick_share(stock, self.limit, self.trigger)
 
+    def closes(self, memory: FilterMemory) -> Array:
+        return self.stock(memory) < self.closed_below
+
 
 class IndexWindow(NamedTuple):
     """The last steps' log index of each stock over its recent level, times its weight; and that weight."""
@@ -78,6 +82,7 @@ class IndexRule:
     weights: of each series in each stock's index. usual: the recent log level of each series.
     past: the window as the record ends. years: the date of each step in it, but those still awaited.
     first: the first limit; NaN where the rule sets it.
+    reopening, restart: a fishery that starts under the first, or is closed, goes on from the second.
     """
 
     weights: Float[Array, "quota series 1"]
@@ -88,6 +93,8 @@ class IndexRule:
     target_gain: Scalar
     target: PerQuota
     first: PerQuota
+    reopening: PerQuota
+    restart: PerQuota
 
     def init(self, cases: int) -> IndexWindow:
         return IndexWindow(*(jnp.broadcast_to(part, (*part.shape[:-1], cases)) for part in self.past))
@@ -127,7 +134,11 @@ class IndexRule:
         slope, index = self._line(memory)
         change = self.slope_gain * slope + self.target_gain * (index - jnp.log(self.target))
         stated = is_first & ~jnp.isnan(self.first)
+        last = jnp.where((last == 0) | (is_first & (last < self.reopening)), self.restart, last)
         return jnp.where(stated, jnp.nan_to_num(self.first), last * jnp.exp(jnp.clip(change, -10, 10)))
+
+    def closes(self, memory: IndexWindow) -> bool:
+        return False
 
 
 @jax.tree_util.register_dataclass
@@ -141,7 +152,7 @@ class EffortTerms:
     watched: Bool[Array, "control quota 1"]
     typical: PerControl
     today: PerQuota
-    pace: Float[Array, "2"]
+    pace: Pace
     overshoot: Scalar
     implementation_sd: Scalar | None
 
@@ -196,7 +207,8 @@ class Procedure:
         passed = observation.step - terms.first_step(levers)
         wanted = jnp.clip(self.rule.wanted(known, last, passed == 0), self.at_least, self.at_most)
         due = (passed >= 0) & (passed % (self.every_years * levers.steps_per_year) == 0)
-        limits = jnp.where(due, within_pace(wanted, last, terms.pace), last)
+        paced = jnp.where(self.rule.closes(known), 0.0, terms.pace.limited(wanted, last))
+        limits = jnp.where(due, paced, last)
         return (limits, known), terms.decision(limits, observation.step, levers)
 
     def observe(self, memory: tuple, report: StepReport) -> tuple:

@@ -66,7 +66,7 @@ def model_slips(study: Study) -> Slips:
     yield from NamedSection("calibration", spec.calibration).idle(
         study.record is None, "there is no record to fit"
     )
-    unspread = study.record is not None and not study.stated and "sobol" not in spec.run.analyses
+    unspread = study.record is not None and not study.stands_in and "sobol" not in spec.run.analyses
     yield from NamedSection("ensemble", spec.ensemble).idle(
         unspread, "the study has a record, which is fitted", "spread"
     )

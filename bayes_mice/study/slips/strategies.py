@@ -210,17 +210,15 @@ def strategy_slips(study: Study, spec: object, name: str) -> Slips:
     if isinstance(spec, schema.TableSpec):
         yield from _table(study, spec, place)
     if isinstance(spec, schema.HockeyStickSpec | schema.FmsySpec | schema.ProcedureTerms):
-        yield from place.outside(0, 9, AS_A_SHARE, "limit", "trigger", "multiple")
+        yield from place.outside(
+            0, 9, AS_A_SHARE, "limit", "trigger", "multiple", "closed_below", "no_rise_below"
+        )
         for species in spec.species:
             if not controlled_pairs(study)[position(species, study.species, "species", name)].any():
                 yield idle(f"{name}.species '{species}'", "no legal fleet catches it")
     if isinstance(spec, schema.OptimizedSpec):
         yield from _search(study, spec, place)
-    if procedure := schema.is_procedure(spec):
+    if schema.is_procedure(spec):
         yield from _procedure(study, spec, place)  # type: ignore[arg-type]
-    if (
-        procedure
-        or isinstance(spec, schema.CatchSpec | schema.FmsySpec)
-        or getattr(spec, "sets_catch", False)
-    ):
+    if schema.sets_limits(spec):
         yield from _quotas(study, spec, place)  # type: ignore[arg-type]

@@ -1,0 +1,117 @@
+"""The explicit keys that give the model of a study file which names the `defaults` of an earlier release.
+
+Nothing else in the package knows what those defaults were.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_mice.dynamics.surplus_production import SurplusProduction
+from bayes_mice.model.observation import observation_models
+from bayes_mice.model.options import ProcessSpec
+from bayes_mice.model.priors import Prior
+
+from .defaults import declares_msy, default_process
+from .explicit import Keys, laid_under, prior_keys
+from .parsing import with_kinds
+from .priors import resolve, with_resilience
+from .refusals import late_species
+from .schema import StudySpec
+from .setting import rough_biomass
+from .strategy_schema import OptimizedSpec, sets_limits
+from .study import Study
+
+FIRST = "0.1.0"
+# The median and the log sd of each lognormal prior. That of `K` is a multiple of the rough biomass.
+_PRIORS = {
+    FIRST: {"r": (0.4, 0.5), "K": (1.0, 0.7), "initial_depletion": (0.7, 0.4)},
+    "0.2.0": {"r": (0.35, 0.6), "K": (1.5, 1.0), "initial_depletion": (0.7, 0.5)},
+}
+_UPPER = {"r": 1.9, "shape": 5.0}
+_OPTIONS = {"surplus-production": {"shape": 2.0}, "climate-growth": {"ceiling": 1e4}}
+NO_REOPENING = {"reopen_share": 0.0}
+
+
+def _before_the_tables(spec: StudySpec) -> Keys:
+    keys: Keys = {"model": _OPTIONS.get(spec.model.dynamics, {})}
+    if spec.defaults == FIRST:
+        keys["process"] = ProcessSpec().model_dump()
+        keys["tables"] = {"newer_surveys": False, "idle_months": "missing"}
+        keys["monitoring"] = {"pool_surveys": False}
+    return keys
+
+
+def _priors(study: Study, release: str) -> Keys:
+    if not isinstance(study.dynamics, SurplusProduction):
+        return {}
+    priors = _PRIORS[release] | ({"shape": (1.19, 0.5)} if study.dynamics.shape == "estimated" else {})
+    scale, declared = {"K": rough_biomass(study.past, study.steps_per_year)}, {}
+    for name, (median, sigma) in priors.items():
+        upper = _UPPER.get(name, np.inf)
+        prior = Prior("lognormal", median=median * scale.get(name, 1.0), sigma=sigma, upper=upper)
+        declared[name] = replace(study.parameters[name].declared, prior=prior)
+    resolved = {
+        name: resolve(name, parameter, study.spec, study.coordinates)
+        for name, parameter in with_resilience(declared, study.spec, study.species).items()
+    }
+    return prior_keys(resolved, study.coordinates)
+
+
+def _strategies(study: Study, release: str) -> Keys:
+    ahead, pace = {"lookahead_years": 10}, "20%/year"
+    if study.spec.strategies or not study.controls:
+        return {
+            name: ({"lookahead_years": 0} if isinstance(one, OptimizedSpec) else {})
+            | (NO_REOPENING if sets_limits(one) else {})
+            for name, one in study.spec.strategies.items()
+        }
+    keys: Keys = {"status-quo": {}, "closure": {}}
+    if release == FIRST:
+        return keys | {"max-yield": ahead, "max-robustness": {"lookahead_years": 0}}
+    on_msy = {"kind": "fmsy", "percentile": 35, "trigger": 0.5, "max_rise": pace} | NO_REOPENING
+    return keys | {
+        "max-yield": {"max_change": pace, "dates": []} | ahead,
+        "max-robustness": {"max_change": pace, "block_years": 10} | ahead,
+        "uniform-change": {"kind": "max-yield", "rule": "uniform", "robustness_slack": 0.02, "max_rise": pace}
+        | ahead,
+        **({"fmsy-rule": on_msy} if declares_msy(study.dynamics) else {"hockey-stick": {}}),
+    }
+
+
+def _of_the_second(study: Study) -> Keys:
+    """`K` drifted in the record of one species, unless the size of some error was held at a value."""
+    spec = study.spec
+    sizes = {name for model in observation_models(spec.model) for name in model.noise.names}
+    held = sizes & (spec.parameters.keys() - spec.priors.keys())
+    drifts = study.record and len(study.species) == 1 and not held and default_process(spec, study.dynamics)
+    return {"process": {"drift": ["K"]}} if drifts else {}
+
+
+def _of_the_first(study: Study) -> Keys:
+    # Every species gets a section, since those that have one come first on their axis.
+    species: Keys = {name: {} for name in study.species}
+    for name in np.array(study.species)[study.market.price_sd > 0].tolist():
+        species[name]["price_sd"] = 0.0
+    for name in late_species(study):
+        species[name]["earlier_catch"] = "estimated"
+    keys: Keys = {"species": species} if any(species.values()) else {}
+    if {"oil", "oil.history"} & study.tables.keys():
+        keys["oil"] = {"fit": "line"}
+    if not study.spec.goals:
+        kept = {name: goal.spec for name, goal in study.goals.items() if name != "rebuild"}
+        keys["goals"] = {
+            name: goal.model_dump(exclude_unset=True, exclude={"grace_years"}) for name, goal in kept.items()
+        }
+    return keys
+
+
+def migrated(spec: StudySpec, build: Callable[[StudySpec], Study]) -> StudySpec:
+    """The study file with those keys. build: joins one with its tables, on which some of them depend."""
+    release, spec = str(spec.defaults), laid_under(spec, _before_the_tables(spec))
+    study = build(spec)
+    keys: Keys = {"priors": _priors(study, release), "strategies": with_kinds(_strategies(study, release))}
+    if study.accounts.costs.other_income is not None:
+        keys["economics"] = {"other_income_grows": True}
+    return laid_under(spec, keys | (_of_the_first(study) if release == FIRST else _of_the_second(study)))
