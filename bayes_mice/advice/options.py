@@ -17,7 +17,7 @@ from bayes_mice.study.quotas import controlled_pairs, ruled_species
 from bayes_mice.study.study import Study
 
 from .comparison import Comparison
-from .precaution import BySpecies, Ceiling, at_risk, ceiling
+from .precaution import Ceiling, SpeciesCatch, at_risk, ceiling
 from .recommendation import Option, Recommendation, in_trouble, recommend
 
 
@@ -58,14 +58,14 @@ def option_of(comparison: Comparison, name: str, paths: xr.Dataset) -> Option:
     return Option(score, change, _first_catches(study, paths), guarded.robustness, guarded.viable_share)
 
 
-def _first_catches(study: Study, paths: xr.Dataset) -> BySpecies:
+def _first_catches(study: Study, paths: xr.Dataset) -> SpeciesCatch:
     """The median of what the legal fleets land of each species in the first year."""
     first = (paths.catch.values[:, : study.steps_per_year] * ~study.past.illegal).sum(axis=(1, 3))
     finite = first[np.isfinite(first).all(axis=1)]
     return np.median(finite, axis=0) if finite.size else np.zeros(first.shape[1])
 
 
-def _ceiling(futures: Futures, stocks: list[str], status_quo: Option) -> Ceiling:
+def _ceiling(futures: Futures, stocks: Mapping[str, str], status_quo: Option) -> Ceiling:
     """Where the tables do not give last year's catch, that of the status quo stands for it."""
     study, by_rule = futures.study, None
     recorded = np.where(study.past.illegal, 0.0, study.last_year_catch).sum(axis=1)

@@ -9,7 +9,7 @@ from bayes_mice.study.schema import AdviceSpec
 from bayes_mice.study.strategy_schema import nearly
 from bayes_mice.wording import percent
 
-from .precaution import BySpecies, Ceiling
+from .precaution import Ceiling, SpeciesCatch
 
 # The least gain in robustness for which a cut in next year's catch is asked.
 LEAST_GAIN = 0.03
@@ -41,7 +41,7 @@ class Option(NamedTuple):
 
     score: StrategySummary
     change: float
-    first_catches: BySpecies
+    first_catches: SpeciesCatch
     robustness: float
     viable_share: float
 

@@ -143,7 +143,7 @@ def _one_at_a_time(blocks: list[np.ndarray], marks: np.ndarray, ends: list[np.nd
 def _by_block(blocks: list[np.ndarray], marks: np.ndarray, modes: np.ndarray) -> list[Modes]:
     """Each species' own modes; and, as modes of the whole, those that are no combination of them."""
     far = (np.abs(modes - modes[0]) > _ELSEWHERE) & marks
-    moved = np.array([far[:, block].any(axis=1) for block in blocks]).reshape(len(blocks), len(modes))
+    moved = np.array([far[:, block].any(axis=1) for block in blocks], bool).reshape(-1, len(modes))
     alone = moved & (moved.sum(axis=0) == 1)
     combined = moved.any(axis=0) & ~(moved & ~alone.any(axis=1, keepdims=True)).any(axis=0)
     first, whole = np.arange(len(modes)) == 0, np.ones(marks.size, bool)

@@ -48,6 +48,6 @@ def in_words(agreements: dict[str, Agreement]) -> Iterator[str]:
     for name, one in agreements.items():
         yield (
             f"{name.replace('_', '/')}, in {counted(one['fits'], 'fit')} with an official figure: the "
-            f"typical error was a factor of {one['error']:.2f}, ours was typically {one['bias']:.2f} times the "
-            f"official one, and the 90% interval held that in {percent(one['coverage'])}."
+            f"typical error was a factor of {one['error']:.2f}, ours was typically {one['bias']:.2f} times "
+            f"the official one, and the 90% interval held that in {percent(one['coverage'])}."
         )

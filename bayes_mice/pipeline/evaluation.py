@@ -69,8 +69,8 @@ def model_weights(contents: Contents, found: list[Finding]) -> dict[str, float]:
     if contents.rivals:
         text = (
             "The variants are assumed equally likely, but for any stated `weight`: they cannot be weighed by "
+            "the same observations."
         )
-        text += "the same observations."
         found.append(finding("rough-weights", text))
     return dict(zip(names, prior_weights([contents.fit, *contents.rivals.values()]).tolist(), strict=True))
 

@@ -15,7 +15,7 @@ from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.findings import as_attributes, findings_in
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.study.assembly import DRIVER_TABLES, assemble
-from bayes_mice.study.explicit import Keys, model_keys
+from bayes_mice.study.explicit import model_keys
 from bayes_mice.study.loading import load
 from bayes_mice.study.parsing import read_settings, validate
 from bayes_mice.study.schema import StudySpec
@@ -43,18 +43,13 @@ def settings_text(study: Study) -> str:
     return json.dumps(study.stated.model_dump(exclude_unset=True), default=_plain)
 
 
-def _changed(stored: str, study: Study) -> Keys:
-    """The keys of a stored model that the study does not get from today's defaults."""
-
-    def rounded(text: str) -> Keys:
-        return json.loads(text, parse_float=lambda number: float(f"{float(number):.10g}"))
-
-    exact, then, now = json.loads(stored), rounded(stored), rounded(json.dumps(model_keys(study)))
-    differs = {
-        section: {key: exact[section][key] for key in keys if keys[key] != now.get(section, {}).get(key)}
-        for section, keys in then.items()
-    }
-    return {section: keys for section, keys in differs.items() if keys}
+def _has_model(study: Study, stored: str) -> bool:
+    """Whether today's defaults give the study its stored model, to rounding."""
+    then, now = (
+        json.loads(text, parse_float=lambda number: float(f"{float(number):.10g}"))
+        for text in (stored, json.dumps(model_keys(study)))
+    )
+    return then in (now, {})
 
 
 def _axes(study: Study) -> dict[str, object]:
@@ -150,7 +145,7 @@ def stored_study(
     build = partial(assemble, spec, tables, dynamics, strategies, findings_in(group.attrs))
     try:
         study = build()
-        study = build(keys) if (keys := _changed(group.attrs["model"], study)) else study
+        study = study if _has_model(study, group.attrs["model"]) else build(json.loads(group.attrs["model"]))
     except InputError as error:
         raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
     if _axes(study) != json.loads(group.attrs["axes"]):

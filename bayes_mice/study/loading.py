@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_mice.dynamics import BUILT_IN
+from bayes_mice.dynamics.surplus_production import SurplusProduction
 from bayes_mice.errors import InputError, collecting, unknown
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.dynamics import Dynamics
@@ -197,7 +198,8 @@ def restated(study: Study, settings: Mapping[str, Any]) -> Study:
 def uncalibrated(study: Study, point_fit: bool = False) -> Study:
     """The study with only the processes that it states, since the default ones need a posterior.
 
-    point_fit: it is for least squares, which keeps the scatter of catch and `[without_tables]`.
+    point_fit: it is for least squares, which keeps the scatter of catch and `[without_tables]`, and has
+    Schaefer's shape by default.
     """
     if study.stands_in and not point_fit:
         study = load(study, settings={"without_tables": None})
@@ -206,7 +208,12 @@ def uncalibrated(study: Study, point_fit: bool = False) -> Study:
         stated = stated.model_copy(update={"catch_scatter": study.process.catch_scatter})
     keys = stated.model_dump()
     changes: dict[str, Any] = {"without_tables": {"process": keys}} if study.stands_in else {"process": keys}
-    return study if keys == study.process.model_dump() else restated(study, changes)
+    changes = {} if keys == study.process.model_dump() else changes
+    # With no prior to hold it, a record says almost nothing of the shape.
+    by_default = isinstance(study.dynamics, SurplusProduction) and study.dynamics.shape is None
+    if point_fit and by_default and "shape" in study.parameters.keys() - study.spec.parameters.keys():
+        changes["parameters"] = {"shape": 2}
+    return restated(study, changes) if changes else study
 
 
 def variants(study: Study) -> dict[str, Study]:

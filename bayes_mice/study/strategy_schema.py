@@ -233,7 +233,7 @@ class OptimizedSpec(ProcedureTerms):
     robustness_floor: Share | None = None
     robustness_slack: Share | None = None
     discount_rate: Growth | None = None
-    lookahead_years: Annotated[int, Field(ge=0, le=500)] = 10
+    lookahead_years: Annotated[int, Field(ge=0, le=500)] = 20
     stock_ceiling: Positive | dict[str, Positive] | None = None
     distinct: Annotated[int, Field(ge=1, le=1000)] = 1
     window_years: WindowYears = 5

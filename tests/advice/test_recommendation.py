@@ -3,22 +3,25 @@ import pytest
 from studies_for_tests import futures_of, schaefer
 
 import bayes_mice as bm
+from bayes_mice.advice.precaution import Ceiling
 from bayes_mice.advice.recommendation import Option, recommend
 from bayes_mice.study.schema import AdviceSpec
 
 
 def plan(robustness, first, mean=None, npv=None, change=0.5, share=0.5):
-    score = {"robustness": robustness, "first_year_catch": first, "npv": npv, "viable_share": share}
-    return Option(
-        score | dict.fromkeys(["mean_catch", "median_catch"], first if mean is None else mean), change
-    )
+    score = {"first_year_catch": first, "npv": npv}
+    score |= dict.fromkeys(["mean_catch", "median_catch"], first if mean is None else mean)
+    return Option(score, change, np.array([first]), robustness, share)
 
 
-def chosen(usual, cut_below=None, advice=None, overfished=False, **others):
-    options = {
-        "usual": plan(usual, 100, change=0, npv=next(iter(others.values())).score["npv"] and 10)
-    } | others
-    return recommend(options, options["usual"].score, AdviceSpec(**advice or {}), cut_below, overfished)[0]
+def advised(options, most=np.inf, cut_below=None, advice=None):
+    ceiling = Ceiling(np.array([most]), "Not so much.")
+    return recommend(options, options["usual"], AdviceSpec(**advice or {}), ceiling, cut_below)
+
+
+def chosen(usual, cut_below=None, advice=None, most=np.inf, **others):
+    usual = plan(usual, 100, change=0, npv=next(iter(others.values())).score["npv"] and 10)
+    return advised({"usual": usual} | others, most, cut_below, advice)[0]
 
 
 def test_no_cut_is_asked_for_a_small_gain_even_if_it_catches_more_later():
@@ -39,17 +42,23 @@ def test_a_stock_in_trouble_is_told_to_cut():
     assert chosen(0.3, cut_below=100, cut=plan(0.31, 80)) == "cut"
 
 
-def test_fishing_grows_on_an_overfished_stock_only_where_that_is_safer():
-    assert chosen(0.14, more=plan(0.13, 120)) == "more"
-    assert chosen(0.14, overfished=True, more=plan(0.13, 120)) == "usual"
-    assert chosen(0.14, overfished=True, more=plan(0.2, 120)) == "more"
+def test_no_plan_passes_the_ceiling_however_safe_it_seems():
+    assert chosen(0.14, more=plan(0.2, 120)) == "more"
+    assert chosen(0.14, most=100, more=plan(0.2, 120)) == "usual"
+    assert chosen(0.14, most=50, more=plan(0.2, 120), less=plan(0.1, 50)) == "less"
+    assert chosen(0.14, most=49, more=plan(0.2, 120), less=plan(0.1, 50)) is None
+
+
+def test_the_reason_does_not_deny_a_closure_that_holds():
+    options = {"usual": plan(0.2, 100), "closed": plan(0.7, 0), "small": plan(0.66, 5)}
+    assert advised(options) == ("small", "No other plan but a closure holds in at least 65% of the futures.")
 
 
 def test_a_closure_is_taken_only_where_nothing_else_is_near():
     assert chosen(0.2, closed=plan(1, 0, npv=-1), small=plan(0.96, 5, npv=-3)) == "small"
     assert chosen(0.2, closed=plan(1, 0), small=plan(0.8, 5)) == "closed"
     options = {"usual": plan(0.2, 100), "closed": plan(1, 0), "also closed": plan(1, 0)}
-    _, reason = recommend(options, options["usual"].score, AdviceSpec(), None, False)
+    _, reason = advised(options)
     assert reason == "Only a closure holds in at least 95% of the futures."
 
 

@@ -82,7 +82,13 @@ def test_the_reoptimised_frontier_against_a_threshold_follows_the_sum_of_the_flo
 
 @pytest.mark.slow
 def test_the_frontier_against_yield_is_the_largest_harvest_that_each_robustness_allows():
-    result = analyze(compared(study(stock=400, cost=0.0)), "frontier", floors=[0.5, 0.8], progress=False)
+    one_year = {"strategies": {"max-robustness": {"lookahead_years": 0}}}
+    result = analyze(
+        compared(bm.load(study(stock=400, cost=0.0), settings=one_year)),
+        "frontier",
+        floors=[0.5, 0.8],
+        progress=False,
+    )
     assert result.robustness.values == pytest.approx([0, 0.5, 0.8, 1], abs=0.035)
     # The stock must stay at 400 t where K is at the quantile 1 − robustness.
     best = 1000 * (1 - 400 / (1500 - 1000 * result.robustness.values[1:]))

@@ -8,6 +8,7 @@ from scipy import optimize
 
 import bayes_mice as bm
 from bayes_mice.analysis import analyze
+from bayes_mice.study.loading import variants
 
 pytestmark = pytest.mark.slow
 VALUES = {"r": 0.4, "K": 1000, "q": 0.001, "initial_depletion": 1}
@@ -71,9 +72,10 @@ def test_a_known_removal_gets_a_harvest_rate_that_follows_the_temperature():
 
 def test_growth_without_density_dependence_has_no_equilibrium():
     stated = {"harvest_stock_elasticity": 1, "harvest_effort_elasticity": 1, "temperature_elasticity": 0}
-    none, _ = solved(bm.load("guiana-shrimp", settings={"parameters": stated | {"stock_elasticity": 1.05}}))
+    paper = variants(bm.load("guiana-shrimp"))["paper"]
+    none, _ = solved(bm.load(paper, settings={"parameters": stated | {"stock_elasticity": 1.05}}))
     assert (none.equilibrium_share == 0).all() and none.level.isnull().all()
     assert "No MSY was found" in none.findings
-    some, _ = solved(bm.load("guiana-shrimp", settings={"parameters": stated | {"stock_elasticity": 0.7}}))
+    some, _ = solved(bm.load(paper, settings={"parameters": stated | {"stock_elasticity": 0.7}}))
     surplus = optimize.minimize_scalar(lambda x: x - 1.2573189 * 8000 * (x / 8000) ** 0.7, bounds=(1, 1e5))
     np.testing.assert_allclose(some.total_catch.sel(target="MSY"), -surplus.fun, rtol=1e-3)

@@ -34,6 +34,7 @@ def test_the_tables_of_arviz_agree_with_ours(fit, tmp_path):
     loo = az.loo(data)
     within = np.log(np.exp(data.log_likelihood["observed"]).mean(["chain", "draw"])).sum()
     assert within - 6 < (loo.elpd_loo if OLD else loo.elpd) < within
+    assert (loo.elpd_loo if OLD else loo.elpd) == pytest.approx(bm.compare({"": fit}).elpd.item(), abs=0.3)
     assert list(az.compare({"one": data, "same": fit.to_arviz()}).index.sort_values()) == ["one", "same"]
     data.to_netcdf(tmp_path / "data.nc", engine="h5netcdf")
     assert "observed" in az.from_netcdf(tmp_path / "data.nc", engine="h5netcdf").posterior_predictive

@@ -72,8 +72,8 @@ def test_jumps_weigh_two_modes_rightly_though_their_shapes_are_learnt_badly():
         Preconditioner(np.array([centre]), np.array([[width]]), np.zeros(0))
         for centre, width in ((-10.1, 0.3), (10.0, 0.8))
     ]
-    basins, random, visits = basins_of(shapes, whitening), np.random.default_rng(0), [1]
-    for attempts in draw_attempts(random, 2, 6000):
+    basins, random, visits = basins_of([shapes], whitening), np.random.default_rng(0), [1]
+    for attempts in draw_attempts(random, [shapes], 6000):
         # An exact draw within the mode stands in for NUTS.
         position = whitening.whiten(random.normal(centres[visits[-1]], widths[visits[-1]], 1))
         for source, goal, slack in attempts:
@@ -94,6 +94,14 @@ def test_two_series_in_conflict_are_both_weighed_and_named():
     assert fit.converged and overfished == pytest.approx(0.35, abs=0.06)
     (conflict,) = [one.text for one in fit.findings if one.code == "conflicting-series"]
     assert "cpue" in conflict and "survey" in conflict
+
+
+@pytest.mark.slow
+def test_three_identical_stocks_with_two_modes_each_get_the_same_status():
+    """They have eight modes together. Jumps of all species at once gave 0.61, 0.62 and 0.93."""
+    fit = bm.calibrate(bm.load(CASES / "three_stocks_two_modes"), seed=2, progress=False)
+    overfished = (fit.status().B_Bmsy.isel(time=-1) < 1).mean(("chain", "draw"))
+    assert fit.converged and overfished.values == pytest.approx(0.61, abs=0.07)
 
 
 @pytest.mark.slow
@@ -118,12 +126,12 @@ def test_jumps_in_compiled_code_land_where_they_would_one_by_one(count, monkeypa
     size = point.position.size
     near = (random.normal(0, 0.03, (size + 1, size)) for _ in range(count))
     shapes = [
-        Preconditioner(5 * one[0], np.eye(size) + one[1:], np.zeros(0)).followed_by(common) for one in near
+        Preconditioner(8 * one[0], np.eye(size) + one[1:], np.zeros(0)).followed_by(common) for one in near
     ]
-    basins, attempts = basins_of(shapes, common), draw_attempts(random, count, 13)
+    basins, attempts = basins_of([shapes], common), draw_attempts(random, [shapes], 13)
     monkeypatch.setattr(kernel, "draw_attempts", lambda *_: attempts)
     # The transitions are too short to move the chain.
-    made = run.target.linked(shapes).moves(point, 1e-8, Orbit(1), random, Tuning(np.zeros(13), 0.0))
+    made = run.target.linked([shapes]).moves(point, 1e-8, Orbit(1), random, Tuning(np.zeros(13), 0.0))
     accepted = []
     for tried, (found, _) in zip(attempts, made, strict=True):
         for source, goal, slack in tried:

@@ -62,7 +62,8 @@ class Fragile(SurplusProduction):
 
 
 def test_failed_starts_are_reported_by_number():
-    study = bm.load(schaefer(), dynamics=Fragile())
+    around = {"r": {"dist": "lognormal", "median": 0.35, "sigma": 0.6}}
+    study = bm.load(schaefer(), dynamics=Fragile(), settings={"priors": around})
     fit = least_squares(study)
     squares = fit.tree["starts"].sum_of_squares
     failed = squares.start[np.isinf(squares)].values

@@ -103,3 +103,24 @@ def test_the_commands_test_a_procedure_and_apply_it_even_after_a_new_fit(tmp_pat
     limit = bm.apply_procedure(futures, RULE, bm.load(new)).limit.item()
     applied = CliRunner().invoke(app, ["apply", str(saved), str(new)])
     assert "Catch limit for 2021" in applied.output and f"{limit:.4g}" in applied.output
+
+
+def limit_after(futures, rule, index, scale=1.0, mass=1.0):
+    tables = with_new_years(futures, index, [60.0] * len(index))
+    tables["index"]["index"] *= scale
+    tables["catch"]["catch"] *= mass
+    return bm.apply_procedure(futures, rule, bm.load(tables=tables))
+
+
+@pytest.mark.parametrize("rule", [RULE, {"kind": "index", "target_gain": 0.3}], ids=lambda rule: rule["kind"])
+def test_an_index_on_another_scale_gives_the_same_limit_and_a_lower_one_never_a_higher(futures, rule):
+    usual, rescaled = (limit_after(futures, rule, [25.0, 24.0], scale) for scale in (1, 3))
+    assert rescaled.limit.item() == pytest.approx(usual.limit.item())
+    assert any("is divided by 3" in text for text in sentences(rescaled, "warnings"))
+    limits = [limit_after(futures, rule, [25.0, last]).limit.item() for last in (0, 0.01, 1, 10, 24)]
+    assert limits == sorted(limits) and limits[0] < limits[-1] / 2
+
+
+def test_a_catch_in_another_unit_gives_no_figure(futures):
+    with pytest.raises(bm.InputError, match="catch before 2020 is about 1,000 times"):
+        limit_after(futures, RULE, [25.0], mass=1000)

@@ -5,10 +5,10 @@ from scipy import stats
 from studies_for_tests import CASES
 
 import bayes_mice as bm
+from bayes_mice.calibration.predictions import MOST_DRAWS
 from bayes_mice.calibration.stored_draws import evenly
 from bayes_mice.diagnostics import compare, diagnose, fit_checks
 from bayes_mice.diagnostics.loo import leave_one_out
-from bayes_mice.calibration.predictions import MOST_DRAWS
 from bayes_mice.diagnostics.residuals import runs_test
 
 pytestmark = pytest.mark.slow
@@ -38,9 +38,14 @@ def test_every_check_is_labelled_and_survives_netcdf(checks, said, tmp_path):
 def test_priors_are_shown_on_the_parameters_as_reported(checks, schaefer_fit):
     priors = checks["priors"]
     assert set(priors.parameter.values) == set(schaefer_fit.summary().index)
-    # The default prior is on index_q × K, with a log sd of 1.5, and K has one of 1.
-    low, _, high = np.log(priors.prior.sel(parameter="index_q[stock]"))
-    assert high - low == pytest.approx(2 * stats.norm.ppf(0.95) * np.hypot(1.5, 1), rel=0.05)
+    # The default priors are on MSY, and on index_q × K with a log sd of 1.5.
+    msy, capacity, scale = (
+        np.log(priors.prior.sel(parameter=f"{n}[stock]").values) for n in ("MSY", "K", "index_q")
+    )
+    width = 2 * stats.norm.ppf(0.95)
+    assert np.exp(msy[1]) == pytest.approx(schaefer_fit.study.past.catch.mean(), rel=0.05)
+    assert np.ptp(msy) == pytest.approx(0.8 * width, rel=0.05)
+    assert np.ptp(scale) == pytest.approx(np.hypot(1.5 * width, np.ptp(capacity)), rel=0.05)
     width = np.log(priors.bin_centre).diff("bin").mean("bin")
     np.testing.assert_allclose(priors.posterior_density.sum("bin") * width, 1, atol=0.011)
 
@@ -85,11 +90,13 @@ def test_exact_biomass_has_the_residuals_of_the_papers_regressions(shrimp_fit):
     np.testing.assert_allclose(rmse, [0.105 * np.sqrt(13 / 17), 0.036 * np.sqrt(14 / 17)], rtol=0.1)
 
 
-def test_status_is_schaefers_closed_form(checks, schaefer_fit):
-    biomass, capacity, rate = (schaefer_fit.draws(name) for name in ("biomass", "K", "r"))
+def test_status_is_pella_and_tomlinsons_closed_form(checks, schaefer_fit):
+    biomass, capacity, rate, n = (schaefer_fit.draws(name) for name in ("biomass", "K", "r", "shape"))
     median = checks["status"].sel(quantile=0.5, species="stock")
-    fishing = schaefer_fit.study.past.catch[:, 0] / biomass[:-1, 0] / (rate / 2)
-    np.testing.assert_allclose(median.relative_biomass, np.median(2 * biomass[:, 0] / capacity, 1), rtol=0.04)
+    fishing = schaefer_fit.study.past.catch[:, 0] / biomass[:-1, 0] / (rate / n)
+    np.testing.assert_allclose(
+        median.relative_biomass, np.median(n ** (1 / (n - 1)) * biomass[:, 0] / capacity, 1), rtol=0.04
+    )
     np.testing.assert_allclose(median.relative_fishing, np.median(fishing, axis=1), rtol=0.06)
 
 

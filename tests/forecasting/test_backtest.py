@@ -161,15 +161,24 @@ def test_bad_input_is_refused_before_any_fit(fits, source, options, cause):
 
 @pytest.mark.slow
 def test_the_command_fits_scores_and_writes(tmp_path, capsys):
-    (tmp_path / "made.csv").write_text("# simulated\n" + TABLE.to_csv(index=False))
+    truth = TABLE.assign(b_bmsy=np.tile(simulated_stock("a", 1).truth / 500, 2))
+    (tmp_path / "made.csv").write_text("# simulated\n" + truth.to_csv(index=False))
+    (tmp_path / "msy.csv").write_text(f"stock,msy\n{TABLE.stock.iloc[0]},125\n")
     (tmp_path / "steady.toml").write_text('defaults = "0.1.0"')
     options = ["--years", "3", "--out", str(tmp_path), "--quick", "--settings", str(tmp_path / "steady.toml")]
     with pytest.raises(SystemExit) as stopped:
-        main(["backtest", str(tmp_path / "made.csv"), *options])
+        main(["backtest", str(tmp_path / "made.csv"), *options, "--official", str(tmp_path / "msy.csv")])
     printed, scores = capsys.readouterr(), json.loads((tmp_path / "backtest.json").read_text())
     assert stopped.value.code == 0 and "2 of 2 done" in printed.err and "Late coverage" in printed.out
-    assert (scores["format"], scores["fits"], scores["simulated_data"]) == (1, 2, True)
+    assert (scores["format"], scores["fits"], scores["simulated_data"]) == (2, 2, True)
     # A constant K made the data. Its model knows the catches, and the walk does not.
     assert scores["score"] < 1 and scores["coverage"] > 0.6
+    rows, official = pd.read_csv(tmp_path / "stocks.csv"), scores["official"]
+    # The last fitted year is 2011.
+    assert rows.B_Bmsy_official.tolist() == pytest.approx([truth.b_bmsy.iloc[11]] * 2)
+    assert official["B_Bmsy"]["bias"] == pytest.approx(
+        np.sqrt((rows.B_Bmsy_q50 / rows.B_Bmsy_official).prod())
+    )
+    assert (official["MSY"]["fits"], official["MSY"]["coverage"]) == (1, 1) and official["MSY"]["error"] < 1.3
     assert set(pd.read_csv(tmp_path / "forecasts.csv").caveat) == {"simulated data; quick look"}
     assert (tmp_path / "backtest.html").read_text().count("<img") == 3

@@ -149,7 +149,7 @@ def test_a_class_of_resilience_sets_the_prior_of_its_species_alone():
     (block,) = study.parameters["r"].blocks
     ends = block.quantile(stats.norm.cdf([[-2], [2]]))
     assert ends[:, study.species.index("hake")] == pytest.approx([0.05, 0.5], rel=1e-3)
-    assert block.arguments["median"][study.species.index("cod")] == 0.35
+    assert block.arguments["median"][study.species.index("cod")] == 0.2
 
 
 def test_a_prior_on_depletion_adds_its_lognormal_term_at_its_own_date_and_species():
@@ -175,10 +175,10 @@ def test_a_prior_on_depletion_that_has_no_meaning_is_refused(year, dynamics, cau
         )
 
 
-def test_an_estimated_shape_puts_bmsy_near_two_fifths_of_k():
+def test_an_estimated_shape_puts_bmsy_at_four_ninths_of_k():
     study = bm.load(tables=two_stock_tables(years=6), settings={"model": {"shape": "estimated"}})
     shape = study.parameters["shape"].blocks[0].quantile(0.5)
-    assert shape ** (-1 / (shape - 1)) == pytest.approx(0.4, abs=0.005)
+    assert shape ** (-1 / (shape - 1)) == pytest.approx(4 / 9, abs=0.005)
 
 
 @pytest.mark.parametrize(

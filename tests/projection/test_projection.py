@@ -112,7 +112,7 @@ def test_paths_do_not_depend_on_the_chunk_size(noisy):
 
 
 def test_leaving_the_range_of_the_data_is_warned_of():
-    futures = futures_of(bm.load("guiana-shrimp"))
+    futures = futures_of(bm.load("guiana-shrimp", settings={"model": {"ceiling": 1e4}}))
     warnings = bm.evaluate(futures, "closure").warnings
     assert any("shrimp passes twice its largest" in text for text in warnings)
     assert any("rcp8.5 reaches 29.7" in text and "rcp2.6 reaches 28.5" in text for text in warnings)

@@ -7,6 +7,7 @@ To add a case, run this on a checkout of that release. From the root of the repo
     PYTHONPATH=../../released python -m release.second
 """
 
+import re
 import shutil
 import sys
 import tempfile
@@ -18,7 +19,6 @@ from release.record import prior_draw, write
 from release.terminal import command
 
 import bayes_mice as bm
-from bayes_mice.pipeline.procedures import apply_saved
 
 SAVED = measures.HOME / "saved-0.2.0"
 EXAMPLES = measures.HOME.parents[1] / "docs" / "examples"
@@ -38,10 +38,6 @@ STRATEGIES = {
 }
 
 
-def ling(**settings):
-    return bm.load(EXAMPLES / "ling.csv", settings=settings)
-
-
 def limits(saved, scratch):
     """Those of each procedure, in each of the years that follow the record."""
     record, found = pd.read_csv(EXAMPLES / "ling.csv", comment="#"), {}
@@ -49,7 +45,8 @@ def limits(saved, scratch):
     for years in (0, 2, 5):
         later.iloc[: len(record) + years].to_csv(scratch / "later.csv", index=False)
         for name in ("assessed", "sloped", "shut"):
-            found[f"{name} {years}"] = apply_saved(saved, str(scratch / "later.csv"), name)[2].limit.item()
+            said = command("apply", saved, scratch / "later.csv", "--strategy", name)
+            found[f"{name} {years}"] = float(re.search(r"^ stock +([\d,.]+)", said, re.M)[1].replace(",", ""))
     return found
 
 

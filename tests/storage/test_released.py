@@ -13,7 +13,7 @@ from storage.fishery import summary
 import bayes_mice as bm
 from bayes_mice.findings import findings_in
 from bayes_mice.report.trust import grounds
-from bayes_mice.storage.released import upgrade
+from bayes_mice.storage.released import from_format_1
 
 SAVED = Path(__file__).parents[1] / "release" / "saved"
 SCORED = ["diagnosed", "own", "uncalibrated"]
@@ -78,5 +78,5 @@ def test_saved_again_they_keep_their_findings(tmp_path, monkeypatch):
 )
 def test_sentences_that_the_kept_folders_lack(text, code, subject):
     tree = xr.DataTree(xr.Dataset(attrs={"warnings": json.dumps([text])}))
-    upgrade(tree)
+    from_format_1(tree)
     assert [(one.code, one.subject, one.text) for one in findings_in(tree.attrs)] == [(code, subject, text)]

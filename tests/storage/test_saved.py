@@ -38,7 +38,8 @@ def test_they_open_with_their_numbers_and_their_study(folder):
     assert {key: results.summary[key] for key in written} == written | {"format": FORMAT}
     np.testing.assert_array_equal(results.fit.posterior["K"], stored(folder / "fit.nc", "posterior/K"))
     np.testing.assert_array_equal(results.tree["fans/biomass"], stored(folder / "results.nc", "fans/biomass"))
-    opened, study = results.fit.study, bm.load(folder.parent / "study", settings={"defaults": "0.1.0"})
+    named = {"defaults": "0.1.0"} if written["format"] == 1 else {}
+    opened, study = results.fit.study, bm.load(folder.parent / "study", settings=named)
     assert (opened.spec, opened.data_hash) == (study.spec, written["data_hash"])
     assert study.data_hash == written["data_hash"]
 
@@ -59,7 +60,9 @@ def test_they_are_evaluated_again_to_within_the_stored_error(folder, tmp_path, p
 def test_their_study_file_still_fits_them_though_the_defaults_have_changed(folder, tmp_path, plain_report):
     shutil.copy(folder / "fit.nc", tmp_path)
     again = pipeline.evaluate_saved(tmp_path, study=folder.parent / "study", analyses=False, progress=False)
-    assert again.summary["fit_id"] == summary(folder)["fit_id"] and not again.fit.study.process.autocorrelated
+    assert again.summary["fit_id"] == summary(folder)["fit_id"]
+    assert again.fit.study.process == bm.open_fit(folder).study.process
+    assert summary(folder)["format"] > 1 or not again.fit.study.process.autocorrelated
 
 
 @each_folder

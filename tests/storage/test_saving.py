@@ -75,7 +75,7 @@ def test_every_file_says_where_it_came_from(results, out):
             assert json.loads(tree.attrs["settings"])["parameters"]["K"] == 1000
             stamps.append(tree.attrs | {"versions": json.loads(tree.attrs["versions"])})
     for stamp in stamps:
-        assert (stamp["format"], stamp["seed"], stamp["study"]) == (1, 1, "small")
+        assert (stamp["format"], stamp["seed"], stamp["study"]) == (formats.FORMAT, 1, "small")
         assert stamp["data_hash"] == results.fit.study.data_hash
         assert stamp["versions"]["numpy"] == np.__version__
     assert results.fit.study.data_hash in (out / "report.html").read_text()
@@ -178,12 +178,12 @@ def test_own_code_is_stored_by_name_and_must_be_passed_again(study_folder, tmp_p
 @pytest.mark.parametrize("name", ["fit.nc", "results.nc", "summary.json"])
 def test_a_newer_format_is_named_and_neither_opened_nor_overwritten(results, out, name):
     if name.endswith(".nc"):
-        set_attribute(out / name, "format", 2)
+        set_attribute(out / name, "format", 99)
     else:
-        (out / name).write_text(json.dumps(summary(out) | {"format": 2}))
+        (out / name).write_text(json.dumps(summary(out) | {"format": 99}))
     before = contents(out)
     for attempt in (lambda: open_results(out), lambda: save(results, out)):
-        with pytest.raises(InputError, match=f"{name} has the newer format 2.*upgrade"):
+        with pytest.raises(InputError, match=f"{name} has the newer format 99.*upgrade"):
             attempt()
     assert contents(out) == before
 
@@ -196,6 +196,7 @@ def test_an_older_file_passes_through_each_migration_in_turn(out, monkeypatch):
 
         return migrate
 
+    set_attribute(out / "fit.nc", "format", 1)
     monkeypatch.setattr(formats, "FORMAT", 3)
     monkeypatch.setattr(formats, "MIGRATIONS", {2: noting("b"), 1: noting("a")})
     attributes = open_fit(out).tree.attrs

@@ -56,10 +56,22 @@ def test_feedback_reaches_the_viability_that_dynamic_programming_allows(risky):
     )
 
 
+def test_by_default_the_largest_yield_does_not_empty_the_stock_as_the_horizon_ends():
+    """Bmsy is 500. With nothing after the horizon, the stock ends under 300."""
+    futures = futures_of(schaefer(parameters={"process_sd": NOISE}))
+    ends = [
+        bm.project(futures, bm.optimize(futures, "yield", quick=True, **keys)).final_biomass.median()
+        for keys in ({}, {"lookahead_years": 0})
+    ]
+    assert ends[0] > 420 and ends[1] < 300
+
+
+@pytest.mark.slow
 def test_a_floor_on_robustness_is_met_and_costs_yield():
     futures = futures_of(schaefer(parameters={"process_sd": NOISE}), n=20000)
     free, held = (
-        bm.optimize(futures, "yield", robustness_floor=floor, progress=False) for floor in (None, 0.8)
+        bm.optimize(futures, "yield", robustness_floor=floor, lookahead_years=0, progress=False)
+        for floor in (None, 0.8)
     )
     assert free.robustness < 0.3
     assert held.robustness == pytest.approx(0.8, abs=0.025)

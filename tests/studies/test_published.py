@@ -59,13 +59,21 @@ def test_with_no_fish_a_boat_loses_what_the_paper_tabulates():
 
 
 def test_the_shrimp_stock_follows_the_check_values():
-    futures = futures_at_stated_values("guiana-shrimp")
+    futures = bm.sample_futures(bm.assume(variants(bm.load("guiana-shrimp"))["paper"]), 16)
     usual = under(bm.project(futures, "status-quo"), "rcp2.6").biomass.squeeze()
     closed = bm.project(futures, "closure").biomass.squeeze()
     np.testing.assert_allclose(usual.sel(time=[2010, 2020]), [3300, 554], rtol=2e-3)
     assert usual.sel(time=2050) < 1
     np.testing.assert_allclose(under(closed, "rcp8.5").sel(time=[2030, 2050]), [18_575, 1116], rtol=2e-3)
     assert under(closed, "rcp2.6").sel(time=2050) == pytest.approx(3e6, rel=0.1)
+
+
+def test_the_unfished_shrimp_stock_is_bounded_in_every_draw(shrimp_fit):
+    closed = bm.project(bm.sample_futures(shrimp_fit, 1000), "closure").biomass
+    assert closed.max() < 5 * 11_126
+    # The record stays under the ceiling, so the posterior is that of the paper's model.
+    grown = shrimp_fit.draws("biomass")[1:, 0, 0] + shrimp_fit.study.past.catch[:, 0, 0]
+    assert grown.max() < 2 * 8000 * shrimp_fit.draws("growth").min()
 
 
 @pytest.mark.parametrize(

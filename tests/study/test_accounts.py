@@ -55,11 +55,16 @@ def test_the_status_quo_gives_back_steady_accounts():
     ("multiple", "leave", "fixed"),
     [(0.5, False, 200), (0.5, True, 100), (0, False, 200), (0, True, 0), (2, False, 400)],
 )
-def test_fixed_costs_stay_with_the_boats_and_other_income_follows_the_days(multiple, leave, fixed):
+def test_fixed_costs_stay_with_the_boats_and_other_income_stops_at_todays_days(multiple, leave, fixed):
     now = first_year(study(fleets={"trawl": {"boats_leave": leave}}), multiple)
-    assert now.revenue == pytest.approx(10 * now.catch + 500 * multiple)
+    assert now.revenue == pytest.approx(10 * now.catch + 500 * min(multiple, 1))
     assert now.profit == pytest.approx(0.6 * (now.revenue - 500 * multiple) - fixed)
     assert now.jobs == pytest.approx(6 * multiple)
+
+
+def test_other_income_grows_with_the_days_only_where_the_study_says_so():
+    now = first_year(study(economics={"other_income_grows": True}), 2)
+    assert now.revenue == pytest.approx(10 * now.catch + 1000)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,17 @@
 """Which model a study gets where it says nothing, and that a chosen or a stored model stays as it is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from release.cases import QUARTERS, fished
-from studies_for_tests import two_stock_tables
+from studies_for_tests import as_if_sampled, two_stock_tables
 
 import bayes_mice as bm
+from bayes_mice.calibration.problem import build_problem
+from bayes_mice.dynamics import surplus_production
 from bayes_mice.model.options import ProcessSpec
+from bayes_mice.study.explicit import model_keys
 
 SCATTER = ProcessSpec(catch_scatter=True)
 LASTING = SCATTER.model_copy(update={"autocorrelated": True})
@@ -22,9 +27,10 @@ def one_stock(**settings):
 @pytest.mark.parametrize(
     ("settings", "process"),
     [
-        ({}, DRIFTING),
-        ({"process": {"drift": []}}, LASTING),
-        ({"parameters": {"index_sd": 0.05}}, LASTING),
+        ({}, LASTING),
+        ({"process": {"drift": ["K"]}}, DRIFTING),
+        ({"defaults": "0.2.0"}, DRIFTING),
+        ({"defaults": "0.2.0", "parameters": {"index_sd": 0.05}}, LASTING),
         ({"defaults": "0.1.0"}, ProcessSpec()),
         ({"defaults": "0.1.0", "process": {"catch_scatter": True}}, SCATTER),
         ({"parameters": {"process_sd": 0.1}}, SCATTER),
@@ -53,6 +59,49 @@ def test_one_key_brings_back_the_priors_of_the_first_release():
         assert (block.arguments["median"].item(), block.arguments["sigma"].item()) == expected
 
 
+def lognormal(median, sigma=0.3):
+    return {"dist": "lognormal", "median": median, "sigma": sigma}
+
+
+def test_a_prior_on_msy_sets_the_capacity_of_its_species_whatever_the_rate_and_the_shape():
+    priors = {"MSY": {"cod": lognormal(77)}, "K": {"hake": lognormal(500)}}
+    space = build_problem(bm.load(tables=two_stock_tables(years=6), settings={"priors": priors})).space
+    at = np.random.default_rng(0).standard_normal(space.size)
+    sites = space.constrain(at)[0] | {"MSY_free_2": np.array([77.0]), "K_free_1": np.array([500.0])}
+    r, capacity, n = (space.values(sites)[name][:, 0] for name in ("r", "K", "shape"))
+    assert (r * capacity * n ** (-n / (n - 1)))[0] == pytest.approx(77) and capacity[1] == 500
+    with pytest.raises(bm.InputError, match="MSY follows from K"):
+        one_stock(priors={"MSY": lognormal(77), "K": lognormal(500)})
+
+
+def test_the_shape_is_estimated_unless_the_study_states_it_or_the_whole_of_schaefers_curve():
+    assert one_stock(priors={"r": lognormal(0.3)}).parameters["shape"].free.all()
+    assert "shape" not in one_stock(priors={"r": lognormal(0.3)}, parameters={"K": 900}).parameters
+    assert "shape" not in one_stock(model={"shape": 2}).parameters
+
+
+def test_the_earlier_priors_fill_only_the_entries_that_a_study_leaves_open():
+    keys = {
+        "defaults": "0.2.0",
+        "parameters": {"K": {"cod": 900}},
+        "species": {"hake": {"resilience": "low"}},
+    }
+    study = bm.load(tables=two_stock_tables(years=6), settings=keys)
+    priors = model_keys(study)["priors"]
+    assert list(priors["K"]) == ["hake"] and "MSY" not in priors and "shape" not in priors
+    assert [priors["r"][name]["median"] for name in ("cod", "hake")] == pytest.approx([0.35, 0.025**0.5])
+
+
+def test_a_stored_fit_keeps_its_model_when_the_defaults_change(tmp_path, monkeypatch):
+    study = one_stock(parameters={"K": 2000, "q": 0.01, "index_q": 0.05})
+    values = as_if_sampled(one_stock(parameters=study.spec.parameters | {"r": 0.5}))
+    bm.save(replace(values, study=study), tmp_path / "fit.nc")
+    before = model_keys(study)
+    monkeypatch.setattr(surplus_production, "RATE", surplus_production.LogNormal(0.9, 0.1))
+    monkeypatch.setattr(surplus_production.SurplusProduction, "default_process", ProcessSpec())
+    assert model_keys(bm.load(study)) != before == model_keys(bm.open_fit(tmp_path / "fit.nc").study)
+
+
 def test_a_study_that_is_not_calibrated_has_no_process_that_it_does_not_state():
     values = {"r": 0.5, "K": 2000, "q": 0.01, "index_q": 0.05, "catch_sd": 0.3}
     new, old = (
@@ -66,7 +115,9 @@ def test_a_study_that_is_not_calibrated_has_no_process_that_it_does_not_state():
 
 @pytest.mark.slow
 def test_a_saved_fit_keeps_its_processes_and_goes_on_from_its_last_error_of_catch(tmp_path):
-    fit = bm.calibrate(one_stock(process={"catch_autocorrelated": True}), quick=True, progress=False)
+    fit = bm.calibrate(
+        one_stock(process={"catch_autocorrelated": True, "drift": ["K"]}), quick=True, progress=False
+    )
     bm.save(fit, tmp_path / "saved")
     opened = bm.open_fit(tmp_path / "saved")
     before, after = (bm.sample_futures(one, 4096).data for one in (fit, opened))

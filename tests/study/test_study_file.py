@@ -101,6 +101,7 @@ def test_a_folder_alone_gets_the_stated_defaults():
         "max-robustness",
         "uniform-change",
         "fmsy-rule",
+        "rebuilding-rule",
     ]
     lowest = tables["catch"].groupby("time").catch.sum().iloc[-10:].min()
     assert study.goals["catch"].threshold.item() == pytest.approx(0.8 * lowest)

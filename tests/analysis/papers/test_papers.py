@@ -113,7 +113,7 @@ def test_undiscounted_the_golden_rule_is_the_stock_of_greatest_steady_profit():
 
 
 def test_the_shrimp_has_no_golden_rule_at_the_papers_values():
-    futures = bm.sample_futures(bm.assume(bm.load("guiana-shrimp")), 8)
+    futures = bm.sample_futures(bm.assume(bm.load("guiana-shrimp", settings={"model": {"ceiling": 1e4}})), 8)
     assert not analyze(futures, "golden-rule").exists.any()
 
 
