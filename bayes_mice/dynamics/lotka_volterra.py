@@ -13,12 +13,12 @@ from bayes_mice.model.dynamics import Dynamics, Forcing, State, Values, require_
 from bayes_mice.model.priors import Prior
 from bayes_mice.model.variables import Parameter, Setting, positive
 
-from .surplus_production import LogNormal, stock_parameters
+from .surplus_production import LARGEST_RATE, LogNormal, stock_parameters
 
 PAIRS = ("species", "other_species")
 
 # Of r, of K as a multiple of the rough biomass, and of the first depletion.
-_PRIORS = LogNormal(0.4, 0.5), LogNormal(1.0, 0.7), LogNormal(0.7, 0.4)
+_PRIORS = LogNormal(0.4, 0.5, LARGEST_RATE), LogNormal(1.0, 0.7), LogNormal(0.7, 0.4)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_mice.arrays import Array, PerSpecies
 from bayes_mice.deferred import jnp
@@ -19,13 +22,20 @@ LARGEST_RATE = 1.9
 
 
 class LogNormal(NamedTuple):
-    """A default prior: its median and its log sd."""
+    """A default prior: its median, its log sd, and its upper bound."""
 
     median: float
     sigma: float
+    upper: float = np.inf
+
+    def prior(self, scale: ArrayLike = 1.0, **more: Any) -> Prior:
+        """With its median times a scale."""
+        median = self.median * np.asarray(scale)
+        return Prior("lognormal", median=median, sigma=self.sigma, upper=self.upper, **more)
 
 
-RATE, DEPLETION, SHAPE = LogNormal(0.2, 0.7), LogNormal(0.7, 0.5), LogNormal(1.5, 0.5)
+# A first biomass far above K would let a decline pass for a return to a smaller K.
+RATE, DEPLETION, SHAPE = LogNormal(0.2, 0.7, LARGEST_RATE), LogNormal(0.9, 0.7, 1.3), LogNormal(1.5, 0.5, 5.0)
 # These medians are multiples: of the mean yearly catch, and of the rough biomass.
 YIELD, CAPACITY = LogNormal(1.0, 0.8), LogNormal(1.5, 1.0)
 
@@ -37,7 +47,7 @@ def stock_parameters(
     return {
         "r": Parameter(
             ("species",),
-            Prior("lognormal", median=rate.median, sigma=rate.sigma, upper=LARGEST_RATE),
+            rate.prior(),
             unit="a year",
             meaning="intrinsic growth rate",
             lower=0,
@@ -47,7 +57,7 @@ def stock_parameters(
         ),
         "initial_depletion": Parameter(
             ("species",),
-            Prior("lognormal", median=depletion.median, sigma=depletion.sigma),
+            depletion.prior(),
             value=1.0,
             meaning="first biomass over K",
             lower=0,
@@ -80,14 +90,11 @@ class SurplusProduction(Dynamics):
     def parameters(self, setting: Setting) -> dict[str, Parameter]:
         declared, catch = stock_parameters(setting, RATE, CAPACITY, DEPLETION), setting.mean_catch
         # Priors on r and on K apart would put MSY far above any catch that was taken.
-        on_yield = Prior(
-            "lognormal", median=YIELD.median * catch, sigma=YIELD.sigma, on="MSY", where=catch > 0
-        )
+        on_yield = YIELD.prior(catch, on="MSY", where=catch > 0)
         declared["K"] = replace(declared["K"], prior=(on_yield, *declared["K"].priors), sets="MSY")
         shape = self.shape or (2.0 if {"r", "K"} <= setting.stated else "estimated")
         if "shape" in setting.stated or shape != 2:
-            prior = Prior("lognormal", median=SHAPE.median, sigma=SHAPE.sigma, upper=5)
-            free, value = (prior, SHAPE.median) if shape == "estimated" else (None, shape)
+            free, value = (SHAPE.prior(), SHAPE.median) if shape == "estimated" else (None, shape)
             declared["shape"] = Parameter(
                 ("species",), free, value, meaning="shape n", lower=0, role="reference"
             )

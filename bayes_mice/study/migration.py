@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_mice.dynamics.surplus_production import SurplusProduction
+from bayes_mice.dynamics.surplus_production import LogNormal, SurplusProduction
 from bayes_mice.model.observation import observation_models
 from bayes_mice.model.options import ProcessSpec
-from bayes_mice.model.priors import Prior
 
 from .defaults import declares_msy, default_process
 from .explicit import Keys, laid_under, prior_keys
@@ -24,12 +23,12 @@ from .strategy_schema import OptimizedSpec, sets_limits
 from .study import Study
 
 FIRST = "0.1.0"
-# The median and the log sd of each lognormal prior. That of `K` is a multiple of the rough biomass.
+# The median of `K` is a multiple of the rough biomass.
 _PRIORS = {
-    FIRST: {"r": (0.4, 0.5), "K": (1.0, 0.7), "initial_depletion": (0.7, 0.4)},
-    "0.2.0": {"r": (0.35, 0.6), "K": (1.5, 1.0), "initial_depletion": (0.7, 0.5)},
+    FIRST: (LogNormal(0.4, 0.5, 1.9), LogNormal(1.0, 0.7), LogNormal(0.7, 0.4)),
+    "0.2.0": (LogNormal(0.35, 0.6, 1.9), LogNormal(1.5, 1.0), LogNormal(0.7, 0.5)),
 }
-_UPPER = {"r": 1.9, "shape": 5.0}
+_SHAPE = LogNormal(1.19, 0.5, 5.0)
 _OPTIONS = {"surplus-production": {"shape": 2.0}, "climate-growth": {"ceiling": 1e4}}
 NO_REOPENING = {"reopen_share": 0.0}
 
@@ -46,12 +45,11 @@ def _before_the_tables(spec: StudySpec) -> Keys:
 def _priors(study: Study, release: str) -> Keys:
     if not isinstance(study.dynamics, SurplusProduction):
         return {}
-    priors = _PRIORS[release] | ({"shape": (1.19, 0.5)} if study.dynamics.shape == "estimated" else {})
-    scale, declared = {"K": rough_biomass(study.past, study.steps_per_year)}, {}
-    for name, (median, sigma) in priors.items():
-        upper = _UPPER.get(name, np.inf)
-        prior = Prior("lognormal", median=median * scale.get(name, 1.0), sigma=sigma, upper=upper)
-        declared[name] = replace(study.parameters[name].declared, prior=prior)
+    rate, capacity, depletion = _PRIORS[release]
+    priors = {"r": rate.prior(), "initial_depletion": depletion.prior()}
+    priors["K"] = capacity.prior(rough_biomass(study.past, study.steps_per_year))
+    priors |= {"shape": _SHAPE.prior()} if study.dynamics.shape == "estimated" else {}
+    declared = {name: replace(study.parameters[name].declared, prior=one) for name, one in priors.items()}
     resolved = {
         name: resolve(name, parameter, study.spec, study.coordinates)
         for name, parameter in with_resilience(declared, study.spec, study.species).items()
