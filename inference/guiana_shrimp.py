@@ -24,7 +24,7 @@ GAINS = {
     "catch": ("t", 1, {"rcp2.6": [207, 201, 198], "rcp8.5": [35, 36, 33]}),
     "npv": ("k€", 1000, {"rcp2.6": [9467, 9189, 9127], "rcp8.5": [8886, 8869, 8807]}),
 }
-CHANGES = "Seventeen years cannot show that the stock limits itself, so no golden rule exists in most draws."
+CHANGES = "Seventeen years cannot show that the stock limits itself, so its ceiling is assumed."
 CAUSES = {
     "itself": "The paper disagrees with itself: see below.",
     "loss": "At the printed price and cost, the 4,489 days of 2009 cost more than the catch of 2010 earns.",

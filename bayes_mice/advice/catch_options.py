@@ -28,7 +28,7 @@ _AS_TODAY = 0.03
 _RULES: dict[str, dict] = {
     "at Fmsy": {"kind": "fmsy"},
     "35th percentile at Fmsy, less below half of Bmsy": ICES_RULE,
-    "the same, with no rise below Bmsy": REBUILDING_RULE,
+    "precautionary, with no rise below Bmsy": REBUILDING_RULE,
 }
 _CHANCES = {
     "p_stock": "the stock is at or above Bmsy as the year starts",

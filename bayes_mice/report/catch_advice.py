@@ -94,7 +94,13 @@ def _options(study: Study, advice: xr.Dataset, species: str) -> ReportTable:
         Text("Change", note="on today"),
         *columns.values(),
     ]
-    return ReportTable(title, headings, rows, "Ratios are medians over the futures.")
+    caption = "Ratios are medians over the futures."
+    if advice.sizes["option"] > advice.sizes["catch"]:
+        caption += (
+            " The two precautionary rules allow no catch below 0.3 of Bmsy. For a stock that is probably "
+            "overfished, the one with no rise is the most that is recommended."
+        )
+    return ReportTable(title, headings, rows, caption)
 
 
 def render_catch_advice(study: Study, advice: xr.Dataset, flags: list[str]) -> str:
@@ -116,6 +122,7 @@ def render_catch_advice(study: Study, advice: xr.Dataset, flags: list[str]) -> s
         )
     blocks: list[Block] = [
         Prose([about]),
+        Prose(sentences(advice, "warnings"), "Warnings"),
         *(_matrix(study, advice, advice[key], title) for key, title in TITLES.items()),
     ]
     for name in species:
@@ -126,7 +133,6 @@ def render_catch_advice(study: Study, advice: xr.Dataset, flags: list[str]) -> s
                 for key, title in TITLES.items()
             ]
             blocks.append(Folded(f"The matrix for {name} alone", alone, printed=False))
-    blocks.append(Prose(sentences(advice, "warnings"), "Warnings"))
     return template("tables.html.j2").render(
         title=f"Catch advice for {study.name}",
         description="The Kobe II strategy matrix, and next year's options.",

@@ -37,6 +37,7 @@ _LABELS = {
 # Those that name parameters, series or keys are told in plain words there, and in full in the appendix.
 _PLAIN = {
     "no-advice": "The status and the future catch rest on assumptions.",
+    "status-unknown": "The data do not show how far a stock has been fished down.",
     "rests-on-priors": "The data cannot settle everything: part of the advice rests on assumptions.",
     "prior-conflict": "The data pull some values far from what was assumed beforehand.",
     "residual-runs": "The model is above or below some data for many years in a row, so it may be too sure.",

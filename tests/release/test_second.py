@@ -30,6 +30,7 @@ def test_the_keys_of_the_changelog_give_that_density_too():
 
     largest = bm.load(EXAMPLES / "ling.csv").past.catch.max()
     priors = {"r": lognormal(0.35, 0.6, upper=1.9), "K": lognormal(12 * largest, 1)}
+    priors["initial_depletion"] = lognormal(0.7, 0.5)
     keys = {"model": {"shape": 2}, "process": {"drift": ["K"]}, "priors": priors}
     study = bm.load(EXAMPLES / "ling.csv", settings=keys)
     assert_holds(density(study, PINS["ling"]["point"]), PINS["ling"]["density"])
