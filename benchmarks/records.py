@@ -46,8 +46,9 @@ def plans(study: str, seed: int) -> dict[str, object]:
     found: dict[str, object] = {}
     for name, options in PLANS.items():
         started = time.perf_counter()
-        robustness = bm.optimize(futures, "robustness", progress=False, **options).robustness
-        found[name] = {"robustness": round(robustness, 3), "seconds": round(time.perf_counter() - started)}
+        best = bm.optimize(futures, "robustness", progress=False, lookahead_years=0, **options)
+        seconds = round(time.perf_counter() - started)
+        found[name] = {"robustness": round(best.robustness, 3), "seconds": seconds}
     return found
 
 

@@ -36,7 +36,8 @@ def _needs(results: bm.Results) -> Iterator[Finding]:
     scores = summary["strategies"]
 
     def best_of(*controls: str) -> float:
-        return bm.optimize(futures, "max-robustness", controls=controls, quick=summary["quick"]).robustness
+        options = {"controls": controls, "quick": summary["quick"], "lookahead_years": 0}
+        return bm.optimize(futures, "max-robustness", **options).robustness
 
     rising = (
         bm.evaluate(futures, {"kind": "trend", "multiples": {"patrols": 5, "CC": cc, "T": t}}).robustness

@@ -163,13 +163,21 @@ def least_squares(study: Study, seed: int = 0) -> Fit:
         finite = np.isfinite(squares) and np.isfinite(slope).all()
         return float(squares) / _UNIT if finite else np.inf, slope / _UNIT
 
-    def search(position: np.ndarray) -> tuple[float, np.ndarray]:
+    def settle(position: np.ndarray) -> tuple[float, np.ndarray]:
         level = np.inf
         for _ in range(_ROUNDS):
             before, (level, position) = level, descend(objective, position, _STEPS)
             if not level < before * (1 - 1e-6):
                 break
         return level * _UNIT, position
+
+    def search(start: np.ndarray) -> tuple[float, np.ndarray]:
+        end = settle(start)
+        # A coordinate has no slope at its bound, so one that got there early cannot come back by itself.
+        for far in np.flatnonzero(np.abs(end[1]) > _FAR_SDS):
+            again = settle(np.where(np.arange(start.size) == far, 0.0, end[1]))
+            end = again if again[0] < end[0] else end
+        return end
 
     scatter = np.linspace(0.0, 1.0, STARTS)[:, None]
     starts = scatter * np.random.default_rng(seed).standard_normal((STARTS, moved.sum()))

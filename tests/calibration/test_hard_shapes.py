@@ -126,7 +126,7 @@ def test_jumps_in_compiled_code_land_where_they_would_one_by_one(count, monkeypa
     size = point.position.size
     near = (random.normal(0, 0.03, (size + 1, size)) for _ in range(count))
     shapes = [
-        Preconditioner(8 * one[0], np.eye(size) + one[1:], np.zeros(0)).followed_by(common) for one in near
+        Preconditioner(25 * one[0], np.eye(size) + one[1:], np.zeros(0)).followed_by(common) for one in near
     ]
     basins, attempts = basins_of([shapes], common), draw_attempts(random, [shapes], 13)
     monkeypatch.setattr(kernel, "draw_attempts", lambda *_: attempts)
