@@ -36,8 +36,7 @@ def _needs(results: bm.Results) -> Iterator[Finding]:
     scores = summary["strategies"]
 
     def best_of(*controls: str) -> float:
-        options = {"controls": controls, "quick": summary["quick"], "lookahead_years": 0}
-        return bm.optimize(futures, "max-robustness", **options).robustness
+        return bm.optimize(futures, "max-robustness", controls=controls, quick=summary["quick"]).robustness
 
     rising = (
         bm.evaluate(futures, {"kind": "trend", "multiples": {"patrols": 5, "CC": cc, "T": t}}).robustness
