@@ -51,6 +51,11 @@ def warnings_of(findings: Iterable[Finding]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(one.text for one in findings if one.severity != "note"))
 
 
+def fit_warnings(findings: Iterable[Finding]) -> list[Finding]:
+    """Those that go with a fit wherever it is used: not the notes, nor that the goals are defaults."""
+    return [one for one in findings if one.severity != "note" and one.code != "default-goals"]
+
+
 class HasFindings:
     """Gives the `findings` of a subclass as plain sentences."""
 

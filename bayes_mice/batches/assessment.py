@@ -14,7 +14,7 @@ from bayes_mice.calibration.status import (
     quantiles,
 )
 from bayes_mice.diagnostics.priors import prior_check
-from bayes_mice.findings import findings_in
+from bayes_mice.findings import findings_in, fit_warnings
 from bayes_mice.wording import year
 
 from .groups import Evidence, evidence_of
@@ -41,9 +41,7 @@ def assessment_of(fit: Fit) -> StockAssessment:
         status = by_species(study, *last_year(study, fitted_paths(fit)))[study.species[0]]
     on_priors = findings_in(prior_check(fit, build_problem(study)).attrs)
     # Goals play no part in a batch.
-    found = (
-        one for one in (*fit.findings, *on_priors) if one.severity != "note" and one.code != "default-goals"
-    )
+    found = fit_warnings((*fit.findings, *on_priors))
     return StockAssessment(
         converged=bool(fit.converged),
         first_year=year(study.past.time[0]),

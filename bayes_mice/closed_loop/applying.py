@@ -15,7 +15,7 @@ from bayes_mice.arrays import Array, Arrays
 from bayes_mice.compilation import compiled
 from bayes_mice.datasets import described, result_dataset
 from bayes_mice.errors import InputError
-from bayes_mice.findings import Finding, finding
+from bayes_mice.findings import Finding, finding, fit_warnings
 from bayes_mice.futures.futures import Futures
 from bayes_mice.projection.engine import OperatingModel, operating_model
 from bayes_mice.projection.paths import project
@@ -220,10 +220,9 @@ def apply_to(futures: Futures, procedure: Procedure, new: Study) -> xr.Dataset:
             "species", standing["estimated_stock"][-1], "stock or index, over its reference"
         ),
     }
-    of_fit = [one for one in futures.findings if one.severity != "note" and one.code != "default-goals"]
     result = result_dataset(
         "This year's limits",
-        [*found, *of_fit],
+        [*found, *fit_warnings(futures.findings)],
         variables,
         species=np.array(study.species)[procedure.species],
     )

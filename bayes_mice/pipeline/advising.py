@@ -8,7 +8,7 @@ import xarray as xr
 from bayes_mice.advice.catch_options import catch_options
 from bayes_mice.advice.summary import caveats, model_findings
 from bayes_mice.datasets import with_findings
-from bayes_mice.findings import Finding, findings_in
+from bayes_mice.findings import Finding, findings_in, fit_warnings
 from bayes_mice.futures.futures import Futures, sample_futures
 from bayes_mice.progress import Progress, shown
 from bayes_mice.runtime import in_float64
@@ -35,7 +35,7 @@ def fit_findings(contents: Contents) -> list[Finding]:
     """The warnings on the fits and from their checks, which every page that advises must carry."""
     found = [*model_findings(contents.fit, contents.rivals)]
     found += [one for check in contents.all_checks.values() for one in findings_in(check.attrs)]
-    return [one for one in found if one.severity != "note" and one.code != "default-goals"]
+    return fit_warnings(found)
 
 
 @in_float64

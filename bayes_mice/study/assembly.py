@@ -294,8 +294,8 @@ def _assembled(
             people,
             None,
         )
-        usual, guarding = default_goals(dynamics, time, per_year), guards_of(spec, dynamics, time, per_year)
-        for read, specs in ((goals, spec.goals or usual), (guards, guarding)):
+        usual = default_goals(dynamics, time, per_year)
+        for read, specs in ((goals, spec.goals or usual), (guards, guards_of(spec, usual))):
             for name, goal in specs.items():
                 # A default goal that the record cannot give a level for is left out; a stated one is refused.
                 with collecting(problems if specs is spec.goals else []):

@@ -67,12 +67,11 @@ def default_goals(dynamics: Dynamics, time: np.ndarray, per_year: int) -> dict[s
     }
 
 
-def guards_of(spec: StudySpec, dynamics: Dynamics, time: np.ndarray, per_year: int) -> dict[str, GoalSpec]:
+def guards_of(spec: StudySpec, usual: dict[str, GoalSpec]) -> dict[str, GoalSpec]:
     """The default goals on the stocks, if the study states goals and none of them keeps a stock up."""
     kept_up = ("biomass", *COUNTS)
     if not spec.goals or any(one.indicator in kept_up and one.at_least for one in spec.goals.values()):
         return {}
-    usual = default_goals(dynamics, time, per_year)
     return {f"default {name}": goal for name, goal in usual.items() if goal.indicator in kept_up}
 
 
