@@ -11,14 +11,14 @@ Severity = Literal["note", "warning", "critical"]
 """For the record; to be weighed; no decision should rest on the result."""
 
 _CODES: dict[Severity, str] = {
-    "note": "guess empty-cells not-used result not-made",
+    "note": "guess converted empty-cells not-used result not-made",
     "warning": "missing-values zero-values yearly-totals catch-without-effort outside-record unmatched-name "
     "unit-mismatch fleet-stopped driver-gap climate-jump no-effect default-goals simulated-data caveat "
     "not-calibrated point-fit poor-starts on-bound chain-restarted model-changed "
     "stock-out-of-range temperature-out-of-range non-finite skewed-catch left-out rough-weights "
     "rests-on-priors prior-conflict residual-runs retrospective-bias poor-hindcast poor-recovery "
     "poor-replicates infeasible-catch conflicting-series catchability-drift "
-    "implausible-value quota-missed plan-on-bound fleet-closed floor-missed closure-advised "
+    "implausible-value impossible-value quota-missed plan-on-bound fleet-closed floor-missed closure-advised "
     "doubtful-reading doubtful-names double-counted "
     "status-unknown conditioned-on-summaries "
     "assumed-survey outside-tested no-costs other-income accounts-differ other",

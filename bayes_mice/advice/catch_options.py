@@ -17,7 +17,7 @@ from bayes_mice.strategies.written import section_strategy
 from bayes_mice.study.defaults import ICES_RULE, REBUILDING_RULE
 from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.quotas import controlled_pairs
-from bayes_mice.study.slips import strategy_slips
+from bayes_mice.study.slips import checked_slips
 from bayes_mice.wording import listed, number, percent, rounded
 
 from .courses import YearlyCourse, whole_years, yearly_course
@@ -143,9 +143,7 @@ def catch_options(
         variables[name] = described(("catch", "year"), joint, f"chance for all species at once: {meaning}")
         variables[f"species_{name}"] = described(("catch", "year", "species"), each, f"chance: {meaning}")
     slips = (
-        [one for spec in specs for one in strategy_slips(study, spec, "advise")]
-        if catches is not None
-        else []
+        [one for spec in specs for one in checked_slips(study, spec, "advise")] if catches is not None else []
     )
     of_futures = (one for one in futures.findings if one.code != "default-goals")
     result = result_dataset(

@@ -58,11 +58,16 @@ def read(
         list[str] | None, Option(metavar="HEADER", help="A column to leave out. Repeatable.")
     ] = None,
     wide: Annotated[str | None, Option(metavar="LABEL", help="What wide columns are, such as fleet.")] = None,
+    absent: Annotated[
+        str | None,
+        Option(metavar="MEANING", help="What an amount with no row or no number is: zero or missing."),
+    ] = None,
+    unit: Annotated[str | None, Option(metavar="NAME", help="The unit of the values, such as kg.")] = None,
 ) -> None:
     """Print a file as the tidy table that a study would use."""
+    from bayes_mice.study.leftovers import with_spare_columns_told
     from bayes_mice.study.parsing import validate
     from bayes_mice.tables import read_table, table_to_csv
-    from bayes_mice.tables.leftovers import with_spare_columns_told
 
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is '.' or ',', not '{decimal}'")
@@ -71,6 +76,8 @@ def read(
         "decimal": decimal,
         "dayfirst": dayfirst,
         "encoding": encoding,
+        "absent": absent,
+        "unit": unit,
     }
     stated |= {"missing": missing or [], "sum": summed or [], "ignore": ignore or [], "wide": wide}
     stated["where"] = _by_key("--where", where)

@@ -18,6 +18,7 @@ from bayes_mice.tables import Table, read_table
 from bayes_mice.tables.names import name_key, settle_wide_columns
 from bayes_mice.tables.steps import resample, step_numbers
 from bayes_mice.tables.table import DEFAULT_NAMES
+from bayes_mice.tables.units import in_unit
 from bayes_mice.wording import STEP_NAMES, listed, spans, step_name
 
 TidySource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -119,7 +120,8 @@ def read_schedule(study: Study, catch: TidySource | None, effort: TidySource | N
         raise InputError(
             "a forecast needs the fishing that follows the record: give `catch`, `effort` or both"
         )
-    tables = {kind: read_table(source, kind) for kind, source in given.items()}  # type: ignore[arg-type]
+    units = {"catch": study.units["mass"], "effort": study.units["effort"]}
+    tables = {kind: in_unit(read_table(source, kind), units[kind]) for kind, source in given.items()}  # type: ignore[arg-type]
     found = [
         one for table in tables.values() for one in table.findings if one.code not in ("guess", "empty-cells")
     ]
@@ -152,11 +154,6 @@ def read_schedule(study: Study, catch: TidySource | None, effort: TidySource | N
         catches[rows["step"], rows["species"].map(species), rows["fleet"].map(places)] = rows["catch"]
     refuse(_gaps(study, catches, efforts))
 
-    for kind, table in tables.items():
-        unit = study.units["mass" if kind == "catch" else "effort"]
-        if table.unit and unit and name_key(table.unit) != name_key(unit):
-            text = f"it is in {table.unit} and the record in {unit}, and nothing is converted"
-            found.append(table.told(text, "unit-mismatch"))
     patrols = next((one.level for one in study.controls if isinstance(one, Patrols)), 0.0)
     schedule = _sorted(study, catches, efforts, np.full(steps, patrols))
     for name in fleets[(schedule.predicted & np.isfinite(catches)).any(axis=(0, 1))].tolist():

@@ -73,31 +73,28 @@ def _of_table(
     further: Collection[str],
 ) -> StockList:
     spec = validate(settings, label)
-    options = {kind: getattr(spec.tables, kind) or TableOptions() for kind in ("catch", "index")}
-    table, path = (
-        read_stocks(source, options["catch"], further),
-        None if isinstance(source, pd.DataFrame) else Path(source),
-    )
+    table = read_stocks(source, spec.tables.catch or TableOptions(), further)
+    path = None if isinstance(source, pd.DataFrame) else Path(source)
     simulated = spec.simulated or bool(path and is_simulated(path))
-    stated, found = (
-        ({}, ()) if priors is None else read_priors(priors, list(table.grids), options["catch"].decimal)
-    )
+    decimal = spec.tables.catch.decimal if spec.tables.catch else None
+    stated, found = ({}, ()) if priors is None else read_priors(priors, list(table.bodies), decimal)
+    reading = settings.get("tables", {}) | {"catch": table.options.model_dump(exclude_defaults=True)}
 
     def study(stock: str) -> Study:
-        own = {**settings, "name": stock, "simulated": simulated, "tables": None}
+        own = {**settings, "name": stock, "simulated": simulated, "tables": reading}
         if stock in stated:
             own["priors"] = {**settings.get("priors", {}), **_own_priors(stated[stock])}
-        return load(settings=own, tables=table.tables(stock, options))
+        return load(settings=own, tables={"catch": table.bodies[stock]})
 
     return StockList(
         path.stem if path else "stocks",
-        list(table.grids),
+        list(table.bodies),
         study,
         settings,
         simulated,
         (*table.findings, *found),
-        table=source if table.places.keys() & set(further) else None,
-        decimal=options["catch"].decimal,
+        table=source if table.further else None,
+        decimal=decimal,
     )
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -63,7 +64,14 @@ def _table_group(key: str, table: Table) -> xr.Dataset:
         name: ("row", column.to_numpy(dtype=object if name in table.labels else float))
         for name, column in table.frame.items()
     }
-    about = {"key": key, "kind": table.kind, "source": table.source, "unit": table.unit, "notes": table.notes}
+    about: dict[str, object] = {
+        "key": key,
+        "kind": table.kind,
+        "source": table.source,
+        "unit": table.unit,
+        "notes": table.notes,
+    }
+    about["gaps"] = None if table.gaps is None else table.gaps.to_dict("list")
     return xr.Dataset(
         columns,
         attrs={"table": json.dumps(about | {"columns": list(columns)}), **as_attributes(table.findings)},
@@ -95,7 +103,8 @@ def study_groups(study: Study) -> dict[str, xr.Dataset]:
 def _table(group: xr.DataTree) -> tuple[str, Table]:
     about = json.loads(group.attrs["table"])
     frame = pd.DataFrame({name: group[name].values for name in about["columns"]})
-    return about["key"], Table(about["kind"], frame, about["source"], about["unit"], findings_in(group.attrs))
+    table = Table(about["kind"], frame, about["source"], about["unit"], findings_in(group.attrs))
+    return about["key"], replace(table, gaps=pd.DataFrame(about["gaps"])) if about.get("gaps") else table
 
 
 def edited_study(source: str | os.PathLike[str], saved: Study) -> Study:

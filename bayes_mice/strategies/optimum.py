@@ -19,7 +19,7 @@ from bayes_mice.scoring.criteria import as_goals
 from bayes_mice.scoring.evaluator import Evaluator
 from bayes_mice.scoring.result import Viability
 from bayes_mice.study.goals import Goal
-from bayes_mice.study.slips import strategy_slips
+from bayes_mice.study.slips import checked_slips
 from bayes_mice.study.strategy_checks import check_strategy
 from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec, is_procedure
 from bayes_mice.workers import Client
@@ -61,7 +61,7 @@ class Optimum:
         slips = (
             ()
             if spec in futures.study.strategies.values()
-            else strategy_slips(futures.study, spec, "optimize")
+            else checked_slips(futures.study, spec, "optimize")
         )
         cautions = plan_cautions(futures, plan_table(futures, self.strategy), score, spec)
         return replace(score, findings=(*slips, *cautions, *score.findings))
@@ -119,6 +119,8 @@ def find_optimum(
     if not futures.controls:
         raise InputError("there is nothing to optimise: the study has no fleet that a manager controls")
     check_strategy(futures.study, spec, "optimize")
+    if spec not in futures.study.strategies.values():
+        checked_slips(futures.study, spec, "optimize")
     named = as_goals(futures.study.goals if goals is None else goals)
     ranking = Ranking(futures, spec, named, budget)
     if spec.rule in ONE_NUMBER_RULES:

@@ -16,9 +16,10 @@ from bayes_mice.projection.strategy import Strategy
 from bayes_mice.study import strategy_schema as schema
 from bayes_mice.study.parsing import validate_strategy
 from bayes_mice.study.registry import find_strategy
-from bayes_mice.study.slips import blank_levels, refuse_rates_as_tonnes, strategy_slips
+from bayes_mice.study.slips import blank_levels, checked_slips
 from bayes_mice.study.strategy_checks import check_strategy
 from bayes_mice.tables import read_table
+from bayes_mice.tables.units import in_unit
 from bayes_mice.workers import Client
 
 from .fixed import transition
@@ -51,7 +52,8 @@ class Resolver:
                 raise InputError(unknown("strategy", named, valid))
             named = {"kind": named}
         if isinstance(named, pd.DataFrame):
-            named = {"kind": "table", "levels": schema.table_levels(read_table(named, "effort").frame)}
+            efforts = in_unit(read_table(named, "effort"), self.futures.study.units["effort"])
+            named = {"kind": "table", "levels": schema.table_levels(efforts.frame)}
         return validate_strategy(named) if isinstance(named, Mapping) else named
 
     def slips(self, named: Named) -> list[Finding]:
@@ -60,11 +62,11 @@ class Resolver:
         if any(spec is stated for stated in study.strategies.values()):
             return []
         check_strategy(study, spec, "strategy")
-        refuse_rates_as_tonnes(study, spec, "strategy")
+        found = checked_slips(study, spec, "strategy")
         blank = (
             blank_levels(read_table(named, "effort"), "strategy") if isinstance(named, pd.DataFrame) else ()
         )
-        return [*strategy_slips(study, spec, "strategy"), *blank]
+        return [*found, *blank]
 
     def optimum(self, spec: schema.OptimizedSpec) -> Optimum:
         key = spec.model_dump_json()

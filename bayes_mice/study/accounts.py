@@ -11,7 +11,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.controls import Control
 from bayes_mice.model.past import Past
-from bayes_mice.tables import Record, Table
+from bayes_mice.tables import Record, Table, units
 from bayes_mice.wording import listed
 
 from .controls import RECENT_YEARS
@@ -23,16 +23,6 @@ from .rates import factor_per_step
 from .recorded_accounts import RecordedAccounts, read_recorded_accounts, recent_rate, yearly_means
 from .schema import EconomicsSpec, FleetSpec, SpeciesSpec, StudySpec
 
-KILOGRAMS = {
-    "g": 1e-3,
-    "kg": 1.0,
-    "t": 1e3,
-    "tonne": 1e3,
-    "tonnes": 1e3,
-    "mt": 1e3,
-    "kt": 1e6,
-    "lb": 0.45359237,
-}
 DAYS_PER_YEAR = 365.25
 # The least that recorded revenue may be, as a share of the catch at its prices.
 _LEAST_REVENUE = 0.7
@@ -162,8 +152,8 @@ def read_economy(
     species, fleets = (tuple(map(str, coordinates[dim])) for dim in ("species", "fleet"))
     kinds = [spec.species.get(name, SpeciesSpec()) for name in species]
     boats = [spec.fleets.get(name, FleetSpec()) for name in fleets]
-    kilograms = KILOGRAMS.get((mass_unit or "").lower(), np.nan)
-    need_unit = f"[units] mass, one of {', '.join(KILOGRAMS)}"
+    kilograms = units.kilograms(mass_unit)
+    need_unit = "[units] mass, such as t, kg or lb"
     if spec.economics.price_per == "kg" and np.isnan(kilograms):
         raise InputError(f"economics.price_per: prices per kg need {need_unit}")
 

@@ -24,6 +24,7 @@ from . import plausibility
 from .accounts import population, read_economy
 from .catch_history import unseen_collapses
 from .controls import read_controls
+from .conversion import study_units
 from .defaults import default_goals, default_strategies, guards_of, processes_of
 from .drivers import Driver, read_driver
 from .explicit import Keys, laid_under
@@ -238,15 +239,7 @@ def _assembled(
                 f"{dynamics.name}: coords: '{dim}' is an axis of every study; choose another name"
             )
         coordinates[dim] = tuple(labels)
-    tabled = {kind: tables[kind].unit if kind in tables else None for kind in ("catch", "biomass", "effort")}
-    units = {
-        "mass": spec.units.mass or tabled["catch"] or tabled["biomass"] or "",
-        "effort": spec.units.effort or tabled["effort"] or "",
-        "money": spec.units.money or (tables["accounts"].unit if "accounts" in tables else None) or "",
-    }
-    if tabled["catch"] and tabled["biomass"] and tabled["catch"].lower() != tabled["biomass"].lower():
-        text = f"Catch is in {tabled['catch']} and biomass in {tabled['biomass']}: they must be one unit"
-        warnings.append(finding("unit-mismatch", f"{text}, and nothing is converted."))
+    units = study_units(spec, tables)
     drivers = {}
     for place in DRIVER_TABLES:
         with collecting(problems):

@@ -19,7 +19,9 @@ from bayes_mice.tables.folder import TABLE_SUFFIXES
 
 from .assembly import assemble
 from .bundled import bundled_files
+from .conversion import in_study_units, unit_keys
 from .defaults import default_strategies
+from .mending import mended_tables
 from .parsing import merged, read_settings, sound_keys, validate, with_kinds
 from .refusals import refusals
 from .registry import find_dynamics
@@ -181,7 +183,13 @@ def examine(
     if simulated:
         spec = validate({**stated, "simulated": True}, label)
     try:
-        study = assemble(spec, read, own_dynamics, own, (*notes, *more))
+        # A stored study keeps its tables as they were fitted.
+        settled = isinstance(source, Study) and not tables and unit_keys(spec) == unit_keys(source.spec)
+        study = assemble(
+            spec, read if settled else in_study_units(spec, read), own_dynamics, own, (*notes, *more)
+        )
+        if not settled and (mended := mended_tables(study))[1]:
+            study = assemble(spec, mended[0], own_dynamics, own, (*notes, *more, *mended[1]))
     except InputError as error:
         return Examined(spec, None, problems + [problem + doubt for problem in error.problems])
     # What a stored study already had must stay usable.

@@ -16,11 +16,11 @@ from .defaults import declares_msy, default_process
 from .explicit import Keys, laid_under, prior_keys
 from .parsing import with_kinds
 from .priors import resolve, with_resilience
-from .refusals import late_species
 from .schema import StudySpec
 from .setting import rough_biomass
 from .strategy_schema import OptimizedSpec, sets_limits
 from .study import Study
+from .table_faults import late_species
 
 FIRST = "0.1.0"
 # The median of `K` is a multiple of the rough biomass.

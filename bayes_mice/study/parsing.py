@@ -10,8 +10,7 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from bayes_mice.errors import InputError, refuse, unknown
-from bayes_mice.tables.decoding import decode
-from bayes_mice.tables.log import Log
+from bayes_mice.tables.sources import decode
 
 from .schema import FORMAT, StudySpec
 from .strategy_schema import KINDS, StrategySpec, kinds_of
@@ -28,7 +27,7 @@ def read_settings(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > MAX_STUDY_BYTES:
             raise InputError(f"{path.name}: a study file may hold at most {MAX_STUDY_BYTES:,} bytes")
-        text = decode(path.read_bytes(), None, Log(path.name, ""))
+        text = decode(path.read_bytes(), path.name)
         return tomllib.loads(unicodedata.normalize("NFC", text).replace("\xa0", " "))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None

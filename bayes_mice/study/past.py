@@ -76,7 +76,7 @@ def read_past(
     ]
     refuse(problems)
 
-    active = _active(reported | np.isfinite(effort) | np.isfinite(total_catch))
+    active = _active(reported | np.isfinite(effort) | np.isfinite(total_catch) | record.gaps)
     unobserved = by_effort & np.isnan(effort) & (illegal | (active & ~reported))
     modelled = np.where(unobserved, np.nan, np.nan_to_num(effort) * by_effort)
     following = (modelled != 0)[:, None, :]

@@ -4,17 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayes_mice.errors import InputError, nearest
+from bayes_mice.errors import nearest
 from bayes_mice.tables.names import name_key, names_in
 
-from .past import unrecorded_start
 from .rates import is_percentage
-from .schema import SpeciesSpec
-from .slips import refuse_rates_as_tonnes
+from .slips import IMPOSSIBLE
 from .study import Study
-
-# A species that starts no more than this late has a gap, which is estimated like any other.
-_LATE_YEARS = 2
+from .table_faults import table_faults
 
 
 def _keys(node: object) -> Iterator[str]:
@@ -69,34 +65,9 @@ def _warming_by_percentage(study: Study) -> Iterator[str]:
             yield f'climate.{key}: a temperature has no percentage; give °C, as in "0.3/decade"'
 
 
-def late_species(study: Study) -> dict[str, str]:
-    """By species, the fault where the model would have to invent years of its catch."""
-    past, faults = study.past, {}
-    for s, name in enumerate(study.species if past.time.size else ()):
-        first, kind = unrecorded_start(past.catch, s), study.spec.species.get(name, SpeciesSpec())
-        if (
-            first > _LATE_YEARS * study.steps_per_year
-            and np.isnan(past.removal[:first, s]).any()
-            and not kind.earlier_catch
-        ):
-            start = int(np.ceil(past.time[first]))
-            faults[name] = (
-                f"the catch of {name} starts in {past.time[first]:g}, "
-                f"and the record in {past.time[0]:g}. Start all "
-                f"there, with `first_year = {start}` under `[tables]`; or say what came before, with "
-                f'`earlier_catch = "zero"` under `[species."{name}"]`, '
-                'or "estimated" for about its first catch'
-            )
-    return faults
-
-
 def refusals(study: Study) -> Iterator[str]:
     """Each fault, with its place and its mend."""
     yield from _stray_sections(study)
-    yield from late_species(study).values()
+    yield from table_faults(study)
+    yield from (one.text for one in study.findings if one.code == IMPOSSIBLE)
     yield from _warming_by_percentage(study)
-    for name in study.spec.strategies:
-        try:
-            refuse_rates_as_tonnes(study, study.strategies[name], f"strategies.{name}")
-        except InputError as error:
-            yield from error.problems

@@ -20,6 +20,7 @@ from bayes_mice.model.past import Past
 from bayes_mice.model.structure import Model, build_model
 from bayes_mice.model.variables import Resolved, Variable
 from bayes_mice.tables import Record, Table, table_to_csv
+from bayes_mice.tables.steps import with_gaps
 from bayes_mice.wording import STEP_NAMES
 
 from .accounts import Accounts
@@ -146,7 +147,7 @@ class Study(HasFindings):
     @property
     def data_hash(self) -> str:
         """SHA-256 of the tidy tables, the same whatever layout they were read from."""
-        texts = {kind: table_to_csv(table.frame) for kind, table in self.tables.items()}
+        texts = {kind: table_to_csv(with_gaps(table).frame) for kind, table in self.tables.items()}
         return hashlib.sha256(json.dumps(texts, sort_keys=True).encode()).hexdigest()
 
     def __repr__(self) -> str:

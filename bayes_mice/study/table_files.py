@@ -6,17 +6,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_mice.errors import InputError, collecting, refuse, unknown
-from bayes_mice.findings import Finding, finding
-from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_sound_rows, with_vessels
+from bayes_mice.findings import Finding
+from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_sound_rows, read_table
 from bayes_mice.tables.folder import kinds_held, table_places
-from bayes_mice.tables.leftovers import unused_places, with_spare_columns_told
-from bayes_mice.tables.log import Log
+from bayes_mice.tables.header import Body
+from bayes_mice.tables.log import setting
 from bayes_mice.tables.names import name_key, names_in
+from bayes_mice.tables.steps import calendar_years
 from bayes_mice.tables.table import DEFAULT_NAMES, LABELS, SNAPSHOTS, TIME_ROLES
-from bayes_mice.tables.vocabulary import is_sidelined, kinds_in_name
+from bayes_mice.tables.units import AS_TABLED
+from bayes_mice.tables.vocabulary import account_item, is_sidelined, kinds_in_name
 from bayes_mice.wording import listed, quoted
 
 from .assembly import DRIVER_TABLES
+from .leftovers import unused_places, with_spare_columns_told
 from .schema import StudySpec
 from .strategy_schema import TableSpec
 
@@ -27,10 +30,7 @@ _SHARED = ("file", "sheet", "where", "sum", "ignore", "decimal", "dayfirst", "en
 
 
 class Wanted(NamedTuple):
-    """A table to read.
-
-    One that is `tentative` was only seen in another's file, so its faults refuse nothing.
-    """
+    """A table to read. One that is `tentative` was not asked for, but seen in another's file."""
 
     kind: str
     options: TableOptions
@@ -69,9 +69,9 @@ def _by_headers(folder: Path, only: str | None, besides: set[str]) -> dict[str, 
     for file, sheet in table_places(folder, only):
         if {file, sheet} & besides or (not only and is_sidelined(f"{Path(file).stem} {sheet or ''}")):
             continue
-        for kind in kinds_held(folder / file, sheet, TableOptions()):
+        for kind in kinds_held(folder / file, TableOptions(sheet=sheet)):
             if kind in found and kind not in besides:
-                choice = Log(file, kind).option("file", file)
+                choice = setting(kind, file=file)
                 raise InputError(
                     f"{found[kind].file} and {file} could each hold the {kind}; choose, as with {choice}"
                 )
@@ -86,6 +86,11 @@ def _beside(kind: str, host: TableOptions) -> TableOptions:
     return TableOptions.model_validate(
         shared | {"sum": [] if kind in SNAPSHOTS else host.sum, "columns": columns}
     )
+
+
+def _rows_of_a_stock(given: Mapping[str, Any]) -> Body | None:
+    """They stand for a file of their own, which may hold every kind of table."""
+    return catch if isinstance(catch := given.get("catch"), Body) else None
 
 
 def _wanted(
@@ -109,6 +114,15 @@ def _wanted(
             for kind, own in found.items()
             if kind == "catch" or own != found.get("catch") or kind in by_name
         }
+    if folder and "biomass" in found.keys() - stated.keys():
+        file = str(found["biomass"].file)
+        if {*SNAPSHOTS} & {*kinds_held(folder / file, found["biomass"])} == {"index"}:
+            if "index" in {*found, *besides}:
+                raise InputError(
+                    f"{file} holds a part of the stock, and so an index: make it a series of the index "
+                    f"table. To take it as the whole stock, set {setting('biomass', file=file)}"
+                )
+            found["index"] = found.pop("biomass")
     found |= {kind: TableOptions() for kind in given if kind in KINDS}
 
     def restated(kind: str, options: TableOptions) -> TableOptions:
@@ -123,16 +137,21 @@ def _wanted(
         if kind not in left and (kind in found or (kind in stated and stated[kind].file))
     ]
     wanted = {kind: Wanted(kind, restated(kind, found.get(kind, TableOptions()))) for kind in named}
-    for host in (wanted[kind].options for kind in ("catch", "effort") if kind in named and kind not in given):
-        for kind in kinds_held(folder / host.file, host.sheet, host) if folder and host.file else ():
+    rows = _rows_of_a_stock(given)
+    for host in (
+        wanted[kind].options for kind in ("catch", "effort") if kind in named and (rows or kind not in given)
+    ):
+        source = rows or (folder and host.file and folder / host.file)
+        for kind in kinds_held(source, host) if source else ():
             if kind not in (*wanted, *left):
                 wanted[kind] = Wanted(kind, restated(kind, _beside(kind, host)), kind not in stated)
     for kind in stated.keys() - wanted.keys() - left:
-        wanted[kind] = Wanted(kind, stated[kind])
+        if not rows or stated[kind].columns:
+            wanted[kind] = Wanted(kind, stated[kind])
     for kind, (_, own, tentative) in wanted.items():
         # What is said of the catch's file holds for every table in it.
         host = wanted["catch"].options if "catch" in wanted else own
-        if own.file and (own.file, own.sheet) == (host.file, host.sheet) and kind != "catch":
+        if (own.file or rows) and (own.file, own.sheet) == (host.file, host.sheet) and kind != "catch":
             wanted[kind] = Wanted(kind, restated(kind, _beside(kind, host)), tentative)
     return wanted | others
 
@@ -161,52 +180,43 @@ def read_study_tables(
         raise InputError(f"tables.folder: there is no folder {folder}")
     wanted, found = _wanted(spec, folder, only, given), []
     problems = [f"tables: {unknown('table', key, KINDS)}" for key in given if key not in (*KINDS, *wanted)]
+    rows = _rows_of_a_stock(given)
     sources = {
-        key: given.get(key, (folder or Path()) / (one.options.file or "")) for key, one in wanted.items()
+        key: given.get(key, (folder or Path()) / one.options.file if one.options.file else rows)
+        for key, one in wanted.items()
     }
     tables: dict[str, Table] = {}
-    for key, (kind, options, tentative) in wanted.items():
+    for key, (kind, options, tentative) in sorted(wanted.items(), key=lambda pair: pair[0] == "price"):
+        if kind == "temperature" and spec.climate.scale != 1:
+            options = options.model_copy(update={"unit": AS_TABLED})
         faults: list[str] = []
-        with collecting(faults if tentative else problems):
-            if key not in given and options.file is None:
+        with collecting(faults):
+            if (source := sources[key]) is None:
                 raise InputError(f"tables.{key}: found no {kind} table; name its `file`")
-            source = sources[key]
-            tables[key], rows = (
-                (source, ()) if isinstance(source, Table) else read_sound_rows(source, kind, options)
+            tables[key], faults[:] = (
+                (source, ())
+                if isinstance(source, Table)
+                else read_sound_rows(source, kind, options, tables.get("catch"))
             )
-            (faults if tentative else faulty_rows).extend(rows)
         if key in tables and (other := _read_twice(key, tables, spec)):
             table = tables.pop(key)
-            text = (
-                f"{listed(map(quoted, table.measured))} is read as the "
-                f"{other} alone. To take it as the {key} too"
-            )
-            found += (
-                []
-                if tentative
-                else [table.told(f"{text}, set {Log('', key).option('file', options.file)}", "left-out")]
-            )
-        elif faults:
-            tables.pop(key, None)
-            found.append(finding("left-out", f"The {kind} in {options.file} is not used: {faults[0]}", kind))
-        elif tentative and kind == "biomass":
-            text = (
-                f"{quoted(tables[key].measured[0])} is taken as the "
-                "whole biomass, in the unit of the catch. If it"
-            )
-            mend = f"only follows the stock, set {Log('', 'index').option('file', options.file)}"
-            found.append(
-                tables[key].told(
-                    f'{text} {mend}, with `leave_out = ["biomass"]` under `[tables]`', "doubtful-reading"
-                )
-            )
+            text = f"{listed(map(quoted, table.measured))} is read as the {other} alone"
+            mend = f"To take it as the {key} too, set {setting(key, file=options.file)}"
+            found += [] if tentative else [table.told(f"{text}. {mend}", "left-out")]
+            continue
+        if faults and tentative:
+            faults[-1] += f'. To do without the {kind}, set `leave_out = ["{kind}"]` under `[tables]`'
+        (faulty_rows if key in tables else problems).extend(faults)
+    tables = _confirmed({key: tables[key] for key in wanted if key in tables}, spec, problems)
     refuse(problems)
-    if {"accounts", "effort"} <= tables.keys() and not isinstance(sources["effort"], Table):
+    if {"accounts", "effort"} <= tables.keys():
         with collecting(faulty_rows):
-            tables["accounts"], tables["effort"] = with_vessels(
+            tables |= _with_vessels(
                 tables["accounts"], tables["effort"], sources["effort"], wanted["effort"].options
             )
-    simulated = any(key in KINDS and key not in given and is_simulated(sources[key]) for key in tables)
+    simulated = any(
+        key in KINDS and key not in given and not rows and is_simulated(sources[key]) for key in tables
+    )
     if folder is not None:
         read = {table.source for table in tables.values()}
         read |= {name for _, own, _ in wanted.values() for name in (own.se_file, own.se_sheet) if name}
@@ -218,12 +228,30 @@ def read_study_tables(
             and (sheet or not any(one.options.file == file for one in wanted.values()))
             and not (given.keys() | {*spec.tables.leave_out}) & {*kinds_in_name(sheet or Path(file).stem)[0]}
         ]
-        found += unused_places(folder, unread, [kind for kind in KINDS if kind not in tables])
-    return StudyTables(_confirmed(with_spare_columns_told(tables), spec), simulated, found)
+        found += unused_places(folder, unread, tables, faulty_rows)
+    return StudyTables(with_spare_columns_told(tables), simulated, found)
 
 
-def _confirmed(tables: dict[str, Table], spec: StudySpec) -> dict[str, Table]:
-    """Doubt on the names of wide columns ends where the study file or other tables have them too."""
+def _with_vessels(accounts: Table, effort: Table, source: Any, options: TableOptions) -> dict[str, Table]:
+    """The accounts with each year's mean vessels, if the effort's `source` has a column of them."""
+    header = next((title for title in effort.spare if account_item(title) == "vessels"), None)
+    if "vessels" in accounts.frame or not header:
+        return {}
+    roles = {role: title for role, title in options.columns.items() if role != "effort"} | {"value": header}
+    counts = read_table(
+        source, "effort", options.model_copy(update={"columns": roles, "unit": "vessels"})
+    ).frame
+    means = counts.groupby([calendar_years(counts["time"]), counts["fleet"].map(name_key)])["effort"].mean()
+    keys = zip(accounts.frame["time"], accounts.frame["fleet"].map(name_key), strict=True)
+    frame = accounts.frame.assign(vessels=means.reindex(list(keys)).to_numpy())
+    return {
+        "accounts": replace(accounts, frame=frame),
+        "effort": replace(effort, used=(*effort.used, header)),
+    }
+
+
+def _confirmed(tables: dict[str, Table], spec: StudySpec, problems: list[str]) -> dict[str, Table]:
+    """Doubt on wide columns ends where the study file or other tables have their names, or they are paths."""
 
     def names(table: Table) -> set[str]:
         return {key for label in table.labels for key in names_in(table, label)} - {*DEFAULT_NAMES.values()}
@@ -231,7 +259,6 @@ def _confirmed(tables: dict[str, Table], spec: StudySpec) -> dict[str, Table]:
     for key, table in tables.items():
         known = {*map(name_key, (*spec.species, *spec.fleets))}
         known |= {name for other in tables if other != key for name in names(tables[other])}
-        if names(table) and names(table) <= known:
-            kept = tuple(one for one in table.findings if one.code != "doubtful-names")
-            tables[key] = replace(table, findings=kept)
-    return tables
+        if table.doubt and not (key.endswith(".table") or names(table) <= known):
+            problems.append(table.doubt)
+    return {key: replace(table, doubt=None, parts=None) for key, table in tables.items()}

@@ -1,7 +1,7 @@
 """Read tables as scientists keep them, and join them into one record."""
 
 from bayes_mice.tables.folder import find_tables
-from bayes_mice.tables.reading import read_sound_rows, read_table, with_vessels
+from bayes_mice.tables.reading import read_sound_rows, read_table
 from bayes_mice.tables.record import Record, build_record
 from bayes_mice.tables.steps import to_step
 from bayes_mice.tables.table import KINDS, RECORD_KINDS, Table, TableOptions
@@ -19,5 +19,4 @@ __all__ = [
     "read_table",
     "table_to_csv",
     "to_step",
-    "with_vessels",
 ]

@@ -1,6 +1,6 @@
 """Decide which columns give the time and the labels."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from operator import itemgetter
 
@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_mice.errors import unknown
 from bayes_mice.tables.dates import is_serial, is_time, period_named
 from bayes_mice.tables.grid import Cell, as_text
-from bayes_mice.tables.header import Body, times_across
+from bayes_mice.tables.header import Body
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.numbers import is_missing, is_number
 from bayes_mice.tables.table import LABELS, SNAPSHOTS, TIME_ROLES, TableOptions
@@ -30,13 +30,14 @@ class Columns:
     body: Body
     roles: dict[str, int] = field(default_factory=dict)
     free: list[int] = field(default_factory=list)
-    across: list[int] = field(default_factory=list)
-    """Columns headed by a time."""
     summed: list[int] = field(default_factory=list)
     """Those that the option `sum` names."""
-    hidden: list[int] = field(default_factory=list)
-    """Those that the sheet hides, and that have no role."""
     _distinct: dict[int, tuple[np.ndarray, list[Cell]]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, body: Body) -> "Columns":
+        """With every column still free."""
+        return cls(body, free=list(range(len(body.headers))))
 
     def title(self, place: int) -> str:
         return " ".join(self.body.headers[place])
@@ -88,9 +89,9 @@ class Columns:
         raise log.refusal(unknown("column", header, filter(None, titles)), self.body.header_row)
 
 
-def assign_roles(body: Body, options: TableOptions, log: Log, hidden: Collection[int] = ()) -> Columns:
+def assign_roles(body: Body, options: TableOptions, log: Log) -> Columns:
     """Give out the roles of time, labels and unit, and those that the options name."""
-    columns = Columns(body, free=list(range(len(body.headers))))
+    columns = Columns.of(body)
     for header in options.ignore:
         title = columns.title(columns.find(header, log))
         columns.free = [place for place in columns.free if columns.title(place) != title]
@@ -108,15 +109,14 @@ def assign_roles(body: Body, options: TableOptions, log: Log, hidden: Collection
     named: dict[str, list[int]] = {}
     for place in columns.free:
         named.setdefault(role_named(columns.title(place)) or "", []).append(place)
-    across = times_across([headers[-1] for headers in body.headers])
-    columns.across = [place for place in across if place in columns.free]
-    if not columns.across:
-        _assign_time(columns, named, log)
+    _assign_time(columns, named, log)
     for role in ("species", "series", "fleet", "scenario", "unit", "fate"):
         label = _label_for(role, log.kind)
         places = [place for place in named.get(role, ()) if place in columns.free]
         if role == "series":  # a column of numbers headed "survey" is the index itself
             places = [place for place in places if not _holds_amounts(columns, place)]
+        if role == "unit":  # and one headed "unit" is a code
+            places = [place for place in places if not columns.mostly(place, is_number)]
         for place in [place for place in places if columns.distinct(place)[1] == [""]]:
             log.note(f"column {quoted(columns.title(place))} is empty")
             places.remove(place)
@@ -126,10 +126,10 @@ def assign_roles(body: Body, options: TableOptions, log: Log, hidden: Collection
             and label in (*LABELS[log.kind], "unit", *_OWN_ROLES.get(log.kind, ()))
             and label not in columns.roles
         ):
-            columns.take(label, min(places, key=lambda place: fold(columns.title(place)) != role))
-    columns.hidden = [place for place in columns.free if place in hidden and columns.mostly(place, is_number)]
-    columns.free = [place for place in columns.free if place not in columns.hidden]
-    columns.across = [place for place in columns.across if place in columns.free]
+            columns.take(
+                label,
+                min(places, key=lambda at: (fold(columns.title(at)) != role, columns.mostly(at, is_number))),
+            )
     return columns
 
 
@@ -209,8 +209,12 @@ def _guess_time(columns: Columns, dated: Callable[[Cell], bool], log: Log) -> No
             log.note(f"{f'column {quoted(title)}' if title else 'the unnamed column'} is read as the time")
             columns.take("time", place)
             return
+    timed = [columns.title(at) for at in columns.free if columns.title(at) and columns.mostly(at, dated)]
     raise log.refusal(
         f"no column gives the time (found {listed(quoted(columns.title(place)) for place in columns.free)}); "
-        f"head one `year` or `date`, or name it with {log.option('columns', {'time': '…'})}",
+        "head one `year` or `date`"
+        + "".join(
+            log.offer(f"If {quoted(title)} is the time", columns={"time": title}) for title in timed[:2]
+        ),
         columns.body.header_row,
     )

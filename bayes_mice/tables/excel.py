@@ -20,7 +20,6 @@ _CELL = re.compile(
     rb"""<(?:\w+:)?c\s([^<>]*?\br=["']([A-Za-z]{1,8})(\d{1,12})["'][^<>]*)(?<!/)>(.*?)</(?:\w+:)?c>""",
     re.DOTALL,
 )
-_COLUMN = re.compile(rb"<(?:\w+:)?col\s[^<>]*>")
 _ATTRIBUTE = re.compile(rb"""(\w+)=["']([^"']*)""")
 _FORMULA, _VALUE = re.compile(rb"<(?:\w+:)?f[\s>/]"), re.compile(rb"<(?:\w+:)?v>([^<]+)")
 # The built-in number formats that matter here.
@@ -29,7 +28,7 @@ _FORMATS = {9: "0%", 10: "0.00%", **dict.fromkeys((14, 15, 16, 17, 22), "yyyy")}
 
 def _shown(cell: Cell, value: float | None, form: str) -> Cell:
     """A percentage as text, and a date before 1900, which is stored as a number below 1, as a date."""
-    form = re.sub(r'"[^"]*"|\\.|\[[^\]]*\]', "", form).lower()
+    form = re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", form).lower()
     if value is not None and "%" in form:
         return as_percentage(value)
     if value is not None and -150_000 < value < 0 and "y" in form:
@@ -71,7 +70,7 @@ class ExcelWorkbook:
                 return self._archive.read(posixpath.normpath(posixpath.join("/xl", link))[1:])
         return b""
 
-    def _xlsx_looks(self, xml: bytes, sheet: Sheet) -> Iterator[tuple[int, int, float | None, str]]:
+    def _xlsx_looks(self, xml: bytes) -> Iterator[tuple[int, int, float | None, str]]:
         """(row, column, stored number, format) of each cell that is not as it seems."""
         own = {
             int(one.attrib["numFmtId"]): one.attrib["formatCode"]
@@ -79,9 +78,6 @@ class ExcelWorkbook:
         }
         styles = self._elements("xl/styles.xml", "{*}cellXfs/{*}xf")
         forms = [(_FORMATS | own).get(int(style.get("numFmtId", 0)), "") for style in styles] or [""]
-        for column in (dict(_ATTRIBUTE.findall(tag)) for tag in _COLUMN.findall(xml)):
-            if column.get(b"hidden") in (b"1", b"true"):
-                sheet.hidden.update(range(int(column[b"min"]) - 1, min(int(column[b"max"]), 2**14)))
         for tag, letters, number, inside in (match.groups() for match in _CELL.finditer(xml)):
             about, value = dict(_ATTRIBUTE.findall(tag)), _VALUE.search(inside)
             place = int(number) - 1, _column_number(letters) - 1
@@ -90,7 +86,7 @@ class ExcelWorkbook:
             elif value and about.get(b"t", b"n") == b"n":
                 yield *place, float(value[1]), forms[int(about.get(b"s", 0))]
 
-    def _xls_looks(self, name: str, sheet: Sheet) -> Iterator[tuple[int, int, float | None, str]]:
+    def _xls_looks(self, name: str) -> Iterator[tuple[int, int, float | None, str]]:
         import xlrd
 
         self._file.seek(0)
@@ -98,16 +94,11 @@ class ExcelWorkbook:
             file_contents=self._file.read(), formatting_info=True, logfile=io.StringIO()
         )
         own = book.sheet_by_name(name)
-        sheet.hidden.update(place for place, column in own.colinfo_map.items() if column.hidden)
         for row in range(own.nrows):
             for place, cell in enumerate(own.row(row)):
                 if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
-                    yield (
-                        row,
-                        place,
-                        cell.value,
-                        book.format_map[book.xf_list[cell.xf_index].format_key].format_str,
-                    )
+                    form = book.format_map[book.xf_list[cell.xf_index].format_key]
+                    yield row, place, cell.value, form.format_str
 
     def sheet(self, name: str, log: Log) -> Sheet:
         # Calamine fills the whole rectangle that a sheet spans, so its size must be known before it starts.
@@ -124,12 +115,9 @@ class ExcelWorkbook:
         sheet = Sheet(
             [[to_cell(value) for value in row] for row in own.to_python(skip_empty_area=False)],
             [(top, bottom, left) for (top, left), (bottom, right) in merged if left == right],
-            set(),
         )
         sheet.rows.extend([] for _ in range(rows - len(sheet.rows)))
-        for row, place, value, form in (
-            self._xlsx_looks(xml, sheet) if self._archive else self._xls_looks(name, sheet)
-        ):
+        for row, place, value, form in self._xlsx_looks(xml) if self._archive else self._xls_looks(name):
             cells = sheet.rows[row]
             cells += [""] * (place + 1 - len(cells))
             cells[place] = NO_RESULT if form is NO_RESULT else _shown(cells[place], value, form)

@@ -7,21 +7,18 @@ from typing import NamedTuple
 
 from bayes_mice.errors import InputError, refuse
 from bayes_mice.tables.columns import Columns
-from bayes_mice.tables.grid import as_text
-from bayes_mice.tables.header import find_body, times_across
+from bayes_mice.tables.header import Body
 from bayes_mice.tables.headings import read_heading
-from bayes_mice.tables.known_layouts import column_layout, layout_columns, side_kinds, side_layout
-from bayes_mice.tables.log import Log
+from bayes_mice.tables.known_layouts import column_layout, layout_columns
+from bayes_mice.tables.log import Log, setting
 from bayes_mice.tables.numbers import is_number
-from bayes_mice.tables.reshaping import is_spict, spict_kinds
-from bayes_mice.tables.selection import measures_by_row
+from bayes_mice.tables.reading import arranged, grid_body
 from bayes_mice.tables.sources import file_grid, file_start
 from bayes_mice.tables.table import KINDS, TableOptions
 from bayes_mice.tables.vocabulary import (
     KIND_WORDS,
     VAGUE_WORDS,
     fold,
-    kind_named,
     kinds_in_name,
     name_words,
     split_brackets,
@@ -42,7 +39,7 @@ _PROSE = {
     "metadata",
 }
 _BY_HEADER = ("catch", "effort", "index", "biomass", "temperature", "price")
-_HEAD_BYTES = 300_000
+_HEAD_CHARACTERS = 300_000
 
 
 class _TableFile(NamedTuple):
@@ -74,7 +71,10 @@ def find_tables(
 def _rivalry(folder: Path, found: list[_TableFile]) -> str:
     kind = found[0].kind
     table, key = ("index", "se_file") if kind == "se" else (kind, "file")
-    option = Log(folder.name, table).option(key, found[0].file)
+    option = setting(
+        table,
+        **{key: found[0].file} | ({key.replace("file", "sheet"): found[0].sheet} if found[0].sheet else {}),
+    )
     return f"{folder.name}: {listed(found)} could each be the {kind} table; keep one, or choose with {option}"
 
 
@@ -90,29 +90,18 @@ def table_places(folder: Path, only: str | None = None) -> list[tuple[str, str |
     return places
 
 
-def kinds_held(path: Path, sheet: str | None, options: TableOptions) -> list[str]:
+def kinds_held(source: Path | Body, options: TableOptions) -> list[str]:
     """The kinds of table that a file's own headers name."""
-    log = Log(path.name, "catch")
+    log = Log("", "patrols")  # a kind with no labels, so that none is guessed
     try:
-        grid = file_grid(path, options.model_copy(update={"sheet": sheet}), log, _HEAD_BYTES)
-        if layout := side_layout(grid):
-            return side_kinds(grid, layout)
-        body = find_body(grid, options, log)
+        if isinstance(source, Path):
+            source = grid_body(file_grid(source, options, log, _HEAD_CHARACTERS), options, log)
+        body = arranged(source, options.model_copy(update={"where": {}}), log)[0]
     except InputError:
         return []
-    if is_spict(body):
-        return sorted(spict_kinds(body))
     if layout := column_layout(body):
-        return [
-            kind
-            for kind in KINDS
-            if layout_columns(body, layout, kind) and kind not in layout.get("offered", ())
-        ]
-    if by_row := measures_by_row(body):
-        return [kind for kind in _BY_HEADER if kind in by_row[1]]
-    if times_across([headers[-1] for headers in body.headers]):
-        named = {kind_named(as_text(cell)) for row in body.rows for cell in row.cells[:3]}
-        return [kind for kind in _BY_HEADER if kind in named]
+        held = (kind for kind in KINDS if layout_columns(body, layout, kind))
+        return [kind for kind in held if kind not in layout.get("offered", ())]
     columns, ignored = Columns(body), {*map(fold, options.ignore)}
     numeric = [
         at for at in range(len(body.headers)) if columns.mostly(at, is_number) and not columns.counts_rows(at)
@@ -121,7 +110,7 @@ def kinds_held(path: Path, sheet: str | None, options: TableOptions) -> list[str
     def names(place: int, kind: str) -> bool:
         heading = read_heading(place, body.headers[place], body.units[place], kind)
         vague = fold(split_brackets(heading.title)[0]) in VAGUE_WORDS.get(kind, ())
-        least = 1 if kind in ("catch", "effort") else 2
+        least = 1 if kind in ("catch", "effort") and not heading.names else 2
         return heading.measure == "value" and heading.strength >= least and not vague
 
     return [
@@ -161,8 +150,7 @@ def _in_file(path: Path) -> list[_TableFile]:
     by_name = _named(path.stem, path.name)
     log = Log(path.name, "catch")
     try:
-        start = file_start(path, 20_000, log)
-        if start.startswith(SIGNATURES):
+        if file_start(path, 8, log).startswith(SIGNATURES):
             sheets = sheet_names(path, log)
             by_sheet = [found for sheet in sheets for found in _named(sheet, path.name, sheet)]
             if by_name and len(sheets) == 1:
@@ -171,10 +159,6 @@ def _in_file(path: Path) -> list[_TableFile]:
             if not by_name and {"old", "backup", "copy", "copie"} & set(name_words(path.stem)):
                 return []
             return by_sheet + [found for found in by_name if found.kind not in {one.kind for one in by_sheet}]
-        if b"time_start" in start.replace(b"\0", b"").lower():
-            body = find_body(file_grid(path, TableOptions(), log), TableOptions(), log)
-            if is_spict(body):
-                return [_TableFile(kind, True, path.name) for kind in spict_kinds(body)]
     except InputError:
         pass  # its name still counts, and reading it will say what is wrong
     return by_name

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_mice.findings import Finding, finding
 from bayes_mice.tables.steps import step_numbers
 from bayes_mice.tables.table import Table
-from bayes_mice.wording import STEP_NAMES, counted, listed, spans
+from bayes_mice.wording import counted, listed, spans
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,18 +60,6 @@ def gaps_and_zeros(data: xr.Dataset, steps_per_year: int, tables: Mapping[str, T
             text = f"no {name.replace('_', ' ')} for {where(name, missing)}"
             yield tables[kind].told(text, "missing-values")
 
-        if kind in ("catch", "effort") and steps_per_year > 1:
-            opening = steps % steps_per_year == 0
-            yearly = present & _alone_in_year(present, steps // steps_per_year)
-            yearly[~opening] = False
-            yearly &= yearly.sum(axis=0) > 1
-            if yearly.any():
-                yield tables[kind].told(
-                    f"some years have a value in their first {STEP_NAMES[steps_per_year]} only: "
-                    f"{where(name, yearly)}; if these are yearly totals, sum the whole table to years",
-                    "yearly-totals",
-                )
-
     effort = values["effort"]
     for name, fished in (("catch", effort[:, None, :]), ("total_catch", effort)):
         zero, caught = values[name] == 0, values[name] > 0
@@ -100,12 +88,6 @@ def gaps_and_zeros(data: xr.Dataset, steps_per_year: int, tables: Mapping[str, T
         if absent.size:
             text = f"no temperature for {spans(absent, steps_per_year)}"
             yield tables["temperature"].told(text, "missing-values")
-
-
-def _alone_in_year(present: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """Steps of the years that hold exactly one value. Time is the first axis."""
-    starts = np.flatnonzero(np.diff(years, prepend=-1))
-    return (np.add.reduceat(present.astype(int), starts, axis=0) == 1)[years - years[0]]
 
 
 def _skipped_years(present: np.ndarray, years: np.ndarray) -> np.ndarray:

@@ -16,6 +16,8 @@ Cell = str | float
 """A float is a number that was stored as one. Text is stripped; dates are ISO text; empty is ""."""
 NO_RESULT = "#FORMULA"
 """Stands for a formula whose result was never saved."""
+NO_ROW = "#n/A"
+"""Stands for a measure that no row gave, in a table that had a row for each."""
 
 
 class Row(NamedTuple):
@@ -28,15 +30,11 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that hold something. `separator` is None for a sheet or a DataFrame.
-
-    hidden: the columns that a sheet hides.
-    """
+    """The rows that hold something. `separator` is None for a sheet or a DataFrame."""
 
     rows: list[Row]
     separator: str | None = None
     in_memory: bool = False
-    hidden: frozenset[int] = frozenset()
 
 
 class Sheet(NamedTuple):
@@ -44,7 +42,6 @@ class Sheet(NamedTuple):
 
     rows: list[list[Cell]]
     merged: list[tuple[int, int, int]]
-    hidden: set[int]
 
 
 def as_percentage(value: float) -> str:

@@ -1,7 +1,7 @@
 """Find the header among title rows, and part it from the data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,7 +10,8 @@ from bayes_mice.tables.grid import Cell, Grid, Row, as_text
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.numbers import is_missing, is_number
 from bayes_mice.tables.table import TableOptions
-from bayes_mice.tables.vocabulary import fold, is_unit, kind_named, role_named, split_brackets
+from bayes_mice.tables.units import is_unit
+from bayes_mice.tables.vocabulary import fold, kind_named, role_named, split_brackets
 from bayes_mice.wording import counted, quoted
 
 SEARCHED_ROWS = 100
@@ -26,12 +27,19 @@ class Location(NamedTuple):
 
 @dataclass(frozen=True)
 class Body:
-    """The data rows. Each column has one header, or two where a group name stands above it."""
+    """The data rows. Each column has one header, or two where a group name stands above it.
+
+    origins: for a row's number and a column, the row of the file that the cell was moved from.
+    """
 
     headers: list[tuple[str, ...]]
     units: list[str | None]
     header_row: int
     rows: list[Row]
+    source: str
+    separator: str | None
+    in_memory: bool
+    origins: dict[tuple[int, int], int] = field(default_factory=dict)
 
 
 def locate_header(rows: Sequence[Row], options: TableOptions) -> Location | None:
@@ -142,7 +150,7 @@ def find_body(grid: Grid, options: TableOptions, log: Log) -> Body:
             f"it needs a header such as `year,{log.kind}`, then one row for each time"
         )
     position, start = found.position, found.start
-    data = rows[start:]
+    data, about = rows[start:], (log.source, grid.separator, grid.in_memory)
     if position == start:
         if max(map(_filled, data)) != 2:
             raise log.refusal(
@@ -152,7 +160,9 @@ def find_body(grid: Grid, options: TableOptions, log: Log) -> Body:
         columns = [place for place, cell in enumerate(data[0].cells) if cell != ""]
         names = dict(zip(columns, ("time", log.kind), strict=True))
         width = columns[-1] + 1
-        return Body([(names.get(place, ""),) for place in range(width)], [None] * width, data[0].number, data)
+        return Body(
+            [(names.get(place, ""),) for place in range(width)], [None] * width, data[0].number, data, *about
+        )
 
     header = rows[position]
     cells = [as_text(cell) for cell in header.cells]
@@ -170,7 +180,7 @@ def find_body(grid: Grid, options: TableOptions, log: Log) -> Body:
         plain = any(map(kind_named, cells)) and all(
             cell or not text for cell, text in zip(cells, texts, strict=True)
         )
-        if not under or all(map(is_missing, under)):
+        if not under or all(map(is_missing, under)) or (any(units) and len(set(named)) == len(named)):
             skipped.append(below)
         elif (plain and len(set(named)) == len(named)) or all(map(_is_unit_cell, under)):
             units = [split_brackets(text)[1] or text or None for text in texts]
@@ -182,7 +192,7 @@ def find_body(grid: Grid, options: TableOptions, log: Log) -> Body:
     _check_one_table(header, data, log)
     data = [row for row in data if row.cells != header.cells]
     _check_widths(data, len(cells), grid.separator, log)
-    return Body(headers, units, header.number, data)
+    return Body(headers, units, header.number, data, *about)
 
 
 def _check_one_table(header: Row, data: Sequence[Row], log: Log) -> None:

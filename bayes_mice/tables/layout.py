@@ -6,27 +6,30 @@ from dataclasses import dataclass, field
 from bayes_mice.tables.columns import Columns
 from bayes_mice.tables.dates import is_time
 from bayes_mice.tables.grid import as_text
-from bayes_mice.tables.headings import Heading, read_heading
-from bayes_mice.tables.log import Log
+from bayes_mice.tables.headings import ERRORS, Heading, read_heading
+from bayes_mice.tables.log import Log, setting
 from bayes_mice.tables.names import name_key
 from bayes_mice.tables.numbers import is_number
-from bayes_mice.tables.table import LABELS, SNAPSHOTS, TableOptions
+from bayes_mice.tables.prices import assign_landings
+from bayes_mice.tables.table import LABELS, SNAPSHOTS, SUMMED, TableOptions
+from bayes_mice.tables.units import dimension, is_money, is_unit
 from bayes_mice.tables.vocabulary import (
     SUMMARIES,
     VAGUE_WORDS,
     fold,
     has_word,
-    is_money,
     is_total,
-    is_unit,
+    kind_named,
     name_words,
     role_named,
     sounds_like_fleet,
     sounds_like_species,
     split_brackets,
 )
-from bayes_mice.tables.wide import are_one_measure, division_of, sign_of_several_measures
+from bayes_mice.tables.wide import division_of, share_adding_up, unproven
 from bayes_mice.wording import listed, quoted
+
+_MOST_OFFERED = 3
 
 
 @dataclass
@@ -54,12 +57,12 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
     columns.free = [place for place in columns.free if place != counter]
     headings = [heading(place) for place in columns.free if columns.title(place) and place not in dates]
     _keep_lookalikes(headings, kind)
-    errors = [found for found in headings if found.measure in ("cv", "se")]
-    thrown = [
-        found.place for found in headings if has_word(found.title, "discards") and not is_money(found.title)
-    ]
-    headings = [found for found in headings if found.place not in thrown]
-    if stated := [columns.roles[role] for role in ("value", "landings") if role in columns.roles]:
+    errors = [found for found in headings if found.measure in ERRORS]
+    thrown = [found.place for found in headings if _is_discards(found)]
+    if kind == "price":
+        assign_landings(columns, [found for found in headings if columns.mostly(found.place, is_number)], log)
+    headings = [found for found in headings if found.place in columns.free and found.place not in thrown]
+    if stated := [columns.roles[role] for role in ("value", "landings", "revenue") if role in columns.roles]:
         values = [heading(stated[0])]
         errors = [error for error in errors if error.names in ([], values[0].names)]
         values[0].names, values[0].period = [], None
@@ -70,6 +73,10 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
             place = columns.roles[measure]
             errors = [Heading(place, columns.title(place), measure=measure, unit=heading(place).unit)]
     chosen = [ValueColumn(value) for value in values]
+    if len(chosen) > 1:
+        columns.roles.pop("catch", None)
+    if "unit" in columns.roles and "unit" not in options.columns and _is_anothers_unit(columns, values, kind):
+        del columns.roles["unit"]
     if kind in SNAPSHOTS:
         _attach_errors(chosen, errors, log)
     if (
@@ -85,6 +92,19 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
     used |= {column.time for column in chosen if column.time is not None}
     columns.free = [place for place in columns.free if place not in used]
     return chosen
+
+
+def _is_discards(heading: Heading) -> bool:
+    weight = dimension(heading.unit) in (None, "mass") and not has_word(heading.title, "rates")
+    return has_word(heading.title, "discards") and weight and not is_money(heading.title)
+
+
+def _is_anothers_unit(columns: Columns, values: list[Heading], kind: str) -> bool:
+    """Among several measures, a column of units is for the one on its left, or else for the weights."""
+    left, own = columns.roles["unit"] - 1, [one.place for one in values]
+    others = {at: kind_named(columns.title(at)) for at in range(len(columns.body.headers)) if at not in own}
+    weighed = kind not in ("catch", "biomass") and "catch" in others.values()
+    return left not in own and (weighed or others.get(left) not in (None, "catch"))
 
 
 def _keep_lookalikes(headings: list[Heading], kind: str) -> None:
@@ -119,15 +139,17 @@ def _attach_dates(chosen: list[ValueColumn], dates: list[int], columns: Columns)
             column.time = place
 
 
-def _likeliest(columns: Columns, titles: list[str]) -> str:
-    """A header to offer: the first in doubt, or else the first of any column of numbers."""
-    numeric = (place for place in (*columns.free, *columns.hidden) if columns.mostly(place, is_number))
-    return next(filter(None, (*titles, *map(columns.title, numeric))), "…")
+def _one_of(titles: list[str], log: Log) -> str:
+    """Offers to name the column of values. Among many, one would only be a guess."""
+    few = titles if len(titles) <= _MOST_OFFERED else []
+    return "".join(log.offer(f"If {quoted(one)} is the {log.kind}", columns={log.kind: one}) for one in few)
 
 
 def _choose(columns: Columns, headings: list[Heading], options: TableOptions, log: Log) -> list[Heading]:
     def has_figures(heading: Heading) -> bool:
         cells = columns.filled(heading.place)
+        if has_word(heading.title, "dividers"):
+            return columns.mostly(heading.place, is_number)
         if heading.names and sounds_like_species(heading.names[-1]):
             return True
         return not cells or any(is_number(cell) or as_text(cell)[0].isdigit() for cell in cells)
@@ -142,16 +164,20 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
             and not options.wide
             and not {"quarter", "month"} & set(columns.roles)
         ):
-            log.note(
-                f"columns 1 to {count} are read as {role}s; if they are not, set {log.option('wide', '…')}"
-            )
+            log.note(f"columns 1 to {count} are read as {role}s; if they are names, set the option `wide`")
             for found in numbered:
                 found.names, found.period = [], (role, int(found.title))
     periods = [heading for heading in numeric if heading.period]
     if len(periods) > 1:
-        return (
-            periods + [found for found in numeric if not found.period and fold(found.title) in SUMMARIES][:1]
-        )
+        for total in (found for found in numeric if not found.period and fold(found.title) in SUMMARIES):
+            columns.free.remove(total.place)
+            if (
+                is_total(total.title)
+                and log.kind in SUMMED
+                and share_adding_up(columns, [*periods, total]) < 1
+            ):
+                log.note(f"{quoted(total.title)} differs from the sum of its parts", "doubtful-reading")
+        return periods
     for heading in periods:  # one column called "T1" or "Mar" is a name
         heading.names, heading.period = [heading.title], None
 
@@ -167,7 +193,7 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
             return surveys
     asked = options.wide or "columns" in options.sum
     if plain and not (
-        named and (asked or (strongest == 1 and len(named) > 1 and are_one_measure(columns, named)))
+        named and (asked or (strongest == 1 and len(named) > 1 and not unproven(columns, named, log.kind)))
     ):
         best = [heading for heading in plain if heading.strength == strongest]
         best = [
@@ -187,7 +213,7 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
         )
         raise log.refusal(
             f"cannot tell which column holds the {log.kind} (found {found_columns}); head one `{log.kind}`, "
-            f"or name it, as with {log.option('columns', {log.kind: _likeliest(columns, titles)})}",
+            f"or name it in the option `columns`{_one_of(titles, log)}",
             columns.body.header_row,
         )
     # Beside catch_cod and catch_hake, a column such as "vessels" is something else.
@@ -197,7 +223,7 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
         not marked
         or log.kind == "index"
         or any(sounds_like_species(name) or sounds_like_fleet(name) for name in rest)
-        or (len(marked) == 1 and is_total(marked[0].names[0]) and are_one_measure(columns, named))
+        or (len(marked) == 1 and is_total(marked[0].names[0]) and not unproven(columns, named, log.kind))
     ):
         return named
     return marked
@@ -206,7 +232,7 @@ def _choose(columns: Columns, headings: list[Heading], options: TableOptions, lo
 def _attach_errors(chosen: list[ValueColumn], errors: list[Heading], log: Log) -> None:
     """An error column belongs to the value that it names, or else to the one on its left. A CV wins."""
     by_name = {fold("".join(column.heading.names)): column for column in chosen}
-    for error in sorted(errors, key=lambda found: found.measure == "cv"):
+    for error in sorted(errors, key=lambda found: ERRORS.index(found.measure)):
         if len(chosen) == 1 and not error.names:
             chosen[0].error = error
         elif error.names:
@@ -225,37 +251,31 @@ def _as_parts(named: list[ValueColumn], options: TableOptions, log: Log) -> bool
     """Whether the columns are parts of one stock, to be summed. Their last name then labels nothing."""
     kind, titles = log.kind, listed(quoted(column.heading.title) for column in named)
     division = None if options.wide else division_of([column.heading for column in named])
+    weighed = all(dimension(column.heading.unit) == "mass" for column in named)
     if "columns" in options.sum:
         log.note(f"columns {titles} are summed")
-    elif division and kind in ("catch", "biomass"):
-        mend = f"if they are not, set {log.option('wide', LABELS[kind][-1])}"
-        counts = ". They must be weights, not numbers of fish" if division == "ages" else ""
-        log.note(f"columns {titles} are taken as {division}, and summed; {mend}{counts}", "doubtful-reading")
-    elif division == "ages" and kind == "index" and len(named) > 2:
+    elif kind in ("catch", "biomass") and (division == "areas" or (division and weighed)):
+        mend = setting(kind, wide=LABELS[kind][-1])
+        log.note(f"columns {titles} are taken as {division}, and summed; if they are not, set {mend}")
+    elif division == "ages" and (kind in ("catch", "biomass") or (kind == "index" and len(named) > 2)):
         raise log.refusal(
-            f"columns {titles} look like ages; add them up with "
-            f"{log.option('sum', ['columns'])}, or if each is "
-            f"a survey, set {log.option('wide', 'series')}"
+            f"columns {titles} look like ages, which are often counts of fish"
+            + log.offer("To add them up as they are", sum=["columns"])
+            + log.offer(f"If each is a {LABELS[kind][-1]}", wide=LABELS[kind][-1])
         )
     else:
         return False
     return True
 
 
-def _check_one_measure(named: list[ValueColumn], label: str, columns: Columns, log: Log) -> bool:
-    """Refuse columns that seem to be several measures. Returns whether anything shows that they are one."""
-    headings, kind = [column.heading for column in named], log.kind
-    proven = kind not in ("catch", "effort", "biomass", "price") or are_one_measure(columns, headings)
-    if kind != "index" and (sign := sign_of_several_measures(columns, headings, proven)):
-        raise log.refusal(
-            f"columns {listed(quoted(one.title) for one in headings)} "
-            f"may not all be {kind}: {sign}. Name the "
-            f"one that is, as with {log.option('columns', {kind: headings[0].title})}; "
-            f"or if each is a {label}, "
-            f"set {log.option('wide', label)}",
-            columns.body.header_row,
-        )
-    return proven
+def _doubt(named: list[ValueColumn], label: str, columns: Columns, log: Log) -> str | None:
+    """The refusal of columns that nothing shows to be of this kind."""
+    headings = [column.heading for column in named]
+    if log.kind == "index" or not (titles := [one.title for one in unproven(columns, headings, log.kind)]):
+        return None
+    rest = _one_of(titles, log) if len(titles) == len(named) else log.offer("If they are not", ignore=titles)
+    text = f"nothing shows that columns {listed(map(quoted, titles))} are {log.kind}"
+    return f"{log.source}: {text}{log.offer(f'If each column is a {label}', wide=label)}{rest}"
 
 
 def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, log: Log) -> list[ValueColumn]:
@@ -264,8 +284,7 @@ def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, l
     Returns the columns to read.
     """
     kind = log.kind
-    by_period = any(column.heading.period for column in chosen)
-    named = [column for column in chosen if column.heading.names and (column.heading.period or not by_period)]
+    named = [column for column in chosen if column.heading.names]
     if not named:
         return chosen
     if len(named) > 1 and _as_parts(named, options, log):
@@ -285,15 +304,14 @@ def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, l
             "fleet" in free and sounds_like_fleet(names[0])
         )
         if not fits:
-            hint = f"; if it names a {free[0]}, set {log.option('wide', free[0])}" if free else ""
+            hint = f"; if it names a {free[0]}, set {setting(kind, wide=free[0])}" if free else ""
             log.note(f"column {titles} is read as the {kind}{hint}")
             return chosen
     depth = max(len(column.heading.names) for column in named)
     if depth > len(free) or (options.wide and options.wide not in free):
         raise log.refusal(
             f"columns {titles} cannot be {options.wide or 'named'} columns of this {kind} table; "
-            "name the one that "
-            f"holds the {kind}, as with {log.option('columns', {kind: named[0].heading.title})}",
+            f"name the one that holds the {kind}{_one_of([one.heading.title for one in named], log)}",
             columns.body.header_row,
         )
     first = options.wide or guess_label(names, free)
@@ -302,14 +320,9 @@ def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, l
         given = column.heading.names
         column.labels = dict(zip(order, given + given[-1:] * (depth - len(given)), strict=True))
     if not options.wide:
-        other = [label for label in free if label != first]
-        text = f"columns {titles} are read as {' and '.join(order)} names"
-        if _check_one_measure(named, first, columns, log):
-            log.note(text + (f"; if they are not, set {log.option('wide', other[0])}" if other else ""))
-        else:
-            alone = log.option("columns", {kind: named[0].heading.title})
-            text += f", though nothing shows that all are {kind}. Confirm it with {log.option('wide', first)}"
-            log.note(f"{text}, or name one column, as with {alone}", "doubtful-names")
+        mends = (f"; if they are not, set {setting(kind, wide=other)}" for other in free if other != first)
+        log.note(f"columns {titles} are read as {' and '.join(order)} names{next(mends, '')}")
+        log.doubt = _doubt(named, first, columns, log)
     keys = [(name_key(column.heading.title), *map(name_key, column.heading.names)) for column in named]
     if len(set(keys)) < len(keys):
         raise log.refusal(

@@ -1,31 +1,38 @@
-"""Collects the guesses made and the problems met while one table is read."""
+"""Collects the guesses made and the problems met while one table is read, and words the options to offer."""
 
 import json
 import re
 import shlex
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
+from bayes_mice.tables.table import TableOptions
 
-_MOST_OF_ONE_CAUSE = 10
-_NO_FLAG = ("file", "se_file", "se_sheet")
+Keys: TypeAlias = dict[str, Any]
+_MOST_OF_ONE_CAUSE, _MOST_TRIALS = 10, 25
+_NO_FLAG = {"file", "se_file", "se_sheet"}
 _SUM_IT = "sum it to the time step, or delete what is not needed"
 
 
 @dataclass
 class Log:
-    """`source` starts every message; `kind` names the table in the study file, and is empty for that file.
+    """`source` starts every message; `kind` names the table in the study file.
 
-    section: the table whose options a message names, where that is another.
+    trial: reads the file again with further options, and gives all that it took to succeed, or else None.
+    doubt: as in `Table`.
     """
 
     source: str
     kind: str
+    trial: Callable[[Keys], Keys | None] = lambda keys: None
+    doubt: str | None = None
     findings: list[Finding] = field(default_factory=list)
     faulty_rows: set[int] = field(default_factory=set)
-    section: str = ""
     _problems: list[str] = field(default_factory=list)
     _causes: Counter[str] = field(default_factory=Counter)
 
@@ -59,28 +66,60 @@ class Log:
         if self._problems:
             raise self.refusal()
 
-    def option(self, name: str, value: object) -> str:
-        """How to set an option, in the study file and with a flag of `bayes-mice read`."""
-        stated = f"`{name} = {_toml(value)}` under `[tables.{self.section or self.kind}]` in the study file"
-        return stated if name in _NO_FLAG else f"{stated} (or `{_flags(name, value)}`)"
+    def offer(self, purpose: str, **keys: object) -> str:
+        """A further sentence for a refusal, if the file can be read with these options; or else nothing."""
+        working = self.trial(keys)
+        return f". {purpose}, set {setting(self.kind, **working)}" if working else ""
+
+
+def trying_log(
+    read: Callable[[TableOptions, Log], object], options: TableOptions, source: str, kind: str
+) -> Log:
+    """A log that tries each offer with `read`. Where one leads to a refusal, its first offer is added."""
+    stated, outcomes = options.model_dump(), dict[str, Keys | None]()
+
+    def trial(keys: Keys, earlier: Keys) -> Keys | None:
+        whole = earlier | {name: _added((stated | earlier)[name], value) for name, value in keys.items()}
+        if (label := json.dumps(whole)) not in outcomes and len(outcomes) < _MOST_TRIALS:
+            outcomes[label], offered = None, list[Keys]()
+            with suppress(InputError):
+                read(TableOptions.model_validate(stated | whole), log := Log(source, kind, offered.append))
+                outcomes[label] = None if log.doubt or log.faulty_rows else whole
+            if offered and not outcomes[label]:
+                outcomes[label] = trial(offered[0], whole)
+        return outcomes.get(label)
+
+    return Log(source, kind, lambda keys: trial(keys, {}))
+
+
+def _added(before: Any, value: object) -> object:
+    if isinstance(value, list):
+        return [*dict.fromkeys(before + value)]
+    return before | value if isinstance(value, dict) else value
+
+
+def setting(kind: str, **keys: object) -> str:
+    """How to set options of a table, in the study file and with the flags of `bayes-mice read`."""
+    stated = " and ".join(f"`{name} = {_toml(value)}`" for name, value in keys.items())
+    flags = "" if keys.keys() & _NO_FLAG else f" (or `{' '.join(map(_flags, keys, keys.values()))}`)"
+    return f"{stated} under `[tables.{kind}]` in the study file{flags}"
 
 
 def _toml(value: object) -> str:
     if not isinstance(value, dict):
         return json.dumps(value, ensure_ascii=False)
     keys = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key) for key in value)
-    return (
-        "{ "
-        + ", ".join(f"{key} = {_toml(one)}" for key, one in zip(keys, value.values(), strict=True))
-        + " }"
-    )
+    pairs = (f"{key} = {_toml(one)}" for key, one in zip(keys, value.values(), strict=True))
+    return f"{{ {', '.join(pairs)} }}"
 
 
 def _flags(name: str, value: object) -> str:
-    if value is True:
-        return f"--{name}"
+    if name == "dayfirst":
+        return "--dayfirst" if value else "--monthfirst"
     if isinstance(value, dict):
-        value = [f"{key}={one}" for key, one in value.items()]
+        value = [
+            f"{key}={one}" for key, own in value.items() for one in ([own] if isinstance(own, str) else own)
+        ]
     words = map(str, value if isinstance(value, list) else [value])
     flag = "--column" if name == "columns" else f"--{name}"
     return " ".join(f"{flag}{'=' if word.startswith('-') else ' '}{shlex.quote(word)}" for word in words)

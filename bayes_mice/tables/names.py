@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from bayes_mice.errors import InputError, nearest, refuse
 from bayes_mice.findings import Finding, finding
-from bayes_mice.tables.table import DEFAULT_FLEET, DEFAULT_NAMES, DEFAULT_SPECIES, KINDS, LABELS, Table
+from bayes_mice.tables.table import DEFAULT_FLEET, DEFAULT_NAMES, DEFAULT_SPECIES, KINDS, Table
 from bayes_mice.wording import listed, quoted
 
 
@@ -17,7 +17,7 @@ def name_key(name: str) -> str:
 
 
 def split_names(names: Iterable[str], entries: Callable[[str], set[Hashable]]) -> Iterator[str]:
-    """A doubt about names that differ in punctuation or letter width alone, and share no entry."""
+    """The refusal of names that differ in punctuation or letter width alone, and share no entry."""
     alike: dict[str, list[str]] = {}
     for name in names:
         letters = filter(str.isalnum, unicodedata.normalize("NFKC", name_key(name)))
@@ -25,7 +25,7 @@ def split_names(names: Iterable[str], entries: Callable[[str], set[Hashable]]) -
     for group in (group for group in alike.values() if len(group) > 1):
         held = [*map(entries, group)]
         if len(set().union(*held)) == sum(map(len, held)):
-            yield f"{listed(map(quoted, group))} are kept apart; if they are one, spell them alike"
+            yield f"{listed(map(quoted, group))} seem to be one name; spell them alike, or rename one"
 
 
 def names_in(table: Table | None, label: str) -> dict[str, str]:
@@ -148,20 +148,7 @@ def unify(
         tables[kind] = replace(table, frame=table.frame.assign(**{label: table.frame[label].map(spelt)}))
     refuse(problems)
     found.extend(_lone_names(tables, held, label, spelling, first))
-    for kind in held:
-        found.extend(_split_series(tables[kind], kind, label))
     return tables, [spelling[key] for key in first + sorted(set(spelling) - set(first))]
-
-
-def _split_series(table: Table, kind: str, label: str) -> Iterator[Finding]:
-    frame = table.frame
-    others = [column for column in ("time", *LABELS[kind]) if column != label and column in frame]
-
-    def entries(name: str) -> set[Hashable]:
-        return set(frame.loc[frame[label] == name, others].itertuples(index=False))
-
-    for text in split_names(names_in(table, label).values(), entries):
-        yield table.told(text, "unmatched-name")
 
 
 def _lone_names(

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from bayes_mice.tables.grid import NO_RESULT, Cell, as_text
-from bayes_mice.tables.log import Log
+from bayes_mice.tables.log import Log, setting
 from bayes_mice.tables.table import SUMMED
 from bayes_mice.tables.vocabulary import MISSING
 from bayes_mice.wording import quoted
@@ -19,6 +19,7 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+CURRENCY = re.compile(r"(?:US|R)?\$|[€£¥]|\b(?:EUR|USD|GBP)\b")
 _SUPERSCRIPT = re.compile("[¹²³⁰-⁹]")
 
 
@@ -29,6 +30,8 @@ def to_number(cell: Cell, mark: str) -> float | None:
     # A raised digit marks a footnote, and must not become part of the number.
     if not cell.isascii() and not _SUPERSCRIPT.search(cell):
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    if not (cell[:1].isdigit() and cell[-1].isdigit()):
+        cell = re.sub("^- ", "-", CURRENCY.sub("", cell, count=1).strip())
     return float(cell.translate(_TO_PLAIN[mark])) if _PATTERNS[mark].fullmatch(cell) else None
 
 
@@ -98,12 +101,13 @@ class Numbers:
         either = (
             f"{quoted(cell)} is ambiguous: it could be {self._shown(cell, '.')} or {self._shown(cell, ',')}"
         )
-        with_comma = self._log.option("decimal", ",")
         # Spreadsheets save tabs in any locale, and it is amounts that run to thousands.
         local = separator in (";", None) or (separator == "\t" and self._log.kind in (*SUMMED, "biomass"))
         if local or ("," in doubt and separator != ","):
-            raise self._log.refusal(f'{either}; give the decimal mark, "." or ",", as in {with_comma}', row)
+            offers = (self._log.offer(f"For {self._shown(cell, mark)}", decimal=mark) for mark in ".,")
+            raise self._log.refusal(f"{either}; give the option `decimal`{''.join(offers)}", row)
         if "," in doubt or separator != ",":
+            with_comma = setting(self._log.kind, decimal=",")
             self._log.note(
                 f"in row {row}, {either}. It is read as the first; for the second, set {with_comma}"
             )
@@ -135,10 +139,8 @@ class Numbers:
                 "a formula", row, f"the formula under {quoted(header)} has no saved result; {mend}"
             )
             return math.nan
-        code = self._log.option("missing", [text[:30]])
-        self._log.problem(
-            cause,
-            row,
-            f"{quoted(text)} under {quoted(header)} {fault}; correct it, or if it means missing, set {code}",
-        )
+        # Text with a digit in it is more likely a mistyped number than a code.
+        coded = not re.search(r"\d", text) if value is None else math.isfinite(value)
+        offer = self._log.offer("If it means missing", missing=[text[:30]]) if coded else ""
+        self._log.problem(cause, row, f"{quoted(text)} under {quoted(header)} {fault}; correct it{offer}")
         return math.nan

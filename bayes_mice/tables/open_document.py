@@ -3,6 +3,7 @@
 Its runs of empty cells are counted and never filled, so a stray cell is cheap.
 """
 
+import re
 import zipfile
 from collections.abc import Iterator
 from xml.etree import ElementTree
@@ -30,6 +31,9 @@ def _cell(element: Element) -> Cell:
         element.get(f"{_OFFICE}value-type"),
         "\n".join(map(_text, element.findall(f"{_TEXT}p"))).strip(),
     )
+    # An error is stored as 0. A number too wide for its column shows only "###".
+    if re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", words):
+        return ""
     if kind in ("float", "currency", "percentage"):
         value = float(element.attrib[f"{_OFFICE}value"])
         return as_percentage(value) if kind == "percentage" else value
@@ -37,13 +41,11 @@ def _cell(element: Element) -> Cell:
         return element.attrib[f"{_OFFICE}date-value"][:10]
     if element.get(f"{_TABLE}formula") and not (kind or words):
         return NO_RESULT
-    if element.get(f"{_TABLE}formula") and words.startswith(("#", "Err:")):
-        return ""
     return words
 
 
 def _runs(parent: Element, tags: tuple[str, ...], counter: str) -> Iterator[tuple[range, Element]]:
-    """Each row, column or cell, with the positions that it stands for."""
+    """Each row or cell, with the positions that it stands for."""
     start = 0
     for element in (one for one in parent.iter() if one.tag.removeprefix(_TABLE) in tags):
         count = int(element.get(f"{_TABLE}number-{counter}-repeated", 1))
@@ -68,7 +70,7 @@ class OpenDocument:
         ]
 
     def sheet(self, name: str, log: Log) -> Sheet:
-        table, sheet, width = self._sheets[name], Sheet([], [], set()), 0
+        table, sheet, width = self._sheets[name], Sheet([], []), 0
         for numbers, row in _runs(table, ("table-row",), "rows"):
             cells: list[Cell] = []
             for places, element in _runs(row, ("table-cell", "covered-table-cell"), "columns"):
@@ -81,9 +83,6 @@ class OpenDocument:
             if cells:
                 sheet.rows.extend([] for _ in range(numbers.start - len(sheet.rows)))
                 sheet.rows.extend(list(cells) for _ in numbers)
-        for places, column in _runs(table, ("table-column",), "columns"):
-            if column.get(f"{_TABLE}visibility") == "collapse":
-                sheet.hidden.update(places[:width])
         for cells in filter(None, sheet.rows):
             cells += [""] * (width - len(cells))
         return sheet

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayes_mice.arrays import Bool
 from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.findings import Finding, HasFindings, finding
 from bayes_mice.tables import limits
@@ -20,10 +21,11 @@ from bayes_mice.tables.steps import (
     resample,
     step_numbers,
     step_starts,
+    with_gaps,
     with_idle_months,
 )
 from bayes_mice.tables.table import RECORD_KINDS, SNAPSHOTS, Table
-from bayes_mice.wording import STEP_NAMES, counted, listed, quoted, spans, step_name
+from bayes_mice.wording import STEP_NAMES, counted, listed, spans, step_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,12 +42,14 @@ class Record(HasFindings):
     `index`, `index_cv` and `index_timing` `(time, series)`, `series_species(series)`, `biomass` and
     `biomass_cv` `(time, species)`, `price(time, species, fleet)`, `oil(time)`, `patrols(time)` and
     `temperature(temperature_time)`. Times are decimal years at the start of each step; `index_timing` is the
-    fraction of the step, 0 to 1, at which the index was observed.
+    fraction of the step, 0 to 1, at which the index was observed. `gaps` are the steps for which a fleet's
+    catch or effort is written as missing.
     """
 
     data: xr.Dataset
     steps_per_year: int
-    findings: tuple[Finding, ...] = ()
+    findings: tuple[Finding, ...]
+    gaps: Bool[np.ndarray, "time fleet"]
 
 
 def build_record(
@@ -68,7 +72,7 @@ def build_record(
     summarised: the study has summaries to fit, so effort alone makes a record.
     """
     _check_tables(tables, summarised)
-    tables = {kind: tables[kind] for kind in RECORD_KINDS if kind in tables}
+    tables = {kind: with_gaps(tables[kind]) for kind in RECORD_KINDS if kind in tables}
     found = [one for table in tables.values() for one in table.findings]
     spanning = ["catch"] if "catch" in tables else [kind for kind in SNAPSHOTS if kind in tables]
     spanning = spanning or ["effort"]
@@ -83,7 +87,6 @@ def build_record(
     if newer_surveys:
         steps = _through_surveys(steps, tables, steps_per_year, found)
     tables = settle_wide_columns(tables, species, fleets, found)
-    found += _doubts_on_total(tables.get("catch"), total_species)
     problems: list[str] = []
     names: dict[str, list[str]] = {}
     for label, declared, total in (("species", species, total_species), ("fleet", fleets, None)):
@@ -116,7 +119,12 @@ def build_record(
         if table.unit:
             data[kind].attrs["units"] = table.unit
     found += gaps_and_zeros(data, steps_per_year, tables)
-    return Record(data, steps_per_year, tuple(dict.fromkeys(found)))
+    gaps = np.zeros((len(steps), len(names["fleet"])), bool)
+    for kind in tables.keys() & {"catch", "effort"}:
+        rows = tables[kind].frame[tables[kind].frame[kind].isna()]
+        at = step_numbers(rows["time"], steps_per_year)
+        gaps |= (steps[:, None] == at) @ (rows["fleet"].to_numpy(str)[:, None] == np.array(names["fleet"]))
+    return Record(data, steps_per_year, tuple(dict.fromkeys(found)), gaps)
 
 
 def _check_tables(tables: Mapping[str, Table], summarised: bool) -> None:
@@ -131,25 +139,13 @@ def _check_tables(tables: Mapping[str, Table], summarised: bool) -> None:
     refuse(problems)
 
 
-def _doubts_on_total(catch: Table | None, total: str | None) -> Iterator[Finding]:
-    names = names_in(catch, "species")
-    if total is not None and name_key(total) not in names:
-        text = f"no catch is given for {quoted(total)}, the name declared for the total over species"
-        yield finding("unmatched-name", text, total)
-    mend = "if it is the total over species, declare it so in the study file, or it is counted twice"
-    for key in ("all", "total"):
-        if catch and key in names and len(names) > 1 and key != name_key(total or ""):
-            text = f"{quoted(names[key])} is taken as a species of its own; {mend}"
-            yield catch.told(text, "unmatched-name")
-
-
 def _one_scenario(table: Table) -> Table:
     scenarios = names_in(table, "scenario")
     if len(scenarios) > 1:
         raise InputError(
             f"{table.source} holds several {table.kind} series ({listed(scenarios.values())}), "
             "and the record "
-            f'takes one; keep one, or choose a column with [tables.{table.kind}] columns = {{ value = "…" }}'
+            f"takes one; keep one, or pick it with `where` or `columns` under `[tables.{table.kind}]`"
         )
     return replace(table, frame=table.frame.drop(columns="scenario")) if scenarios else table
 

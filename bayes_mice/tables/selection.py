@@ -1,4 +1,4 @@
-"""Pick rows by `where` and by their kind, after filling in what a pivot table leaves blank."""
+"""Pick rows by `where`, after filling in what a pivot table leaves blank."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -12,10 +12,8 @@ from bayes_mice.tables.log import Log
 from bayes_mice.tables.names import name_key
 from bayes_mice.tables.numbers import is_number
 from bayes_mice.tables.table import TableOptions
-from bayes_mice.tables.vocabulary import is_total, kind_named, role_named
-from bayes_mice.wording import counted, listed, quoted
-
-_MOST_MEASURES = 30
+from bayes_mice.tables.vocabulary import is_total, role_named
+from bayes_mice.wording import counted, quoted
 
 
 def _is_key(body: Body, place: int) -> bool:
@@ -54,33 +52,10 @@ def filled_down(body: Body, log: Log) -> Body:
     return replace(body, rows=rows)
 
 
-def measures_by_row(body: Body) -> tuple[int, set[str]] | None:
-    """A column whose cells say what each row measures, as `catch` or `cpue`, and the kinds that they name."""
-    for place in range(len(body.headers)):
-        cells = {
-            cell for row in body.rows[:: len(body.rows) // 2000 + 1] if isinstance(cell := row.at(place), str)
-        }
-        if len(cells) <= _MOST_MEASURES and len(kinds := {*filter(None, map(kind_named, cells))}) > 1:
-            return place, kinds
-    return None
-
-
-def of_kind(body: Body, log: Log) -> Body:
-    """The rows of one kind, from a table that has rows of several."""
-    if (found := measures_by_row(body)) is None:
-        return body
-    place, kinds = found
-    title = quoted(" ".join(body.headers[place]))
-    if log.kind not in kinds:
-        raise log.refusal(f"by {title}, its rows are of {listed(sorted(kinds))}, and none is of {log.kind}")
-    log.note(f"only the rows of {log.kind} are taken, by {title}")
-    return replace(body, rows=[row for row in body.rows if kind_named(as_text(row.at(place))) == log.kind])
-
-
 def selected(body: Body, options: TableOptions, log: Log) -> Body:
     """The rows that hold, in each column of `where`, one of its values."""
     for header, wanted in options.where.items():
-        columns = Columns(body, free=list(range(len(body.headers))))
+        columns = Columns.of(body)
         codes, cells = columns.distinct(columns.find(header, log))
         keys = [name_key(as_text(cell)) for cell in cells]
         for value in (value for value in wanted if name_key(value) not in keys):

@@ -1,19 +1,36 @@
 """A file, or a pandas or xarray object, as a grid."""
 
 import math
+import os
+import re
 from pathlib import Path
 
+import charset_normalizer
 import pandas as pd
 
-from bayes_mice.errors import unknown
+from bayes_mice.errors import InputError, unknown
 from bayes_mice.tables import limits
-from bayes_mice.tables.decoding import decode
 from bayes_mice.tables.grid import Grid, check_shape, filled_rows, to_cell
+from bayes_mice.tables.known_layouts import refuse_other_formats
 from bayes_mice.tables.log import Log
 from bayes_mice.tables.table import TableOptions
 from bayes_mice.tables.text import text_grid
 from bayes_mice.tables.vocabulary import kind_named
 from bayes_mice.tables.workbook import SIGNATURES, sheet_grid
+
+# In order of preference, since a short table does not show its encoding. Any other must be named.
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]
+
+
+def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
+    """The text of a file, with "\\n" for every kind of line end."""
+    found = charset_normalizer.from_bytes(
+        raw, cp_isolation=[encoding] if encoding else _ENCODINGS, threshold=math.inf
+    )
+    if not found:
+        raise InputError(f"{name}: it is not text in {encoding or 'a usual encoding'}; save it as UTF-8")
+    text = str(min(found, key=lambda one: 0 if encoding else _ENCODINGS.index(one.encoding)))
+    return re.sub("\r\n?", "\n", re.sub("[\0\ufeff\x1a]", "", text))
 
 
 def file_start(path: Path, size: int, log: Log) -> bytes:
@@ -35,19 +52,19 @@ def file_start(path: Path, size: int, log: Log) -> bytes:
 def file_grid(path: Path, options: TableOptions, log: Log, head: int | None = None) -> Grid:
     """The cells of a text file or of one sheet. The first bytes, not the extension, say which it is.
 
-    head: read only the whole lines in so many bytes of a text.
+    head: read only the whole lines in so many characters of a text.
     """
     if file_start(path, 8, log).startswith(SIGNATURES):
         return sheet_grid(path, options, log)
-    content = file_start(path, head or limits.MAX_FILE_BYTES, log)
-    if len(content) == head:
-        end = content.rfind(b"\n") + 1
-        content = content[: end + (end % 2 if b"\0" in content else 0)]
-    return text_grid(decode(content, options.encoding, log), options, log)
+    text = decode(file_start(path, limits.MAX_FILE_BYTES, log), log.source, options.encoding)
+    refuse_other_formats(text, log)
+    return text_grid(text[: text.rfind("\n", 0, head)] if head and len(text) > head else text, options, log)
 
 
-def memory_grid(source: object, options: TableOptions, log: Log) -> Grid:
-    """The cells of a pandas or xarray object, with its index as columns. Its rows are numbered from 1."""
+def source_grid(source: object, options: TableOptions, log: Log) -> Grid:
+    """The cells of a file; or of a pandas or xarray object, with its index as columns and rows from 1."""
+    if isinstance(source, str | os.PathLike):
+        return file_grid(Path(source), options, log)
     if isinstance(source, pd.Series):
         source = source.to_frame(log.kind if source.name is None else source.name)
     frame = source if isinstance(source, pd.DataFrame) else _from_xarray(source, options, log)

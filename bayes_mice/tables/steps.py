@@ -69,9 +69,17 @@ def to_step(table: Table, steps_per_year: int) -> pd.DataFrame:
     are held over the steps that they cover.
     """
     check_step(steps_per_year)
-    frame = resample(table, steps_per_year, [])
+    frame = resample(with_gaps(table), steps_per_year, [])
     frame["time"] = step_starts(frame["step"], steps_per_year)
     return frame[list(table.frame.columns)]
+
+
+def with_gaps(table: Table) -> Table:
+    """The table with a row of NaN for each of its gaps that lies within its span."""
+    if table.gaps is None or table.gaps.empty:
+        return table
+    within = table.gaps[table.gaps["time"].between(*table.frame["time"].agg(["min", "max"]))]
+    return replace(table, frame=pd.concat([table.frame, within], ignore_index=True), gaps=None)
 
 
 def with_idle_months(table: Table, steps_per_year: int) -> Table:
@@ -83,7 +91,7 @@ def with_idle_months(table: Table, steps_per_year: int) -> Table:
     if kind not in SUMMED or not is_logbook(frame["time"]):
         return table
     months, size = step_numbers(frame["time"], 12), 12 // steps_per_year
-    seasons = np.bincount(months % 12, frame[kind], 12) / (frame[kind].sum() or 1.0)
+    seasons = np.bincount(months % 12, frame[kind].fillna(0.0), 12) / (frame[kind].sum() or 1.0)
     first, last = months.min(), months.max()
     before, after = np.arange(first // size * size, first), np.arange(last + 1, (last // size + 1) * size)
     edges = [edge for edge in (before, after) if seasons[edge % 12].sum() <= _OUT_OF_SEASON]
@@ -101,7 +109,9 @@ def resample(table: Table, steps_per_year: int, found: list[Finding]) -> pd.Data
         return _average_snapshots(table, steps_per_year, found)
     if "discards" in table.frame:
         whole = resample(replace(table, frame=table.frame.drop(columns="discards")), steps_per_year, found)
-        thrown = table.frame.assign(catch=table.frame["discards"].fillna(0.0)).drop(columns="discards")
+        thrown = table.frame.assign(catch=table.frame["discards"].fillna(0 * table.frame["catch"])).drop(
+            columns="discards"
+        )
         return whole.assign(discards=resample(replace(table, frame=thrown), steps_per_year, [])["catch"])
     kind, keys, step = table.kind, ["step", *table.labels], STEP_NAMES[steps_per_year]
     periods = periods_per_year(table.frame["time"])
@@ -114,8 +124,9 @@ def resample(table: Table, steps_per_year: int, found: list[Finding]) -> pd.Data
         )
     verb = "summed" if summed else "averaged"
     frame = table.frame.assign(step=step_numbers(table.frame["time"], periods))
-    frame = frame.groupby(keys, as_index=False)[kind].agg("sum" if summed else "mean")
-    if len(frame) < len(table.frame):
+    grouped = frame.groupby(keys)[kind]
+    frame = grouped.agg("sum" if summed else "mean")[grouped.count() == grouped.size()].reset_index()
+    if grouped.ngroups < len(table.frame):
         found.append(table.told(f"dates within one {period} were {verb}"))
     elif summed and periods == 1 and (table.frame["time"] % 1 > 0).any():
         found.append(table.told(f"each value is taken as the {kind} of the calendar year of its date"))
@@ -136,9 +147,7 @@ def resample(table: Table, steps_per_year: int, found: list[Finding]) -> pd.Data
     result = grouped.agg("sum" if summed else "mean").reset_index()
     partial = grouped.size().to_numpy() < parts
     if partial.any():
-        outcome = (
-            "is taken as missing (write 0 where there was none)" if summed else "is the mean of the rest"
-        )
+        outcome = "is taken as missing (write 0 where there was none)" if summed else "rests on the others"
         absent = f"some {period}s are absent in {spans(result['step'][partial], steps_per_year)}"
         found.append(table.told(f"{absent}, so the {kind} of such a {step} {outcome}", "missing-values"))
     return result[~partial].reset_index(drop=True) if summed else result

@@ -1,9 +1,9 @@
 """A long table of many stocks, parted so that a fault in one stock's rows is that stock's alone."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
@@ -11,18 +11,22 @@ import pandas as pd
 from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.priors import FAMILIES
-from bayes_mice.tables.grid import Grid, Row, as_text
-from bayes_mice.tables.header import SEARCHED_ROWS
-from bayes_mice.tables.log import Log
+from bayes_mice.tables.columns import Columns
+from bayes_mice.tables.grid import Row, as_text
+from bayes_mice.tables.header import SEARCHED_ROWS, Body
+from bayes_mice.tables.log import Log, trying_log
 from bayes_mice.tables.names import name_key, split_names
-from bayes_mice.tables.numbers import Numbers, is_missing, to_number
-from bayes_mice.tables.reading import read_grid
-from bayes_mice.tables.sources import file_grid, memory_grid
-from bayes_mice.tables.table import Table, TableOptions
+from bayes_mice.tables.numbers import Numbers, is_missing, is_number, to_number
+from bayes_mice.tables.reading import body_of, source_name
+from bayes_mice.tables.selection import selected
+from bayes_mice.tables.sources import source_grid
+from bayes_mice.tables.summing import dividers
+from bayes_mice.tables.table import TIME_ROLES, TableOptions
+from bayes_mice.tables.times import day_comes_first
+from bayes_mice.tables.vocabulary import TOTALS, fold, role_named
 from bayes_mice.tables.writing import unescape
 from bayes_mice.wording import listed, quoted
 
-COLUMNS = ("stock", "year", "catch", "index")
 _PRIOR_KEYS = (
     "dist",
     *dict.fromkeys(key for one in FAMILIES.values() for key in one.arguments),
@@ -32,90 +36,104 @@ _PRIOR_KEYS = (
 FrameOrPath: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
-@dataclass(frozen=True)
-class StockTable:
-    """The cells of each stock, under a header with the `COLUMNS` at `places`."""
+class StockTable(NamedTuple):
+    """The rows of each stock, for the ordinary reader; and the options that hold for them all.
 
-    source: str
-    grids: Mapping[str, Grid]
-    places: Mapping[str, int]
+    further: whether it has any column that was set aside for other means.
+    """
+
+    bodies: Mapping[str, Body]
+    options: TableOptions
+    further: bool
     findings: tuple[Finding, ...]
-
-    def tables(self, stock: str, options: Mapping[str, TableOptions]) -> dict[str, Table]:
-        """One stock's tidy tables: its catch, and its index if it has any."""
-        grid, tables, year = self.grids[stock], {}, self.places["year"]
-        for kind in ("catch", "index"):
-            rows = [Row(row.number, [row.at(year), row.at(self.places[kind])]) for row in grid.rows]
-            if kind == "catch" or not all(is_missing(row.cells[1]) for row in rows):
-                own = replace(grid, rows=[Row(0, ["year", kind]), *rows])
-                tables[kind] = read_grid(own, options[kind], Log(self.source, kind))
-        return tables
-
-
-def _titles(row: Row) -> list[str]:
-    return [as_text(cell).casefold() for cell in row.cells]
 
 
 class _ByStock(NamedTuple):
     """A table's rows under the first spelling of each stock, and the place of each column by its header."""
 
-    grid: Grid
+    separator: str | None
     places: dict[str, int]
     rows: dict[str, list[Row]]
     log: Log
 
 
-def _by_stock(
-    source: FrameOrPath,
-    what: str,
-    needed: Sequence[str],
-    optional: Collection[str] | None,
-    options: TableOptions,
-) -> _ByStock:
-    """optional: the further columns that are read; None where any other is passed over in silence."""
+def _name(source: FrameOrPath, what: str) -> str:
     if not isinstance(source, pd.DataFrame | str | os.PathLike):
         raise InputError(f"give the table of {what} as a DataFrame or a path, not {type(source).__name__}")
-    in_memory = isinstance(source, pd.DataFrame)
-    log = Log(f"the table of {what}" if in_memory else Path(source).name, "catch")  # type: ignore[arg-type]
-    grid = memory_grid(source, options, log) if in_memory else file_grid(Path(source), options, log)  # type: ignore[arg-type]
-    header = max(
-        grid.rows[:SEARCHED_ROWS], key=lambda row: len({*needed} & {*_titles(row)}), default=Row(0, [])
-    )
-    titles = _titles(header)
-    read = [*needed, *(name for name in optional or () if name in titles)]
-    if faults := [
-        f"{titles.count(name) or 'none'} called {name}" for name in read if titles.count(name) != 1
-    ]:
-        mend = ". For one fishery, give its folder or study file" if needed == COLUMNS else ""
-        raise log.refusal(
-            f"a table of {what} has one column each called "
-            f"{listed(needed)}, and this has {listed(faults)}{mend}"
-        )
-    places = {name: titles.index(name) for name in read}
-    others = [quoted(cell) for at, cell in enumerate(header.cells) if cell and at not in places.values()]
-    if others and optional is not None:
-        log.note(f"columns not used: {listed(others)}", "not-used")
-    rows: dict[str, list[Row]] = {}
+    return source_name(source, f"the table of {what}")
+
+
+def _parted(rows: Iterable[Row], place: int, log: Log) -> dict[str, list[Row]]:
+    parted: dict[str, list[Row]] = {}
     spellings: dict[str, str] = {}
-    for row in grid.rows[grid.rows.index(header) + 1 :]:
-        if not (stock := unescape(as_text(row.at(places["stock"])))):
+    # A remark under the table fills one cell.
+    for row in (row for row in rows if len(row.cells) - row.cells.count("") > 1):
+        if not (stock := unescape(as_text(row.at(place)))):
             log.problem("no stock", row.number, "it names no stock; fill that in")
         if (first := spellings.setdefault(name_key(stock), stock)) != stock:
             log.note(f"{quoted(stock)} is taken as the stock {quoted(first)}")
-        rows.setdefault(first, []).append(row)
+        parted.setdefault(first, []).append(row)
     log.raise_problems()
-    return _ByStock(grid, places, rows, log)
+    return {stock: own for stock, own in parted.items() if fold(stock) not in TOTALS}
 
 
 def read_stocks(source: FrameOrPath, options: TableOptions, further: Collection[str] = ()) -> StockTable:
-    """Part a table of `COLUMNS` by stock. Only a fault of the table as a whole is raised."""
-    grid, places, rows, log = _by_stock(source, "stocks", COLUMNS, further, options)
-    if not rows:
-        raise log.refusal("it has no rows below its header")
-    for text in split_names(rows, lambda stock: {as_text(row.at(places["year"])) for row in rows[stock]}):
-        log.note(text, "unmatched-name")
-    grids = {stock: replace(grid, rows=rows[stock]) for stock in sorted(rows)}
-    return StockTable(log.source, grids, places, tuple(dict.fromkeys(log.findings)))
+    """Part a table by stock, with only its faults as a whole raised. further: columns to set aside."""
+    read = partial(_stocks, source, further)
+    return read(options, trying_log(read, options, _name(source, "stocks"), "catch"))
+
+
+def _stocks(source: FrameOrPath, further: Collection[str], options: TableOptions, log: Log) -> StockTable:
+    body = selected(body_of(source, options, log), options, log)
+    columns, titles, mapped = Columns.of(body), [*map(" ".join, body.headers)], dict(options.columns)
+    named = [columns.find(mapped.pop("species"), log)] if "species" in mapped else []
+    others = (at for at in columns.free if role_named(titles[at]) == "species")
+    if not (named := named + sorted(others, key=lambda at: "stock" not in fold(titles[at]))):
+        raise log.refusal("it has no column called stock. For one fishery, give its folder or study file")
+    rows = _parted(body.rows, named[0], log)
+    timed = [at for at in columns.free if role_named(titles[at]) in TIME_ROLES]
+    for text in split_names(rows, lambda stock: {tuple(map(row.at, timed)) for row in rows[stock]}):
+        raise log.refusal(text)
+    kept = [at for at in columns.free if at not in named and titles[at].casefold() not in further]
+    # One stock's numbers and dates may settle how another's are written.
+    amounts = {at for at in kept if not role_named(titles[at]) and titles[at] not in options.ignore}
+    amounts = {at for at in amounts - {*dividers(columns, "catch")} if columns.mostly(at, is_number)}
+    mark = _numbers(_ByStock(body.separator, {}, rows, log), amounts, options.decimal).mark
+    dates = {row.at(at): row.number for row in body.rows for at in timed[:1]}
+    dayfirst = day_comes_first(dates, log) if options.dayfirst is None else options.dayfirst
+    keys = {
+        "decimal": mark,
+        "dayfirst": dayfirst,
+        "columns": mapped,
+        "where": {},
+        "file": None,
+        "sheet": None,
+    }
+    shared = replace(body, headers=[body.headers[at] for at in kept], units=[body.units[at] for at in kept])
+    cut = {stock: [Row(row.number, [*map(row.at, kept)]) for row in rows[stock]] for stock in sorted(rows)}
+    bodies, aside = (
+        {stock: replace(shared, rows=own) for stock, own in cut.items()},
+        any(title.casefold() in further for title in titles),
+    )
+    return StockTable(bodies, options.model_copy(update=keys), aside, tuple(dict.fromkeys(log.findings)))
+
+
+def _by_stock(
+    source: FrameOrPath, what: str, needed: Sequence[str], optional: Collection[str] | None
+) -> _ByStock:
+    """A table about the stocks. optional: the further columns that are read; None to pass any in silence."""
+    grid = source_grid(source, TableOptions(), log := Log(_name(source, what), "catch"))
+    top = {row.number: [as_text(cell).casefold() for cell in row.cells] for row in grid.rows[:SEARCHED_ROWS]}
+    header = max(top, key=lambda number: len({*needed} & {*top[number]}), default=0)
+    titles = top.get(header, [])
+    read = [*needed, *(name for name in optional or () if name in titles)]
+    if faults := [f"{titles.count(one) or 'none'} called {one}" for one in read if titles.count(one) != 1]:
+        wanted = f"a table of {what} has one column each called {listed(needed)}"
+        raise log.refusal(f"{wanted}, and this has {listed(faults)}")
+    if optional is not None and (others := [quoted(one) for one in titles if one and one not in read]):
+        log.note(f"columns not used: {listed(others)}", "not-used")
+    rows = _parted((row for row in grid.rows if row.number > header), titles.index("stock"), log)
+    return _ByStock(grid.separator, {name: titles.index(name) for name in read}, rows, log)
 
 
 def _matched(table: _ByStock, stocks: Sequence[str]) -> tuple[dict[str, list[Row]], tuple[Finding, ...]]:
@@ -154,7 +172,7 @@ def read_official(
     """The figures in some columns of tables by stock. Only `msy` can do without a `year`."""
     values, found = dict[tuple[str, str], dict[int | None, float]](), list[Finding]()
     for source in sources:
-        table = _by_stock(source, "official figures", ("stock",), ("year", *columns), TableOptions())
+        table = _by_stock(source, "official figures", ("stock",), ("year", *columns))
         dated, log = "year" in table.places, table.log
         given = {name: at for name, at in table.places.items() if name in (columns if dated else ["msy"])}
         if not given:
@@ -183,7 +201,7 @@ def _numbers(table: _ByStock, places: Collection[int], decimal: str | None) -> N
     """The reader of the numbers in some columns."""
     numbers = Numbers((), table.log)
     cells = ((row.number, row.at(at)) for own in table.rows.values() for row in own for at in places)
-    numbers.choose_mark(cells, (), table.grid.separator, decimal)
+    numbers.choose_mark(cells, (), table.separator, decimal)
     return numbers
 
 
@@ -191,7 +209,7 @@ def read_groups(
     source: FrameOrPath, by: str, stocks: Sequence[str]
 ) -> tuple[dict[str, list[str]], tuple[Finding, ...]]:
     """The stocks of each group that the column `by` names. A stock with an empty cell is in none."""
-    table = _by_stock(source, "groups", ("stock", by.casefold()), None, TableOptions())
+    table = _by_stock(source, "groups", ("stock", by.casefold()), None)
     (rows, found), groups = _matched(table, stocks), dict[str, list[str]]()
     for stock, own in rows.items():
         if len(named := {as_text(row.at(table.places[by.casefold()])) for row in own} - {""}) > 1:
@@ -208,9 +226,7 @@ def read_priors(
 
     What is no number stays text. decimal: the mark, if the user has stated it.
     """
-    table = _by_stock(
-        source, "priors", ("stock", "parameter"), (*_PRIOR_KEYS, "stocks", "caveat"), TableOptions()
-    )
+    table = _by_stock(source, "priors", ("stock", "parameter"), (*_PRIOR_KEYS, "stocks", "caveat"))
     keys = {key: at for key, at in table.places.items() if key in ("parameter", *_PRIOR_KEYS)}
     numbers = _numbers(table, keys.values(), decimal)
     rows, found = _matched(table, stocks)

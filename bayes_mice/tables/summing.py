@@ -9,11 +9,11 @@ from bayes_mice.tables.columns import Columns
 from bayes_mice.tables.grid import as_text
 from bayes_mice.tables.headings import read_heading
 from bayes_mice.tables.log import Log
-from bayes_mice.tables.names import name_key
 from bayes_mice.tables.numbers import is_number
 from bayes_mice.tables.steps import calendar_years, is_logbook, periods_per_year, step_numbers
 from bayes_mice.tables.table import LABELS, SNAPSHOTS, SUMMED, TableOptions
 from bayes_mice.tables.vocabulary import ALL, fold, has_word, is_total, role_named
+from bayes_mice.tables.wholeness import SLIGHT, incomplete
 from bayes_mice.wording import STEP_NAMES, counted, listed, quoted
 
 _MOST_TOLD = 50
@@ -60,7 +60,7 @@ def _is_whole(cell: str | float) -> bool:
 def _without_subtotals(
     frame: pd.DataFrame, keys: list[str], columns: Columns, place: int, log: Log
 ) -> pd.DataFrame:
-    """Leave out a dividing column's "Total" where its parts are given. Areas within areas are refused."""
+    """Keep either a dividing column's "Total" or its parts. Areas within areas are refused."""
     names, title = [as_text(cell) for cell in columns.distinct(place)[1]], columns.title(place)
     if len(names) > 5000:
         return frame
@@ -70,29 +70,33 @@ def _without_subtotals(
             raise log.refusal(
                 f"under {quoted(title)}, {quoted(inner[0])} lies within "
                 f"{quoted(name)}, so a sum could count it "
-                f"twice; choose areas, as with {log.option('where', {title: name})}"
+                f"twice{log.offer('To keep the larger alone', where={title: [name]})}"
             )
-    total = np.array([is_total(name) or fold(name) in ALL for name in names])[_codes(frame, columns, place)]
+    codes = _codes(frame, columns, place)
+    total = pd.Series(np.array([is_total(name) or fold(name) in ALL for name in names])[codes], frame.index)
     if not total.any() or total.all():
         return frame
-    marks = pd.Series(total, frame.index).groupby([frame[key] for key in keys])
-    if log.kind in SUMMED:
-        log.note(f"the totals under {quoted(title)} are left out where their parts are given")
-        return frame[~total | marks.transform("all")]
-    log.note(f"the totals under {quoted(title)} are taken, and their parts left out")
-    return frame[total | ~marks.transform("any")]
+    groups = [frame[key] for key in keys]
+    totals, parts = (frame["value"].where(own).groupby(groups).transform("sum") for own in (total, ~total))
+    kinds = total.where(total).mul(codes).groupby(groups).transform("nunique")
+    # A total is whole where its parts may not be. But subtotals would count twice, and a fate tells more.
+    whole = (kinds == 1) & (totals >= 0.99 * parts) & (place != columns.roles.get("fate"))
+    taken = (totals != 0) & (whole | (parts == 0) | (log.kind not in _ADDED))
+    taken |= total.groupby(groups).transform("all")
+    log.note(f"the totals under {quoted(title)} are not added to their parts")
+    return frame.assign(whole=frame["whole"] | taken)[total == taken]
 
 
 def _mend(columns: Columns, place: int | None, cell: str, labels: Sequence[str], log: Log) -> str:
-    verb = "add them up" if log.kind in _ADDED else "take their mean"
+    verb = "To add them up" if log.kind in _ADDED else "To take their mean"
     if place is None:
-        return f"keep one row, or {verb} with {log.option('sum', ['rows'])}"
+        return f"keep one row{log.offer(verb, sum=['rows'])}"
     title = columns.title(place)
-    mend = f"they differ in {quoted(title)}: pick one with {log.option('where', {title: cell})}, or {verb} "
-    mend += f"with {log.option('sum', [title])}"
+    mend = f"they differ in {quoted(title)}{log.offer(verb, sum=[title])}"
+    mend += log.offer("To pick one", where={title: [cell]})
     if free := [label for label in LABELS[log.kind] if label not in labels]:
         label = "series" if "series" in free else free[0]
-        mend += f", or if it names the {label}, set {log.option('columns', {label: title})}"
+        mend += log.offer(f"If it names the {label}", columns={label: title})
     return mend
 
 
@@ -119,73 +123,83 @@ def _refuse_twins(
     log.faulty_rows.update(frame["row"][twins])
 
 
-def one_row_each(
+def in_parts(
     frame: pd.DataFrame, labels: list[str], columns: Columns, options: TableOptions, log: Log
-) -> pd.DataFrame:
-    """One row for each time and labels. The columns that were summed over leave `columns.free`."""
-    kind, keys = log.kind, ["time", *labels]
-    known = dividers(columns, kind)
+) -> tuple[pd.DataFrame, list[int]]:
+    """Only the rows that count, each with the number of its `part`; and the columns that give the parts.
+
+    Those leave `columns.free`. A row is `whole` if it is a total that stands for its parts.
+    """
+    kind, keys, known = log.kind, ["time", *labels], dividers(columns, log.kind)
     parts = [*columns.summed, *(known if kind in (*SUMMED, "price") else ())]
     parts += [columns.roles["fate"]] if "fate" in columns.roles and kind == "catch" else []
-    if frame.duplicated(keys).any():
-        for place in dict.fromkeys([*parts, *known]):
-            frame = _without_subtotals(frame, keys, columns, place, log)
-    if not frame.duplicated(keys).any():
-        return frame
+    frame = frame.assign(whole=False)
+    for place in dict.fromkeys([*parts, *known]) if frame.duplicated(keys).any() else ():
+        frame = _without_subtotals(frame, keys, columns, place, log)
     parts = [place for place in parts if len(columns.distinct(place)[1]) > 1]
-    if "rows" not in map(name_key, options.sum):
-        frame = _without_repeats(frame, keys, parts, columns, log)
-    if not frame.duplicated(keys).any():
-        return frame
     columns.free = [place for place in columns.free if place not in parts]
-    adds = kind in _ADDED
-    over = f" over {listed(quoted(columns.title(place)) for place in parts)}" if parts else ""
-    if len(frame) > frame.groupby([*keys, "part"]).ngroups:
-        log.note(f"rows of one time and name are {'summed' if adds else 'averaged'}{over}")
-    if adds and any(one.code == "empty-cells" for one in log.findings):
-        log.note("some of the parts that are summed are empty, and add nothing", "missing-values")
-    how = {"row": "first", "at": "first", "value": "sum" if adds else "mean"}
+    frame["part"] = frame.groupby([frame["part"], *(_codes(frame, columns, at) for at in parts)]).ngroup()
+    if not options.sums_rows:
+        # A table that also holds the catch repeats a trip's effort for each species, or leaves it blank.
+        by_species = kind != "catch" and "species" in map(role_named, map(columns.title, columns.free))
+        by_entry, empty = (
+            kind in SUMMED and is_logbook(frame["time"]) and not by_species,
+            frame["value"].isna(),
+        )
+        lone = by_entry or frame.groupby([*keys, "part"])["value"].transform("count") == 0
+        filled = _without_repeats(frame[~empty], keys, parts, by_entry, columns, log)
+        frame = pd.concat([filled, frame[empty & lone]])
+    if parts or frame.duplicated([*keys, "part"]).any():
+        over = f" over {listed(quoted(columns.title(place)) for place in parts)}" if parts else ""
+        log.note(f"rows of one time and name are {'summed' if kind in _ADDED else 'averaged'}{over}")
+    return frame, parts
+
+
+def one_row_each(frame: pd.DataFrame, labels: list[str], options: TableOptions, log: Log) -> pd.DataFrame:
+    """The sum or the weighted mean for each time and labels, with NaN where it is missing."""
+    keys, values = ["time", *labels], frame["value"]
+    groups, short = [frame[key] for key in keys], frame[keys][:0]
+    if log.kind in _ADDED:
+        short = incomplete(frame[~frame["whole"]], labels, options, log)
+    else:
+        weights = values.notna() * frame.get("weight", pd.Series(1.0, frame.index)).fillna(0.0)
+        weights = weights.where(weights.groupby(groups).transform("sum") > 0, values.notna() * 1.0)
+        values = values * (weights / weights.groupby(groups).transform("sum"))
+    joined = frame.filter(["discards"]).assign(value=values).groupby(groups).sum(min_count=1)
+    joined["row"] = frame["row"].groupby(groups).first()
     if "cv" in frame:
-        # The parts are taken to err independently.
-        frame, how = frame.assign(cv=(frame["cv"] * frame["value"]) ** 2), how | {"cv": "sum"}
-    grouped = frame.groupby(keys, sort=False)
-    joined = grouped.agg(how)
-    for name in {"cv", "discards"} & {*frame}:
-        joined[name] = grouped[name].sum(min_count=1)
-    if "cv" in joined:
-        joined["cv"] = joined["cv"] ** 0.5 / joined["value"].where(joined["value"] > 0)
-    return joined.reset_index()
+        # The parts are taken to err independently, and one with no CV leaves the sum with none.
+        variance = (frame["cv"] * values).pow(2).fillna(np.inf).where(values > 0).groupby(groups).sum()
+        summed = (variance**0.5 / joined["value"]).replace(np.inf, np.nan)
+        joined["cv"] = frame["cv"].groupby(groups).first().where(values.groupby(groups).count() == 1, summed)
+    # A logbook's empty entries are few, unless they were found to be gaps.
+    joined = (joined.dropna(subset="value") if is_logbook(frame["time"]) else joined).reset_index()
+    return pd.concat([short, joined]).drop_duplicates(keys, ignore_index=True) if len(short) else joined
 
 
 def _without_repeats(
-    frame: pd.DataFrame, keys: list[str], parts: list[int], columns: Columns, log: Log
+    frame: pd.DataFrame, keys: list[str], parts: list[int], by_entry: bool, columns: Columns, log: Log
 ) -> pd.DataFrame:
-    """Rows that no part tells apart. In a logbook they are further entries, unless they repeat an effort."""
+    """Rows that no part tells apart. by_entry: they are further entries of a logbook."""
+    if not frame.duplicated(whole := [*keys, "part"]).any():
+        return frame
     telling = _telling(columns, log.kind, parts)
-    coded = {f"column {place}": _codes(frame, columns, place) for place in (*parts, *telling)}
-    frame, whole = frame.assign(**coded), [*keys, "part", *(f"column {place}" for place in parts)]
-    measures = [name for name in ("value", "cv") if name in frame]
-    told = list(dict.fromkeys([*whole, *coded]))
-    by_species = log.kind != "catch" and any(
-        role_named(columns.title(at)) == "species" for at in columns.free
-    )
-    if log.kind in SUMMED and is_logbook(frame["time"]) and not by_species:
-        if (alike := frame.duplicated([*told, *measures])).any():
-            rows = listed(frame["row"][alike].head(6), 5)
-            text = (
-                f"{counted(int(alike.sum()), 'row')} of this logbook "
-                f"repeat another, and are added too (rows {rows})"
-            )
-            log.note(text, "doubtful-reading")
-        twins = frame.duplicated(whole) & ~frame.duplicated(told)
+    coded = {f"column {place}": _codes(frame, columns, place) for place in telling}
+    told = frame.filter([*whole, "value", "cv"]).assign(**coded)
+    repeats = told.duplicated()
+    rows = listed(frame["row"][repeats].head(6), 5)
+    text = f"{counted(int(repeats.sum()), 'value')} repeated exactly (rows {rows})"
+    if by_entry:
+        others = {f"column {place}": _codes(frame, columns, place) for place in columns.free}
+        if frame["value"][told.assign(**others).duplicated()].sum() > SLIGHT * frame["value"].sum():
+            offer = log.offer("If they are further entries", sum=["rows"])
+            raise log.refusal(f"this logbook has {text}; delete those that are copies{offer}")
+        twins = frame.duplicated(whole) & ~told.duplicated([*whole, *coded])
     else:
-        if (repeats := frame.duplicated([*told, *measures])).any():
-            rows = listed(frame["row"][repeats].head(6), 5)
-            log.note(
-                f"{counted(int(repeats.sum()), 'value')} repeated exactly, and counted once: rows {rows}"
-            )
         frame = frame[~repeats]
         twins = frame.duplicated(whole)
+    if repeats.any():
+        log.note(f"{text}, and {'added too' if by_entry else 'counted once'}")
     if twins.any():
         _refuse_twins(frame, whole, twins, columns, telling, log)
     return frame[~twins]
@@ -204,7 +218,9 @@ def _has_yearly_totals(series: pd.DataFrame, periods: int) -> bool:
     )
 
 
-def on_one_step(frame: pd.DataFrame, labels: list[str], whole_years: bool, log: Log) -> pd.DataFrame:
+def on_one_step(
+    frame: pd.DataFrame, labels: list[str], whole_years: bool, absent: str | None, log: Log
+) -> pd.DataFrame:
     """A table that has yearly totals among quarters or months, summed to years.
 
     whole_years: the times are written so, as 2003 before 2004Q1. Otherwise the sizes must show it.
@@ -212,10 +228,18 @@ def on_one_step(frame: pd.DataFrame, labels: list[str], whole_years: bool, log: 
     periods = periods_per_year(frame["time"])
     if log.kind not in SUMMED or periods == 1 or is_logbook(frame["time"]):
         return frame
-    series = [own for _, own in frame.groupby(labels)] if labels else [frame]
+    written = frame.dropna(subset="value")
+    series = [own for _, own in written.groupby(labels)] if labels else [written]
+    opening = [
+        own for own in series if (own["time"] % 1 == 0).all() and len(own) > max(2, np.ptp(frame["time"]) / 2)
+    ]
+    if opening and not (whole_years or absent):
+        text = f"{listed(opening[0][labels].iloc[0])} has only first {STEP_NAMES[periods]}s"
+        offer = log.offer("If the rest are nil", absent="zero")
+        raise log.refusal(f"{text}; if they are whole years, give the whole table by year{offer}")
     if not (whole_years or any(_has_yearly_totals(own, periods) for own in series)):
         return frame
-    years = frame.assign(opening=frame["time"] % 1 == 0, time=calendar_years(frame["time"]))
+    years = written.assign(opening=written["time"] % 1 == 0, time=calendar_years(written["time"]))
     grouped = years.groupby(["time", *labels], sort=False)
     joined = grouped[[name for name in ("value", "discards") if name in frame]].sum(min_count=1)
     lone = (grouped.size() == 1) & grouped["opening"].all()
@@ -231,4 +255,4 @@ def on_one_step(frame: pd.DataFrame, labels: list[str], whole_years: bool, log: 
         short = np.unique(joined.index.get_level_values("time")[~complete]).astype(int).tolist()
         text += f"; those that lack some are taken as missing: {listed(short)}"
     log.note(text, "yearly-totals")
-    return joined.assign(row=grouped["row"].first())[complete].reset_index()
+    return joined.where(complete, axis=0).assign(row=grouped["row"].first()).reset_index()

@@ -16,17 +16,8 @@ if TYPE_CHECKING:
 RECORD_KINDS = ("catch", "effort", "index", "biomass", "temperature", "price", "oil", "patrols")
 """The tables of one measure, which are joined on the model's step."""
 KINDS = (*RECORD_KINDS, "accounts")
-ACCOUNT_ITEMS = (
-    "revenue",
-    "fuel",
-    "variable",
-    "labour",
-    "maintenance",
-    "fixed",
-    "capital",
-    "jobs",
-    "vessels",
-)
+MONEY_ITEMS = ("revenue", "fuel", "variable", "labour", "maintenance", "fixed", "capital")
+ACCOUNT_ITEMS = (*MONEY_ITEMS, "jobs", "vessels")
 """The measures of the accounts table. `variable` includes `fuel`."""
 
 LABELS: dict[str, tuple[str, ...]] = {
@@ -76,10 +67,17 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
     encoding: str | None = None
     missing: list[str] = pydantic.Field(default_factory=list)
     """Further codes for a missing value, such as "-999"."""
+    absent: Literal["zero", "missing"] | None = None
+    """What an amount is that has no row, or no number."""
     unit: str | None = None
+    """That of the values, in place of any that the file names."""
     se_file: str | None = None
     """JABBA's table of standard errors on the log scale, shaped like the index."""
     se_sheet: str | None = None
+
+    @property
+    def sums_rows(self) -> bool:
+        return "rows" in map(str.casefold, self.sum)
 
     @pydantic.field_validator("columns")
     @classmethod
@@ -89,11 +87,11 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
                 raise ValueError(unknown("column role", role, ROLES + RECORD_KINDS + ACCOUNT_ITEMS))
         return columns
 
-    @pydantic.field_validator("missing", "sum", mode="before")
+    @pydantic.field_validator("missing", "sum", "ignore", mode="before")
     @classmethod
     def _as_texts(cls, given: object) -> object:
         codes = [given] if isinstance(given, str | int | float) else given
-        return [str(code) for code in codes] if isinstance(codes, list | tuple) else codes
+        return [*dict.fromkeys(map(str, codes))] if isinstance(codes, list | tuple) else codes
 
     @pydantic.field_validator("where", mode="before")
     @classmethod
@@ -109,6 +107,8 @@ class Table(HasFindings):
     or the `discards` within a catch; the accounts have their items in place of a value.
     It is sorted, with one row for each key that has a value. `findings` hold every guess in reading it.
     measured, used, spare: the headers of its values, of all that was read, and of the numbers that were not.
+    gaps: the times and labels whose amount is known to be missing. parts: a catch by year, port and such.
+    doubt: the refusal of wide columns that nothing proves, unless a study knows their names.
     """
 
     kind: str
@@ -119,6 +119,9 @@ class Table(HasFindings):
     measured: tuple[str, ...] = ()
     used: tuple[str, ...] = ()
     spare: tuple[str, ...] = ()
+    gaps: pd.DataFrame | None = None
+    parts: pd.DataFrame | None = None
+    doubt: str | None = None
 
     def told(self, text: str, code: str = "guess") -> Finding:
         """A finding about this table, under the name of its file."""

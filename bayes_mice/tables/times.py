@@ -51,15 +51,17 @@ def read_times(
         nonlocal mixed
         if (moment := moments[key[0]]) is None:
             log.problem("an unreadable time", row, _unreadable(key[0]))
-        elif parts and log.kind in SUMMED and is_missing(key[1]) and int(moment.time) not in divided:
-            mixed = True
+        elif parts and _is_whole_year(key[1]) and (int(moment.time) not in divided or log.kind in SNAPSHOTS):
+            mixed = log.kind in SUMMED
         elif parts:
             moment = _within_year(int(moment.time), dict(zip(parts, key[1:], strict=True)), row, log)
         return moment.time if moment else np.nan
 
     keys = list(zip(*(cells[role] for role in (main, *parts)), strict=True))
     divided = {
-        int(one.time) for key in set(keys) if parts and not is_missing(key[1]) and (one := moments[key[0]])
+        int(one.time)
+        for key in set(keys)
+        if parts and not _is_whole_year(key[1]) and (one := moments[key[0]])
     }
     known: dict[tuple[Cell, ...], float] = {}
     times = np.empty(len(keys))
@@ -70,6 +72,10 @@ def read_times(
     if ("day" in forms or "day" in parts) and log.kind not in SNAPSHOTS:
         times = _period_starts(times, log)
     return times, mixed
+
+
+def _is_whole_year(period: Cell) -> bool:
+    return is_missing(period) or to_number(period, ".") == 0
 
 
 def _moments(cells: Mapping[Cell, int], may_be_serial: bool, dayfirst: bool | None, log: Log) -> ParsedTimes:
@@ -86,7 +92,7 @@ def _moments(cells: Mapping[Cell, int], may_be_serial: bool, dayfirst: bool | No
     if len(filled) > 1 and all(season(as_text(cell)) for cell in filled):
         moments |= {cell: season(as_text(cell)) for cell in filled}
     else:
-        order = _day_comes_first(cells, log) if dayfirst is None else dayfirst
+        order = day_comes_first(cells, log) if dayfirst is None else dayfirst
         moments |= {cell: parse_time(cell, order) for cell in filled}
     found = [moment for moment in moments.values() if moment]
     if any(moment.form == "season" for moment in found):
@@ -98,7 +104,8 @@ def _moments(cells: Mapping[Cell, int], may_be_serial: bool, dayfirst: bool | No
     return _numbered_periods(moments, log)
 
 
-def _day_comes_first(cells: Mapping[Cell, int], log: Log) -> bool:
+def day_comes_first(cells: Mapping[Cell, int], log: Log) -> bool:
+    """As some date shows. cells: each with a row that holds it."""
     readings = {cell: (parse_time(cell, True), parse_time(cell, False)) for cell in cells}
     differing = {cell: pair for cell, pair in readings.items() if pair[0] != pair[1]}
     proof = {pair[1] is None: cell for cell, pair in differing.items() if None in pair}
@@ -116,8 +123,9 @@ def _day_comes_first(cells: Mapping[Cell, int], log: Log) -> bool:
     if differing:
         cell = next(iter(differing))
         raise log.refusal(
-            f"the date {quoted(cell)} is ambiguous, since day and month could swap; set "
-            f"{log.option('dayfirst', True)}, or `dayfirst = false` (or `--monthfirst`)",
+            f"the date {quoted(cell)} is ambiguous, since day and month could swap; write it as 2015-04-30"
+            + log.offer("If the day is first", dayfirst=True)
+            + log.offer("If the month is", dayfirst=False),
             cells[cell],
         )
     return True

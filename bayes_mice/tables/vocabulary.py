@@ -14,7 +14,8 @@ def _section(name: str) -> dict[str, frozenset[str]]:
 
 
 KIND_WORDS, ROLE_WORDS, ACCOUNT_WORDS = map(_section, ("kinds", "roles", "accounts"))
-WORDS, UNITS, _CELLS, _NAMES = map(_section, ("columns", "units", "cells", "names"))
+WORDS, _CELLS, _NAMES = map(_section, ("columns", "cells", "names"))
+UNITS: dict[str, dict[str, dict[str, str]]] = _LISTS["units"]
 WEAKER_WORDS, _VAGUE = _section("weaker"), _section("vague")
 VAGUE_WORDS = {kind: _VAGUE["any"] | _VAGUE.get(kind, set()) for kind in KIND_WORDS.keys() - {"price"}}
 TOTALS, ALL, MISSING = (
@@ -26,7 +27,6 @@ SUMMARIES = TOTALS | ALL | _CELLS["means"]
 MONTHS = {name: month for month, names in enumerate(_LISTS["cells"]["months"], 1) for name in names.split()}
 
 _GEAR = re.compile("|".join(sorted(_NAMES["gears"])))
-_UNIT_WORDS = UNITS["mass"] | UNITS["effort"] | UNITS["others"]
 # ICES writes IVa or 27.4.a, and NAFO 3NO.
 _AREA_CODE = re.compile(
     r"(?=[IVX])X{0,2}(?:IX|IV|V?I{0,3})(?:[a-k][\d,a-k-]*)?|\d\d(?:\.\w{1,2})+|\d[A-Za-z]{1,4}"
@@ -67,28 +67,11 @@ def _doubles(word: str, words: frozenset[str]) -> bool:
     return any(word[:cut] in words and word[cut:] in words for cut in range(3, len(word) - 2))
 
 
-def is_unit(text: str) -> bool:
-    return _UNIT_WORDS.issuperset(tokens(text))
-
-
-def dimension(unit: str | None) -> str | None:
-    """What a unit measures: `mass`, `effort`, `money`, `share` or a `ratio`; None where it does not say."""
-    words = set(tokens(unit or ""))
-    signs = {
-        "money": bool(re.search("[$€£¥]", unit or "") or words & WORDS["money"]),
-        "mass": bool(words & UNITS["mass"]),
-        "effort": bool(words & UNITS["effort"]),
-        "share": "%" in (unit or ""),
-    }
-    found = [name for name, shown in signs.items() if shown]
-    return "ratio" if len(found) > 1 else found[0] if found else None
-
-
 @lru_cache(maxsize=4096)
 def role_named(header: str) -> str | None:
     """The time or label role that a header names: alone, with a word such as "code", or in two languages."""
     whole, parts = fold(_bare(header)), set(name_words(_bare(header))) - WORDS["role_fillers"]
-    joined = {whole.removesuffix(end) for end in ("", "name", "code", "type")}
+    joined = {whole.removesuffix(end) for end in ("", "name", "code", "type", "id")}
     return next(
         (
             role
@@ -115,13 +98,6 @@ def has_word(header: str, key: str) -> bool:
     """Whether a header is, or holds, one of these `WORDS`."""
     whole = fold(_bare(header))
     return bool(WORDS[key] & {whole, *name_words(_bare(header))}) or _doubles(whole, WORDS[key])
-
-
-def is_money(header: str) -> bool:
-    """Whether a column is an amount of money, by its name or its unit. A price is none."""
-    name, unit = split_brackets(header)
-    priced = KIND_WORDS["price"].intersection(name_words(name)) or dimension(unit) == "ratio"
-    return not priced and (has_word(header, "money") or dimension(unit) == "money")
 
 
 def without_fillers(header: str) -> str:
@@ -158,7 +134,8 @@ def is_total(name: str) -> bool:
 
 
 def sounds_like_fleet(name: str) -> bool:
-    return any(map(_GEAR.search, tokens(name)))
+    """Whether it names a gear or a country."""
+    return any(_GEAR.search(word) or word in _NAMES["countries"] for word in tokens(name))
 
 
 def sounds_like_species(name: str) -> bool:
@@ -172,9 +149,8 @@ def sounds_like_species(name: str) -> bool:
 
 def is_known_name(name: str) -> bool:
     """Whether it holds the name of a species, a gear or a country."""
-    return sounds_like_fleet(name) or bool(
-        (_NAMES["species"] | _NAMES["countries"]).intersection(tokens(name))
-    )
+    words = {word for one in tokens(name) for word in (one, one.removesuffix("s"))}
+    return sounds_like_fleet(name) or bool(words & (_NAMES["species"] | _NAMES["rest"]))
 
 
 def sounds_like_area(name: str) -> bool:

@@ -91,21 +91,20 @@ def _choose(workbook: Workbook, options: TableOptions, log: Log) -> str:
         if len(candidates) == 1:
             log.note(f"read sheet {quoted(candidates[0])}, the only one that could hold the {log.kind} table")
     if len(candidates) != 1:
-        raise log.refusal(
-            f"cannot tell which sheet holds the {log.kind} table ({listed(candidates or names)}); "
-            f"name it, as with {log.option('sheet', (candidates or names)[0])}"
-        )
+        offers = "".join(log.offer(f"For {quoted(one)}", sheet=one) for one in (candidates or names)[:4])
+        text = f"cannot tell which sheet holds the {log.kind} table ({listed(candidates or names)})"
+        raise log.refusal(f"{text}; name it in the option `sheet`{offers}")
     return candidates[0]
 
 
 def _grid(workbook: Workbook, name: str, log: Log) -> Grid:
-    rows, merged, hidden = workbook.sheet(name, log)
+    rows, merged = workbook.sheet(name, log)
     for top, bottom, place in merged:
         # A name or year merged down a column holds for each row. An amount does not.
         if top < len(rows) and place < len(rows[top]) and _is_key(rows[top], place):
             for row in (row for row in rows[top + 1 : bottom + 1] if place < len(row)):
                 row[place] = rows[top][place]
-    return Grid(filled_rows(enumerate(rows, start=1)), hidden=frozenset(hidden))
+    return Grid(filled_rows(enumerate(rows, start=1)))
 
 
 def _is_key(row: list[Cell], place: int) -> bool:

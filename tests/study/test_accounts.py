@@ -213,7 +213,7 @@ def test_the_results_set_the_model_beside_the_accounts_and_give_the_break_even_f
         loaded = study(strategies=["status-quo"], **settings)
         return bm.run(loaded, calibration=False, futures=4, analyses=False, progress=False)
 
-    sound, slipped = results(oil={"level": 60}), results(species={"cod": {"price": 10_000}})
+    sound, slipped = results(oil={"level": 60}), results(species={"cod": {"price": 30}})
     table = sound.tree["accounts"].to_dataset().sel(fleet="trawl", quantile=0.5)
     np.testing.assert_allclose(table.modelled, table.recorded.sel(end="lowest"), rtol=2e-3)
     # The owners bear 0.6 × 300, and have 400 to lose.
@@ -264,11 +264,13 @@ def test_fleets_with_no_costs_and_accounts_of_no_fleet_are_told():
     assert "no-costs" in codes(study(given).findings)
 
 
-def test_accounts_from_after_the_record_serve_and_those_in_thousands_are_told():
+def test_accounts_from_after_the_record_serve_and_those_in_thousands_are_refused():
     given = tables()
     later = given | {"accounts": given["accounts"].assign(time=np.add(YEARS, 10))}
     assert first_year(study(later)).profit == pytest.approx(400, rel=2e-3)
-    assert "accounts-differ" in codes(study(tables(revenue=1.5)).findings)
+    assert "accounts-differ" in codes(study(tables(revenue=500)).findings)
+    with pytest.raises(bm.InputError, match=r"0\.0015 times the value of its catch"):
+        study(tables(revenue=1.5))
 
 
 def test_a_record_can_be_cut_to_before_its_accounts():
@@ -304,8 +306,8 @@ def test_the_eus_categories_are_read_and_added_up(tmp_path):
         (lambda frame: frame.assign(variable=200), "`variable` includes fuel"),
         (lambda frame: frame.assign(time=2010 + np.arange(6) / 4), "several rows in one year"),
         (lambda frame: frame[["time", "fleet"]].assign(money=1), "none of the columns"),
-        (lambda frame: frame.assign(wages=1), "both give labour"),
-        (lambda frame: frame.assign(fuel=-1), "negative"),
+        (lambda frame: frame.assign(wages=1), "labour a second time"),
+        (lambda frame: frame.assign(revenue=-1), "negative"),
     ],
 )
 def test_unclear_accounts_are_refused(change, said):

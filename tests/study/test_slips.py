@@ -43,15 +43,19 @@ IDLE = {
     "2090": plan("table", levels={"trawl": {2090: 5}}),
 }
 ABSURD = {
-    "at_least: 40": goal(at_least=40),
-    "at_least: 0.1": goal(at_least=0.1, relative_to=None),
+    "at_least: 1e+09": goal(at_least=1e9, relative_to=None),
     "multiples": plan("status-quo", multiples=80),
     "levels.trawl": plan("status-quo", levels={"trawl": 5000}),
     "levels: 100,000": plan("catch", levels=100_000),
+}
+IMPOSSIBLE = {
+    "at_least: 40": goal(at_least=40),
+    "at_least: 0.1": goal(at_least=0.1, relative_to=None),
     "trigger": plan("fmsy", trigger=50),
     "overshoot": plan("catch", levels=100, overshoot=0.1),
     "max_change": plan("catch", levels=100, max_change="15/year"),
     "hake.price": {"species": {"cod": {"price": 2000}, "hake": {"price": 1.5}}},
+    "discount_rate": {"economics": {"discount_rate": "3/year"}, "species": PRICED},
     "index_sd": {"parameters": {"index_sd": 20}},
     "noise_sd": {"monitoring": {"noise_sd": 20}},
 }
@@ -67,6 +71,17 @@ def test_a_slip_is_named(code, key, settings):
     assert [one.code for one in found if key in one.text] == [code]
 
 
+@pytest.mark.parametrize(("key", "settings"), IMPOSSIBLE.items())
+def test_a_value_that_nobody_could_mean_is_refused(key, settings):
+    with pytest.raises(bm.InputError, match=f"{key}.*cannot be meant"):
+        bm.load(tables=TABLES, settings=settings)
+
+
+def test_it_is_refused_in_a_strategy_that_is_passed_later_too():
+    with pytest.raises(bm.InputError, match="trigger: 50 cannot be meant"):
+        bm.evaluate(futures_of(schaefer(), n=4), {"kind": "fmsy", "trigger": 50})
+
+
 def test_sound_studies_have_none():
     assert not slips(bm.load(tables=TABLES, settings=goal() | {"species": PRICED}).findings)
     assert not [one.text for name in bundled_files() for one in slips(bm.load(name).findings)]
@@ -74,8 +89,8 @@ def test_sound_studies_have_none():
 
 def test_a_price_per_kg_beside_a_table_per_tonne():
     tables = TABLES | {"price": pd.DataFrame({"time": range(2000, 2014), "species": "cod", "price": 2000.0})}
-    (slip,) = slips(bm.load(tables=tables, settings={"species": {"hake": {"price": 1.5}}}).findings)
-    assert slip.subject == "species.hake.price" and "price table" in slip.text
+    with pytest.raises(bm.InputError, match=r"species\.hake\.price.*price table"):
+        bm.load(tables=tables, settings={"species": {"hake": {"price": 1.5}}})
 
 
 def test_tonnes_typed_as_a_harvest_rate_are_refused_with_advice_that_works():

@@ -147,13 +147,17 @@ def with_temperature(level, first=1990):
     }
 
 
+def test_an_anomaly_is_refused_until_given_a_baseline():
+    with pytest.raises(bm.InputError, match="anomalies"):
+        bm.load(tables=with_temperature(0.3), settings=THERMAL)
+
+
 @pytest.mark.parametrize(
-    ("level", "cause", "baseline"), [(300.0, "kelvin", -273.15), (0.3, "anomalies", 26.55)]
+    ("level", "climate"),
+    [(300.0, {}), (300.0, {"baseline": -273.15}), (0.3, {"baseline": 26.55}), (268.5, {"scale": 0.1})],
 )
-def test_temperature_that_is_not_celsius_is_refused_until_given_a_baseline(level, cause, baseline):
-    with pytest.raises(bm.InputError, match=cause):
-        bm.load(tables=with_temperature(level), settings=THERMAL)
-    study = bm.load(tables=with_temperature(level), settings=THERMAL | {"climate": {"baseline": baseline}})
+def test_temperature_comes_to_celsius_once(level, climate):
+    study = bm.load(tables=with_temperature(level), settings=THERMAL | {"climate": climate})
     np.testing.assert_allclose(study.climate.mean, 26.85)
 
 

@@ -38,7 +38,8 @@ def folder_of(tmp_path, **files):
 def test_each_case_gives_its_table(expected):
     wanted, name = pd.read_csv(expected), expected.name.partition(".")[0]
     (source,) = (path for path in FILES.glob(f"{name}.*") if "expected" not in path.name)
-    options = TableOptions(where={"Stock": "Ling_N"} if name == "cmsy_select_one" else {})
+    needed = {"cmsy_select_one": {"where": {"Stock": "Ling_N"}}, "catch_by_age": {"sum": "columns"}}
+    options = TableOptions(**needed.get(name, {}))
     frame = read_table(source, wanted.columns[-1], options).frame
     pd.testing.assert_frame_equal(frame.drop(columns="discards", errors="ignore"), wanted, check_dtype=False)
 
@@ -96,10 +97,10 @@ def test_whatever_is_left_out_is_a_warning_with_advice_that_works_and_is_stored(
     assert {file, column} <= set(bm.open_fit(tmp_path / "fit.nc").study.warnings)
 
 
-def test_no_column_serves_twice_and_an_index_that_is_catch_over_effort_is_told(tmp_path):
+def test_no_column_serves_twice_and_an_index_that_is_catch_over_effort_is_left_out(tmp_path):
     rows = "".join(f"{2000 + n},{10 * n},{n * n},{10 / n}\n" for n in range(1, 7))
     study = bm.load(folder_of(tmp_path, ling="year,catch,effort,cpue\n" + rows))
-    assert set(study.tables) == {"catch", "effort", "index"} and "double-counted" in codes(study)
+    assert set(study.tables) == {"catch", "effort"} and "catch over the effort" in " ".join(study.notes)
     (tmp_path / "ling.csv").unlink()
     study = bm.load(folder_of(tmp_path, catch_and_effort="year,value\n2001,5\n2002,6\n"))
     assert set(study.tables) == {"catch"} and "left-out" in codes(study)
@@ -149,7 +150,7 @@ ONE = [(2001, "stock", "all", 10), (2002, "stock", "all", 20)]
         "Jahr;Fang;Fahrten\n2001;10;3\n2002;20;4",
         "year,weight,value\n2001,10,300\n2002,20,400",
         "year,tonnes,USD,vessels\n2001,10,300,2\n2002,20,400,2",
-        "year,age1,age2,3+\n2001,1,2,7\n2002,5,5,10",
+        "year,age1 (t),age2 (t),3+ (t)\n2001,1,2,7\n2002,5,5,10",
         "year,27.4.a,27.4.b\n2001,4,6\n2002,5,15",
         "año,puerto,captura\n2001,A,4\n2001,B,6\n2001,Total,10\n2002,A,20",
         "year,lat,lon,catch\n2001,5,5,5\n2001,5,10,5\n2002,5,5,20",
@@ -162,7 +163,7 @@ ONE = [(2001, "stock", "all", 10), (2002, "stock", "all", 20)]
         "ANOYEAR,BANDERAFLAG,T\n2001,A,5\n2001,B,5\n2002,A,20",
         "year,ct,bt\n2001,10,900\n2002,20,800",
         "year,data\n2001,10\n2002,20",
-        "Area,Country,2002,2001\n27.4.a,NO,15,10\n27.4.b,NO,5,0 c",
+        "Area,Country,2002,2001\n27.4.a,NO,19.9,10\n27.4.b,NO,0.1,0 c",
         "timeC,obsC,timeI,obsI\n2001,10,2001.5,3\n2002,20,2002.5,4",
         "Year,StockSize,Catches,FishingPressure\n2001,90,10,0.1\n2002,80,20,0.2",
         "year,quarter,catch\n2001,,10\n2002,1,5\n2002,2,5\n2002,3,5\n2002,4,5",
@@ -202,11 +203,6 @@ def test_a_letter_among_codes_is_a_name(rows, kind):
     assert [row[1] for row in rows("year,CC,F,T\n2001,1,2,3", kind)] == ["CC", "F", "T"]
 
 
-def test_a_sum_that_lacks_a_part_is_a_warning(read):
-    text = "year,port,catch\n2001,A,4\n2001,B,6\n2002,A,4\n2002,B,"
-    assert "missing-values" in codes(read(text)) and not read(text + "1").warnings
-
-
 def test_a_first_quarter_alone_is_no_yearly_total(rows):
     assert len(rows("time,catch\n2001,5\n2001.25,6\n2001.5,4\n2001.75,5\n2002,6")) == 5
 
@@ -214,19 +210,25 @@ def test_a_first_quarter_alone_is_no_yearly_total(rows):
 @pytest.mark.parametrize(
     ("text", "kind", "totals"),
     [
-        ("year,skipper,catch\n2001,A,4\n2001,B,4", "catch", [4, 8, 8]),
+        ("year,skipper,catch\n2001,A,4\n2001,B,4", "catch", [8, 4, 8]),
         ("year,catch\n2001,4\n2001,6", "catch", [10]),
-        ("year,cod,skipper\n2001,4,A\n2001,6,B", "catch", [4, 10, 10]),
+        ("year,cod,skipper\n2001,4,A\n2001,6,B", "catch", [10, 4, 10]),
         ("Species,Area,2001,2002\nLIN,27.4,5,5\nLIN,27.4.a,3,3", "catch", [10]),
-        ("Vuosi,Saalis,Matkat\n2001,4,3\n2002,6,3", "catch", [10, 16]),
-        ("year,alpha,beta\n2001,1,2204.6\n2002,2,4409.2\n2003,3,6613.9", "catch", [6, 13233.7]),
-        ("year,alpha,beta\n2001,1,90000\n2002,2,80000", "catch", [3, 170003]),
-        ("year,C,I\n2001,4,3", "catch", [4, 7]),
-        ("year,Catch (t),Catch (kg)\n2001,1,1000", "catch", [1]),
-        ("year,catch,unit\n2001,1,t\n2002,900,kg", "catch", [1]),
+        ("Vuosi,Saalis,Matkat\n2001,4,3\n2002,6,3", "catch", [16, 10, 6]),
+        ("year,alpha,beta\n2001,1,2204.6\n2002,2,4409.2\n2003,3,6613.9", "catch", [13233.7, 6, 13227.7]),
+        ("year,alpha,beta\n2001,1,90000\n2002,2,80000", "catch", [170003, 3, 170000]),
+        ("year,C,I\n2001,4,3", "catch", [7, 4, 3]),
+        ("year,Catch (t),Catch (kg)\n2001,1,1000", "catch", [1, 1000]),
+        ("year,weight,discards\n2001,9,5", "catch", [14, 9]),
+        ("year,cod,hake,searched\n2001,1,2,40", "catch", [43, 3]),
+        ("year,1,2,3\n2001,1,2,4", "catch", [7, 7]),
+        ("year;catch\n2001;1,234", "catch", [1234, 1.234]),
+        ("date,cpue\n01/02/2001,5", "index", [5, 5]),
+        ("year,sst\n2001,50", "temperature", [10]),
+        ("year,port,price\n2001,A,1\n2001,B,3", "price", [2]),
         ("year,catch,discards\n2001,1,5", "catch", [6]),
         ("year,catch\n2001,-999\n2002,5", "catch", [5]),
-        ("year,area,cpue\n2001,N,1\n2001,S,2", "index", [1, 3, 3]),
+        ("year,area,cpue\n2001,N,1\n2001,S,2", "index", [3, 1, 3]),
         ("year,1,2,3\n2001,1,2,4", "index", [7, 7]),
     ],
 )
@@ -243,13 +245,13 @@ def test_each_option_that_a_refusal_offers_works_as_a_key_and_as_a_flag(
         assert stopped.value.code == 0 and sum(map(float, printed)) == pytest.approx(total)
 
 
-def test_names_with_no_evidence_are_a_warning_until_something_confirms_them(read, tmp_path):
+def test_names_with_no_evidence_are_refused_until_something_confirms_them(read, refusal, tmp_path):
     text = "year,acoupa,machoiron\n2001,4,3\n2002,6,3"
-    assert "doubtful-names" in codes(read(text)) and not read(text, wide="species").warnings
+    assert "nothing shows" in refusal(text) and not read(text, wide="species").warnings
     assert not read("year,merluza,jurel\n2001,4,3").warnings
-    assert "doubtful-names" not in codes(
-        bm.load(folder_of(tmp_path, catch=text, price=text.replace("4", "9")))
-    )
+    with pytest.raises(bm.InputError, match="nothing shows"):
+        bm.load(folder_of(tmp_path, catch=text))
+    assert bm.load(folder_of(tmp_path, price=text.replace("4", "9"))).species == ("acoupa", "machoiron")
 
 
 @pytest.mark.parametrize("step", ["month", "year"])

@@ -11,7 +11,6 @@ DIALECTS = {
     "UTF-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "unmarked UTF-16": PLAIN.encode("utf-16-le"),
     "Windows-1252": PLAIN.encode("cp1252"),
-    "one stray byte": PLAIN.encode().replace("é".encode(), b"\xe9", 1),
     "separate accents": PLAIN.replace("é", "e\u0301", 1),
     "CRLF": PLAIN.replace("\n", "\r\n"),
     "CR": PLAIN.replace("\n", "\r"),
@@ -50,11 +49,10 @@ def test_a_short_row_between_spaces_is_refused_rather_than_shifted(refusal):
     assert "row 3" in refusal("year cod hake\n2001 10 20\n2002 30\n2003 1000 2000\n")
 
 
-def test_another_code_page_is_refused_until_it_is_named(rows, refusal):
+def test_another_code_page_is_read_once_it_is_named(rows, refusal):
     content = "year,species,catch\n2001,треска,5\n".encode("cp1251")
-    assert "--encoding" in refusal(content)
     assert rows(content, encoding="cp1251") == [(2001, "треска", "all", 5)]
-    assert "no encoding" in refusal(content, encoding="klingon")
+    assert "not text in klingon" in refusal(content, encoding="klingon")
 
 
 @pytest.mark.parametrize("number", ["1,234", "1.234"])

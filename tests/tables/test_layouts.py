@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from bayes_mice.tables import TableOptions, read_table
@@ -62,9 +64,10 @@ def test_a_column_for_each_quarter(rows, text):
     assert rows(text) == [(2001 + quarter / 4, "stock", "all", quarter + 1) for quarter in range(4)]
 
 
-def test_a_total_that_is_not_the_sum_is_reported(read):
-    assert any("differs" in note for note in read("year,Q1,Q2,Q3,Q4,TOT\n2001,1,2,3,4,99").notes)
-    assert any("differs" in note for note in read("year,cod,hake,total\n2001,1,2,99").notes)
+def test_a_total_that_is_not_the_sum_is_reported(read, refusal):
+    assert "differs" in read("year,Q1,Q2,Q3,Q4,TOT\n2001,1,2,3,4,99").warnings[0]
+    assert not read("year,Q1,Q2,Q3,Q4,TOT\n2001,1,2,3,4,10").warnings
+    assert "give the rest as a fleet" in refusal("year,trawl,nets,total\n2001,1,2,99")
 
 
 def test_a_total_alone_is_the_catch(rows):
@@ -82,8 +85,8 @@ def test_catches_that_look_like_years_are_still_catches(rows):
 
 def test_the_meaning_of_wide_columns_is_guessed_said_and_can_be_set(read, rows):
     assert rows("year,trawl,longline\n2001,1,2")[0] == (2001, "stock", "longline", 2)
-    assert any('wide = "fleet"' in note for note in read("year,Spain,Japan\n2001,1,2").notes)
-    assert rows("year,Spain,Japan\n2001,1,2", wide="fleet")[0] == (2001, "stock", "Japan", 2)
+    assert any('wide = "species"' in note for note in read("year,Spain,Japan\n2001,1,2").notes)
+    assert rows("year,AAA,BBB\n2001,1,2", wide="fleet")[0] == (2001, "stock", "AAA", 1)
 
 
 def test_names_that_resemble_other_headers_are_not_lost(rows):
@@ -119,6 +122,19 @@ def test_one_file_may_hold_several_kinds(rows):
     assert len(rows(text)) == 2
 
 
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("year,hours searched,area code\n2001,40,27", "catch"),
+        ("Year,Totcatch,Nboats\n2001,5,40", "catch"),
+        ("year,Palm oil,Coal\n2001,3,4", "oil"),
+        ("year,surface,bottom\n2001,9,4", "temperature"),
+    ],
+)
+def test_columns_that_nothing_shows_to_be_of_the_kind_never_become_names(refusal, text, kind):
+    assert re.search("nothing shows|cannot tell which column", refusal(text, kind))
+
+
 def test_a_table_of_another_kind_is_refused(refusal):
     assert "which column holds the catch" in refusal("year,fleet,effort\n2001,trawl,5")
 
@@ -129,12 +145,12 @@ def test_two_columns_that_could_be_the_value_are_refused(rows, refusal):
     assert rows(text, columns={"catch": "Catch (kg)"})[0][-1] == 1000
 
 
-def test_units_are_kept_as_given_and_must_agree(read, refusal):
+def test_units_are_kept_as_given(read):
     assert read("year,Catch (t)\n2001,1").unit == "t"
+    assert read("year,EUR/kg\n2001,1", "price").unit == "EUR/kg"
+    assert read("year,cod (kg),hake (t)\n2001,900,1").frame.catch.tolist() == [0.9, 1]
     assert read("year,catch_kg\n2001,1").unit == "kg"
     assert read("year,catch\n2001,1", unit="boxes").unit == "boxes"
-    assert "several units" in refusal("year,catch,unit\n2001,1,t\n2002,900,kg")
-    assert "several units" in refusal("year,cod (t),hake (kg)\n2001,1,900")
 
 
 def test_the_study_maps_any_header(rows, refusal):
@@ -196,7 +212,7 @@ def test_a_spict_file_holds_catch_effort_and_indices(rows, refusal):
     assert rows(SPICT) == [(2000, "stock", "all", 10), (2001, "stock", "all", 11)]
     assert rows(SPICT, "effort") == [(2000, "all", 70)]
     assert rows(SPICT, "index") == [(2000.75, "stock", "2", 3.5), (2001.5, "stock", "3", 4.5)]
-    assert "holds no price" in refusal(SPICT, "price")
+    assert "which column holds the price" in refusal(SPICT, "price")
 
 
 def test_spict_catches_over_unequal_intervals_are_refused(refusal):

@@ -93,6 +93,7 @@ def catch_files(draw):
     if len(species) == 1:
         del layouts[2]  # a lone column with an unknown name is read as the catch itself
     header, *body = draw(st.sampled_from(layouts))
+    wide = {"wide": "species"} if header[0] == "date" else {}
     rows = [header, *draw(st.permutations(body))]
     if draw(st.booleans()):
         rows = [[number or "", *row] for number, row in enumerate(rows)]
@@ -106,22 +107,27 @@ def catch_files(draw):
         quoting=draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])),
     ).writerows(row + padding for row in rows)
     content = text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
-    return {(time[0] + time[1] / 4, *pair): amount for (time, *pair), amount in catch.items()}, content, mark
+    return (
+        {(time[0] + time[1] / 4, *pair): amount for (time, *pair), amount in catch.items()},
+        content,
+        mark,
+        wide,
+    )
 
 
 @seeded
 @given(catch_files())
 def test_a_random_table_in_a_random_dialect_and_layout_reads_back_exactly(read, case):
-    expected, content, mark = case
+    expected, content, mark, wide = case
     try:
-        table = read(content)
+        table = read(content, **wide)
         doubtful = any("is ambiguous" in note for note in table.notes)
     except InputError as error:
         assert "--decimal" in str(error)
         doubtful = True
     # With no proof of the mark, 1.234 between commas is a plain decimal.
     if doubtful or (mark == "," and not any("comma is read" in note for note in table.notes)):
-        table = read(content, decimal=mark)
+        table = read(content, decimal=mark, **wide)
     assert table.frame.set_index(["time", "species", "fleet"])["catch"].to_dict() == expected
 
 
@@ -139,6 +145,7 @@ def test_a_random_table_in_a_random_dialect_and_layout_reads_back_exactly(read, 
 )
 def test_a_tidy_frame_reads_back_identically_from_memory_and_from_csv(read, kind, rows):
     frame = pd.DataFrame(rows, columns=["time", "name", kind, "cv"])
+    frame[kind] %= 30 if kind == "temperature" else float("inf")
     label = {"effort": "fleet", "temperature": "scenario", "oil": "scenario"}.get(kind, "species")
     frame[label] = frame.pop("name") + "x"
     tidy = read_table(frame, kind).frame

@@ -30,21 +30,6 @@ def monthly(kind, months):
     )
 
 
-@pytest.mark.parametrize(
-    ("rows", "told"),
-    [
-        ("2003,Cod,trawl,1\n2003,hake.,nets,2", ["'hake' and 'hake.'"]),
-        ("2003,Cod,trawl.,1\n2003,hake,trawl,2", ["'trawl' and 'trawl.'"]),
-        ("2002,Cod,trawl.,1", []),
-        ("2003,Cod,trawl 2,1", []),
-    ],
-)
-def test_a_series_that_a_slip_of_spelling_splits_is_warned_of(record, rows, told):
-    found = [one.text for one in record(catch=CATCH + rows).findings if one.code == "unmatched-name"]
-    assert len(found) == len(told)
-    assert all(said(found, names, "kept apart") for names in told)
-
-
 def test_every_variable_is_there_whatever_the_tables(record):
     data = record(index="year,cpue\n2001,1\n2002,2", steps_per_year=1).data
     assert dict(data.sizes) == {"time": 2, "species": 1, "fleet": 0, "series": 1, "temperature_time": 0}
@@ -110,7 +95,6 @@ def test_a_declared_total_is_kept_apart_from_the_species(record):
     data = record(catch=text, total_species="All").data
     assert data["species"].values.tolist() == ["Cod", "hake"]
     assert data["total_catch"].sel(time=2001, fleet="illegal") == 9
-    assert said(record(catch=text).warnings, "'all'", "counted twice")
 
 
 def test_an_absent_year_is_a_gap_that_is_kept_and_reported(record):
@@ -152,10 +136,11 @@ def test_half_years_are_summed_rather_than_taken_for_quarters(record):
     assert record(catch="time,catch\n2001,1\n2001.5,2").data["catch"].item() == 3
 
 
-def test_a_catch_that_looks_yearly_among_quarterly_ones_is_reported(record):
+def test_a_catch_that_looks_yearly_among_quarterly_ones_is_refused(record):
     text = "time,fleet,catch\n" + "".join(f"{2001 + step / 4},trawl,1\n" for step in range(12))
     yearly = "".join(f"{year},nets,40\n" for year in (2001, 2002, 2003))
-    assert said(record(catch=text + yearly).warnings, "nets", "first quarter")
+    with pytest.raises(InputError, match="nets has only first quarters"):
+        record(catch=text + yearly)
 
 
 def test_a_coarser_driver_is_held_but_coarser_effort_is_refused(record):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import bayes_mice as bm
 from bayes_mice.errors import InputError
 from bayes_mice.tables import TableOptions, build_record, find_tables, limits, read_table
 from bayes_mice.tables.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_SPECIES
@@ -129,7 +130,7 @@ def test_two_candidates_for_one_kind_are_refused(tmp_path):
 
 def test_a_spict_file_is_found_by_its_content(tmp_path):
     write(tmp_path, {"hake.txt": "time_start,time_end,fleet,obs\n2000,2001,1,10\n2000,2000,2,3\n"})
-    assert {kind: options.file for kind, options in find_tables(tmp_path).items()} == {
+    assert {kind: table.source for kind, table in bm.load(tmp_path).tables.items()} == {
         "catch": "hake.txt",
         "index": "hake.txt",
     }

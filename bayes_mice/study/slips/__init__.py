@@ -1,5 +1,6 @@
-"""Warnings on settings that are valid, but that can have no effect or that nobody could mean."""
+"""Settings that are well formed, but that can have no effect or that nobody could mean."""
 
+from bayes_mice.errors import refuse
 from bayes_mice.findings import Finding
 
 from ..study import Study
@@ -8,9 +9,17 @@ from .fishery import fishery_slips
 from .goals import goal_slips
 from .model import model_slips
 from .money import money_slips
-from .strategies import blank_levels, refuse_rates_as_tonnes, strategy_slips
+from .place import IMPOSSIBLE
+from .strategies import blank_levels, strategy_slips
 
-__all__ = ["blank_levels", "refuse_rates_as_tonnes", "strategy_slips", "study_slips"]
+__all__ = ["IMPOSSIBLE", "blank_levels", "checked_slips", "study_slips"]
+
+
+def checked_slips(study: Study, spec: object, name: str) -> list[Finding]:
+    """Those of a strategy that is not one of the study's. An impossible value is refused."""
+    found = list(strategy_slips(study, spec, name))
+    refuse(one.text for one in found if one.code == IMPOSSIBLE)
+    return found
 
 
 def study_slips(study: Study) -> list[Finding]:

@@ -3,7 +3,7 @@
 from .. import strategy_schema as schema
 from ..rates import is_percentage, per_step
 from ..study import Study
-from .place import AS_A_PERCENTAGE, AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, idle
+from .place import AS_A_PERCENTAGE, AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, idle, impossible
 
 _BLIND = (schema.FixedSpec, schema.CatchSpec, schema.TransitionSpec)
 
@@ -41,7 +41,7 @@ def _oil_trends(study: Study) -> Slips:
                 abs(slope) > level / 2 or (level > 20 and 0 < abs(slope) <= 0.1)
             ):
                 why = f"with no % it is an amount a year, on a price of {level:g}; {AS_A_PERCENTAGE}"
-                yield absurd(f"oil.paths.{name}.trend", slope, why)
+                yield impossible(f"oil.paths.{name}.trend", slope, why)
     if (
         spec.level
         and oil.observed.any()
@@ -92,7 +92,7 @@ def driver_slips(study: Study) -> Slips:
     )
     yield from place.idle(len(study.scenarios) == 1, "there is one scenario", "branch_delay_years")
     yield from place.outside(0, 2, f"it is a log sd; {AS_A_SHARE}", "noise_sd")
-    yield from place.outside(0, study.time.size - 1, "nothing would be seen before the end", "delay_steps")
+    yield from place.unusual(0, study.time.size - 1, "nothing would be seen before the end", "delay_steps")
     for name, trial in spec.trials.items():
         place = NamedSection(f"trials.{name}", trial)
         if not {*place.stated()} - {"from_year"}:

@@ -1,12 +1,10 @@
-"""Slips in the species, the fleets, the units and the horizon."""
+"""Slips in the species, the fleets and the horizon."""
 
 import numpy as np
 
-from bayes_mice.findings import finding
 from bayes_mice.model.controls import HarvestRate
 from bayes_mice.wording import number
 
-from ..accounts import KILOGRAMS
 from ..past import unrecorded_start
 from ..study import Study
 from .place import AS_A_PERCENTAGE, AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, largest_catch
@@ -24,11 +22,11 @@ def _species(study: Study) -> Slips:
         why = "every fished species needs one, and a `weight_kg`"
         yield from place.idle("trophic-level" not in available, why, "trophic_level")
         yield from place.outside(1, 6, "it lies from 1 to 6", "trophic_level")
-        yield from place.outside(0, 2000, "it is the weight of one fish, in kg", "weight_kg")
+        yield from place.unusual(0, 2000, "it is the weight of one fish, in kg", "weight_kg")
         late = study.record is not None and unrecorded_start(study.past.catch, study.species.index(name))
         yield from place.idle(not late, "its catch starts with the record", "earlier_catch")
         most = largest_catch(study)
-        yield from place.outside(
+        yield from place.unusual(
             0, 50 * most, f"the largest yearly catch was {number(most)}; {OTHER_UNIT}", "lost_below"
         )
         for year, prior in species.depletion.items():
@@ -50,12 +48,12 @@ def _fleets(study: Study) -> Slips:
         yield from place.idle(no_boats, "it goes with `boats`, `boat_cost` or `boat_fuel`", "effort_per_boat")
         yield from place.outside(-0.9, 0.9, AS_A_PERCENTAGE, "trend")
         yield from place.outside(0, 99, "it is a multiple of the status quo, such as 1.5", "upper_multiple")
-        if by_rate:
+        if by_rate and not place.stated("effort", "boats"):
             yield from place.outside(0, 1, "the fleet's control is a share of the stock", "upper")
-        elif own:
+        elif own and not by_rate:
             usual = own[0].typical
             why = f"the status quo is {number(usual)} a step; for a multiple of it, give `upper_multiple`"
-            yield from place.outside(usual / 20, np.inf, why, "upper")
+            yield from place.unusual(usual / 20, np.inf, why, "upper")
             recorded = np.nan_to_num(study.past.effort[:, f]).max(initial=0) / own[0].per_unit
             if recorded and own[0].level and not recorded / 500 < own[0].level < 30 * recorded:
                 for key in place.stated("effort", "boats"):
@@ -66,29 +64,10 @@ def _fleets(study: Study) -> Slips:
         yield from NamedSection("patrols", study.spec.patrols).outside(-0.9, 0.9, AS_A_PERCENTAGE, "trend")
 
 
-def _counted_twice(study: Study) -> Slips:
-    """An index that is one fleet's catch over its effort."""
-    past = study.past
-    for series, s, index in zip(study.coordinates["series"], past.series_species, past.index.T, strict=True):
-        with np.errstate(all="ignore"):
-            ratios = np.log(past.catch[:, s] / past.effort / index[:, None]).T
-        if any(own.size > 3 and np.ptp(own) < 0.03 for own in (row[np.isfinite(row)] for row in ratios)):
-            text = f"The index {series} is the catch over the effort, so the fit counts the same data twice."
-            yield finding("double-counted", f'{text} Set `leave_out = ["index"]` under `[tables]`.', series)
-
-
 def fishery_slips(study: Study) -> Slips:
     spec = study.spec
     yield from _species(study)
     yield from _fleets(study)
-    yield from _counted_twice(study)
     moved = study.record is not None and spec.horizon.start != study.time[0]
     why = f"the projection starts where the record ends, in {study.time[0]:g}"
     yield from NamedSection("horizon", spec.horizon).idle(moved, why, "start")
-    tabled = study.tables["catch"].unit if "catch" in study.tables else None
-    sizes = {KILOGRAMS.get((unit or "").lower()) for unit in (spec.units.mass, tabled)}
-    if len(sizes) > 1 and None not in sizes:
-        text = (
-            f"units.mass is {spec.units.mass}, but the catch table says {tabled}, and nothing is converted."
-        )
-        yield finding("unit-mismatch", text, "units.mass")

@@ -42,7 +42,7 @@ def _size(study: Study, goal: Goal, place: NamedSection) -> Slips:
         # A minor species may be a tiny part of the catch, so only what looks like a share is too small.
         least = catch / 500 / study.steps_per_year
         least = min(least, 2.0) if len(study.species) * len(study.fleets) > 1 else least
-        yield from place.outside(least, catch * (200 if spec.indicator == "biomass" else 20), why, *_LIMITS)
+        yield from place.unusual(least, catch * (200 if spec.indicator == "biomass" else 20), why, *_LIMITS)
 
 
 def _dates(study: Study, goal: Goal, place: NamedSection) -> Slips:

@@ -10,7 +10,7 @@ from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.wording import number
 
 from ..study import Study
-from .place import AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, idle, largest_catch
+from .place import AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, idle, impossible, largest_catch
 
 # The futures take these from the study itself, whichever model they come from.
 _NOT_OF_A_MODEL = (
@@ -43,14 +43,16 @@ def _values(study: Study) -> Slips:
         for name, stated in getattr(study.spec, section).items():
             most = max(_centres(stated), default=np.nan)
             if most > highest.get(name, np.inf):
-                yield absurd(f"{section}.{name}", most, AS_A_SHARE)
+                yield impossible(f"{section}.{name}", most, AS_A_SHARE)
             catch = largest_catch(study) / len(study.species)
             if (
                 name == "K"
                 and not isinstance(stated, Mapping if len(study.species) > 1 else ())
-                and most < catch / 2
+                and most < catch / 3
             ):
-                yield absurd(f"{section}.K", most, f"a year's catch reached {number(catch)}; {OTHER_UNIT}")
+                yield impossible(
+                    f"{section}.K", most, f"a year's catch reached {number(catch)}; {OTHER_UNIT}"
+                )
 
 
 def model_slips(study: Study) -> Slips:

@@ -1,16 +1,13 @@
 """Slips in prices, costs and `[economics]`."""
 
-import re
-
 import numpy as np
 
 from bayes_mice.findings import finding
 from bayes_mice.wording import listed, number
 
-from ..accounts import KILOGRAMS
 from ..quotas import controlled_pairs
 from ..study import Study
-from .place import AS_A_PERCENTAGE, AS_A_SHARE, NamedSection, Slips, absurd, idle, numbers_in
+from .place import AS_A_PERCENTAGE, AS_A_SHARE, NamedSection, Slips, idle, impossible, numbers_in
 
 _BY_ACTIVITY = ("variable_cost", "boat_cost", "boat_fuel", "fuel_cost", "other_income")
 COSTS = (
@@ -28,7 +25,7 @@ _APART = 200
 
 
 def _prices(study: Study) -> Slips:
-    spec, per = study.spec, study.spec.economics.price_per
+    spec = study.spec
     tabled = study.record.data.price.values if study.record else np.zeros(0)
     tabled = tabled[tabled > 0]
     stated = {
@@ -41,16 +38,7 @@ def _prices(study: Study) -> Slips:
         if not usual / _APART < price < usual * _APART:
             whose = "the price table's are near" if tabled.size else "another species' is"
             why = f"{whose} {number(usual)}, and all prices must be for one unit of mass"
-            yield absurd(f"species.{name}.price", price, why)
-    unit = study.tables["price"].unit if "price" in study.tables else None
-    if named := re.search(r"(?:/|per)[\s_]*([a-z]+)$", (unit or "").lower()):
-        taken = "kg" if per == "kg" else study.units["mass"].lower()
-        if KILOGRAMS.get(named[1], 0) != KILOGRAMS.get(taken, 0) and {named[1], taken} <= KILOGRAMS.keys():
-            yield absurd(
-                "The price table's",
-                usual,
-                f"it is in {unit}, and prices are taken to be per {taken}: see `price_per`",
-            )
+            yield impossible(f"species.{name}.price", price, why)
 
 
 def _has(f: int, *rates: np.ndarray | None) -> bool:

@@ -1,4 +1,4 @@
-"""A section of the study file under its dotted name, and the two things that are said of its keys."""
+"""A section of the study file under its dotted name, and what is said of its keys."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypeAlias
@@ -12,6 +12,7 @@ from ..rates import per_step
 from ..study import Study
 
 Slips: TypeAlias = Iterator[Finding]
+IMPOSSIBLE = "impossible-value"
 AS_A_SHARE = "write a share as 0.4, not as 40"
 AS_A_PERCENTAGE = 'write a percentage with its sign, as in "3%/year"'
 OTHER_UNIT = "check its unit"
@@ -26,8 +27,15 @@ def numbers_in(node: object) -> Iterator[float]:
         yield per_step(node, 1) if isinstance(node, str) else float(node)  # type: ignore[arg-type]
 
 
-def absurd(key: str, value: float, why: str) -> Finding:
-    """The warning on a value that nobody could mean."""
+def impossible(key: str, value: float, why: str) -> Finding:
+    """A value that nobody could mean. It refuses a study at loading, and is a warning in a stored one."""
+    return finding(IMPOSSIBLE, f"{key}: {value:,.6g} cannot be meant: {why}.", key)
+
+
+def absurd(key: str, value: float, why: str, least: float = 0.0) -> Finding:
+    """A value far from the record, which may be meant; unless it is under `least`, and like a share."""
+    if 0.05 <= value < min(least, 2.0):
+        return impossible(key, value, why)
     return finding("implausible-value", f"{key}: {value:,.6g} is hard to believe: {why}.", key)
 
 
@@ -51,12 +59,20 @@ class NamedSection(NamedTuple):
             named = ", ".join(f"{self.name}.{key}" for key in stated)
             yield idle(named, why)
 
-    def outside(self, lowest: float, highest: float, why: str, *keys: str) -> Slips:
-        """Warn of each key with a number outside a range. A 0 is taken to be meant."""
+    def _strays(self, lowest: float, highest: float, keys: tuple[str, ...]) -> Iterator[tuple[str, float]]:
+        """Each key with a number outside a range. A 0 is taken to be meant."""
         for key in self.stated(*keys):
             values = numbers_in(getattr(self.section, key))
             if wrong := [value for value in values if value and (value < lowest or value > highest)]:
-                yield absurd(f"{self.name}.{key}", wrong[0], why)
+                yield f"{self.name}.{key}", wrong[0]
+
+    def outside(self, lowest: float, highest: float, why: str, *keys: str) -> Slips:
+        """Refuse each key with a number outside the range that it can have."""
+        return (impossible(key, value, why) for key, value in self._strays(lowest, highest, keys))
+
+    def unusual(self, lowest: float, highest: float, why: str, *keys: str) -> Slips:
+        """Warn of each key with a number outside the range that the record suggests."""
+        return (absurd(key, value, why, lowest) for key, value in self._strays(lowest, highest, keys))
 
 
 def largest_catch(study: Study, pairs: np.ndarray | bool = True) -> float:

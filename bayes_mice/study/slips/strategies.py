@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayes_mice.errors import refuse
 from bayes_mice.findings import finding
 from bayes_mice.model.controls import Control, HarvestRate
 from bayes_mice.tables.table import Table
@@ -23,6 +22,7 @@ from .place import (
     Slips,
     absurd,
     idle,
+    impossible,
     largest_catch,
     numbers_in,
 )
@@ -38,16 +38,6 @@ def _stated_levels(study: Study, spec: object, place: str) -> Iterator[tuple[str
             yield f"{place}.levels.{name}", study.controls[row], max(numbers_in(levels), default=0.0)
 
 
-def refuse_rates_as_tonnes(study: Study, spec: object, place: str) -> None:
-    """Refuse a harvest rate that no stock could give. The study of a stored fit is only warned of it."""
-    refuse(
-        f"{key}: {level:g} cannot be a harvest rate, which is a share of the stock up to {control.largest}. "
-        f'To limit the catch, write kind = "catch" and levels = {level:g}'
-        for key, control, level in _stated_levels(study, spec, place)
-        if level > (1.0 if isinstance(control, HarvestRate) else np.inf)
-    )
-
-
 def blank_levels(efforts: Table, place: str) -> Slips:
     """The cells of a plan's table that hold no number."""
     for one in efforts.findings:
@@ -57,22 +47,18 @@ def blank_levels(efforts: Table, place: str) -> Slips:
 
 
 def _levels(study: Study, spec: schema.FixedSpec | schema.TableSpec, place: NamedSection) -> Slips:
-    yield from place.outside(0, 19, f"it is a multiple of the status quo; {AS_A_SHARE}", "multiples")
+    yield from place.unusual(0, 19, f"it is a multiple of the status quo; {AS_A_SHARE}", "multiples")
     for key, control, level in _stated_levels(study, spec, place.name):
-        if level > control.largest:
-            yield absurd(
-                key, level, f'a harvest rate stops at {control.largest}; for a catch, use kind = "catch"'
+        if isinstance(control, HarvestRate) and level > control.largest:
+            why = f"a harvest rate is a share of the stock up to {control.largest}. To limit the catch, write"
+            yield (impossible if level > 1 else absurd)(
+                key, level, f'{why} kind = "catch" and levels = {level:g}'
             )
-        elif level > 30 * control.typical and not isinstance(control, HarvestRate):
-            yield absurd(
-                key, level, f"the usual {control.kind} is {number(control.typical)} a step; {OTHER_UNIT}"
+        elif not isinstance(control, HarvestRate) and level and not 1 / 200 < level / control.typical < 30:
+            why = (
+                f"the usual {control.kind} is {number(control.typical)} a step; for a share, use `multiples`"
             )
-        elif 0 < level < control.typical / 200 and not isinstance(control, HarvestRate):
-            yield absurd(
-                key,
-                level,
-                f"the usual {control.kind} is {number(control.typical)}; for a share, use `multiples`",
-            )
+            yield absurd(key, level, why, control.typical)
     for name in spec.multiples if isinstance(spec.multiples, Mapping) else ():
         rows = named_rows(name, study.controls, study.fleets, place.name)
         if name in spec.levels:
@@ -112,7 +98,7 @@ def _quotas(study: Study, spec: schema.QuotaTerms, place: NamedSection) -> Slips
             most, largest = largest_catch(study, quota.covers(study)), max(quota.by_date.values())
             if largest > 20 * most or 0 < largest < most / 500:
                 why = f"the largest yearly {quota.label(study)} was {number(most)}; {OTHER_UNIT}"
-                yield absurd(f"{place.name}.{key}", largest, why)
+                yield absurd(f"{place.name}.{key}", largest, why, most)
             dates = [date for date in quota.by_date if np.isfinite(date)]
             yield from _dates(study, f"{place.name}.{key}", dates)
             if key == "interim" and max(dates, default=0) > study.time[0] + 1e-3:
@@ -130,11 +116,8 @@ def _quotas(study: Study, spec: schema.QuotaTerms, place: NamedSection) -> Slips
     mixed = by_species and ((study.past.fished & controlled_pairs(study)).sum(axis=0) > 1).any()
     yield from place.idle(not mixed, "no fleet's effort meets limits on several species", "stop")
     if study.record and study.record.data.discards.sum() > 0 and place.stated("discards"):
-        text = (
-            f"{place.name}.discards comes on top of the discards "
-            "in the catch table, which the limit includes."
-        )
-        yield finding("double-counted", text, place.name)
+        why = "the catch table has the discards, and so the limit includes them already"
+        yield impossible(f"{place.name}.discards", max(numbers_in(spec.discards)), why)
     yield from place.outside(0.3, 3, "it is the catch over its limit, such as 1.1", "overshoot")
     yield from place.outside(0, 1.5, f"it is a log sd; {AS_A_SHARE}", "implementation_sd")
 
@@ -162,8 +145,8 @@ def _search(study: Study, spec: schema.OptimizedSpec, place: NamedSection) -> Sl
     yield from place.idle(spec.kind != "max-npv", "only max-npv discounts", "discount_rate")
     yield from place.idle(spec.robustness_floor == 0, "every plan has a robustness of 0", "robustness_floor")
     yield from place.outside(-0.5, 0.5, AS_A_PERCENTAGE, "discount_rate")
-    yield from place.outside(0.99 / study.steps_per_year, np.inf, "it is under one step", "block_years")
-    yield from place.outside(
+    yield from place.unusual(0.99 / study.steps_per_year, np.inf, "it is under one step", "block_years")
+    yield from place.unusual(
         largest_catch(study) / 500, np.inf, f"it is a biomass; {OTHER_UNIT}", "stock_ceiling"
     )
     yield from _dates(study, f"{place.name}.dates", list(spec.dates or ()))
@@ -188,11 +171,11 @@ def _procedure(study: Study, spec: schema.ProcedureTerms, place: NamedSection) -
         yield from place.idle(True, "the procedure sets an effort", "stop", "interim", "discards")
         yield from place.outside(0, 19, "it is a multiple of the status quo", *levels)
     else:
-        yield from place.outside(0, 20 * largest_catch(study), f"it is a catch a year; {OTHER_UNIT}", *levels)
+        yield from place.unusual(0, 20 * largest_catch(study), f"it is a catch a year; {OTHER_UNIT}", *levels)
     yield from place.outside(0, 19, AS_A_SHARE, "target", "slope_gain", "target_gain")
     yield from place.idle(not getattr(spec, "target_gain", 1), "`target_gain` is 0", "target")
     years = study.time.size / study.steps_per_year
-    yield from place.outside(
+    yield from place.unusual(
         0, max(years - 1, 1), "no second decision would come before the end", "every_years"
     )
 
