@@ -3,14 +3,17 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from bayes_mice.errors import InputError
 from bayes_mice.study.assembly import assemble
 from bayes_mice.study.parsing import merged, validate
 from bayes_mice.study.rates import STEPS_PER_YEAR
 from bayes_mice.study.study import Study
 from bayes_mice.study.summaries import SERIES_KINDS
-from bayes_mice.tables import RECORD_KINDS
-from bayes_mice.tables.steps import step_numbers
+from bayes_mice.tables import RECORD_KINDS, Table
+from bayes_mice.tables.steps import is_logbook, step_numbers
 from bayes_mice.wording import counted
 
 from .schedule import first_step
@@ -26,6 +29,19 @@ class Split(NamedTuple):
     cut: int
 
 
+def _cut(table: Table, kept: np.ndarray, later: np.ndarray) -> Table:
+    """The kept rows. A series that pauses at their end, and goes on later, has a gap there."""
+    frame = table.frame[kept].reset_index(drop=True)
+    if table.kind not in ("catch", "effort") or is_logbook(frame["time"]):
+        return replace(table, frame=frame)
+    ends = frame.groupby(table.labels, as_index=False)["time"].max()
+    paused = ends[ends["time"] < frame["time"].max()].merge(
+        table.frame[later][table.labels].drop_duplicates()
+    )
+    gaps = pd.concat([table.gaps, paused.assign(time=frame["time"].max())])
+    return replace(table, frame=frame, gaps=gaps.drop_duplicates())
+
+
 def _between(study: Study, first: int, end: int, years: int) -> Study:
     """The study from step `first` to before `end`, with a horizon of `years`, and no question or money."""
     per_year, tables = study.steps_per_year, {}
@@ -35,7 +51,7 @@ def _between(study: Study, first: int, end: int, years: int) -> Study:
             # A lag reaches back before the record.
             kept = (steps < end) & ((steps >= first) | (key == "temperature"))
             if kept.any():
-                tables[key] = replace(table, frame=table.frame[kept].reset_index(drop=True))
+                tables[key] = _cut(table, kept, steps >= end)
         elif key.startswith("climate."):
             tables[key] = table
 

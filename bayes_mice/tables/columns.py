@@ -12,6 +12,7 @@ from bayes_mice.tables.dates import is_serial, is_time, period_named
 from bayes_mice.tables.grid import Cell, as_text
 from bayes_mice.tables.header import Body
 from bayes_mice.tables.log import Log
+from bayes_mice.tables.names import name_key
 from bayes_mice.tables.numbers import is_missing, is_number
 from bayes_mice.tables.table import LABELS, SNAPSHOTS, TIME_ROLES, TableOptions
 from bayes_mice.tables.times import period_number
@@ -52,6 +53,12 @@ class Columns:
             codes, found = pd.factorize(np.array(cells, dtype=object))
             self._distinct[place] = codes, found.tolist()
         return self._distinct[place]
+
+    def spelt_alike(self, place: int) -> tuple[np.ndarray, list[Cell]]:
+        """As `distinct`, with one cell for all that differ only in case and spacing."""
+        codes, cells = self.distinct(place)
+        alike = pd.factorize(np.array([name_key(as_text(cell)) for cell in cells], dtype=object))[0]
+        return alike[codes], [cells[at] for at in np.unique(alike, return_index=True)[1]]
 
     def each(self, place: int, meaning: Callable[[Cell], object], kind: type = object) -> np.ndarray:
         """Something of each row's cell, worked out once for each different one."""

@@ -58,7 +58,7 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
     headings = [heading(place) for place in columns.free if columns.title(place) and place not in dates]
     _keep_lookalikes(headings, kind)
     errors = [found for found in headings if found.measure in ERRORS]
-    thrown = [found.place for found in headings if _is_discards(found)]
+    thrown = [found.place for found in headings if _is_discards(found) and columns.filled(found.place)]
     if kind == "price":
         assign_landings(columns, [found for found in headings if columns.mostly(found.place, is_number)], log)
     headings = [found for found in headings if found.place in columns.free and found.place not in thrown]
@@ -79,12 +79,10 @@ def value_columns(columns: Columns, options: TableOptions, log: Log) -> list[Val
         del columns.roles["unit"]
     if kind in SNAPSHOTS:
         _attach_errors(chosen, errors, log)
-    if (
-        kind == "catch"
-        and len(thrown) == len(chosen) == 1
-        and "discards" not in columns.roles
-        and columns.filled(thrown[0])
-    ):
+    if kind == "catch" and thrown and "discards" not in columns.roles:
+        if len(thrown) > 1 or len(chosen) > 1:
+            text = "cannot tell what its discards belong to; give one column each of landings and discards"
+            raise log.refusal(text + log.offer("To leave them out", ignore=[*map(columns.title, thrown)]))
         columns.take("discards", thrown[0])
     _attach_dates(chosen, dates, columns)
     chosen = _label(chosen, columns, options, log)

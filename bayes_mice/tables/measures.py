@@ -57,11 +57,11 @@ def with_measures_as_columns(body: Body, options: TableOptions, log: Log) -> Bod
     value = max(
         amounts, key=lambda at: (has_word(columns.title(at), "values"), bool(_measure(columns.title(at))), at)
     )
-    codes, measures = columns.distinct(named)
+    codes, measures = columns.spelt_alike(named)
     units = [body.units[value] or read_heading(0, body.headers[value], None, log.kind).unit] * len(measures)
     keys = []
     for at in (at for at in columns.free if at not in (named, value)):
-        role, (own, cells) = role_named(columns.title(at)), columns.distinct(at)
+        role, (own, cells) = role_named(columns.title(at)), columns.spelt_alike(at)
         pairs = {*zip(codes.tolist(), own.tolist(), strict=True)}
         # A column that follows the measure, as its code or its unit does, tells no rows apart.
         if len(pairs) > len(measures) or at in amounts or (role != "unit" and (role or len(cells) == 1)):
@@ -72,6 +72,8 @@ def with_measures_as_columns(body: Body, options: TableOptions, log: Log) -> Bod
     origins = {}
     for row, code in zip(body.rows, codes.tolist(), strict=True):
         key, place = tuple(map(row.at, keys)), len(keys) + code
+        if measures[code] == "" and is_number(row.at(value)) and any(map(is_time, key)):
+            log.problem("no measure", row.number, f"{quoted(columns.title(named))} is empty; fill it in")
         rows = joined.setdefault(key, [])
         if not rows or rows[-1].cells[place] is not NO_ROW:
             rows.append(Row(row.number, [*key, *[NO_ROW] * len(measures)]))

@@ -139,8 +139,8 @@ class Numbers:
                 "a formula", row, f"the formula under {quoted(header)} has no saved result; {mend}"
             )
             return math.nan
-        # Text with a digit in it is more likely a mistyped number than a code.
-        coded = not re.search(r"\d", text) if value is None else math.isfinite(value)
+        # Text that starts or ends with a digit is more likely a mistyped number than a code.
+        coded = not re.search(r"^\W?\d|\d$", text) if value is None else math.isfinite(value)
         offer = self._log.offer("If it means missing", missing=[text[:30]]) if coded else ""
         self._log.problem(cause, row, f"{quoted(text)} under {quoted(header)} {fault}; correct it{offer}")
         return math.nan

@@ -138,7 +138,8 @@ def in_parts(
         frame = _without_subtotals(frame, keys, columns, place, log)
     parts = [place for place in parts if len(columns.distinct(place)[1]) > 1]
     columns.free = [place for place in columns.free if place not in parts]
-    frame["part"] = frame.groupby([frame["part"], *(_codes(frame, columns, at) for at in parts)]).ngroup()
+    codes = (columns.spelt_alike(place)[0][frame["at"]] for place in parts)
+    frame["part"] = frame.groupby([frame["part"], *codes]).ngroup()
     if not options.sums_rows:
         # A table that also holds the catch repeats a trip's effort for each species, or leaves it blank.
         by_species = kind != "catch" and "species" in map(role_named, map(columns.title, columns.free))

@@ -52,10 +52,11 @@ def tidy(
             frame = _weighted(frame, labels, landed(parts, catch.parts if catch else None), options, log)
         frame = one_row_each(frame, labels, options, log)
     frame = frame[~frame["row"].isin(log.faulty_rows)]
+    if frame["value"].notna().any():
+        frame = on_one_step(frame, labels, whole_years, options.absent, log)
     if frame["value"].isna().all():
         log.raise_problems()
         raise log.refusal(f"every {kind} value is missing; fill them in, or leave this table out")
-    frame = on_one_step(frame, labels, whole_years, options.absent, log)
 
     for label, name in DEFAULT_NAMES.items():
         if label in LABELS[kind] and label not in frame and (kind, label) != ("price", "fleet"):

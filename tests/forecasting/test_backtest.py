@@ -182,3 +182,9 @@ def test_the_command_fits_scores_and_writes(tmp_path, capsys):
     assert (official["MSY"]["fits"], official["MSY"]["coverage"]) == (1, 1) and official["MSY"]["error"] < 1.3
     assert set(pd.read_csv(tmp_path / "forecasts.csv").caveat) == {"simulated data; quick look"}
     assert (tmp_path / "backtest.html").read_text().count("<img") == 3
+
+
+def test_a_fleet_that_is_unreported_at_the_cut_is_not_taken_to_have_stopped():
+    rows = [(year, fleet, 50.0) for year in range(2000, 2012) for fleet in ("trawl", "nets")]
+    catch = pd.DataFrame(rows, columns=["year", "fleet", "catch"]).query("year != 2008 or fleet == 'nets'")
+    assert np.isnan(split(bm.load(tables={"catch": catch}), 3).earlier.past.removal[-1]).sum() == 1

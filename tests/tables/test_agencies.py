@@ -48,6 +48,7 @@ def test_a_file_of_assessments_is_a_study_of_catch_and_index(file):
     ("text", "kind", "wanted"),
     [
         ("year,variable,value\n2001,index,8\n2001,se,2\n2001,catch,5", "index", {"index": 8, "cv": 0.25}),
+        ("year,variable,value\n2001,CATCH,8\n2002,catch,2\n2001,cpue,5", "catch", {"time": 2001}),
         ("year,measure,value\n2001,sst,11\n2001,catch,5", "temperature", {"temperature": 11}),
         ("year,type,tonnes\n2001,landings,8\n2001,discards,2", "catch", {"catch": 10, "discards": 2}),
         ("item,fleet,2001,2002\nRevenue,a,9,8\nFuel costs,a,3,2", "accounts", {"revenue": 9, "fuel": 3}),

@@ -221,6 +221,7 @@ def test_a_first_quarter_alone_is_no_yearly_total(rows):
         ("year,Catch (t),Catch (kg)\n2001,1,1000", "catch", [1, 1000]),
         ("year,weight,discards\n2001,9,5", "catch", [14, 9]),
         ("year,cod,hake,searched\n2001,1,2,40", "catch", [43, 3]),
+        ("year,cod,hake,cod discards\n2001,1,2,4", "catch", [3]),
         ("year,1,2,3\n2001,1,2,4", "catch", [7, 7]),
         ("year;catch\n2001;1,234", "catch", [1234, 1.234]),
         ("date,cpue\n01/02/2001,5", "index", [5, 5]),
