@@ -45,6 +45,7 @@ def _jobs(
         except STOCK_FAULTS as error:
             refused += [Attempt(name, None, None, fault_of(error))] * len(ends)
             continue
+        notes += [one for one in study.findings if one.code == "left-out"]
         if study.spec.variants:
             notes.append(finding("left-out", "The variants are not tested: only the study's own model is."))
         for earlier in ends:

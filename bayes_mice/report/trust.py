@@ -25,7 +25,7 @@ _LABELS = {
     "conflicting-series": "The data disagree",
     "catchability-drift": "Fishing power",
     **dict.fromkeys(("implausible-value", "impossible-value", "no-effect"), "Check the study file"),
-    **dict.fromkeys(("doubtful-reading", "doubtful-names", "double-counted"), "Check the tables"),
+    "doubtful-reading": "Check the tables",
     "no-costs": "No costs",
     "other-income": "Other species",
     "accounts-differ": "The money does not match",
@@ -44,8 +44,7 @@ _PLAIN = {
     "conflicting-series": "Two measures of the same stock tell different stories, and the results mix them.",
     "catchability-drift": "If the fleets have grown more efficient, the stocks are lower than they seem.",
     **dict.fromkeys(("implausible-value", "impossible-value"), "A value there is hard to believe."),
-    **dict.fromkeys(("doubtful-reading", "doubtful-names"), "Something in them had to be guessed."),
-    "double-counted": "The same figures are counted twice.",
+    "doubtful-reading": "Some figures in them disagree.",
     "no-effect": "A setting there has no effect.",
     "other-income": "Much revenue is from stocks outside the model, which are assumed never to decline.",
 }

@@ -31,9 +31,11 @@ def _catch_rates(study: Study) -> Iterator[tuple[str, str]]:
         with np.errstate(all="ignore"):
             ratios = np.log(catch / effort / index[:, None]).T
         for own in (row[np.isfinite(row)] for row in ratios if np.isfinite(row).sum() > 3):
-            # Only the plain quotient, in whatever unit, is allowed its rounding.
+            # Only the plain quotient, in whatever unit, is allowed its rounding, or to be flat.
             plain = abs((np.median(own) / np.log(10) + 0.5) % 1 - 0.5) < 0.02
-            if np.ptp(own) < _SAME + plain * step / known.min():
+            if np.ptp(own) < _SAME + plain * step / known.min() and (
+                plain or np.ptp(np.log(known)) > 3 * _SAME
+            ):
                 yield study.species[s], str(label).removeprefix(study.species[s]).removeprefix(":")
 
 

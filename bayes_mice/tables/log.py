@@ -13,7 +13,7 @@ from bayes_mice.errors import InputError
 from bayes_mice.findings import Finding, finding
 from bayes_mice.tables.table import TableOptions
 
-Keys: TypeAlias = dict[str, Any]
+OptionKeys: TypeAlias = dict[str, Any]
 _MOST_OF_ONE_CAUSE, _MOST_TRIALS = 10, 25
 _NO_FLAG = {"file", "se_file", "se_sheet"}
 _SUM_IT = "sum it to the time step, or delete what is not needed"
@@ -29,7 +29,7 @@ class Log:
 
     source: str
     kind: str
-    trial: Callable[[Keys], Keys | None] = lambda keys: None
+    trial: Callable[[OptionKeys], OptionKeys | None] = lambda keys: None
     doubt: str | None = None
     findings: list[Finding] = field(default_factory=list)
     faulty_rows: set[int] = field(default_factory=set)
@@ -76,12 +76,12 @@ def trying_log(
     read: Callable[[TableOptions, Log], object], options: TableOptions, source: str, kind: str
 ) -> Log:
     """A log that tries each offer with `read`. Where one leads to a refusal, its first offer is added."""
-    stated, outcomes = options.model_dump(), dict[str, Keys | None]()
+    stated, outcomes = options.model_dump(), dict[str, OptionKeys | None]()
 
-    def trial(keys: Keys, earlier: Keys) -> Keys | None:
+    def trial(keys: OptionKeys, earlier: OptionKeys) -> OptionKeys | None:
         whole = earlier | {name: _added((stated | earlier)[name], value) for name, value in keys.items()}
         if (label := json.dumps(whole)) not in outcomes and len(outcomes) < _MOST_TRIALS:
-            outcomes[label], offered = None, list[Keys]()
+            outcomes[label], offered = None, list[OptionKeys]()
             with suppress(InputError):
                 read(TableOptions.model_validate(stated | whole), log := Log(source, kind, offered.append))
                 outcomes[label] = None if log.doubt or log.faulty_rows else whole

@@ -20,6 +20,7 @@ from bayes_mice.tables.workbook import SIGNATURES, sheet_grid
 
 # In order of preference, since a short table does not show its encoding. Any other must be named.
 _ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]
+_MOST_CHAOS = 0.3
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
@@ -27,10 +28,10 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     found = charset_normalizer.from_bytes(
         raw, cp_isolation=[encoding] if encoding else _ENCODINGS, threshold=math.inf
     )
-    if not found:
+    best = min(found, key=lambda one: 0 if encoding else _ENCODINGS.index(one.encoding), default=None)
+    if best is None or (best.encoding == "cp1252" != encoding and best.chaos > _MOST_CHAOS):
         raise InputError(f"{name}: it is not text in {encoding or 'a usual encoding'}; save it as UTF-8")
-    text = str(min(found, key=lambda one: 0 if encoding else _ENCODINGS.index(one.encoding)))
-    return re.sub("\r\n?", "\n", re.sub("[\0\ufeff\x1a]", "", text))
+    return re.sub("\r\n?", "\n", re.sub("[\0\ufeff\x1a]", "", str(best)))
 
 
 def file_start(path: Path, size: int, log: Log) -> bytes:

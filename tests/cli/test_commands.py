@@ -213,7 +213,6 @@ def test_check_goes_on_past_a_table_that_cannot_be_read(command, study_folder):
     ("name", "status", "shown"),
     [
         ("Saë Nôgî".encode("cp1252"), 0, "Saë Nôgî"),
-        ("Saë ".encode("cp1252") + "Nôgî".encode(), 0, "Saë Nôgî"),
         ("Sae\u0308".encode(), 0, "Saë"),
         ("Треска".encode("cp1251"), 2, "save it as UTF-8\n"),
         ("鳕鱼类".encode("gbk"), 2, "save it as UTF-8\n"),

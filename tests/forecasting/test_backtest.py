@@ -57,7 +57,7 @@ def test_the_true_model_forecasts_the_truth_with_the_stated_error(fits):
     assert result.scores["score"] == pytest.approx(rows.crps.mean() / rows.walk_crps.mean())
     assert result.scores["late_coverage"] == rows.query("lead > 1").covered.mean()
     np.testing.assert_allclose(result.stocks.B_Bmsy_q50, TABLE.truth[11] / 500)
-    assert any("columns not used: 'truth'" in one["text"] for one in result.scores["findings"])
+    assert any("left out: 'truth'" in one["text"] for one in result.scores["findings"])
 
 
 def test_a_catch_is_scored_under_the_effort_that_followed_and_a_new_fleet_is_a_removal(fits):
@@ -142,7 +142,7 @@ def test_diagnose_says_it_in_one_sentence(fits):
 @pytest.mark.parametrize(
     ("source", "options", "cause"),
     [
-        (TABLE.drop(columns="index"), {}, "none called index"),
+        (TABLE.drop(columns="index"), {}, "nothing to score"),
         (TABLE, {"stocks": ["aa"]}, "did you mean 'a'"),
         (TABLE, {"years": 0}, "years must be"),
         (TABLE, {"years": 11}, "fewer than the 5"),

@@ -9,7 +9,6 @@ EXPECTED = [(2001, "églefin", "all", 1234.5), (2002, "églefin", "all", 15682)]
 DIALECTS = {
     "byte-order mark": PLAIN.encode("utf-8-sig"),
     "UTF-16": PLAIN.replace(",", "\t").encode("utf-16"),
-    "unmarked UTF-16": PLAIN.encode("utf-16-le"),
     "Windows-1252": PLAIN.encode("cp1252"),
     "separate accents": PLAIN.replace("é", "e\u0301", 1),
     "CRLF": PLAIN.replace("\n", "\r\n"),
@@ -49,9 +48,11 @@ def test_a_short_row_between_spaces_is_refused_rather_than_shifted(refusal):
     assert "row 3" in refusal("year cod hake\n2001 10 20\n2002 30\n2003 1000 2000\n")
 
 
-def test_another_code_page_is_read_once_it_is_named(rows, refusal):
-    content = "year,species,catch\n2001,треска,5\n".encode("cp1251")
+def test_another_code_page_is_refused_until_it_is_named(rows, refusal):
+    content = ("year,species,catch\n" + "2001,треска,5\n" * 9).encode("cp1251")
+    assert "save it as UTF-8" in refusal(content)
     assert rows(content, encoding="cp1251") == [(2001, "треска", "all", 5)]
+    assert rows(PLAIN.encode("utf-16-le"), encoding="utf-16-le") == EXPECTED
     assert "not text in klingon" in refusal(content, encoding="klingon")
 
 

@@ -38,7 +38,7 @@ def _oil_trends(study: Study) -> Slips:
         for trend in path.trend if isinstance(path.trend, tuple) else [path.trend] if path.trend else []:
             slope, level = per_step(trend, 1), path.level or oil.level
             if not is_percentage(trend) and (
-                abs(slope) > level / 2 or (level > 20 and 0 < abs(slope) <= 0.1)
+                abs(slope) > level / 2 > 0 or (level > 20 and 0 < abs(slope) <= 0.1)
             ):
                 why = f"with no % it is an amount a year, on a price of {level:g}; {AS_A_PERCENTAGE}"
                 yield impossible(f"oil.paths.{name}.trend", slope, why)

@@ -10,7 +10,7 @@ from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.wording import number
 
 from ..study import Study
-from .place import AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, idle, impossible, largest_catch
+from .place import AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, idle, impossible, largest_catch
 
 # The futures take these from the study itself, whichever model they come from.
 _NOT_OF_A_MODEL = (
@@ -48,11 +48,10 @@ def _values(study: Study) -> Slips:
             if (
                 name == "K"
                 and not isinstance(stated, Mapping if len(study.species) > 1 else ())
-                and most < catch / 3
+                and most < catch / 2
             ):
-                yield impossible(
-                    f"{section}.K", most, f"a year's catch reached {number(catch)}; {OTHER_UNIT}"
-                )
+                slip = impossible if most < catch / 20 else absurd
+                yield slip(f"{section}.K", most, f"a year's catch reached {number(catch)}; {OTHER_UNIT}")
 
 
 def model_slips(study: Study) -> Slips:

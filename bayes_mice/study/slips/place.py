@@ -29,7 +29,7 @@ def numbers_in(node: object) -> Iterator[float]:
 
 def impossible(key: str, value: float, why: str) -> Finding:
     """A value that nobody could mean. It refuses a study at loading, and is a warning in a stored one."""
-    return finding(IMPOSSIBLE, f"{key}: {value:,.6g} cannot be meant: {why}.", key)
+    return finding("impossible-value", f"{key}: {value:,.6g} cannot be meant: {why}.", key)
 
 
 def absurd(key: str, value: float, why: str, least: float = 0.0) -> Finding:
