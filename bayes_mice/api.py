@@ -107,20 +107,28 @@ def project(futures: Futures, strategy: object) -> xr.Dataset:
 
 @in_float64
 def evaluate(
-    futures: Futures, strategy: object, goals: Goals | None = None, *, client: Client | None = None
+    futures: Futures,
+    strategy: object,
+    goals: Goals | None = None,
+    *,
+    progress: bool | Progress = False,
+    client: Client | None = None,
 ) -> Viability:
     """`viability(project(futures, strategy), goals)`, many times faster and with no path kept in memory.
 
     futures, strategy: as for `project`. goals: some of a study's; all of the futures' own by default.
+    progress: as for `calibrate`, but not shown by default.
     client: a `dask.distributed.Client` to share the work with.
     Returns a `Viability`.
 
     >>> robustness = bm.evaluate(futures, "closure").robustness
     """
     require(futures, Futures, "sample_futures")
-    resolver = Resolver(futures, client=client)
-    slips = resolver.slips(strategy)
-    score = Evaluator(futures, goals).score(resolver.strategy(strategy), client, warned=True)
+    with shown(progress) as report:
+        resolver = Resolver(futures, progress=report, client=client)
+        slips = resolver.slips(strategy)
+        report("Scoring the futures", 0, None)
+        score = Evaluator(futures, goals).score(resolver.strategy(strategy), client, warned=True)
     return replace(score, findings=(*slips, *score.findings))
 
 

@@ -10,8 +10,10 @@ import copy
 import dataclasses
 import functools
 import hashlib
+import itertools
 import os
 import pickle
+import re
 import threading
 import types
 from collections.abc import Callable, Hashable, Sequence
@@ -55,9 +57,10 @@ class Static:
     """A user's object as a constant of compiled code. Two are equal while their content is.
 
     So an equal object compiles nothing, and an edited one is never served the old code.
+    code: a hash of what the object computes, which shows an edit to a global that it reads.
     """
 
-    def __init__(self, value: object) -> None:
+    def __init__(self, value: object, code: str = "") -> None:
         import cloudpickle
 
         # A class that can be imported is pickled by its name alone, so its members are added.
@@ -68,7 +71,10 @@ class Static:
             if not name.startswith(("__", "_abc_"))
         ]
         try:
-            self._value, self._content = copy.copy(value), (type(value), cloudpickle.dumps((value, members)))
+            self._value, self._content = (
+                copy.copy(value),
+                (type(value), cloudpickle.dumps((value, members, code))),
+            )
         except Exception:
             # What cannot be read is taken to have changed.
             self._value, self._content = value, (type(value), os.urandom(16))
@@ -124,12 +130,66 @@ def _hash(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:40]
 
 
+class Trace(NamedTuple):
+    """code: a hash of all that bears on a function's results. read: whether each array of its input does."""
+
+    code: str
+    read: list[bool]
+
+
+def _described(part: Any) -> object:
+    """A traced program as plain data. JAX's own text of it depends on what was traced before."""
+    if hasattr(part, "eqns"):
+        program, names = getattr(part, "jaxpr", part), dict[object, int]()
+
+        def named(variables: Sequence[Any]) -> list:
+            return [
+                (
+                    str(one.aval),
+                    _described(one.val) if hasattr(one, "val") else names.setdefault(one, len(names)),
+                )
+                for one in variables
+            ]
+
+        inputs = named(program.invars)
+        steps = [
+            (
+                one.primitive.name,
+                named(one.invars),
+                named(one.outvars),
+                _described(sorted(one.params.items())),
+            )
+            for one in program.eqns
+        ]
+        held = zip(program.constvars, getattr(part, "consts", ()), strict=False)
+        return (
+            inputs,
+            steps,
+            named(program.outvars),
+            [(names[at], _described(one)) for at, one in held if at in names],
+        )
+    if isinstance(part, tuple | list):
+        return [*map(_described, part)]
+    if hasattr(part, "__array__") and not isinstance(part, type):
+        return hashlib.sha256(np.asarray(part).tobytes()).hexdigest()
+    return re.sub("0x[0-9a-f]+", "", repr(part))
+
+
+def trace_of(function: Callable[..., object], *arguments: object) -> Trace:
+    from jax.interpreters.partial_eval import dce_jaxpr_consts
+
+    # JAX would reuse the trace of a function that it has seen.
+    closed = jax.make_jaxpr(lambda *given: function(*given))(*arguments)
+    live, used, read = dce_jaxpr_consts(closed.jaxpr, [True] * len(closed.jaxpr.outvars))
+    return Trace(_hash(_described([live, *itertools.compress(closed.consts, used)])), read)
+
+
 def _files() -> list[Path]:
     return sorted(Path(__file__).parent.rglob("*.py"))
 
 
 @functools.cache
-def _source() -> str:
+def package_code() -> str:
     """A hash of the package's code, and of the versions of the libraries that it traces."""
     return _hash(versions(), [hashlib.sha256(path.read_bytes()).hexdigest() for path in _files()])
 
@@ -284,7 +344,7 @@ class Compiled(Generic[Result]):
             call = _spelled((self._function, self._work, tree, constants)), kinds
         except _ForeignCode:
             return None
-        return f"shortcut-{_hash(_source(), _machine(), call)}"
+        return f"shortcut-{_hash(package_code(), _machine(), call)}"
 
     def _compile(self, lowered: Any) -> Any:
         return lowered.compile(_compiler_options(self._work))

@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from bayes_mice.deferred import jax, jax_is_imported
@@ -35,7 +36,9 @@ def _with_small_loops(flags: str) -> str:
 
 def prepare_flags() -> None:
     """Add our option to the user's XLA flags. They are read once, at the first array."""
-    os.environ["XLA_FLAGS"] = _with_small_loops(os.environ.get("XLA_FLAGS", ""))
+    flags = os.environ.get("XLA_FLAGS", "")
+    # XLA takes either the flags or the name of a file of them, and aborts on a mix.
+    os.environ["XLA_FLAGS"] = _with_small_loops(Path(flags).read_text() if os.path.isfile(flags) else flags)
     running = getattr(sys.modules.get("jax._src.xla_bridge"), "backends_are_initialized", None)
     if running and running():
         warnings.warn(

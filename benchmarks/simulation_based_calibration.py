@@ -31,6 +31,9 @@ def lognormal(median: float, sigma: float, **more: Any) -> dict[str, Any]:
     return {"dist": "lognormal", "median": median, "sigma": sigma, **more}
 
 
+INDEPENDENT = {"autocorrelated": False, "catch_autocorrelated": False}
+
+
 def table(times: np.ndarray, **columns: Any) -> pd.DataFrame:
     return pd.DataFrame({"time": times, **columns})
 
@@ -56,7 +59,9 @@ def surplus_production() -> bm.Study:
         "index_sd": lognormal(0.15, 0.5),
         "catch_sd": {"dist": "gamma", "shape": 6, "rate": 30},
     }
-    return bm.load(settings={"model": {"step": "year"}, "priors": priors}, tables=tables)
+    return bm.load(
+        settings={"model": {"step": "year"}, "process": INDEPENDENT, "priors": priors}, tables=tables
+    )
 
 
 def default_model() -> bm.Study:
@@ -114,6 +119,7 @@ def resource_competition() -> bm.Study:
             "catch_errors": "normal",
             "seasonal_catchability": False,
         },
+        "process": INDEPENDENT,
         "parameters": {
             "optimal_temperature": {"A": 27.0, "B": 28.0},
             "limit_temperature": {"A": 24.5, "B": 26.0},
@@ -144,6 +150,7 @@ def climate_growth() -> bm.Study:
     }
     settings = {
         "model": {"dynamics": "climate-growth", "catch_errors": "normal"},
+        "process": INDEPENDENT,
         "parameters": {"biomass_sd": 0},
         "priors": {
             "growth": lognormal(1.4, 0.1),

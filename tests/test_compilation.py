@@ -47,7 +47,7 @@ def test_other_shapes_and_constants_get_code_of_their_own(work):
 
 def test_a_change_to_the_package_traces_anew_and_compiles_only_what_differs(work, monkeypatch):
     compiled(stay_positive, "plain")(SHARES)
-    monkeypatch.setattr(compilation, "_source", lambda: "edited")
+    monkeypatch.setattr(compilation, "package_code", lambda: "edited")
     compiled(stay_positive, "plain")(SHARES)
     assert work == ["traced", "compiled", "traced"]
 

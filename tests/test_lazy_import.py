@@ -25,6 +25,15 @@ def test_every_public_name_loads_and_is_listed():
 
 
 @pytest.mark.slow
+def test_the_flags_may_be_in_a_file(tmp_path):
+    (tmp_path / "flags").write_text("--xla_force_host_platform_device_count=3\n")
+    code = "import os; from bayes_mice import errors; import jax"
+    code += "; print(jax.device_count(), os.environ['XLA_FLAGS'])"
+    count, *flags = run(code, XLA_FLAGS=str(tmp_path / "flags"))
+    assert count == "3" and "small_while_loop" in flags[-1]
+
+
+@pytest.mark.slow
 def test_importing_sets_the_flags_and_leaves_jax_alone():
     code = (
         "import os, sys; from bayes_mice import errors; print('jax' in sys.modules, os.getenv('XLA_FLAGS'))"

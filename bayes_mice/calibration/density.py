@@ -29,3 +29,10 @@ def potential(
     """The negative log posterior density of the unconstrained coordinates, up to a constant."""
     constrained, log_prior = problem.space.constrain(coordinates)
     return -(log_prior + follow(problem, reparam, problem.space.values(constrained)).log_density)
+
+
+def outputs(problem: Problem, coordinates: Float[Array, "coordinate"]) -> tuple:
+    """All that a fit computes from a record, with a calibration or without, for a trace of what it reads."""
+    values = problem.space.values(problem.space.constrain(coordinates)[0])
+    assumed = RecordRun(problem, values).simulate(values.get("innovation"), pinned=True)
+    return potential(problem, None, coordinates), assumed

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_mice.dynamics import is_built_in
 from bayes_mice.findings import Finding, HasFindings, as_attributes, finding, findings_in
 from bayes_mice.model.variables import TIME_AXES
 from bayes_mice.study.catch_history import unknown_status
@@ -20,6 +21,7 @@ from bayes_mice.wording import number
 
 from .convergence import Verdict
 from .draw_tree import DrawTree
+from .own_dynamics import RESPONSES, recorded_responses, require_same_dynamics
 
 QUICK_LOOK = finding(
     "quick-look", "This is a quick look, from few draws, futures and optimiser steps: do not advise on it."
@@ -120,6 +122,22 @@ class Fit(DrawTree, HasFindings):
             if name in known and not entry.latent
         }
 
+    def require_same_dynamics(self, stored: bool = False) -> None:
+        """Refuse dynamics that have been edited, or swapped, since the draws were made.
+
+        With no record the draws rest only on the start, unless they are `stored` with their results.
+        """
+        if is_built_in(self.study.dynamics) and RESPONSES not in self.tree.attrs:
+            return
+        if ((code := self.study.code), stored) not in self._proven or not code:
+            start_only = self.study.record is None and not stored
+            require_same_dynamics(self.study, self.values(), self.tree.attrs.get(RESPONSES), start_only)
+            self._proven.add((code, stored))
+
+    @cached_property
+    def _proven(self) -> set[tuple[str, bool]]:
+        return set()
+
     def summary(self) -> pd.DataFrame:
         """Mean, sd and 5, 50 and 95% quantiles of every estimated parameter and derived quantity."""
         estimated, carried = {}, self.with_role("process-state")
@@ -213,4 +231,7 @@ def make_fit(
         "verdict": json.dumps(verdict and asdict(verdict)),
         **as_attributes((QUICK_LOOK, *findings) if quick else findings),
     }
-    return Fit(study, tree)
+    fit = Fit(study, tree)
+    if not is_built_in(study.dynamics):
+        tree.attrs[RESPONSES] = recorded_responses(study, fit.values(), study.dynamics)
+    return fit

@@ -54,7 +54,9 @@ def build_problem(study: Study, fitted: bool = True) -> Problem:
     observed = observations(study) if fitted else {}
     if exact.any():
         observed["biomass"] = BiomassObservation().observed(past)
-    temperature = np.nan_to_num(study.climate.past @ study.climate.probabilities)[:, None]
+    # As departures from the first path, so that paths which share their past give it exactly.
+    paths = study.climate.past
+    temperature = np.nan_to_num(paths[:, 0] + (paths - paths[:, :1]) @ study.climate.probabilities)[:, None]
     lag = parameters.get("lag_months")
     lags_vary = study.process.past_temperature or (lag is not None and (bool(lag.blocks) or not fitted))
     if not lags_vary:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from bayes_mice.wording import number, percent
 
 from . import options as opt
-from .running import cluster, default_folder
+from .running import cluster, stocks_folder
 from .terminal import note, say, show_list, show_table
 
 
@@ -37,13 +37,14 @@ def backtest(
     seed: opt.Seed = 1,
     quick: opt.Quick = False,
     fresh: opt.Fresh = False,
+    replace: opt.Replace = False,
     scheduler: opt.Scheduler = None,
 ) -> None:
     """Withhold the last years, forecast them, and score the forecasts."""
     from bayes_mice.forecasting.results import verdict
     from bayes_mice.pipeline import backtesting
 
-    out = out or default_folder(f"{Path(source).resolve().stem[:50]}-backtest")
+    out = out or stocks_folder("backtest", source, settings)
     with cluster(scheduler) as client:
         scores = backtesting.backtest(
             source,
@@ -58,6 +59,7 @@ def backtest(
             seed=seed,
             quick=quick,
             fresh=fresh,
+            replace=replace,
             client=client,
         ).scores
     note(*(one["text"] for one in scores["findings"] if one["severity"] == "note"))

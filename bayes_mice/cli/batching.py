@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from . import options as opt
-from .running import cluster, default_folder
+from .running import cluster, stocks_folder
 from .terminal import note, say, show_list
 
 
@@ -26,12 +26,13 @@ def batch(
     seed: opt.Seed = 1,
     quick: opt.Quick = False,
     fresh: opt.Fresh = False,
+    replace: opt.Replace = False,
     scheduler: opt.Scheduler = None,
 ) -> None:
     """Fit each stock of a long table, and give their status."""
     from bayes_mice.pipeline import batching
 
-    out = out or default_folder(f"{table.stem[:50]}-batch")
+    out = out or stocks_folder("batch", table, settings)
     with cluster(scheduler) as client:
         result = batching.batch(
             table,
@@ -44,6 +45,7 @@ def batch(
             seed=seed,
             quick=quick,
             fresh=fresh,
+            replace=replace,
             client=client,
         )
     note(*result.notes)

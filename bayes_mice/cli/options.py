@@ -32,6 +32,12 @@ NoCalibration = Annotated[
 ]
 Quick = Annotated[bool, Option("--quick", help="Few draws, futures and optimiser steps, for a first look.")]
 Fresh = Annotated[bool, Option("--fresh", help="Reuse nothing that an earlier run finished.")]
+Replace = Annotated[
+    bool,
+    Option(
+        "--replace", help="Allow another study's results, a fuller fit or tested procedures to be replaced."
+    ),
+]
 FutureCount = Annotated[
     int | None, Option("--futures", metavar="N", min=1, help="How many futures, if not the study's number.")
 ]

@@ -106,6 +106,10 @@ def show_checks(summary: Summary, checks: NamedDatasets) -> None:
 
 def finish(summary: Summary, folder: Path, quick: bool = False, page: str = "report.html") -> None:
     """Name the report, and exit with a failing status if a full fit did not converge."""
+    from bayes_mice.storage.folder import PROVENANCE, read_json
+
+    if aside := read_json(folder / PROVENANCE).get("set_aside"):
+        say(f"\nOut of date, and moved to {folder / Path(min(aside.values())).parent}: {', '.join(aside)}")
     say(f"\nReport: {folder / page}")
     if not (converged(summary) or summary["quick"] or quick):
         complain("the fit did not converge: the results are written, but do not advise on them")

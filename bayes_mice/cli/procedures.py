@@ -53,6 +53,7 @@ def mse(
     futures: Annotated[int, Option(metavar="N", min=1, help="How many futures.")] = 4000,
     seed: opt.SavedSeed = None,
     quick: opt.Quick = False,
+    replace: opt.Replace = False,
 ) -> None:
     """Tune management procedures on a saved fit, and test them in a closed loop."""
     from bayes_mice.datasets import sentences
@@ -75,6 +76,7 @@ def mse(
         monitoring="retune" if retune else "same",
         limit=limit,
         quick=quick,
+        replace=replace,
     )
     show_heading(contents.summary)
     rows = list(measure_rows(tested))

@@ -1,7 +1,6 @@
 """The commands that write results. Each calls one job of the pipeline, and prints what it gave."""
 
 import contextlib
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,11 +14,6 @@ from . import options as opt
 from . import terminal
 
 
-def default_folder(name: str) -> Path:
-    """The folder for a study's results. No name leads out of `results`."""
-    return Path("results") / (re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60] or "study")
-
-
 def _scoring(
     futures: int | None, strategies: list[str] | None, analyses: list[str] | None, no_analyses: bool
 ) -> dict[str, Any]:
@@ -27,6 +21,15 @@ def _scoring(
     if analyses and no_analyses:
         raise InputError("give --analysis or --no-analyses, not both")
     return {"futures": futures, "strategies": strategies, "analyses": analyses or not no_analyses}
+
+
+def stocks_folder(job: str, source: str | Path, settings: Path | None) -> Path:
+    """The default folder of a batch or a backtest."""
+    from bayes_mice.pipeline.stocks import list_stocks
+    from bayes_mice.storage.holdings import default_folder, held_stocks
+
+    holding = list_stocks(source, settings, None, long=job == "batch").holding(job, False)
+    return default_folder(f"{Path(source).resolve().stem[:50]}-{job}", str(source), holding, held_stocks)
 
 
 @contextlib.contextmanager
@@ -51,6 +54,7 @@ def run(
     analysis: opt.Analyses = None,
     no_analyses: opt.NoAnalyses = False,
     fresh: opt.Fresh = False,
+    replace: opt.Replace = False,
     scheduler: opt.Scheduler = None,
 ) -> None:
     """Fit a study, score its strategies, and write a report."""
@@ -58,10 +62,11 @@ def run(
 
     scoring, loaded = _scoring(futures, strategy, analysis, no_analyses), load(study, dynamics=dynamics)
     from bayes_mice import pipeline
+    from bayes_mice.storage.holdings import default_folder, held_fit, holding_of
 
     from .outcome import finish, show_results
 
-    out = out or default_folder(loaded.name)
+    out = out or default_folder(loaded.name, study, holding_of(loaded, True), held_fit)
     with cluster(scheduler) as client:
         results = pipeline.run(
             loaded,
@@ -71,6 +76,7 @@ def run(
             calibration=not no_calibration,
             quick=quick,
             fresh=fresh,
+            replace=replace,
             client=client,
             **scoring,
         )
@@ -87,18 +93,20 @@ def calibrate(
     no_calibration: opt.NoCalibration = False,
     quick: opt.Quick = False,
     fresh: opt.Fresh = False,
+    replace: opt.Replace = False,
 ) -> None:
     """Fit a study, and score no strategy."""
     from bayes_mice.study.loading import load
 
     loaded = load(study, dynamics=dynamics)
     from bayes_mice import pipeline
+    from bayes_mice.storage.holdings import default_folder, held_fit, holding_of
 
     from .outcome import finish, show_fit
 
-    out = out or default_folder(loaded.name)
+    out = out or default_folder(loaded.name, study, holding_of(loaded, True), held_fit)
     how = pipeline.Fitting(seed, sampler.value, not no_calibration, quick)
-    summary = pipeline.calibrate_into(loaded, out, how, fresh=fresh).summary
+    summary = pipeline.calibrate_into(loaded, out, how, fresh=fresh, replace=replace).summary
     show_fit(summary)
     finish(summary, out)
 
@@ -142,6 +150,7 @@ def evaluate(
     analysis: opt.Analyses = None,
     no_analyses: opt.NoAnalyses = False,
     fresh: opt.Fresh = False,
+    replace: opt.Replace = False,
     scheduler: opt.Scheduler = None,
 ) -> None:
     """Draw futures from a saved fit, and score the strategies."""
@@ -152,7 +161,15 @@ def evaluate(
     scoring = _scoring(futures, strategy, analysis, no_analyses)
     with cluster(scheduler) as client:
         results = pipeline.evaluate_saved(
-            folder, out, study=study, seed=seed, quick=quick, fresh=fresh, client=client, **scoring
+            folder,
+            out,
+            study=study,
+            seed=seed,
+            quick=quick,
+            fresh=fresh,
+            replace=replace,
+            client=client,
+            **scoring,
         )
     show_results(results.summary, results.fit.study)
     finish(results.summary, out or folder)

@@ -10,3 +10,8 @@ from .surplus_production import SurplusProduction
 BUILT_IN: dict[str, type[Dynamics]] = {
     kind.name: kind for kind in (SurplusProduction, ResourceCompetition, ClimateGrowth, LotkaVolterra)
 }
+
+
+def is_built_in(dynamics: object) -> bool:
+    """A subclass is the user's own, whatever its name."""
+    return type(dynamics) in BUILT_IN.values()

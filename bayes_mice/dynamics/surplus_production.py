@@ -12,7 +12,6 @@ from bayes_mice.arrays import Array, PerSpecies
 from bayes_mice.deferred import jnp
 from bayes_mice.model.algebra import saturation, stay_positive
 from bayes_mice.model.dynamics import Dynamics, Forcing, State, Values, require_choice
-from bayes_mice.model.options import ProcessSpec
 from bayes_mice.model.priors import Prior
 from bayes_mice.model.thermal import thermal_efficiency, thermal_parameters
 from bayes_mice.model.variables import Parameter, Setting, positive, reference
@@ -77,7 +76,6 @@ class SurplusProduction(Dynamics):
     temperature_effect: str = "none"
     shape: float | str | None = None
     name = "surplus-production"
-    default_process = ProcessSpec(autocorrelated=True, catch_autocorrelated=True)
     dims = dict.fromkeys(("MSY", "Bmsy", "Fmsy"), ("species",))
 
     def __post_init__(self) -> None:

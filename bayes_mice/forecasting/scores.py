@@ -92,13 +92,16 @@ def scored_values(series: Withheld) -> list[ScoredValue]:
     observed = np.array([float(f"{value:.13g}") for value in np.exp(series.observed) * series.effort])
     columns = {"time": series.time, "lead": series.lead, "observed": observed}
     walk = walk_forecast(series.past_time, series.past, series.time)
+    floor, measured = series.past.min() + np.log(FLOOR), np.isfinite(series.observed)
+    # A zero has no logarithm, and counts as the lowest value that is scored.
+    logs = np.where(measured, series.observed, series.observed[measured].min(initial=floor))
     for prefix, draws in (("", series.forecasts), ("walk_", walk)):
-        floored = np.fmax(draws, series.past.min() + np.log(FLOOR))
+        floored = np.fmax(draws, floor)
         low, _, high = quantiles = np.quantile(floored, QUANTILES, axis=1)
         for name, quantile in zip(("q05", "q50", "q95"), quantiles, strict=True):
             columns[prefix + name] = np.exp(quantile) * series.effort
-        columns[f"{prefix}covered"] = (low <= series.observed) & (series.observed <= high)
-        columns[f"{prefix}crps"] = crps(floored, series.observed)
+        columns[f"{prefix}covered"] = (low <= logs) & (logs <= high)
+        columns[f"{prefix}crps"] = crps(floored, logs)
     return [
         {"series": series.name, **{name: column[at].item() for name, column in columns.items()}}  # type: ignore[typeddict-item]
         for at in range(series.time.size)

@@ -46,7 +46,7 @@ class Trial(TypedDict):
 
 
 class _Series(NamedTuple):
-    """Log observations, NaN where missing or zero. A catch is taken per effort, so that the walk knows it."""
+    """Log observations: NaN if missing, −∞ if zero. A catch is per effort, so that the walk knows it."""
 
     kind: str
     at: tuple[int, ...]
@@ -58,7 +58,7 @@ def _series(study: Study) -> dict[str, _Series]:
     found = {}
     for model in (model for model in study.model.observations if model.noise.name in KINDS):
         kind, dims, observed = model.noise.name, model.noise.dims, model.observed(study.past)
-        logs = np.where(observed.measured, observed.log_value, np.nan)
+        logs = np.where(observed.measured, observed.log_value, np.where(observed.seen, -np.inf, np.nan))
         for flat, at in enumerate(np.ndindex(logs.shape[:-1])):
             effort = study.past.effort[:, at[-1]] if dims[-1] == "fleet" else np.ones(logs.shape[-1])
             values = logs[at] - np.log(np.where(effort > 0, effort, np.nan))
@@ -72,7 +72,7 @@ def _to_score(split: Split) -> Iterator[tuple[str, _Series, _Series, Bool[np.nda
     whole, throughout = split.whole, _series(split.whole)
     after = np.arange(-whole.past.time.size, 0) + first_step(whole) >= split.cut
     for name, before in _series(split.earlier).items():
-        if name in throughout and (withheld := after & np.isfinite(throughout[name].log_value)).any():
+        if name in throughout and (withheld := after & ~np.isnan(throughout[name].log_value)).any():
             yield name, before, throughout[name], withheld
 
 

@@ -413,6 +413,8 @@ def sample_futures(
         raise InputError(
             "futures are drawn from a fit, or a list of fits: call `calibrate` on the study first"
         )
+    for entry in fits:
+        entry.require_same_dynamics()
     study = study or fits[0].study
     for other in (entry.study for entry in fits):
         if not same_fishery(study, other):

@@ -26,6 +26,10 @@ class ModelSpec(BaseModel):
     weight: Annotated[float, Field(ge=0)] = 1.0
     links: dict[str, dict[str, Literal["+", "-", "?", "0"]]] | None = None
 
+    def noisy(self, simulated: bool) -> bool:
+        """Whether the model has process noise, on a real record or a simulated one."""
+        return {"always": True, "never": False, "on-real-data": not simulated}[self.process_noise]
+
 
 class ProcessSpec(BaseModel):
     """`[process]`: how the stocks and the gear change beyond independent noise. See `study.defaults`."""
@@ -46,11 +50,10 @@ def processes(
     model: ModelSpec, process: ProcessSpec, shocks: tuple[str, ...], per_year: int, simulated: bool
 ) -> tuple[Process, ...]:
     """Every process of a study. One that `[model]` turns off stays, with no parameter present."""
-    noisy = {"always": True, "never": False, "on-real-data": not simulated}[model.process_noise]
     changing = dict.fromkeys((*process.drift, *process.creep))
     return (
         Shocks(shocks),
-        ProcessNoise(noisy, per_year, process.autocorrelated, process.shared),
+        ProcessNoise(model.noisy(simulated), per_year, process.autocorrelated, process.shared),
         *(Drift(name, name in process.drift, name in process.creep, per_year) for name in changing),
         *([PastTemperature(process.past_seasons)] if process.past_temperature else []),
         Seasons(model.seasonal_catchability and per_year > 1),

@@ -5,12 +5,11 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_mice.arrays import Arrays
-from bayes_mice.compilation import Static
 from bayes_mice.deferred import jax
 from bayes_mice.errors import InputError, unknown
 
@@ -74,14 +73,12 @@ def build_model(
     simulated: bool,
     further: Sequence[ObservationModel] = (),
 ) -> Model:
-    """The model that `[model]` and `[process]` describe, with the dynamics as they are now.
+    """The model that `[model]` and `[process]` describe.
 
     simulated: whether it lacks real series. further: other kinds of observation.
     """
     around = processes(options, process, tuple(dynamics.shocks), steps_per_year, simulated)
-    return Model(
-        cast(Dynamics, Static(dynamics)), steps_per_year, around, (*observation_models(options), *further)
-    )
+    return Model(dynamics, steps_per_year, around, (*observation_models(options), *further))
 
 
 def common_names() -> set[str]:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bayes_mice.arrays import Array, Arrays, Float, Int, PerControl, PerFleet, PerPair, PerSpecies
+from bayes_mice.compilation import trace_of
 from bayes_mice.deferred import jax, jnp
 
 from .algebra import barrier, stay_positive, total
@@ -153,6 +154,5 @@ def read_by_a_step(model: Model, values: Values, fleets: int) -> set[str]:
         catch = transition.catch(state, jnp.ones((1, fleets, 1)))
         return transition.advance(state, catch, Drivers(jnp.ones((1, 1))))
 
-    traced = jax.make_jaxpr(step)(first, jax.eval_shape(model.dynamics.init, first)).jaxpr
-    read = {id(one) for equation in traced.eqns for one in equation.invars} | set(map(id, traced.outvars))
-    return {name for name, one in zip(first, traced.invars, strict=False) if id(one) in read}
+    read = trace_of(step, first, jax.eval_shape(model.dynamics.init, first)).read
+    return {name for name, used in zip(first, read, strict=False) if used}

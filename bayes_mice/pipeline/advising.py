@@ -59,7 +59,6 @@ def advise_saved(
         advice = with_findings(advice, fit_findings(contents))
         files = advice_tables(advice, "; ".join(labels))
         files[ADVICE_PAGE] = render_catch_advice(drawn.study, advice, [*map(capital, labels)]).encode()
-        folder.commit(
-            files, contents.stamp, keep=[name for name in folder.files() if name not in ADVICE_FILES]
-        )
+        keep = [name for name in folder.files() if name not in ADVICE_FILES]
+        folder.commit(files, contents.stamp, keep, basis=contents.basis)
     return contents, advice

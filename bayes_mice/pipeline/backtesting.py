@@ -15,17 +15,27 @@ from bayes_mice.progress import Progress, shown
 from bayes_mice.runtime import in_float64, versions
 from bayes_mice.storage.csv_tables import csv_bytes
 from bayes_mice.storage.fingerprints import digest, fit_recipe, study_id
+from bayes_mice.storage.folder import STOCK_JOBS
 from bayes_mice.storage.saving import Place
 from bayes_mice.storage.stock_folder import stamped_json, writing_stocks
 from bayes_mice.study.schema import MAX_HORIZON_YEARS
 from bayes_mice.tables.stocks import FrameOrPath, read_official
 from bayes_mice.workers import Client
 
-from .stocks import STOCK_FAULTS, Overlay, StockJob, StockList, StockSource, each_stock, fault_of, list_stocks
+from .stocks import (
+    STOCK_FAULTS,
+    Overlay,
+    StockJob,
+    StockList,
+    StockSource,
+    already_finished,
+    each_stock,
+    fault_of,
+    list_stocks,
+)
 
 PAGE, SCORES = "backtest.html", "backtest.json"
 _TABLES = ("forecasts", "stocks", "events")
-_FILES = (*(f"{name}.csv" for name in _TABLES), PAGE, SCORES)
 
 
 def _recipe(parts: Split, design: Design) -> str:
@@ -35,11 +45,11 @@ def _recipe(parts: Split, design: Design) -> str:
 
 
 def _jobs(
-    stocks: StockList, design: Design, refused: list[Attempt], notes: list[Finding]
+    stocks: StockList, design: Design, refused: list[Attempt], notes: list[Finding], names: list[str]
 ) -> Iterator[StockJob]:
     """Each stock at each cut-off. What cannot be tried is added to `refused`, and what is not to `notes`."""
     ends = [0, *design["earlier"]]
-    for name in stocks.names:
+    for name in names:
         try:
             study = stocks.study(name)
         except STOCK_FAULTS as error:
@@ -52,11 +62,12 @@ def _jobs(
             cut_off = cut_step(study, design["years"], earlier) / study.steps_per_year
             try:
                 parts = split(study, design["years"], design["last"], earlier)
+                recipe = _recipe(parts, design)
             except STOCK_FAULTS as error:
                 refused.append(Attempt(name, cut_off, None, fault_of(error)))
                 continue
             work = partial(run_trial, parts, design["seed"], design["quick"])
-            yield StockJob((name, cut_off), name, work, _recipe(parts, design))
+            yield StockJob((name, cut_off), name, work, recipe)
 
 
 def _files(result: Backtest) -> dict[str, bytes]:
@@ -87,6 +98,7 @@ def backtest(
     seed: int = 1,
     quick: bool = False,
     fresh: bool = False,
+    replace: bool = False,
     progress: bool | Progress = True,
     client: Client | None = None,
 ) -> Backtest:
@@ -100,6 +112,7 @@ def backtest(
     official: a table by stock with `msy`, or also by year with `b_bmsy` or `f_fmsy`, to score the fits
     against. The table of stocks may hold these columns itself.
     out: the folder to write to, or None to write nothing. fresh: reuse no stock that is finished there.
+    replace: as for `run`. With `stocks`, the folder keeps the results of the others.
     seed: fixes each fit and its futures. quick: few draws, for a first look. progress: as for `calibrate`.
     Returns a `Backtest`. A stock that cannot be tested is named in it, and does not stop the rest.
 
@@ -125,16 +138,27 @@ def backtest(
         quick=quick,
         simulated_data=listed.simulated,
     )
-    place = contextlib.nullcontext() if out is None else writing_stocks(out, "backtest", _FILES)
+    names, holding = STOCK_JOBS["backtest"], listed.holding("backtest", quick)
+    place = (
+        contextlib.nullcontext() if out is None else writing_stocks(out, "backtest", names, holding, replace)
+    )
     with place as folder, shown(progress) as tell:
         notes, attempts = [*listed.findings, *doubts], list[Attempt]()
-        jobs, total = _jobs(listed, design, attempts, notes), len(listed.names) * (1 + len(ends))
-        for key, found in each_stock(jobs, total, folder, fresh, tell, client):
-            attempts.append(Attempt(*key, None, found) if isinstance(found, str) else Attempt(*key, found))  # type: ignore[call-arg]
-        if not any(one.trial for one in attempts):
-            raise InputError(*dict.fromkeys(f"{one.stock}: {one.problem}" for one in attempts))
+        jobs, total = partial(_jobs, listed, design, attempts, notes), len(listed.names) * (1 + len(ends))
+        done = already_finished(listed, jobs, folder)
+        for job, found in [*done, *each_stock(jobs(listed.names), total, folder, fresh, tell, client)]:
+            stock, cut_off = job.key
+            attempts.append(
+                Attempt(stock, cut_off, None, found)
+                if isinstance(found, str)
+                else Attempt(stock, cut_off, found)
+            )
+        if not any(one.trial for one in attempts if one.stock in listed.names):
+            raise InputError(
+                *dict.fromkeys(f"{one.stock}: {one.problem}" for one in attempts if not one.trial)
+            )
         result = gather_backtest(design, attempts, list(dict.fromkeys(notes)), figures.of)
         if folder:
             tell("Writing the page and tables", 0, None)
-            folder.commit(_files(result))
+            folder.commit(_files(result), {one.stock for one in attempts if one.trial}, {})
     return result

@@ -1,6 +1,7 @@
 """A fit for each stock of a table, from its source to its folder."""
 
 import contextlib
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -19,14 +20,24 @@ from bayes_mice.runtime import in_float64, versions
 from bayes_mice.storage.csv_tables import csv_bytes
 from bayes_mice.storage.fingerprints import digest, fit_recipe, study_id
 from bayes_mice.storage.fits import fit_to_bytes
+from bayes_mice.storage.folder import STOCK_JOBS
 from bayes_mice.storage.saving import Place, open_fit
-from bayes_mice.storage.stock_folder import StockFolder, stamped_json, writing_stocks
+from bayes_mice.storage.stock_folder import StockFolder, fit_name, stamped_json, writing_stocks
 from bayes_mice.study.study import Study
 from bayes_mice.tables.stocks import FrameOrPath, read_groups
 from bayes_mice.wording import capital
 from bayes_mice.workers import Client
 
-from .stocks import STOCK_FAULTS, Overlay, StockJob, StockList, each_stock, fault_of, list_stocks
+from .stocks import (
+    STOCK_FAULTS,
+    Overlay,
+    StockJob,
+    StockList,
+    already_finished,
+    each_stock,
+    fault_of,
+    list_stocks,
+)
 
 PAGE = "batch.html"
 _TABLES = {
@@ -34,7 +45,6 @@ _TABLES = {
     "group-priors.csv": "group_priors",
     "borrowed-priors.csv": "borrowed_priors",
 }
-_FILES = (*_TABLES, PAGE, "batch.json")
 
 
 def _assess(study: Study, seed: int, quick: bool, tell: Progress) -> tuple[StockAssessment, Fit]:
@@ -43,18 +53,19 @@ def _assess(study: Study, seed: int, quick: bool, tell: Progress) -> tuple[Stock
 
 
 def _jobs(
-    stocks: StockList, seed: int, quick: bool, folder: StockFolder | None, problems: dict
+    stocks: StockList, seed: int, quick: bool, folder: StockFolder | None, problems: dict, names: list[str]
 ) -> Iterator[StockJob]:
     """Each stock that can be loaded. Why any other cannot is put in `problems`."""
-    for name in stocks.names:
+    for name in names:
         try:
             study = stocks.study(name)
+            recipe = fit_recipe(study, seed=seed, quick=quick)
         except STOCK_FAULTS as error:
             problems[name] = fault_of(error)
             continue
-        recipe = fit_recipe(study, seed=seed, quick=quick)
-        recipe = recipe and digest(recipe, study_id(study))
-        lost = folder is not None and folder.fit_recipe(name) != recipe
+        # Own dynamics have no recipe, and so get one that is never met again.
+        recipe = digest(recipe or uuid.uuid4().hex, study_id(study))
+        lost = folder is not None and folder.fit_file(name, recipe) is None
         yield StockJob(name, name, partial(_assess, study, seed, quick), recipe, again=lost)
 
 
@@ -84,6 +95,7 @@ def batch(
     seed: int = 1,
     quick: bool = False,
     fresh: bool = False,
+    replace: bool = False,
     progress: bool | Progress = True,
     client: Client | None = None,
 ) -> StockBatch:
@@ -91,7 +103,7 @@ def batch(
 
     table: `stock,year,catch,index`, as a DataFrame or a path. priors: a table of priors by stock.
     groups, by: a table with `stock`, and its column that names each one's group; one group by default.
-    out, settings, stocks, seed, quick, fresh, progress, client: as for `backtest`.
+    out, settings, stocks, seed, quick, fresh, replace, progress, client: as for `backtest`.
     Returns a `StockBatch`. A stock that cannot be fitted is named in it, and does not stop the rest.
 
     >>> status = bm.batch("stocks.csv", "assessed").stocks  # doctest: +SKIP
@@ -108,29 +120,30 @@ def batch(
     members, notes = ({"all": everyone}, ()) if groups is None else read_groups(groups, by, everyone)
     outcomes: dict[str, StockAssessment | str] = {}
     fits: dict[str, Fit] = {}
-    with (
-        contextlib.nullcontext() if out is None else writing_stocks(out, "batch", _FILES) as folder,
-        shown(progress) as tell,
-    ):
+    names, holding = [*STOCK_JOBS["batch"], *map(fit_name, listed.names)], listed.holding("batch", quick)
+    place = contextlib.nullcontext() if out is None else writing_stocks(out, "batch", names, holding, replace)
+    with place as folder, shown(progress) as tell:
 
         def keep(job: StockJob, found: tuple[StockAssessment, Fit]) -> StockAssessment:
             if folder:
-                folder.keep_fit(job.key, fit_to_bytes(found[1], recipe=job.recipe))
+                folder.keep_fit(job.key, job.recipe, fit_to_bytes(found[1], recipe=job.recipe))
             else:
                 fits[job.key] = found[1]
             return found[0]
 
-        if folder:
-            folder.claim_fits(listed.names)
-        jobs = _jobs(listed, seed, quick, folder, outcomes)
-        outcomes |= dict(each_stock(jobs, len(listed.names), folder, fresh, tell, client, keep))
+        jobs = partial(_jobs, listed, seed, quick, folder, outcomes)
+        done = already_finished(listed, jobs, folder)
+        done += each_stock(jobs(listed.names), len(listed.names), folder, fresh, tell, client, keep)
+        outcomes |= {job.key: result for job, result in done}
         fitted = {name: one for name, one in outcomes.items() if not isinstance(one, str)}
-        if not fitted:
-            raise InputError(*(f"{name}: {problem}" for name, problem in outcomes.items()))
+        if fitted.keys().isdisjoint(listed.names):
+            raise InputError(
+                *(f"{name}: {problem}" for name, problem in outcomes.items() if name not in fitted)
+            )
 
         def fit_of(name: str) -> Fit:
             one_of("fitted stock", name, fitted)
-            return open_fit(folder.fit_path(name)) if folder else fits[name]
+            return open_fit(folder.path / fit_name(name)) if folder else fits[name]
 
         evidence = {
             name: one["evidence"]
@@ -144,5 +157,7 @@ def batch(
         if folder:
             tell("Writing the page and tables", 0, None)
             about = {"name": listed.name, "seed": seed, "quick": quick, "versions": versions()}
-            folder.commit(_files(result, {"simulated data": listed.simulated, "quick look": quick}, about))
+            files = _files(result, {"simulated data": listed.simulated, "quick look": quick}, about)
+            paths = {job.key: folder.fit_file(job.key, job.recipe) for job, _ in done if job.key in fitted}
+            folder.commit(files, fitted, {name: path for name, path in paths.items() if path})
     return result

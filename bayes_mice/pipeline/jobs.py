@@ -1,19 +1,20 @@
 """One function for each command that writes a folder of results."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from bayes_mice import diagnostics
 from bayes_mice.advice.results import Results
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.dynamics import BUILT_IN
+from bayes_mice.dynamics import is_built_in
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.progress import Progress, shown
 from bayes_mice.runtime import in_float64
 from bayes_mice.storage import contents as stored
 from bayes_mice.storage.contents import Contents
 from bayes_mice.storage.folder import REPORT, Folder, readable, writing
+from bayes_mice.storage.holdings import protect_from
 from bayes_mice.storage.saving import Place, checked, report_bytes
 from bayes_mice.storage.studies import edited_study
 from bayes_mice.study.loading import load
@@ -21,7 +22,7 @@ from bayes_mice.study.study import Study
 from bayes_mice.workers import Client
 
 from .evaluation import Scoring, scored
-from .fitting import Fitting, fitted, under_study
+from .fitting import Fitting, fitted, protect_fit, under_study
 
 
 @contextlib.contextmanager
@@ -55,6 +56,7 @@ def run(
     strategies: Sequence[str] | None = None,
     analyses: bool | Sequence[str] = True,
     fresh: bool = False,
+    replace: bool = False,
     progress: bool | Progress = True,
     client: Client | None = None,
 ) -> Results:
@@ -62,6 +64,7 @@ def run(
 
     study: from `load`, or what `load` takes. seed, sampler, progress: as for `calibrate`.
     out: the folder to write to, or None to write nothing. fresh: reuse no finished work from there.
+    replace: allow another study's results there to be replaced, or a full fit by a lesser one.
     calibration: False takes the study's `[parameters]` as they stand. quick: a first look.
     futures: how many, if not the study's number. strategies: the names of those to score, if not all.
     analyses: False for none, or names to add to the study's. client: a `dask.distributed.Client`.
@@ -72,7 +75,10 @@ def run(
     study = study if isinstance(study, Study) else load(study)
     scoring = Scoring(seed, quick, futures, strategies, analyses).checked(study, calibration)
     with contextlib.nullcontext() if out is None else _claimed(out) as folder, shown(progress) as tell:
-        found = fitted(study, Fitting(seed, sampler, calibration, quick), folder, fresh, tell)
+        how = Fitting(seed, sampler, calibration, quick)
+        if folder and not replace:
+            protect_fit(folder.path, study, how)
+        found = fitted(study, how, folder, fresh, tell)
         contents = scored(found, scoring, tell, client)
         if folder and not (contents is found and folder.is_whole()):
             _write(folder, contents, tell)
@@ -82,11 +88,19 @@ def run(
 
 @in_float64
 def calibrate_into(
-    study: Study, out: Place, how: Fitting, *, fresh: bool = False, progress: bool | Progress = True
+    study: Study,
+    out: Place,
+    how: Fitting,
+    *,
+    fresh: bool = False,
+    replace: bool = False,
+    progress: bool | Progress = True,
 ) -> Contents:
     """Fit a study and its variants, and write the fits with their checks and report."""
     with _claimed(out) as folder, shown(progress) as tell:
-        contents = checked(replace(fitted(study, how, folder, fresh, tell), checks={}), tell)
+        if not replace:
+            protect_fit(folder.path, study, how)
+        contents = checked(dataclasses.replace(fitted(study, how, folder, fresh, tell), checks={}), tell)
         _write(folder, contents, tell)
     return contents
 
@@ -103,6 +117,7 @@ def evaluate_saved(
     strategies: Sequence[str] | None = None,
     analyses: bool | Sequence[str] = True,
     fresh: bool = False,
+    replace: bool = False,
     progress: bool | Progress = True,
     client: Client | None = None,
 ) -> Results:
@@ -114,13 +129,15 @@ def evaluate_saved(
     source = readable(saved)
     with _claimed(source if out is None else out) as folder, shown(progress) as tell:
         own = study.dynamics if isinstance(study, Study) else None
-        contents = stored.read_contents(source, None if type(own) in BUILT_IN.values() else own)
+        contents = stored.read_contents(source, None if is_built_in(own) else own)
+        if not replace:
+            protect_from(folder.path, contents.fit)
         if study is not None:
             edited = study if isinstance(study, Study) else edited_study(study, contents.fit.study)
             contents = under_study(contents, edited)
         seed, quick = _seed_and_quick(contents.fit, seed, quick)
         scoring = Scoring(seed, quick, futures, strategies, analyses).checked(contents.fit.study)
-        contents = replace(contents, evaluation=None) if fresh else contents
+        contents = dataclasses.replace(contents, evaluation=None) if fresh else contents
         contents = scored(contents, scoring, tell, client, as_saved=True)
         _write(folder, contents, tell)
     assert contents.results is not None
@@ -146,7 +163,7 @@ def diagnose_saved(
             contents.fit, seed=seed, quick=quick, progress=tell, client=client, **options
         )
         found = {name: check.assign_attrs(seed=seed) for name, check in found.items()}
-        contents = replace(checked(contents, tell), diagnostics=found)
+        contents = dataclasses.replace(checked(contents, tell), diagnostics=found)
         _write(folder, contents, tell)
     return contents
 

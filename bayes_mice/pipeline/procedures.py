@@ -19,10 +19,13 @@ from bayes_mice.progress import shown
 from bayes_mice.runtime import in_float64
 from bayes_mice.storage.contents import Contents
 from bayes_mice.storage.csv_tables import mse_tables
+from bayes_mice.storage.fingerprints import digest, fit_id
 from bayes_mice.storage.folder import MSE_FILES, MSE_PAGE, PROCEDURES, readable, writing
+from bayes_mice.storage.netcdf import read_attributes
 from bayes_mice.storage.procedures import SavedProcedures, procedures_to_bytes, read_procedures
 from bayes_mice.storage.saving import Place, open_fit
 from bayes_mice.strategies.procedures.building import assessed_member
+from bayes_mice.strategies.resolve import Resolver
 from bayes_mice.study.loading import load
 from bayes_mice.study.strategy_schema import PROCEDURE_RULES, is_procedure, procedures_among
 from bayes_mice.study.study import BASE, Study
@@ -56,6 +59,17 @@ def _warnings(tested: xr.Dataset, name: str) -> list[dict[str, str]]:
     return [asdict(one) for one in found if one.severity != "note" and one.subject not in others]
 
 
+def _protect(path: Path, request: str) -> None:
+    """Procedures that were tested in full may have been adopted. Only the same request gives them again."""
+    stored = read_attributes(path)
+    if stored and stored.get("request") != request and not stored.get("quick_test"):
+        names = listed(json.loads(str(stored["procedures"]))["sections"])
+        raise InputError(
+            f"{path} holds tested procedures ({names}), and one may have been adopted: move that file, "
+            "which `apply` reads anywhere; or allow it to be replaced with --replace"
+        )
+
+
 @in_float64
 def mse_saved(
     saved: Place,
@@ -66,6 +80,7 @@ def mse_saved(
     against: Sequence[Path],
     futures: int,
     seed: int | None,
+    replace: bool = False,
     **options: object,
 ) -> tuple[Contents, xr.Dataset]:
     """Write the evaluation into a folder, and leave its other files as they are. options: those of `mse`."""
@@ -81,7 +96,18 @@ def mse_saved(
             } | others
         study, labels = contents.fit.study, caveats(contents.summary)
         labels += ["quick look"] if options.get("quick") and "quick look" not in labels else []
-        tested = mse(drawn, _chosen(study, strategies, rules, terms), fits=others, progress=tell, **options)  # type: ignore[arg-type]
+        chosen = _chosen(study, strategies, rules, terms)
+        request = digest(
+            contents.basis,
+            chosen,
+            futures,
+            drawn.seed,
+            options,
+            [fit_id(one.tree) for one in others.values()],
+        )
+        if not replace and any(is_procedure(Resolver(drawn).spec(one)) for one in chosen.values()):
+            _protect(folder.path / PROCEDURES, request)
+        tested = mse(drawn, chosen, fits=others, progress=tell, **options)  # type: ignore[arg-type]
         tested = with_findings(tested, fit_findings(contents))
         files = mse_tables(tested, "; ".join(labels))
         files[MSE_PAGE] = render_procedures(study, tested, [*map(capital, labels)]).encode()
@@ -89,10 +115,13 @@ def mse_saved(
         if sections:
             warned = {name: _warnings(tested, name) for name in sections}
             files[PROCEDURES] = procedures_to_bytes(
-                SavedProcedures(drawn.fits[assessed_member(drawn)], sections, futures, drawn.seed, warned)
+                SavedProcedures(drawn.fits[assessed_member(drawn)], sections, futures, drawn.seed, warned),
+                request=request,
+                quick_test=int("quick look" in labels),
             )
         replaced = {*MSE_FILES} - {PROCEDURES} | {*files}
-        folder.commit(files, contents.stamp, keep=[name for name in folder.files() if name not in replaced])
+        keep = [name for name in folder.files() if name not in replaced]
+        folder.commit(files, contents.stamp, keep, basis=contents.basis)
     return contents, tested
 
 

@@ -12,9 +12,11 @@ import pandas as pd
 from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.findings import Finding
 from bayes_mice.progress import Progress
+from bayes_mice.storage.fingerprints import digest
+from bayes_mice.storage.holdings import Holding, holding_of
 from bayes_mice.storage.saving import Place
 from bayes_mice.storage.stock_folder import StockFolder
-from bayes_mice.study.loading import load
+from bayes_mice.study.loading import examine, load, origin_of
 from bayes_mice.study.parsing import read_settings, validate
 from bayes_mice.study.study import Study
 from bayes_mice.study.table_files import is_simulated
@@ -42,9 +44,15 @@ class StockList(NamedTuple):
     settings: dict[str, object]
     simulated: bool
     findings: tuple[Finding, ...]
+    known_by: Holding
     unchosen: Sequence[str] = ()
     table: FrameOrPath | None = None
     decimal: str | None = None
+
+    def holding(self, job: str, quick: bool) -> Holding:
+        """What a folder with this job's results holds."""
+        origin = self.known_by.origin and f"{job} {self.known_by.origin}"
+        return self.known_by._replace(name=f"{job} of {self.name}", origin=origin, full=not quick)
 
 
 def _overlay(settings: Overlay) -> tuple[dict[str, object], str]:
@@ -84,8 +92,12 @@ def _of_table(
         own = {**settings, "name": stock, "simulated": simulated, "tables": reading}
         if stock in stated:
             own["priors"] = {**settings.get("priors", {}), **_own_priors(stated[stock])}
-        return load(settings=own, tables={"catch": table.bodies[stock]})
+        return examine(None, own, {"catch": table.bodies[stock]}, of_many=True).sound()
 
+    firsts = {stock: sorted(str(row.cells) for row in body.rows)[:5] for stock, body in table.bodies.items()}
+    marks = {
+        f"{stock} {at}": digest(row)[:8] for stock, rows in firsts.items() for at, row in enumerate(rows)
+    }
     return StockList(
         path.stem if path else "stocks",
         list(table.bodies),
@@ -93,6 +105,7 @@ def _of_table(
         settings,
         simulated,
         (*table.findings, *found),
+        Holding("", origin_of(path) if path else "", marks, True),
         table=source if table.further else None,
         decimal=decimal,
     )
@@ -121,7 +134,9 @@ def list_stocks(
         raise InputError("a table of priors goes with a table of stocks: a study has its own [priors]")
     else:
         one = source if isinstance(source, Study) and not stated else load(source, settings=stated)
-        stocks = StockList(one.name, [one.name], lambda _: one, stated, one.simulated, ())
+        stocks = StockList(
+            one.name, [one.name], lambda _: one, stated, one.simulated, (), holding_of(one, True)
+        )
     if not chosen:
         return stocks
     names = [chosen] if isinstance(chosen, str) else sorted(set(map(str, chosen)))
@@ -141,12 +156,12 @@ def fault_of(error: Exception) -> str:
 class StockJob(NamedTuple):
     """One piece of work. recipe: equal for work that gives the same result; empty if that cannot be told.
 
-    again: whether to do it even if its result was kept.
+    work: a function of the progress. again: whether to do it even if its result was kept.
     """
 
     key: Any
     label: str
-    work: Callable[[Progress], Any]
+    work: Any
     recipe: str
     again: bool = False
 
@@ -159,6 +174,23 @@ def _attempt(work: Callable[[Progress], Any], tell: Progress) -> Any:
         return fault_of(error)
 
 
+def already_finished(
+    stocks: StockList, jobs: Callable[[list[str]], Iterable[StockJob]], folder: StockFolder | None
+) -> list[tuple[StockJob, Any]]:
+    """The folder's results for the stocks that were not chosen, which must all still be valid."""
+    if folder is None:
+        return []
+    found, lost = [], []
+    for name in sorted({*stocks.unchosen} & {*folder.earlier}):
+        own = [(job, None if job.again else folder.finished(job.recipe)) for job in jobs([name])]
+        if own and all(result is not None for _, result in own):
+            found += own
+        else:
+            lost.append(name)
+    folder.allow_dropping(lost)
+    return found
+
+
 def each_stock(
     jobs: Iterable[StockJob],
     total: int,
@@ -167,12 +199,12 @@ def each_stock(
     tell: Progress,
     client: Client | None,
     plain: Callable[[StockJob, Any], Any] = lambda _, result: result,
-) -> list[tuple[Any, Any]]:
-    """Each job's key, with its result or else its fault as text, in any order.
+) -> list[tuple[StockJob, Any]]:
+    """Each job, without its work, with its result or else its fault as text, in any order.
 
     A result is kept in the folder as soon as it comes, as the data that `plain` makes of it.
     """
-    results: list[tuple[Any, Any]] = []
+    results: list[tuple[StockJob, Any]] = []
 
     def unfinished() -> Iterator[StockJob]:
         for job in jobs:
@@ -182,7 +214,7 @@ def each_stock(
             if reused is None:
                 yield job
             else:
-                results.append((job.key, reused))
+                results.append((job._replace(work=None), reused))
 
     def count(latest: str) -> None:
         tell(f"{len(results)} of {total} done{latest}", len(results), total)
@@ -192,7 +224,7 @@ def each_stock(
             result = plain(job, result)
             if folder and job.recipe:
                 folder.keep(job.recipe, result)
-        results.append((job.key, result))
+        results.append((job._replace(work=None), result))
 
     if total == 1 and client is None:
         # The only job shows its own stages.

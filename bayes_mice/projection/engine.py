@@ -107,6 +107,7 @@ def discount_weights(futures: Futures, rate: str | None = None) -> np.ndarray:
 def operating_model(futures: Futures, member: int = 0, ceiling: PerSpecies | None = None) -> OperatingModel:
     """The operating model for one member fit's futures."""
     study, controls = futures.study, futures.controls
+    futures.fits[member].require_same_dynamics()
     structure = ModelStructure(
         model=futures.fits[member].study.model,
         controls=placements(controls),
@@ -180,7 +181,23 @@ class Recorder(Protocol):
         ...
 
 
-def _controls(strategy: Strategy, decided: Array, levers: Levers, batch: Batch) -> PerControl:
+def _is_relative(strategy: Strategy, observation: Observation, levers: Levers) -> bool:
+    """Whether its harvest rates are measured against the status quo: as it says, or else if it reads that."""
+    from jax.interpreters.partial_eval import dce_jaxpr
+
+    if (stated := getattr(strategy, "relative_rates", None)) is not None:
+        return bool(stated)
+    own = getattr(strategy, "inner", strategy)
+
+    def first_step(status_quo: Array) -> object:
+        given = levers._replace(status_quo=status_quo)
+        return own.step(own.init(given), observation, given)
+
+    traced = jax.make_jaxpr(first_step)(levers.status_quo).jaxpr
+    return dce_jaxpr(traced, [True] * len(traced.outvars))[1][0]
+
+
+def _controls(relative: bool, decided: Array, levers: Levers, batch: Batch) -> PerControl:
     decided = jnp.asarray(decided, dtype=float)
     if decided.ndim != 2 or len(decided) != len(levers.names) or decided.shape[1] not in (1, levers.cases):
         raise InputError(
@@ -188,7 +205,7 @@ def _controls(strategy: Strategy, decided: Array, levers: Levers, batch: Batch) 
             f"row for each of {', '.join(levers.names)}; this one returned {decided.shape}"
         )
     decided = jnp.where(decided < 0, 0.0, decided)
-    return decided * batch.rate_factor if getattr(strategy, "relative_rates", False) else decided
+    return decided * batch.rate_factor if relative else decided
 
 
 def simulate(
@@ -219,9 +236,9 @@ def simulate(
             if trial := drivers.trial:
                 reading = reading ** trial.response[None] * jnp.exp(trial.creep[None])
             index = jnp.where(jnp.isnan(misread), index, reading * jnp.nan_to_num(misread))
-        memory, decided = strategy.step(
-            memory, Observation(number, time, index, last_temperature, last_oil, nodes[scenario]), levers
-        )
+        observation = Observation(number, time, index, last_temperature, last_oil, nodes[scenario])
+        memory, decided = strategy.step(memory, observation, levers)
+        relative = _is_relative(strategy, observation, levers)
         changed = transition.under(drivers.factors)
 
         def fish(levels: PerControl) -> Fishing:
@@ -229,12 +246,12 @@ def simulate(
 
         limited = uptake = None
         if isinstance(decided, Decision):
-            decided = decided._replace(controls=_controls(strategy, decided.controls, levers, batch))
+            decided = decided._replace(controls=_controls(relative, decided.controls, levers, batch))
             limited = QuotaStep(decided.implemented(missed), structure.controls, cases)
             controls, fishing = limited.fish(fish, state["biomass"], drivers.scatter)
         else:
             decided = decided.implemented(missed) if isinstance(decided, Aimed) else decided
-            controls = barrier(_controls(strategy, decided, levers, batch))
+            controls = barrier(_controls(relative, decided, levers, batch))
             fishing = fish(controls)
         after, catch = changed.advance(state, fishing.catch, drivers)
         landed = changed.landed(state, catch, drivers)

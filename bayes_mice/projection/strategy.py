@@ -46,6 +46,7 @@ class Strategy(Protocol):
 
     Two optional attributes: `watches_stocks = False` saves drawing the monitoring noise; and with
     `relative_rates = True` a harvest rate at its status quo means each future's own recent rate.
+    That is the default for a strategy that reads `levers.status_quo`.
     """
 
     def init(self, levers: Levers) -> Any:

@@ -15,9 +15,10 @@ from bayes_mice.datasets import NamedDatasets
 from bayes_mice.model.dynamics import Dynamics
 
 from .csv_tables import csv_tables
-from .fingerprints import fit_id, study_id
+from .fingerprints import basis_of, fit_id, study_id
 from .fits import fit_to_bytes, read_fit, stamp, stamped_bytes
-from .folder import ADDED_FILES, CHECKS, DIAGNOSTICS, FIT, PROCEDURES, REPORT, RESULTS, SUMMARY, Folder
+from .folder import CHECKS, DIAGNOSTICS, FIT, PROCEDURES, REPORT, RESULTS, SUMMARY, Folder, is_added
+from .holdings import held_fit, holding_of
 from .netcdf import read_attributes, read_tree
 
 
@@ -45,6 +46,10 @@ class Contents:
         """The origin of the folder as a whole."""
         return stamp(self.fit, (self.evaluation or self.fit).tree.attrs)
 
+    @property
+    def basis(self) -> str:
+        return basis_of(self.fit.study, [self.fit, *self.rivals.values()])
+
     @cached_property
     def summary(self) -> Summary:
         return summarise(self.fit, self.rivals, self.all_checks, self.evaluation, self.stamp)
@@ -64,22 +69,25 @@ def _variant_files(fit: Fit) -> dict[str, str]:
 
 
 def write_contents(folder: Folder, contents: Contents, report: bytes) -> None:
-    """Replace what the folder holds. A fit that would not change is left, with its catch advice."""
+    """Replace what the folder holds. A fit that would not change is left, as is advice that holds."""
     fit, files, keep = contents.fit, {}, []
     names, base_id = _variant_files(fit), fit_id(fit.tree)
     for name, member in (
         {FIT: fit} | {names[name]: rival for name, rival in contents.rivals.items()}
     ).items():
         wanted = {key: member.tree.attrs.get(key) for key in ("recipe", "seconds")}
+        wanted["origin"] = member.tree.attrs.get("origin", member.study.origin)
         wanted |= {"fit_id": fit_id(member.tree), "study_id": study_id(member.study), "base_id": base_id}
         stored = read_attributes(folder.path / name)
-        if all(stored.get(key) == value for key, value in wanted.items()):
+        if all(stored.get(key, "" if key == "origin" else None) == value for key, value in wanted.items()):
             keep.append(name)
         else:
             files[name] = fit_to_bytes(member, base_id=base_id)
-    # A procedure holds its own fit, and stays in force when the stock is fitted anew.
-    lasting = ADDED_FILES if read_attributes(folder.path / FIT).get("fit_id") == base_id else (PROCEDURES,)
-    keep += [name for name in folder.files() if name in lasting]
+    stale = folder.out_of_date(contents.basis)
+    # A procedure outlasts a new fit of its own fishery, and of no other.
+    if (tested := held_fit(folder.path / PROCEDURES)) and not tested.is_same(holding_of(fit.study, True)):
+        stale += {PROCEDURES} & {*folder.files()}
+    keep += [name for name in folder.files() if is_added(name) and name not in stale]
     for name, checks in ((CHECKS, contents.checks), (DIAGNOSTICS, contents.diagnostics)):
         if checks:
             tree = xr.DataTree.from_dict(dict(checks))
@@ -90,8 +98,8 @@ def write_contents(folder: Folder, contents: Contents, report: bytes) -> None:
     files |= csv_tables(fit, contents.results, contents.all_checks, "; ".join(caveats(contents.summary)))
     files[REPORT] = report
     files[SUMMARY] = (json.dumps(contents.summary, indent=1, allow_nan=False) + "\n").encode()
-    folder.commit(files, contents.stamp, keep)
-    folder.drop_set_aside()
+    folder.commit(files, contents.stamp, keep, stale, contents.basis)
+    folder.drop_pending()
 
 
 def _derived(path: Path, content: str, fit: Fit) -> xr.DataTree | None:

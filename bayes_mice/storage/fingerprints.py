@@ -2,18 +2,28 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
 from bayes_mice.calibration.fit import Fit
-from bayes_mice.dynamics import BUILT_IN
-from bayes_mice.runtime import versions
+from bayes_mice.compilation import package_code, trace_of
+from bayes_mice.dynamics import is_built_in
+from bayes_mice.runtime import float64_from_the_start
 from bayes_mice.study.study import Study
 
 from .studies import settings_text
 
-_OBSERVED = ("index", "index_cv", "index_timing", "series_species", "biomass", "biomass_cv")
+_WORDS = {
+    **dict.fromkeys(("effort", "removal", "hidden_illegal", "catch", "total_catch"), "catch or effort"),
+    **dict.fromkeys(("index", "biomass", "index_timing", "series_species", "exact"), "indices or biomass"),
+    "temperature": "past temperature",
+    "patrols": "past patrols",
+    "summary": "[summaries]",
+    "depletion": "priors on depletion",
+    "space": "[parameters] or [priors]",
+}
 
 
 def _hashable(value: object) -> object:
@@ -35,35 +45,43 @@ def fit_id(tree: xr.DataTree) -> str:
     return digest(sorted((str(name), draws.values) for name, draws in tree["posterior"].data_vars.items()))
 
 
-def fit_inputs(study: Study) -> dict[str, str]:
-    """A hash of each thing that a posterior depends on. Goals, prices and scenarios are not."""
-    record, model = study.record, study.spec.model
-    parameters = [
-        (name, entry.value, [vars(block) for block in entry.blocks])
-        for name, entry in study.parameters.items()
-    ]
-    felt = record is not None and study.dynamics.needs_temperature
-    inputs = {
-        "species, fleets or dates": dict(study.coordinates),
-        "catch or effort": {name: array for name, array in vars(study.past).items() if name not in _OBSERVED},
-        "indices or biomass": [getattr(study.past, name) for name in _OBSERVED],
-        "past temperature": (study.climate.past @ study.climate.probabilities).round(9) if felt else None,
-        "past patrols": study.past_patrols,
-        "[model]": sorted(model.model_dump(exclude={"step", "weight"}).items()),
-        "[parameters] or [priors]": parameters,
-        "[summaries]": [one.model_dump() for one in study.spec.summaries.values()],
-        "past seasons": study.process.past_seasons,
-        "priors on depletion": study.depletion,
-        "[ensemble]": None if record else study.spec.ensemble.model_dump(),
+def _in_words(path: tuple) -> str:
+    """The part of a study that an array of its problem comes from."""
+    field = path[0].name
+    return _WORDS.get(path[1].key if field == "observed" else field, field.replace("_", " "))
+
+
+def fit_inputs(study: Study, calibrated: bool = True) -> dict[str, str]:
+    """A hash of each thing that the draws depend on, as a trace of their computation shows."""
+    import jax
+
+    from bayes_mice.calibration.density import outputs
+    from bayes_mice.calibration.problem import build_problem
+
+    parameters = [(name, one.value, [*map(vars, one.blocks)]) for name, one in study.parameters.items()]
+    inputs: dict[str, list[object]] = {
+        "species, fleets or dates": [dict(study.coordinates)],
+        _WORDS["space"]: [parameters],
+        "[model]": [study.code],
     }
-    return {name: digest(value) for name, value in inputs.items()}
+    if study.record is None:
+        inputs["[ensemble]"] = [study.spec.ensemble.model_dump()]
+    else:
+        problem = build_problem(study, fitted=calibrated)
+        with float64_from_the_start():
+            trace = trace_of(outputs, problem, np.zeros(problem.space.size))
+        inputs["[model], [process], or what its [summaries] read"] = [trace.code]
+        for (path, array), read in zip(jax.tree.leaves_with_path(problem), trace.read, strict=False):
+            inputs.setdefault(_in_words(path), []).extend([array] * read)
+    return {name: digest(value) for name, value in inputs.items() if value}
 
 
-def fit_recipe(study: Study, **options: object) -> str:
-    """Equal for calibrations that give the same draws. Empty for own dynamics, whose code may change."""
-    if type(study.dynamics) not in BUILT_IN.values():
+def fit_recipe(study: Study, calibration: bool = True, **options: object) -> str:
+    """Equal for calibrations that give the same draws. Empty for own dynamics, which may keep any state."""
+    if not is_built_in(study.dynamics):
         return ""
-    return digest(fit_inputs(study), study.spec.calibration.model_dump(), options, versions())
+    sampling = calibration and study.spec.calibration.model_dump()
+    return digest(fit_inputs(study, calibration), sampling, options, package_code())
 
 
 def study_id(study: Study) -> str:
@@ -72,8 +90,16 @@ def study_id(study: Study) -> str:
     return digest(settings_text(study), study.data_hash, sorted(labels.items()))
 
 
+def basis_of(study: Study, fits: Iterable[Fit]) -> str:
+    """What a result that is drawn from some fits rests on: those, the study, and this package's code."""
+    return digest(study_id(study), [fit_id(fit.tree) for fit in fits], package_code())
+
+
 def results_recipe(study: Study, fits: list[Fit], **options: object) -> str:
     """Equal for two evaluations that give the same results. Empty where a user's own code takes part."""
-    if not fit_recipe(study) or any(entry.kind == "custom" for entry in study.spec.strategies.values()):
-        return ""
-    return digest(study_id(study), [fit_id(fit.tree) for fit in fits], options, versions())
+    own = any(entry.kind == "custom" for entry in study.spec.strategies.values())
+    return (
+        ""
+        if own or not all(is_built_in(fit.study.dynamics) for fit in fits)
+        else digest(basis_of(study, fits), options)
+    )

@@ -52,6 +52,7 @@ def stamped_bytes(tree: xr.DataTree, content: str, fit: Fit, **more: object) -> 
 def fit_to_bytes(fit: Fit, **more: object) -> bytes:
     """The file of a fit: ArviZ's groups, and the study."""
     groups = {node.path: node.to_dataset(inherit=False) for node in fit.tree.subtree}
+    more = {"origin": fit.tree.attrs.get("origin", fit.study.origin), **more}
     return stamped_bytes(xr.DataTree.from_dict(groups | study_groups(fit.study)), "fit", fit, **more)
 
 
@@ -81,4 +82,6 @@ def read_draws(path: Path, study: Study) -> Fit:
 def read_fit(path: Path, dynamics: Dynamics | None, strategies: Mapping[str, object] | None) -> Fit:
     """The fit in a file, with the study that the file holds."""
     with _intact(path) as tree:
-        return Fit(stored_study(tree, path, dynamics, strategies), tree.drop_nodes(GROUP))
+        fit = Fit(stored_study(tree, path, dynamics, strategies), tree.drop_nodes(GROUP))
+    fit.require_same_dynamics(stored=True)
+    return fit

@@ -11,6 +11,7 @@ import os
 import re
 import shutil
 from collections.abc import Collection, Iterator, Mapping
+from itertools import count, filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -35,14 +36,21 @@ MSE_TABLES = ("mse-measures.csv", "mse-by-year.csv", "mse-monitoring.csv")
 MSE_FILES = (*MSE_TABLES, MSE_PAGE, PROCEDURES)
 ADDED_FILES = (*ADVICE_FILES, *MSE_FILES)
 """What `advise` and `mse` add. A user's own file of such a name is in the way of that command alone."""
+STOCK_JOBS = {
+    "batch": ("stocks.csv", "group-priors.csv", "borrowed-priors.csv", "batch.html", "batch.json"),
+    "backtest": ("forecasts.csv", "stocks.csv", "events.csv", "backtest.html", "backtest.json"),
+}
+STOCK_FILES = frozenset(name for names in STOCK_JOBS.values() for name in names)
+FITS, OUT_OF_DATE = "fits", "out-of-date"
 REPORT_MARK = f'<meta name="{WRITER}" content="'
 WORK = ".bayes-mice"
 _NAMES = re.compile(
     r"(fit|fit-variant-\d+|checks|diagnostics|results)\.nc|(summary|provenance)\.json|report\.html"
     rf"|(parameters|strategies)\.csv|{TABLES}/(fit|check|results|analysis)-[\w-]+\.csv"
-    rf"|{'|'.join(map(re.escape, ADDED_FILES))}"
+    rf"|{FITS}/[\w.-]+\.nc|{'|'.join(map(re.escape, (*ADDED_FILES, *STOCK_FILES)))}"
 )
 """Every name that we ever write or remove."""
+_ASIDE = re.compile(rf"{OUT_OF_DATE}/\d+/")
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -56,7 +64,18 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def _listed(folder: Path) -> dict[str, str]:
     files = read_json(folder / PROVENANCE).get("files")
-    return files if isinstance(files, dict) else {}
+    listed = files if isinstance(files, dict) else {}
+    # In format 1, a job over many stocks kept the hashes of its files apart.
+    for job, names in STOCK_JOBS.items():
+        if known := read_json(folder / WORK / job / "written.json").get("sha256"):
+            hashes = {name: file_hash(folder / name) for name in names if (folder / name).is_file()}
+            listed = {name: sha256 for name, sha256 in hashes.items() if sha256 in known} | listed
+    return listed
+
+
+def is_added(name: str) -> bool:
+    """Whether a file is no part of a run."""
+    return name in ADDED_FILES or name in STOCK_FILES or name.startswith(f"{FITS}/")
 
 
 def content_hash(content: bytes) -> str:
@@ -70,7 +89,7 @@ def file_hash(path: Path) -> str:
 
 def _present(folder: Path) -> list[str]:
     """The files in `folder` that bear one of our names."""
-    paths = (*folder.glob("*"), *folder.glob(f"{TABLES}/*"))
+    paths = (*folder.glob("*"), *folder.glob(f"{TABLES}/*"), *folder.glob(f"{FITS}/*"))
     return sorted(name for path in paths if _NAMES.fullmatch(name := path.relative_to(folder).as_posix()))
 
 
@@ -102,18 +121,20 @@ class Folder:
         return path.suffix == ".json" and bool(read_json(path))
 
     def claim(self, names: Collection[str] | None = None) -> None:
-        """Refuse if any file that we might replace, or any of `names`, is somebody else's."""
-        listed, names = _listed(self.path), (PROVENANCE, *self.files()) if names is None else names
+        """Refuse if any file of a run, or any of `names`, is somebody else's."""
+        listed = _listed(self.path)
+        names = {PROVENANCE, *(filterfalse(is_added, self.files()) if names is None else names)}
         problems = [
             f"{self.path / name} {'has changed since it was' if name in listed else 'was not'} written by "
             f"{WRITER}, and will not be overwritten: move or delete it, or choose another folder"
             for name in _present(self.path)
             if name in names and not self._is_ours(name, listed)
         ]
-        if os.path.lexists(self.path / TABLES) and not (self.path / TABLES).is_dir():
-            problems.append(
-                f"{self.path / TABLES} is in the way of a folder: move it, or choose another folder"
-            )
+        for inner in {TABLES, *(name.partition("/")[0] for name in names if "/" in name)}:
+            if os.path.lexists(self.path / inner) and not (self.path / inner).is_dir():
+                problems.append(
+                    f"{self.path / inner} is in the way of a folder: move it, or choose another folder"
+                )
         refuse(problems)
 
     def discard_damaged(self) -> None:
@@ -124,8 +145,24 @@ class Folder:
 
     def files(self) -> list[str]:
         """The names of the results that are here."""
-        others = {PROVENANCE, *ADDED_FILES} - _listed(self.path).keys()
-        return [name for name in _present(self.path) if name not in others]
+        listed = _listed(self.path)
+        return [
+            name
+            for name in _present(self.path)
+            if name in listed or not (is_added(name) or name == PROVENANCE)
+        ]
+
+    def provenance(self) -> dict[str, Any]:
+        return read_json(self.path / PROVENANCE)
+
+    def out_of_date(self, basis: str) -> list[str]:
+        """The files of `advise` and `mse` that rest on anything else. A procedure holds its own fit."""
+        rests_on = self.provenance().get("rests_on", {})
+        return [
+            name
+            for name in self.files()
+            if name in {*ADDED_FILES} - {PROCEDURES} and rests_on.get(name) != basis
+        ]
 
     def is_whole(self) -> bool:
         """Whether the folder holds exactly the files that were last written."""
@@ -135,23 +172,47 @@ class Folder:
         )
 
     def commit(
-        self, files: Mapping[str, bytes], stamp: Mapping[str, object], keep: Collection[str] = ()
+        self,
+        files: Mapping[str, bytes | Path],
+        stamp: Mapping[str, object],
+        keep: Collection[str] = (),
+        aside: Collection[str] = (),
+        basis: str = "",
     ) -> None:
-        """Make `files`, and the present ones named in `keep`, all that the folder holds of ours."""
+        """Make `files`, and the present ones named in `keep`, all that the folder holds of ours.
+
+        aside: present ones to move to a folder under `OUT_OF_DATE`. basis: what the new files rest on.
+        """
         assert all(map(_NAMES.fullmatch, files)), list(files)
-        self.claim([PROVENANCE, *files, *(name for name in self.files() if name not in keep)])
-        earlier = _listed(self.path)
+        removed = [name for name in self.files() if name not in {*keep, *files, *aside}]
+        self.claim([*files, *removed])
+        before, earlier = self.provenance(), _listed(self.path)
+        # A table that the user has edited must not become ours by being kept.
         listed = {
-            # A table that the user has edited must not become ours by being kept.
-            name: file_hash(self.path / name) if name.endswith(".nc") else earlier.get(name, "")
+            name: earlier.get(name) or (file_hash(self.path / name) if name.endswith(".nc") else "")
             for name in keep
-        } | {name: content_hash(content) for name, content in files.items()}
-        removed = [name for name in self.files() if name not in listed]
-        provenance = {**stamp, "files": dict(sorted(listed.items())), "removed": removed}
+        }
+        rests_on = {name: own for name, own in before.get("rests_on", {}).items() if name in keep}
+        place = next(
+            f"{OUT_OF_DATE}/{n}" for n in count(1) if not os.path.lexists(self.path / OUT_OF_DATE / str(n))
+        )
+        provenance = {
+            **before,
+            **stamp,
+            "rests_on": rests_on | dict.fromkeys(files if basis else (), basis),
+            "removed": removed,
+            "set_aside": {name: f"{place}/{name}" for name in aside},
+        }
         try:
-            for name, content in (*files.items(), (PROVENANCE, json.dumps(provenance, indent=1).encode())):
+            for name, source in files.items():
+                listed[name] = content_hash(
+                    content := source if isinstance(source, bytes) else source.read_bytes()
+                )
                 (self._staged / name).parent.mkdir(parents=True, exist_ok=True)
                 write_whole(self._staged / name, content)
+            provenance["files"] = dict(sorted(listed.items()))
+            self._staged.mkdir(parents=True, exist_ok=True)
+            write_whole(self._staged / PROVENANCE, json.dumps(provenance, indent=1).encode())
         finally:
             self.settle()
 
@@ -168,6 +229,15 @@ class Folder:
             remove_together(
                 [self.path / name for name in leaving if self._is_ours(name, earlier)], self._staged
             )
+            for name, place in decided.get("set_aside", {}).items():
+                if (
+                    _NAMES.fullmatch(name)
+                    and _ASIDE.fullmatch(place.removesuffix(name))
+                    and (self.path / name).is_file()
+                ):
+                    with unless_in_use(self.path / name):
+                        (self.path / place).parent.mkdir(parents=True, exist_ok=True)
+                        os.replace(self.path / name, self.path / place)
             for name in new:
                 if name == PROVENANCE or not os.path.lexists(self.path / name):
                     (self.path / name).parent.mkdir(exist_ok=True)
@@ -175,16 +245,19 @@ class Folder:
                         os.replace(self._staged / name, self.path / name)
         shutil.rmtree(self._staged, ignore_errors=True)
 
-    def set_aside(self, name: str, content: bytes) -> None:
+    def pending(self, recipe: str) -> Path:
+        return self._pending / f"{recipe}.nc"
+
+    def keep_pending(self, recipe: str, content: bytes) -> None:
         """Keep a finished fit for a rerun, without touching the earlier results."""
         self._pending.mkdir(parents=True, exist_ok=True)
-        write_whole(self._pending / f"{name}.nc", content)
+        write_whole(self.pending(recipe), content)
 
     def fit_files(self) -> list[Path]:
-        """Every finished fit, in place or set aside."""
+        """Every finished fit, in place or pending."""
         return [*sorted(self.path.glob("fit*.nc")), *sorted(self._pending.glob("*.nc"))]
 
-    def drop_set_aside(self) -> None:
+    def drop_pending(self) -> None:
         shutil.rmtree(self._pending, ignore_errors=True)
 
 

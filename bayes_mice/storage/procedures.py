@@ -26,12 +26,12 @@ class SavedProcedures(NamedTuple):
     findings: dict[str, list[dict[str, str]]]
 
 
-def procedures_to_bytes(saved: SavedProcedures) -> bytes:
+def procedures_to_bytes(saved: SavedProcedures, **more: object) -> bytes:
     """The file of a fit, with only the draws, and with the attribute `procedures`."""
     tree = xr.DataTree.from_dict({group: saved.fit.tree[group].to_dataset() for group in _NEEDED})
     tree.attrs = dict(saved.fit.tree.attrs)
     about = {key: value for key, value in saved._asdict().items() if key != "fit"}
-    return fit_to_bytes(Fit(saved.fit.study, tree), procedures=json.dumps(about))
+    return fit_to_bytes(Fit(saved.fit.study, tree), procedures=json.dumps(about), **more)
 
 
 def read_procedures(place: Path) -> SavedProcedures:

@@ -1,11 +1,11 @@
 """Saving fits and results with their checks and report, and opening them again."""
 
 import contextlib
+import dataclasses
 import html
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
@@ -25,6 +25,7 @@ from .contents import Contents, read_contents, write_contents
 from .fits import fit_to_bytes, read_fit
 from .folder import FIT, REPORT_MARK, RESULTS, readable, writing
 from .formats import WRITER, check_format
+from .holdings import protect_from
 from .netcdf import read_attributes
 from .replacing import write_whole
 
@@ -45,7 +46,7 @@ def checked(
         # Fits of no observations, or of different ones, cannot be ranked.
         with contextlib.suppress(InputError):
             checks["comparison"] = compare({BASE: contents.fit, **contents.rivals})
-    return replace(contents, checks=checks)
+    return dataclasses.replace(contents, checks=checks)
 
 
 def report_bytes(contents: Contents) -> bytes:
@@ -70,24 +71,32 @@ def _holds_our_own(path: Path) -> bool:
     if path.suffix == ".html":
         return REPORT_MARK.encode() in path.read_bytes()
     stored = read_attributes(path)
-    return stored.get("content") == "fit" and bool(check_format(stored.get("format"), path))
+    return (
+        stored.get("content") == "fit"
+        and "procedures" not in stored
+        and bool(check_format(stored.get("format"), path))
+    )
 
 
 @in_float64
-def save(made: Fit | Results, out: Place) -> None:
+def save(made: Fit | Results, out: Place, *, replace: bool = False) -> None:
     """Write to disk, as `run` would. Returns nothing.
 
     made: a `Fit` or `Results`.
     out: a folder; or a file that ends in `.html` for the report alone, or in `.nc` for the fit alone.
+    replace: as for `run`.
 
     >>> bm.save(fit, "fit.nc")
     """
     if not isinstance(made, Fit | Results):
         raise InputError(f"`save` takes a Fit or Results, not {type(made).__name__}")
-    path = Path(out)
+    path, fit = Path(out), made if isinstance(made, Fit) else made.fit
+    fit.require_same_dynamics(stored=True)
     if path.suffix not in (".nc", ".html"):
         with writing(path) as folder:
             folder.claim()
+            if not replace:
+                protect_from(path, fit)
             contents = _contents(made)
             write_contents(folder, contents, report_bytes(contents))
         return
@@ -98,6 +107,8 @@ def save(made: Fit | Results, out: Place) -> None:
     if path.suffix == ".html":
         content = report_bytes(_contents(made))
     elif isinstance(made, Fit):
+        if not replace:
+            protect_from(path, made)
         content = fit_to_bytes(made)
     else:
         raise InputError(f"{path} can hold a fit alone: save the results to a folder, or pass their `fit`")

@@ -1,4 +1,4 @@
-"""The folder of a job over many stocks: what each stock gave, kept as it ends, and the files at the end."""
+"""A job over many stocks in a folder: what each stock gave, kept as it ends, and the files at the end."""
 
 import contextlib
 import json
@@ -7,15 +7,16 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from bayes_mice.errors import refuse
+from bayes_mice.errors import InputError
+from bayes_mice.wording import listed
 
 from .fingerprints import digest
-from .folder import WORK, content_hash, file_hash, read_json, writing
-from .formats import FORMAT, WRITER, check_format
-from .netcdf import is_cut_short, read_attributes
-from .replacing import remove_together, write_whole
+from .folder import FITS, STOCK_FILES, WORK, Folder, read_json, writing
+from .formats import FORMAT, WRITER
+from .holdings import CHOICE, Holding, held_stocks, protect
+from .netcdf import read_attributes
+from .replacing import write_whole
 
-FITS = "fits"
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
@@ -24,31 +25,25 @@ def stamped_json(content: Mapping[str, object]) -> bytes:
     return (json.dumps({"written_by": WRITER, "format": FORMAT, **content}, indent=1) + "\n").encode()
 
 
+def fit_name(stock: str) -> str:
+    """Names that a file system could confuse, or could not hold, get a part of their hash."""
+    plain = re.sub(r"[^A-Za-z0-9_.-]+", "-", stock).strip(".-")[:80]
+    safe = plain == stock and not _DEVICES.fullmatch(stock.partition(".")[0])
+    return f"{FITS}/{stock}.nc" if safe else f"{FITS}/{digest(stock)[:8]}-{plain}.nc"
+
+
 class StockFolder:
-    """Get one from `writing_stocks`. A file is ours while its SHA-256 is in the job's ledger."""
+    """Get one from `writing_stocks`. earlier: the stocks that have a result in the files as they stand."""
 
-    def __init__(self, path: Path, job: str) -> None:
-        self.path, self._work = path, path / WORK / job
-        self._ledger = self._work / "written.json"
-
-    def _hashes(self, names: Collection[str]) -> dict[str, str]:
-        """Of those that are here. What is no plain file has none."""
-        paths = {name: self.path / name for name in names if os.path.lexists(self.path / name)}
-        return {
-            name: file_hash(path) if path.is_file() and not path.is_symlink() else ""
-            for name, path in paths.items()
-        }
-
-    def claim(self, names: Collection[str]) -> None:
-        """Refuse if any of these files is somebody else's, or a newer version's."""
-        if ledger := read_json(self._ledger):
-            check_format(ledger.get("format"), self.path)
-        refuse(
-            f"{self.path / name} was not written by this command, or has changed since, and will not be "
-            "overwritten: move or delete it, or choose another folder"
-            for name, sha256 in self._hashes(names).items()
-            if sha256 not in ledger.get("sha256", ())
+    def __init__(self, folder: Folder, job: str, holding: Holding, replace: bool) -> None:
+        self.path, self._folder, self._work = folder.path, folder, folder.path / WORK / job
+        self._stamp = {"written_by": WRITER, "format": FORMAT, "stocks": holding._asdict()}
+        self._replace, self._summary = replace, f"{job}.json"
+        # A folder of format 1 does not list them.
+        unlisted = (
+            [*{key.rpartition(" ")[0] for key in holding.marks}] if self._summary in folder.files() else []
         )
+        self.earlier: list[str] = folder.provenance().get("finished", unlisted)
 
     def finished(self, recipe: str) -> object:
         """What was kept under this recipe; None if nothing was, or if it is damaged."""
@@ -56,49 +51,48 @@ class StockFolder:
         return kept.get("result") if kept.get("digest") == digest(kept.get("result")) else None
 
     def keep(self, recipe: str, result: object) -> None:
-        self._write(self._work / f"{recipe}.json", {"result": result, "digest": digest(result)})
-
-    def fit_path(self, stock: str) -> Path:
-        """Names that a file system could confuse, or could not hold, get a part of their hash."""
-        plain = re.sub(r"[^A-Za-z0-9_.-]+", "-", stock).strip(".-")[:80]
-        safe = plain == stock and not _DEVICES.fullmatch(stock.partition(".")[0])
-        return self.path / FITS / (f"{stock}.nc" if safe else f"{digest(stock)[:8]}-{plain}.nc")
-
-    def claim_fits(self, stocks: Collection[str]) -> None:
-        """Refuse if somebody else's file stands where a stock's fit would go."""
-        paths = (path for path in map(self.fit_path, stocks) if os.path.lexists(path))
-        refuse(
-            f"{path} is no fit of {WRITER}, and will not be overwritten: move it, or choose another folder"
-            for path in paths
-            if path.is_symlink() or not path.is_file() or not (read_attributes(path) or is_cut_short(path))
-        )
-
-    def fit_recipe(self, stock: str) -> object:
-        """That of the stock's fit; None if it has none."""
-        return read_attributes(self.fit_path(stock)).get("recipe")
-
-    def keep_fit(self, stock: str, content: bytes) -> None:
-        (self.path / FITS).mkdir(exist_ok=True)
-        write_whole(self.fit_path(stock), content)
-
-    def _write(self, path: Path, content: Mapping[str, object]) -> None:
         self._work.mkdir(parents=True, exist_ok=True)
-        write_whole(path, stamped_json(content))
+        write_whole(self._work / f"{recipe}.json", stamped_json({"result": result, "digest": digest(result)}))
 
-    def commit(self, files: Mapping[str, bytes]) -> None:
-        """Write the files in order. The earlier ones go first, so that no two runs' files stand together."""
-        self.claim(files)
-        old, new = self._hashes(files), [content_hash(content) for content in files.values()]
-        self._write(self._ledger, {"sha256": [*old.values(), *new]})
-        remove_together([self.path / name for name in reversed(old)], self._work)
-        for name, content in files.items():
-            write_whole(self.path / name, content)
+    def allow_dropping(self, stocks: Collection[str]) -> None:
+        """Refuse a run of some stocks that would leave out the results of these others."""
+        if (lost := sorted({*stocks} & {*self.earlier})) and not self._replace:
+            raise InputError(
+                f"{self.path} holds results of {listed(lost)} from other data or options, which a run of "
+                f"some stocks would drop: run them all, or {CHOICE}"
+            )
+
+    def fit_file(self, stock: str, recipe: str) -> Path | None:
+        """Where the stock's fit under this recipe is, pending or in place."""
+        paths = self._folder.pending(recipe), self.path / fit_name(stock)
+        return next((path for path in paths if read_attributes(path).get("recipe") == recipe), None)
+
+    def keep_fit(self, stock: str, recipe: str, content: bytes) -> None:
+        """At once in its place, unless earlier results stand that it would not go with."""
+        present = self._folder.files()
+        if self._summary in present or os.path.lexists(self.path / fit_name(stock)):
+            self._folder.keep_pending(recipe, content)
+        else:
+            self._folder.commit({fit_name(stock): content}, self._stamp, keep=present)
+
+    def commit(self, files: Mapping[str, bytes], finished: Collection[str], fits: Mapping[str, Path]) -> None:
+        """Make these the job's files. fits: by stock. The fit of any other stock is set aside."""
+        placed = {fit_name(stock): path for stock, path in fits.items()}
+        moved = {name: path for name, path in placed.items() if path != self.path / name}
+        present = self._folder.files()
+        stale = [name for name in present if name.startswith(f"{FITS}/") and name not in placed]
+        keep = {*present, *placed} - {*STOCK_FILES, *stale, *moved}
+        self._folder.commit({**moved, **files}, self._stamp | {"finished": sorted(finished)}, keep, stale)
+        self._folder.drop_pending()
 
 
 @contextlib.contextmanager
-def writing_stocks(path: str | os.PathLike[str], job: str, names: Collection[str]) -> Iterator[StockFolder]:
+def writing_stocks(
+    path: str | os.PathLike[str], job: str, names: Collection[str], holding: Holding, replace: bool
+) -> Iterator[StockFolder]:
     """The folder at `path`, locked against other runs, and with room for the files `names`."""
-    with writing(path) as locked:
-        folder = StockFolder(locked.path, job)
+    with writing(path) as folder:
         folder.claim(names)
-        yield folder
+        if not replace:
+            protect(folder.path, held_stocks(folder.path), holding)
+        yield StockFolder(folder, job, holding, replace)

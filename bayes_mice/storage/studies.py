@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mice.dynamics import BUILT_IN
+from bayes_mice.dynamics import is_built_in
 from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.findings import as_attributes, findings_in
 from bayes_mice.model.dynamics import Dynamics
@@ -107,6 +107,12 @@ def _table(group: xr.DataTree) -> tuple[str, Table]:
     return about["key"], replace(table, gaps=pd.DataFrame(about["gaps"])) if about.get("gaps") else table
 
 
+def stored_tables(tree: xr.DataTree) -> dict[str, Table]:
+    """Those in a fit's file, by key."""
+    group = tree.children[GROUP]
+    return dict(_table(group.children[name]) for name in sorted(group.children))
+
+
 def edited_study(source: str | os.PathLike[str], saved: Study) -> Study:
     """A study to evaluate a saved fit under. A file with no record beside it takes the saved tables."""
     path, marked = Path(source), {"simulated": True} if saved.simulated else {}
@@ -149,9 +155,8 @@ def stored_study(
         raise InputError(f"{path} was fitted with the dynamics '{spec.model.dynamics}': pass that object")
     own = [entry.name for entry in spec.strategies.values() if isinstance(entry, CustomSpec)]
     refuse(f"{path}: {unknown('own strategy', name, own)}" for name in strategies or {} if name not in own)
-    tables = dict(_table(group.children[name]) for name in sorted(group.children))
-    dynamics = None if type(dynamics) in BUILT_IN.values() else dynamics
-    build = partial(assemble, spec, tables, dynamics, strategies, findings_in(group.attrs))
+    dynamics = None if is_built_in(dynamics) else dynamics
+    build = partial(assemble, spec, stored_tables(tree), dynamics, strategies, findings_in(group.attrs))
     try:
         study = build()
         study = study if _has_model(study, group.attrs["model"]) else build(json.loads(group.attrs["model"]))

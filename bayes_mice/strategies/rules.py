@@ -109,8 +109,8 @@ class Limited:
     typical: Float[Array, "control 1"]
 
     @property
-    def relative_rates(self) -> bool:
-        return getattr(self.inner, "relative_rates", False)
+    def relative_rates(self) -> bool | None:
+        return getattr(self.inner, "relative_rates", None)
 
     @property
     def watches_stocks(self) -> bool:

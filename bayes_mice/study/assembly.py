@@ -33,7 +33,7 @@ from .indicators import Snapshot
 from .migration import migrated
 from .parsing import validate_strategy, with_kinds
 from .past import read_past
-from .priors import depletion_priors, resolve_all, with_resilience
+from .priors import depletion_priors, has_process_noise, resolve_all, with_resilience
 from .rates import STEPS_PER_YEAR, per_step
 from .registry import find_dynamics
 from .schema import MAX_HORIZON_YEARS, OilSpec, StudySpec
@@ -253,9 +253,10 @@ def _assembled(
         setting = describe_setting(
             spec, rough_catch(spec, past, per_year), species, fleets, per_year, float(temperature)
         )
-        process = processes_of(spec, dynamics, setting, past)
+        unreal = lacks_real_series(spec, tables)
+        process = processes_of(spec, setting, past, has_process_noise(spec, setting, coordinates, unreal))
         further = [SummaryObservation()] if spec.summaries else []
-        model = build_model(dynamics, spec.model, process, per_year, lacks_real_series(spec, tables), further)
+        model = build_model(dynamics, spec.model, process, per_year, unreal, further)
         declared = model.parameters(setting, past)
         parameters = resolve_all(with_resilience(declared, spec, species), spec, coordinates)
         depletion = depletion_priors(parameters, spec, coordinates, unseen_collapses(past, per_year))

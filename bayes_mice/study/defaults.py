@@ -7,7 +7,6 @@ import numpy as np
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.model.options import ProcessSpec
 from bayes_mice.model.past import Past
-from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.model.variables import Setting
 
 from .goals import COUNTS
@@ -20,30 +19,21 @@ ICES_RULE: dict[str, Any] = {"kind": "fmsy", "percentile": 35, "trigger": 0.5, "
 REBUILDING_RULE = ICES_RULE | {"no_rise_below": 1.0}
 
 
-def default_process(spec: StudySpec, dynamics: Dynamics) -> ProcessSpec | None:
-    """That of the dynamics, unless the study has chosen its process noise."""
-    chosen = "process_noise" in spec.model.model_fields_set or {*spec.parameters, *spec.priors} & {
-        *PROCESS_NOISE.names
-    }
-    return None if chosen else getattr(dynamics, "default_process", None)
+def processes_of(spec: StudySpec, setting: Setting, past: Past, noisy: bool) -> ProcessSpec:
+    """The stated keys of `[process]`, and for the others the defaults that have a meaning in this study.
 
-
-def processes_of(spec: StudySpec, dynamics: Dynamics, setting: Setting, past: Past) -> ProcessSpec:
-    """The stated keys of `[process]`, and for the others the defaults that have a meaning in this study."""
+    noisy: whether some stock has process noise.
+    """
     if not past.time.size:
         return spec.process
-    usual: dict[str, object] = {
+    usual = {
+        "autocorrelated": noisy,
+        "catch_autocorrelated": setting.steps_per_year > 1 and bool(past.compared.any()),
         "catch_scatter": bool(
             past.predicted.any()
             and (np.isfinite(past.catch).any() or np.isfinite(past.total_catch).any() or not spec.summaries)
-        )
+        ),
     }
-    if own := default_process(spec, dynamics):
-        within_year = setting.steps_per_year > 1
-        usual |= {
-            "autocorrelated": own.autocorrelated,
-            "catch_autocorrelated": own.catch_autocorrelated and within_year and bool(past.compared.any()),
-        }
     return ProcessSpec.model_validate(usual | spec.process.model_dump(exclude_unset=True))
 
 

@@ -251,11 +251,8 @@ def read_driver(
         if observed.any():
             cycle = seasons[season_of(past_time, steps_per_year)]
             past = np.tile((bridged(at.to_numpy() - cycle) + cycle)[:, None], (1, len(paths)))
-    stated_noise = spec.noise_sd is not None
     autocorrelation = (
-        (0.0 if stated_noise else fit.autocorrelation)
-        if spec.noise_autocorrelation is None
-        else spec.noise_autocorrelation
+        fit.autocorrelation if spec.noise_autocorrelation is None else spec.noise_autocorrelation
     )
     probabilities, mean = _probabilities(paths, place), np.column_stack(columns)
     level = float(fit.level if np.isfinite(fit.level) else mean[0] @ probabilities)
@@ -272,6 +269,6 @@ def read_driver(
         spec.known_from_start,
         level,
         least,
-        fit.proportional and not stated_noise,
+        fit.proportional and spec.noise_sd is None,
     )
     return driver, warnings

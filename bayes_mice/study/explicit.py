@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mice.dynamics import BUILT_IN
+from bayes_mice.dynamics import is_built_in
 from bayes_mice.model.priors import PriorBlock
 from bayes_mice.model.variables import Resolved
 
@@ -52,15 +52,15 @@ def prior_keys(parameters: Mapping[str, Resolved], coordinates: Coordinates) -> 
 def model_keys(study: Study) -> Keys:
     """All of the model that a study file may leave to the defaults."""
     options = study.spec.model.model_dump()
-    if type(study.dynamics) in BUILT_IN.values():
+    if is_built_in(study.dynamics):
         options |= dataclasses.asdict(study.dynamics)  # type: ignore[call-overload]
     keys = {
         "model": options,
         "process": study.process.model_dump(mode="json"),
         "priors": prior_keys(study.parameters, study.coordinates),
     }
+    keys["species"] = {name: {"depletion": {}} for name in study.species}
     if study.depletion is not None:
-        keys["species"] = {name: {"depletion": {}} for name in study.species}
         for s, date, median, sigma in zip(*study.depletion, strict=True):
             by_year = keys["species"][study.species[s]]["depletion"]
             by_year[study.coordinates["state_time"][date]] = {"median": float(median), "sigma": float(sigma)}

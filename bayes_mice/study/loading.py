@@ -2,14 +2,15 @@
 
 import contextlib
 import dataclasses
+import hashlib
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayes_mice.dynamics import BUILT_IN
+from bayes_mice.dynamics import BUILT_IN, is_built_in
 from bayes_mice.dynamics.surplus_production import SurplusProduction
-from bayes_mice.errors import InputError, collecting, unknown
+from bayes_mice.errors import InputError, collecting, refuse, unknown
 from bayes_mice.findings import Finding, finding
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.model.options import ModelSpec
@@ -23,9 +24,11 @@ from .conversion import in_study_units, unit_keys
 from .defaults import default_strategies
 from .mending import mended_tables
 from .parsing import merged, read_settings, sound_keys, validate, with_kinds
+from .priors import priors_beside
 from .refusals import refusals
 from .registry import find_dynamics
 from .schema import StudySpec
+from .slips import Idle
 from .study import Study
 from .summaries import with_stand_ins
 from .table_files import STUDY_FILES, read_study_tables
@@ -56,6 +59,20 @@ def _locate(source: str | os.PathLike[str]) -> tuple[Path | None, Path, str | No
     return path, path.parent, None
 
 
+def origin_of(path: Path) -> str:
+    """A hash of a place, so that a result can be known as its own and does not give the path away."""
+    return hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
+
+
+def _with_options(dynamics: Dynamics, options: Mapping[str, Any]) -> Dynamics:
+    """A user's own dynamics, with other keys of `[model]` as their fields."""
+    if not (options := {key: value for key, value in options.items() if key not in ModelSpec.model_fields}):
+        return dynamics
+    fields: list[str] = [*getattr(dynamics, "__dataclass_fields__", ())]
+    refuse(f"model: {unknown('option', key, fields)}" for key in options if key not in fields)
+    return dataclasses.replace(dynamics, **options)  # type: ignore[type-var]
+
+
 def _with_dynamics(
     settings: dict[str, Any], dynamics: str | Dynamics
 ) -> tuple[dict[str, Any], list[Finding]]:
@@ -78,7 +95,7 @@ def _with_dynamics(
             settings[section] = {
                 key: value for key, value in settings.get(section, {}).items() if key in common_names()
             }
-    if type(dynamics) in BUILT_IN.values() and dataclasses.is_dataclass(dynamics):
+    if is_built_in(dynamics) and dataclasses.is_dataclass(dynamics):
         options = dataclasses.asdict(dynamics)  # type: ignore[arg-type]
         model |= {key: value for key, value in options.items() if value is not None}
     return {**settings, "model": {**model, "dynamics": name}}, notes
@@ -112,10 +129,7 @@ def load(
 
     >>> study = bm.load("guiana-shrimp", settings={"economics": {"discount_rate": "5%/year"}})
     """
-    found = examine(source, settings, tables, dynamics, strategies)
-    if found.study is None or found.problems:
-        raise InputError(*found.problems)
-    return found.study
+    return examine(source, settings, tables, dynamics, strategies).sound()
 
 
 class Examined(NamedTuple):
@@ -125,6 +139,34 @@ class Examined(NamedTuple):
     study: Study | None
     problems: list[str]
 
+    def sound(self) -> Study:
+        if self.study is None or self.problems:
+            raise InputError(*self.problems)
+        return self.study
+
+
+def _states(settings: object, dotted: str) -> bool:
+    """Whether some settings hold a dotted key, or one under it. A name may itself hold a dot."""
+    return isinstance(settings, Mapping) and any(
+        dotted == key
+        or dotted.startswith(f"{key} ")
+        or (dotted.startswith(f"{key}.") and _states(inner, dotted[len(key) + 1 :]))
+        for key, inner in ((str(key), inner) for key, inner in settings.items())
+    )
+
+
+def _idle_keys(study: Study, settings: Mapping[str, Any]) -> list[str]:
+    """The refusal of each key of `settings` that can change nothing, in the study or in any variant."""
+    idle = [
+        one
+        for one in study.findings
+        if isinstance(one, Idle) and any(_states(settings, key) for key in one.subject.split(", "))
+    ]
+    with contextlib.suppress(InputError):
+        for rival in variants(study).values() if idle else ():
+            idle = [one for one in idle if one in rival.findings or one.subject.startswith("variants.")]
+    return [f"{one.text} Remove it, or add what it lacks." for one in idle]
+
 
 def examine(
     source: str | os.PathLike[str] | Study | None,
@@ -132,26 +174,32 @@ def examine(
     tables: Mapping[str, Any] | None = None,
     dynamics: str | Dynamics | None = None,
     strategies: Mapping[str, Any] | None = None,
+    of_many: bool = False,
 ) -> Examined:
-    """As `load`, but it goes on past each fault to find the next."""
+    """As `load`, but it goes on past each fault to find the next.
+
+    of_many: the settings serve other stocks too, so a key that is idle here is not refused.
+    """
     folder, label, given, own = None, "settings", dict(tables or {}), dict(strategies or {})
     stated: dict[str, Any] = {}
-    only = None
+    only, origin, bundled = None, "", False
     notes: list[Finding] = []
     if isinstance(source, Study):
-        stated, given = source.settings, {**source.tables, **given}
+        stated, given, origin = source.settings, {**source.tables, **given}, source.origin
         own = {
             entry.name: source.strategies[name]
             for name, entry in source.spec.strategies.items()
             if entry.kind == "custom" and source.strategies[name] is not entry
         } | own
         named = (settings or {}).get("model", {}).get("dynamics", source.dynamics.name)
-        if dynamics is None and source.dynamics.name not in BUILT_IN and named == source.dynamics.name:
-            dynamics = source.dynamics
+        if dynamics is None and not is_built_in(source.dynamics) and named == source.dynamics.name:
+            dynamics = _with_options(source.dynamics, (settings or {}).get("model", {}))
     elif source is not None:
         file, folder, only = _locate(source)
         stated, label = (read_settings(file), file.name) if file else ({}, label)
+        bundled = file in bundled_files().values()
         own_name = file.stem if file and file.name.lower() not in STUDY_FILES else None
+        origin = origin_of(file if file and own_name else folder / (only or ""))
         stated.setdefault("name", own_name or Path(only or "").stem or folder.resolve().name)
         if file is None and not only and (others := sorted(path.name for path in folder.glob("*.toml"))):
             text = f"Not used as the study file: {', '.join(others)}. Name it study.toml, or give its path."
@@ -164,7 +212,7 @@ def examine(
     stated = merged(stated, settings or {})
     stated, faults = sound_keys(stated, label)
     problems += faults
-    own_dynamics = None if isinstance(dynamics, str) or type(dynamics) in BUILT_IN.values() else dynamics
+    own_dynamics = None if isinstance(dynamics, str) or is_built_in(dynamics) else dynamics
     if own:
         # Dynamics that cannot be found are refused below, with the other faults.
         with contextlib.suppress(InputError):
@@ -195,7 +243,12 @@ def examine(
     # What a stored study already had must stay usable.
     known = set(refusals(source)) if isinstance(source, Study) else set()
     problems += [problem + doubt for problem in refusals(study) if problem not in known]
-    return Examined(spec, study, problems)
+    if not (spec.defaults or of_many):
+        # What comes with a bundled study, or with other dynamics, is not the user's to mend.
+        theirs = source is None or not (isinstance(source, Study) or dynamics or bundled)
+        problems += [one + doubt for one in _idle_keys(study, stated if theirs else settings or {})]
+    # With other tables it may be another fishery.
+    return Examined(spec, dataclasses.replace(study, origin="" if tables else origin), problems)
 
 
 def restated(study: Study, settings: Mapping[str, Any]) -> Study:
@@ -228,9 +281,13 @@ def variants(study: Study) -> dict[str, Study]:
     """The rival models that the study's `[variants]` describe, by name."""
     rivals = {}
     for name, changes in study.spec.variants.items():
-        dynamics = changes.get("model", {}).get("dynamics")
+        dynamics, values = changes.get("model", {}).get("dynamics"), changes.get("parameters")
         try:
-            rivals[name] = load(study, settings={**changes, "variants": None}, dynamics=dynamics)
+            base = study
+            if isinstance(values, Mapping):
+                priors = priors_beside(values, study.stated, study.parameters, study.coordinates)
+                base = dataclasses.replace(study, stated=study.stated.model_copy(update={"priors": priors}))
+            rivals[name] = load(base, settings={**changes, "variants": None}, dynamics=dynamics)
         except InputError as error:
             raise InputError(*(f"variants.{name}: {problem}" for problem in error.problems)) from None
     return rivals

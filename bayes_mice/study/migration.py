@@ -11,10 +11,11 @@ import numpy as np
 from bayes_mice.dynamics.surplus_production import LogNormal, SurplusProduction
 from bayes_mice.model.observation import observation_models
 from bayes_mice.model.options import ProcessSpec
+from bayes_mice.model.process_noise import PROCESS_NOISE
 
-from .defaults import declares_msy, default_process
+from .defaults import declares_msy
 from .explicit import Keys, laid_under, prior_keys
-from .parsing import with_kinds
+from .parsing import merged, with_kinds
 from .priors import resolve, with_resilience
 from .schema import StudySpec
 from .setting import rough_biomass
@@ -33,12 +34,24 @@ _OPTIONS = {"surplus-production": {"shape": 2.0}, "climate-growth": {"ceiling": 
 NO_REOPENING = {"reopen_share": 0.0}
 
 
+def _had_processes(spec: StudySpec) -> bool:
+    """Only surplus production had any by default, and only if the study was silent on its process noise."""
+    stated = {*spec.parameters, *spec.priors} & {*PROCESS_NOISE.names}
+    chosen = stated or "process_noise" in spec.model.model_fields_set
+    return spec.model.dynamics == SurplusProduction.name and not chosen
+
+
 def _before_the_tables(spec: StudySpec) -> Keys:
     keys: Keys = {"model": _OPTIONS.get(spec.model.dynamics, {})}
+    keys |= {
+        name: {"noise_autocorrelation": 0.0} for name in ("climate", "oil") if getattr(spec, name).noise_sd
+    }
     if spec.defaults == FIRST:
         keys["process"] = ProcessSpec().model_dump()
         keys["tables"] = {"newer_surveys": False, "idle_months": "missing"}
         keys["monitoring"] = {"pool_surveys": False}
+    elif not _had_processes(spec):
+        keys["process"] = {"autocorrelated": False, "catch_autocorrelated": False}
     return keys
 
 
@@ -83,7 +96,7 @@ def _of_the_second(study: Study) -> Keys:
     spec = study.spec
     sizes = {name for model in observation_models(spec.model) for name in model.noise.names}
     held = sizes & (spec.parameters.keys() - spec.priors.keys())
-    drifts = study.record and len(study.species) == 1 and not held and default_process(spec, study.dynamics)
+    drifts = study.record and len(study.species) == 1 and not held and _had_processes(spec)
     return {"process": {"drift": ["K"]}} if drifts else {}
 
 
@@ -112,4 +125,6 @@ def migrated(spec: StudySpec, build: Callable[[StudySpec], Study]) -> StudySpec:
     keys: Keys = {"priors": _priors(study, release), "strategies": with_kinds(_strategies(study, release))}
     if study.accounts.costs.other_income is not None:
         keys["economics"] = {"other_income_grows": True}
-    return laid_under(spec, keys | (_of_the_first(study) if release == FIRST else _of_the_second(study)))
+    if study.depletion is not None:
+        keys["species"] = {name: {"depletion": {}} for name in study.species}
+    return laid_under(spec, merged(keys, _of_the_first(study) if release == FIRST else _of_the_second(study)))

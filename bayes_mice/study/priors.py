@@ -1,5 +1,6 @@
 """Joins each declared parameter with the study file's values and priors, entry by entry."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,11 +12,13 @@ from bayes_mice.dynamics.surplus_production import LARGEST_RATE
 from bayes_mice.errors import InputError, refuse, unknown
 from bayes_mice.model.depletion import DepletionPriors
 from bayes_mice.model.priors import CENTRES, FAMILIES, Prior, PriorBlock
+from bayes_mice.model.process_noise import PROCESS_NOISE
 from bayes_mice.model.structure import common_names
-from bayes_mice.model.variables import TIME_AXES, Parameter, Resolved, scale_parameter
+from bayes_mice.model.variables import TIME_AXES, Parameter, Resolved, Setting, scale_parameter
 
 from .catch_history import AFTER_COLLAPSE
 from .labels import Coordinates, aligned, entry_name, finite_number, leaves, position
+from .parsing import merged
 from .schema import StudySpec
 
 # The range of r for each of FishBase's classes (Froese et al. 2017), taken as ±2 sds of its logarithm.
@@ -129,7 +132,8 @@ def depletion_priors(
 ) -> DepletionPriors | None:
     """Those that the species state, and the default after an unseen collapse; None if there are none.
 
-    collapses: by species, the step of its first measure. The default goes with the default prior on MSY.
+    collapses: by species, the step of its first measure.
+    A stated `depletion`, even an empty one, replaces the default.
     """
     rows, dates = [], np.array(coordinates["state_time"])
     declared = {name: parameter.declared for name, parameter in parameters.items()}
@@ -143,12 +147,11 @@ def depletion_priors(
                 raise InputError(f"{place}: {year:g} must be the start of a step of the record, {span}")
             at = position(name, coordinates["species"], "species", place)
             rows.append((at, date[0], prior.median, prior.sigma))
-    by_catch = (
-        one for entry in parameters.values() for one in entry.blocks if one.on == "MSY" and not one.stated
-    )
-    unstated = {s for block in by_catch for s in block.entries.tolist()} - {row[0] for row in rows}
+    stated = {name for name, species in spec.species.items() if "depletion" in species.model_fields_set}
     rows += [
-        (s, at, AFTER_COLLAPSE.median, AFTER_COLLAPSE.sigma) for s, at in collapses.items() if s in unstated
+        (s, at, AFTER_COLLAPSE.median, AFTER_COLLAPSE.sigma)
+        for s, at in collapses.items()
+        if coordinates["species"][s] not in stated and any(one.sets == "MSY" for one in declared.values())
     ]
     return DepletionPriors(*map(np.array, zip(*rows, strict=True))) if rows else None
 
@@ -181,7 +184,7 @@ def resolve(name: str, declared: Parameter, spec: StudySpec, coordinates: Coordi
         (on, *leaf)
         for on in dict.fromkeys([None, declared.sets])
         if (node := spec.priors.get(on or name))
-        for leaf in leaves(node, dims, coordinates, f"priors.{on or name}", _is_prior)
+        for leaf in leaves(node, dims, coordinates, f"priors.{on or name}", is_prior)
     )
     for on, index, entry, key in stated:
         if not isinstance(entry, Mapping) or "dist" not in entry:
@@ -201,7 +204,41 @@ def resolve(name: str, declared: Parameter, spec: StudySpec, coordinates: Coordi
     return Resolved(dims, value, _joined([block for block in blocks if block.entries.size]), declared)
 
 
-def _is_prior(node: object) -> bool:
+def has_process_noise(spec: StudySpec, setting: Setting, coordinates: Coordinates, simulated: bool) -> bool:
+    declared = PROCESS_NOISE.parameters(setting, spec.model.noisy(simulated))
+    # A fault here is told with those of the other parameters.
+    with contextlib.suppress(InputError):
+        size = {name: resolve(name, one, spec, coordinates) for name, one in declared.items()}
+        return not PROCESS_NOISE.absent(size).all()
+    return True
+
+
+def priors_beside(
+    values: Mapping[str, Any], spec: StudySpec, parameters: Mapping[str, Resolved], coordinates: Coordinates
+) -> dict[str, Any]:
+    """The study's priors without the entries that a variant's `values` hold fixed.
+
+    Where the study gives both a value and a prior, a variant replaces only the value, unless it writes 0.
+    """
+    priors = dict(spec.priors)
+    for name in values.keys() & parameters.keys():
+        dims, place = parameters[name].dims, f"parameters.{name}"
+        new, old = (
+            np.nan if one.get(name) is None else aligned(one[name], dims, coordinates, place)
+            for one in (values, spec.parameters)
+        )
+        held = np.broadcast_to((new == 0) | (np.isnan(old) & ~np.isnan(new)), parameters[name].value.shape)
+        for key in {name, parameters[name].declared.sets or name} & priors.keys() if held.any() else ():
+            for index, entry, _ in leaves(priors.pop(key), dims, coordinates, key, is_prior):
+                for rest in np.argwhere(~held[index]):
+                    node = entry
+                    for dim, at in reversed([*zip(dims, (*index, *rest), strict=True)]):
+                        node = {coordinates[dim][at]: node}
+                    priors = merged(priors, {key: node})
+    return priors
+
+
+def is_prior(node: object) -> bool:
     return (
         not isinstance(node, Mapping)
         or "dist" in node

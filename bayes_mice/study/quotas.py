@@ -23,12 +23,15 @@ class Quota(NamedTuple):
     fleet: int | None
     by_date: dict[float, float]
 
+    @property
+    def cells(self) -> tuple[slice, ...]:
+        """Its place on the axes (species, fleet)."""
+        return tuple(slice(None) if at is None else slice(at, at + 1) for at in (self.species, self.fleet))
+
     def covers(self, study: Study) -> Bool[np.ndarray, "species fleet"]:
         """The catches that count against it."""
-        species, fleets = np.indices(study.past.fished.shape)
-        named = (self.species is None or species == self.species) & (
-            self.fleet is None or fleets == self.fleet
-        )
+        named = np.zeros(study.past.fished.shape, bool)
+        named[self.cells] = True
         return controlled_pairs(study) & named
 
     def label(self, study: Study) -> str:
@@ -98,15 +101,17 @@ def read_quotas(catches: object, study: Study, place: str) -> list[Quota]:
             raise InputError(f"{place}: the {quota.label(study)} has two limits for one date")
         quota.by_date[date] = level
     quotas = list(found.values())
+    pairs = controlled_pairs(study)
+    owner = np.full(pairs.shape, -1)
     for at, quota in enumerate(quotas):
-        if not quota.covers(study).any():
+        if not pairs[quota.cells].any():
             raise InputError(f"{place}: the study has no legal {quota.label(study)} to limit")
-        for other in quotas[:at]:
-            if (quota.covers(study) & other.covers(study)).any():
-                raise InputError(
-                    f"{place}: the limits on the {other.label(study)} and on the {quota.label(study)} "
-                    "overlap; give them by species, by fleet, or by both, in one way for all years"
-                )
+        if (earlier := owner[quota.cells].max()) >= 0:
+            raise InputError(
+                f"{place}: the limits on the {quotas[earlier].label(study)} and on the {quota.label(study)} "
+                "overlap; give them by species, by fleet, or by both, in one way for all years"
+            )
+        owner[quota.cells] = np.where(pairs[quota.cells], at, -1)
     return quotas
 
 

@@ -5,20 +5,23 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from bayes_mice.arrays import Float, Int
 from bayes_mice.compilation import Static
+from bayes_mice.dynamics import is_built_in
 from bayes_mice.findings import Finding, HasFindings
 from bayes_mice.model.controls import Control
 from bayes_mice.model.depletion import DepletionPriors
 from bayes_mice.model.dynamics import Dynamics
+from bayes_mice.model.exercise import code_of
 from bayes_mice.model.options import ProcessSpec
 from bayes_mice.model.past import Past
 from bayes_mice.model.structure import Model, build_model
 from bayes_mice.model.variables import Resolved, Variable
+from bayes_mice.runtime import float64_from_the_start
 from bayes_mice.tables import Record, Table, table_to_csv
 from bayes_mice.tables.steps import with_gaps
 from bayes_mice.wording import STEP_NAMES
@@ -72,6 +75,8 @@ class Study(HasFindings):
     stated: StudySpec
     """The study file as it stands. `spec` adds the sections of `[without_tables]`, and a stored model."""
     findings: tuple[Finding, ...]
+    origin: str = ""
+    """A hash of the place that it was loaded from, if any."""
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -128,11 +133,22 @@ class Study(HasFindings):
     @property
     def model(self) -> Model:
         """Made anew each time, since a user may have edited the dynamics."""
-        further = []
+        dynamics, further = Static(self.dynamics, "" if is_built_in(self.dynamics) else self.code), []
         if self.summaries:
-            further = [SummaryObservation(summaries=Static(self.summaries), dynamics=Static(self.dynamics))]
-        unreal = lacks_real_series(self.spec, self.tables)
-        return build_model(self.dynamics, self.spec.model, self.process, self.steps_per_year, unreal, further)
+            further = [SummaryObservation(summaries=Static(self.summaries), dynamics=dynamics)]
+        options, unreal = self.spec.model, lacks_real_series(self.spec, self.tables)
+        return build_model(
+            cast(Dynamics, dynamics), options, self.process, self.steps_per_year, unreal, further
+        )
+
+    @property
+    def code(self) -> str:
+        """A hash of what the dynamics compute just now. It imports JAX."""
+        values = {
+            name: np.ones((*one.value.shape, 1)) for name, one in self.parameters.items() if not one.latent
+        }
+        with float64_from_the_start():
+            return code_of(self.dynamics, values, len(self.fleets))
 
     @cached_property
     def variables(self) -> dict[str, Variable]:

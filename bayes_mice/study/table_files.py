@@ -221,6 +221,13 @@ def read_study_tables(
         read = {table.source for table in tables.values()}
         read |= {name for _, own, _ in wanted.values() for name in (own.se_file, own.se_sheet) if name}
         read |= {*spec.tables.leave_out, *STUDY_FILES}
+        places = [(file, sheet, f"{file} (sheet {sheet})") for file, sheet in table_places(folder, only)]
+        known = {*KINDS, *(name for place in places for name in place[: 3 if place[1] else 1] if name)}
+        faulty_rows += [
+            f"tables.leave_out: {unknown('kind of table, file or sheet', name, sorted(known))}"
+            for name in spec.tables.leave_out
+            if name not in known and name not in map(str.lower, known)
+        ]
         unread = [
             (file, sheet)
             for file, sheet in table_places(folder, only)

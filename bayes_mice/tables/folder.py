@@ -1,5 +1,6 @@
 """Find the tables that a folder holds, by the names of its files and sheets, and by their headers."""
 
+import json
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -26,7 +27,8 @@ from bayes_mice.tables.vocabulary import (
 from bayes_mice.tables.workbook import SIGNATURES, sheet_names
 from bayes_mice.wording import listed
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn")
+TABLE_SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _PROSE = {
     "readme",
     "license",
@@ -125,12 +127,17 @@ def _table_files(folder: Path) -> list[Path]:
         paths = sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder}: the folder cannot be read ({error.strerror}); check the path") from None
+    ours: Collection[str] = ()
+    # Results may lie beside the tables.
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        ours = json.loads((folder / "provenance.json").read_bytes())["files"]
     return [
         path
         for path in paths
         if path.suffix.lower() in TABLE_SUFFIXES
         and not path.name.startswith((".", "~"))
         and path.stem.lower() not in _PROSE
+        and path.name not in ours
         and path.is_file()
     ]
 

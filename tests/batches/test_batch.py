@@ -1,14 +1,18 @@
 """A batch, from a table to its folder. All the records are simulated."""
 
+import errno
+
 import numpy as np
 import pandas as pd
 import pytest
+from storage.fishery import contents
 from studies_for_tests import as_if_sampled, simulated_stock
 
 import bayes_mice as bm
 from bayes_mice.cli import main
 from bayes_mice.pipeline import batching
 from bayes_mice.pipeline.stocks import list_stocks
+from bayes_mice.storage.replacing import write_whole
 
 KNOWN = {"r": 0.5, "K": 1000.0, "initial_depletion": 1.0, "index_q": 0.01, "index_sd": 0.1, "process_sd": 0.0}
 STATED = {"settings": {"parameters": KNOWN, "simulated": True}, "progress": False}
@@ -51,6 +55,44 @@ def test_a_bad_stock_is_named_and_only_new_or_lost_work_is_done_again(fitted, tm
     bm.batch(table, tmp_path, **STATED)
     bm.batch(table.assign(catch=table.catch + (table.stock == "a/1")), tmp_path, **STATED)
     assert fitted[2:] == ["b", "a/1"]
+
+
+def test_a_run_of_one_stock_keeps_the_others_and_a_stock_that_now_fails_loses_its_fit(fitted, tmp_path):
+    every = bm.batch(TABLE, tmp_path, **STATED).stocks
+    pd.testing.assert_frame_equal(bm.batch(TABLE, tmp_path, stocks=["b"], fresh=True, **STATED).stocks, every)
+    assert list(pd.read_csv(tmp_path / "stocks.csv").stock) == ["a/1", "b"] and fitted[2:] == ["b"]
+    with pytest.raises(bm.InputError, match="a/1 from other data or options"):
+        bm.batch(TABLE, tmp_path, stocks=["b"], seed=2, **STATED)
+    bm.batch(TABLE.assign(catch=TABLE.catch.mask(TABLE.index == 14, -1.0)), tmp_path, **STATED)
+    assert not (tmp_path / "fits" / "b.nc").exists() and (tmp_path / "out-of-date/1/fits/b.nc").exists()
+
+
+def test_another_table_or_a_quick_look_replaces_a_batch_only_on_request(fitted, tmp_path):
+    bm.batch(TABLE, tmp_path, **STATED)
+    before, other = contents(tmp_path), TABLE.assign(catch=TABLE.catch / 2)
+    for table, options, cause in ((other, {}, "other data"), (TABLE, {"quick": True}, "a full fit")):
+        with pytest.raises(bm.InputError, match=cause):
+            bm.batch(table, tmp_path, **STATED, **options)
+    assert contents(tmp_path) == before
+    bm.batch(other, tmp_path, replace=True, **STATED)
+    assert contents(tmp_path)["stocks.csv"] != before["stocks.csv"]
+
+
+def test_a_full_disk_leaves_the_earlier_batch_whole(fitted, tmp_path, monkeypatch):
+    def results():
+        return {name: own for name, own in contents(tmp_path).items() if not name.startswith(".")}
+
+    def until_full(path, content):
+        if path.name == "batch.html":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write_whole(path, content)
+
+    bm.batch(TABLE, tmp_path, **STATED)
+    before = results()
+    monkeypatch.setattr("bayes_mice.storage.folder.write_whole", until_full)
+    with pytest.raises(OSError, match="No space"):
+        bm.batch(TABLE, tmp_path, seed=2, **STATED)
+    assert results() == before and len(fitted) == 4
 
 
 def test_a_users_file_in_the_place_of_a_fit_is_kept(fitted, tmp_path):

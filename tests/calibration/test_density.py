@@ -131,7 +131,11 @@ def test_in_a_linear_normal_model_the_innovations_are_independent_standard_norma
     )
     held = {"index_q": 1, "index_sd": index_sd, "process_sd": process_sd}
     linear = build_problem(
-        bm.load(tables={"index": index.drop(4)}, dynamics=Gompertz(), settings={"parameters": held})
+        bm.load(
+            tables={"index": index.drop(4)},
+            dynamics=Gompertz(),
+            settings={"parameters": held, "process": {"autocorrelated": False}},
+        )
     )
     (site,), at = linear.space.sites, np.random.default_rng(1).standard_normal(linear.space.size)
     reparam = learn_reparam(linear, first_reparam(linear), np.zeros((1, at.size)))

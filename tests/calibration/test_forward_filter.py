@@ -133,7 +133,9 @@ def test_a_schaefer_stock_with_an_outlier_a_zero_and_a_removal_agrees_with_a_par
         "effort": pd.DataFrame({"time": YEARS, "effort": effort}),
     }
     held = {"r": 0.5, "K": 1000, "initial_depletion": 0.8, "q": 0.01, "process_sd": 0.1, "catch_sd": 0.15}
-    problem = build_problem(bm.load(tables=tables, settings={"parameters": held}))
+    problem = build_problem(
+        bm.load(tables=tables, settings={"parameters": held, "process": {"autocorrelated": False}})
+    )
 
     paths, error, expected = 800 * random.lognormal(0, 0.1, (count, 1)), stats.t(4, 0, 0.15), []
     for days, landed in zip(effort, catch, strict=True):
@@ -189,7 +191,13 @@ def test_a_gap_in_the_catch_is_integrated_out_even_with_no_forward_derivative():
         "index": pd.DataFrame({"time": YEARS, "index": np.exp(logs)}),
     }
     held = {"index_q": 1, "index_sd": 0.1, "process_sd": 0.05}
-    problem = build_problem(bm.load(tables=tables, dynamics=Thinned(), settings={"parameters": held}))
+    problem = build_problem(
+        bm.load(
+            tables=tables,
+            dynamics=Thinned(),
+            settings={"parameters": held, "process": {"autocorrelated": False}},
+        )
+    )
     found = filtered(problem, None, np.ones(problem.space.size))[0]["index"]
     steps, after = np.arange(1, YEARS.size + 1), YEARS > 2003
     covariance = 0.05**2 * np.minimum.outer(steps, steps) + (0.3 * 0.5) ** 2 * np.outer(after, after)

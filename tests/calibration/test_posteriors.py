@@ -58,7 +58,12 @@ def test_latent_states_match_the_closed_form_of_a_linear_model():
     }
     fixed = {"process_sd": 0.3, "index_sd": 0.2, "index_q": 0.01}
     fit = bm.calibrate(
-        bm.load(tables=tables, settings={"parameters": fixed}, dynamics=Gompertz()), progress=False
+        bm.load(
+            tables=tables,
+            settings={"parameters": fixed, "process": {"autocorrelated": False}},
+            dynamics=Gompertz(),
+        ),
+        progress=False,
     )
     to_noise, picked = (np.eye(13) - 0.7 * np.eye(13, k=-1)) / 0.3, np.eye(13)[seen] / 0.2
     covariance = np.linalg.inv(to_noise.T @ to_noise + picked.T @ picked)

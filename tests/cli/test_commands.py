@@ -1,6 +1,5 @@
 # ruff: noqa: F401, F811  (fixtures are imported)
 import socket
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -11,6 +10,7 @@ from storage.fishery import (
     SPECIES,
     STUDY,
     calibrated,
+    command,
     contents,
     plain_report,
     study_folder,
@@ -20,23 +20,10 @@ from storage.fishery import (
 
 import bayes_mice as bm
 from bayes_mice.cli import main
-from bayes_mice.cli.running import default_folder
+from bayes_mice.storage.holdings import Holding, default_folder, held_fit
 from bayes_mice.study.bundled import bundled_files
 
 pytestmark = pytest.mark.usefixtures("plain_report")
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*arguments):
-        with pytest.raises(SystemExit) as stopped:
-            main([str(argument) for argument in arguments])
-        printed = capsys.readouterr()
-        return SimpleNamespace(status=stopped.value.code, out=printed.out, err=printed.err)
-
-    return command
 
 
 def line(text, start):
@@ -237,7 +224,8 @@ def test_a_name_cannot_send_codes_to_the_terminal_or_lead_out_of_results(command
     shown = command("check", write_study(study_folder, STUDY.replace('"small"', '"a\\u001b[2Jb"')))
     assert shown.status == 0 and "\x1b" not in shown.out
     for name in ("../../up", "/etc", "..", ""):
-        assert default_folder(name).parent.name == "results" and default_folder(name).name.strip(".")
+        folder = default_folder(name, str(study_folder), Holding(name, "", {}, True), held_fit)
+        assert folder.parent.name == "results" and folder.name.strip(".")
 
 
 @pytest.mark.parametrize(

@@ -114,6 +114,17 @@ def test_it_resumes_by_stock_goes_past_bad_ones_and_spares_foreign_files(fits, t
     assert (tmp_path / "stocks.csv").read_text() == "mine" and len(fits) == 1
 
 
+def test_a_collapse_to_an_index_of_zero_counts_against_the_forecast(fits, tmp_path):
+    collapsed = TABLE.assign(index=TABLE["index"].mask((TABLE.stock == "a") & (TABLE.year > 2011), 0.0))
+    usual, found = bm.backtest(TABLE, 3, **STATED), bm.backtest(collapsed, 3, tmp_path, **STATED)
+    rows = found.forecasts.query("stock == 'a'")
+    assert list(rows.observed) == [0, 0, 0] and not rows.covered.any() and found.scores["failed"] == 0
+    # All forecasts lie above the floor, so the score is their distance from it, less half their spread.
+    floor = TABLE.query("stock == 'a' and year <= 2011")["index"].min() / 20
+    np.testing.assert_allclose(rows.crps, np.log(rows.q50 / floor) - 0.1 / np.sqrt(np.pi), atol=0.02)
+    assert usual.events.held.all() and not found.events.query("stock == 'a'").held.any()
+
+
 def test_a_stock_written_in_another_case_stays_one_stock(fits):
     table = simulated_stock("Cod", 0)
     table.loc[5, "stock"] = "COD"

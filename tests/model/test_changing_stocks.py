@@ -77,7 +77,7 @@ def test_the_evidence_is_that_of_the_joint_normal(linear, reparameterised):
 
 @pytest.mark.parametrize(("step", "steps"), [("year", 1), ("quarter", 4)])
 def test_future_noise_has_its_yearly_sd_and_its_correlations(step, steps):
-    study = schaefer(model={"step": step}, species={"hake": {}}, parameters=NOISE, process=BOTH)
+    study = schaefer(model={"step": step}, species={"hake": {"price": 1}}, parameters=NOISE, process=BOTH)
     noise = np.log(futures_of(study, 4096).data.process_noise.values)[:, -2 * steps :]
     assert noise[:, -steps:].sum(axis=1).std() == pytest.approx(0.2, rel=0.03)
     assert np.corrcoef(noise[:, -1].T)[0, 1] == pytest.approx(0.4, abs=0.04)

@@ -246,5 +246,5 @@ def test_a_folder_alone_is_diagnosed_as_the_fit_in_memory_is(calibrated, run, ou
         assert check.data_vars or name == "backtest", check.attrs["findings"]
         xr.testing.assert_equal(stored[name].to_dataset(), check)
     assert "hindcast" in (out / "report.html").read_text()
-    run()
+    run(replace=True)
     assert "hindcast" not in summary(out)["checks"] and not (out / "diagnostics.nc").exists()

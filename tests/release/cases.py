@@ -77,6 +77,7 @@ class Case(NamedTuple):
 
     def study(self):
         common = {
+            "defaults": "0.1.0",
             "simulated": True,
             "horizon": {"years": 4},
             "goals": {"stock": {"indicator": "biomass", "at_least": 0.85, "relative_to": "last"}},

@@ -8,11 +8,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import bayes_mice as bm
+from bayes_mice.cli import main
 
 SPECIES, FLEET = "<script>é/1, b", "=SUM(A1)"
 GOAL, PLAN = "[bold]stock[/bold]", "half/[red], é"
@@ -129,6 +131,19 @@ def calibrated(tmp_path_factory, tmp_path):
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out"
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=stopped.value.code, out=printed.out, err=printed.err)
+
+    return command
 
 
 def own_strategy():

@@ -9,6 +9,7 @@ from storage.fishery import contents
 
 from bayes_mice.errors import InputError
 from bayes_mice.storage.folder import writing
+from bayes_mice.storage.holdings import Holding
 from bayes_mice.storage.stock_folder import writing_stocks
 
 STAMP = {"written_by": "bayes-mice", "format": 1}
@@ -161,8 +162,10 @@ def test_a_file_in_use_is_named_and_neither_the_old_nor_the_new_results_are_lost
 
 def test_a_table_of_stocks_in_use_leaves_the_others_whole(tmp_path, open_in_excel):
     def write(content):
-        with writing_stocks(tmp_path, "batch", ["stocks.csv", "batch.html"]) as folder:
-            folder.commit({"stocks.csv": content, "batch.html": content})
+        with writing_stocks(
+            tmp_path, "batch", ["stocks.csv", "batch.html"], Holding("a", "", {}, True), False
+        ) as folder:
+            folder.commit({"stocks.csv": content, "batch.html": content}, [], {})
 
     write(b"old")
     open_in_excel.add("stocks.csv")

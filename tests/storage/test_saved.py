@@ -40,7 +40,7 @@ def test_they_open_with_their_numbers_and_their_study(folder):
     np.testing.assert_array_equal(results.tree["fans/biomass"], stored(folder / "results.nc", "fans/biomass"))
     named = {"defaults": "0.1.0"} if written["format"] == 1 else {}
     opened, study = results.fit.study, bm.load(folder.parent / "study", settings=named)
-    assert (opened.spec, opened.data_hash) == (study.spec, written["data_hash"])
+    assert (opened.stated, opened.data_hash) == (study.stated, written["data_hash"])
     assert study.data_hash == written["data_hash"]
 
 
@@ -62,7 +62,7 @@ def test_their_study_file_still_fits_them_though_the_defaults_have_changed(folde
     again = pipeline.evaluate_saved(tmp_path, study=folder.parent / "study", analyses=False, progress=False)
     assert again.summary["fit_id"] == summary(folder)["fit_id"]
     assert again.fit.study.process == bm.open_fit(folder).study.process
-    assert summary(folder)["format"] > 1 or not again.fit.study.process.autocorrelated
+    assert not again.fit.study.process.autocorrelated
 
 
 @each_folder

@@ -126,7 +126,7 @@ OPTIONS = {
     },
     "NumPy values": {
         "parameters": {"r": np.float64(0.4)},
-        "economics": {"population_growth": {2000: "1%/year"}},
+        "species": {SPECIES: {"depletion": {2005: {"median": 0.5, "sigma": 0.3}}}},
     },
 }
 

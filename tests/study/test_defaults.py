@@ -33,10 +33,12 @@ def one_stock(**settings):
         ({"defaults": "0.2.0", "parameters": {"index_sd": 0.05}}, LASTING),
         ({"defaults": "0.1.0"}, ProcessSpec()),
         ({"defaults": "0.1.0", "process": {"catch_scatter": True}}, SCATTER),
-        ({"parameters": {"process_sd": 0.1}}, SCATTER),
-        ({"priors": {"process_variance": {"dist": "inverse-gamma", "shape": 3, "scale": 0.03}}}, SCATTER),
-        ({"model": {"process_noise": "always"}}, SCATTER),
-        ({"model": {"dynamics": "lotka-volterra"}}, SCATTER),
+        ({"parameters": {"process_sd": 0.1}}, LASTING),
+        ({"parameters": {"process_sd": 0.1}, "defaults": "0.2.0"}, SCATTER),
+        ({"model": {"dynamics": "lotka-volterra"}, "defaults": "0.2.0"}, SCATTER),
+        ({"priors": {"process_variance": {"dist": "inverse-gamma", "shape": 3, "scale": 0.03}}}, LASTING),
+        ({"model": {"process_noise": "always"}}, LASTING),
+        ({"model": {"dynamics": "lotka-volterra"}}, LASTING),
     ],
 )
 def test_the_processes_follow_what_the_study_states(settings, process):
@@ -98,7 +100,7 @@ def test_a_stored_fit_keeps_its_model_when_the_defaults_change(tmp_path, monkeyp
     bm.save(replace(values, study=study), tmp_path / "fit.nc")
     before = model_keys(study)
     monkeypatch.setattr(surplus_production, "RATE", surplus_production.LogNormal(0.9, 0.1))
-    monkeypatch.setattr(surplus_production.SurplusProduction, "default_process", ProcessSpec())
+    monkeypatch.setattr("bayes_mice.study.assembly.processes_of", lambda spec, *_: spec.process)
     assert model_keys(bm.load(study)) != before == model_keys(bm.open_fit(tmp_path / "fit.nc").study)
 
 

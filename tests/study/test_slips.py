@@ -24,22 +24,37 @@ def plan(kind, **keys):
     return {"strategies": {"s": {"kind": kind, **keys}}}
 
 
+ONE_LINK = {"model": {"dynamics": "lotka-volterra", "links": {"cod": {"hake": "+"}}}}
+NEAR_ZERO = {"dist": "normal", "mean": 0, "sd": 0.1}
 IDLE = {
     "horizon.start": {"horizon": {"start": 2030}},
     "window_years": goal(window_years=5),
     "growth": goal(indicator="profit", at_least=0, relative_to=None, growth="2%/year") | {"species": PRICED},
-    "share_of_years": goal(share_of_years=0.99),
     "variable_cost": {"fleets": {"trawl": {"variable_cost": 5}}},
     "effort": {"fleets": {"line": {"effort": "5/year"}}},
     "protein_share": {"species": {"cod": {"protein_share": 0.2}}},
-    "oil.level": {"oil": {"level": 60}},
-    "climate.level": {"climate": {"level": 12}},
     "seasonal_catchability": {"model": {"seasonal_catchability": False}},
-    "monitoring.noise_sd": plan("status-quo") | {"monitoring": {"noise_sd": 0.1}},
     "discount_rate": plan("max-yield", discount_rate="3%/year"),
     "discards": plan("max-yield", discards=0.1),
     "block_years": plan("max-yield", rule="uniform", block_years=2),
     "stop": plan("catch", levels=100, stop="last"),
+    "model.links": {"model": {"links": {"cod": {"hake": "+"}}}},
+    "links.cod.cod": {"model": {"dynamics": "lotka-volterra", "links": {"cod": {"cod": "-"}}}},
+    "priors.interaction.hake.cod": ONE_LINK | {"priors": {"interaction": {"hake": {"cod": NEAR_ZERO}}}},
+    "parameters.interaction.hake.cod": ONE_LINK | {"parameters": {"interaction": {"hake": {"cod": 0.1}}}},
+    "q.hake.line": {"priors": {"q": {"hake": {"line": NEAR_ZERO}}}},
+    "variants.v.horizon": {"variants": {"v": {"horizon": {"years": 5}}}},
+}
+# Another command, horizon or variant gives these an effect.
+UNUSED = {
+    "share_of_years": goal(share_of_years=0.99),
+    "oil.level": {"oil": {"level": 60}},
+    "climate.level": {"climate": {"level": 12}},
+    "monitoring.noise_sd": plan("status-quo") | {"monitoring": {"noise_sd": 0.1}},
+    "model.links": {
+        "model": {"links": {"cod": {"hake": "+"}}},
+        "variants": {"web": {"model": {"dynamics": "lotka-volterra"}}},
+    },
     "2090": plan("table", levels={"trawl": {2090: 5}}),
 }
 ABSURD = {
@@ -63,12 +78,32 @@ IMPOSSIBLE = {
 
 @pytest.mark.parametrize(
     ("code", "key", "settings"),
-    [("no-effect", *case) for case in IDLE.items()]
+    [("no-effect", *case) for case in UNUSED.items()]
     + [("implausible-value", *case) for case in ABSURD.items()],
 )
 def test_a_slip_is_named(code, key, settings):
     found = slips(bm.load(tables=TABLES, settings=settings).findings)
     assert [one.code for one in found if key in one.text] == [code]
+
+
+@pytest.mark.parametrize(("key", "settings"), IDLE.items())
+def test_a_key_that_can_have_no_effect_is_refused_but_not_in_a_file_of_an_earlier_version(key, settings):
+    with pytest.raises(bm.InputError, match=f"{key}.* has no effect"):
+        bm.load(tables=TABLES, settings=settings)
+    assert slips(bm.load(tables=TABLES, settings=settings | {"defaults": "0.2.0"}).findings)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"leave_out": ["efort"]}, "'effort'"),
+        ({"catch": {"sheet": "a"}}, "no workbook"),
+        ({"index": {"absent": "missing"}}, "no effect"),
+    ],
+)
+def test_so_is_an_option_of_the_tables(keys, cause):
+    with pytest.raises(bm.InputError, match=cause):
+        bm.load(CASES / "results" / "cod", settings={"tables": keys})
 
 
 @pytest.mark.parametrize(("key", "settings"), IMPOSSIBLE.items())

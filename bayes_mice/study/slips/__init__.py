@@ -9,16 +9,16 @@ from .fishery import fishery_slips
 from .goals import goal_slips
 from .model import model_slips
 from .money import money_slips
-from .place import IMPOSSIBLE
+from .place import IMPOSSIBLE, Idle
 from .strategies import blank_levels, strategy_slips
 
-__all__ = ["IMPOSSIBLE", "blank_levels", "checked_slips", "study_slips"]
+__all__ = ["IMPOSSIBLE", "Idle", "blank_levels", "checked_slips", "study_slips"]
 
 
 def checked_slips(study: Study, spec: object, name: str) -> list[Finding]:
-    """Those of a strategy that is not one of the study's. An impossible value is refused."""
+    """Those of a strategy that is not one of the study's. An impossible value or an idle key is refused."""
     found = list(strategy_slips(study, spec, name))
-    refuse(one.text for one in found if one.code == IMPOSSIBLE)
+    refuse(one.text for one in found if one.code == IMPOSSIBLE or isinstance(one, Idle))
     return found
 
 

@@ -3,7 +3,16 @@
 from .. import strategy_schema as schema
 from ..rates import is_percentage, per_step
 from ..study import Study
-from .place import AS_A_PERCENTAGE, AS_A_SHARE, OTHER_UNIT, NamedSection, Slips, absurd, idle, impossible
+from .place import (
+    AS_A_PERCENTAGE,
+    AS_A_SHARE,
+    OTHER_UNIT,
+    NamedSection,
+    Slips,
+    absurd,
+    impossible,
+    unused,
+)
 
 _BLIND = (schema.FixedSpec, schema.CatchSpec, schema.TransitionSpec)
 
@@ -17,15 +26,16 @@ def _driver(study: Study, name: str, table: str) -> Slips:
     staged = any(isinstance(path.trend, tuple) for path in spec.paths.values())
     yield from place.idle(not staged, "no path has a trend for each stage", "stages")
     late = staged and min(spec.stages, default=0) > study.time[-1]
-    yield from place.idle(late, f"the projection ends in {study.time[-1]:g}", "stages")
+    yield from place.unused(late, f"the projection ends in {study.time[-1]:g}", "stages")
     yield from place.idle(spec.level is None, "it dates a `level`, and none is given", "year")
     yield from place.idle(not driver.noise_sd, "there is no noise", "noise_autocorrelation")
     yield from place.idle(len(driver.names) == 1, "there is one path", "known_from_start")
     tabled = {table, f"{name}.table", f"{name}.history"} & study.tables.keys()
     yield from place.idle(not tabled, "it converts tables, and there is none", "scale", "baseline")
+    yield from place.idle(not tabled, "there is no table to fit", "fit")
     for label, path in spec.paths.items():
         if path.probability == 0:
-            yield idle(f"{name}.paths.{label}", "its probability is 0")
+            yield unused(f"{name}.paths.{label}", "its probability is 0")
         if name == "climate":
             why = "it is in °C a year here; check its period"
             yield from NamedSection(f"{name}.paths.{label}", path).outside(-0.5, 0.5, why, "trend")
@@ -72,17 +82,19 @@ def driver_slips(study: Study) -> Slips:
         or spec.climate.paths
         or spec.variants
     )
-    yield from climate.idle(ignored and study.climate.given, "the dynamics ignore temperature")
+    yield from climate.unused(ignored and study.climate.given, "the dynamics ignore temperature")
     unburnt = study.oil.given and study.accounts.costs.fuel_use is None and not spec.oil.moves_fish_prices
-    yield from NamedSection("oil", spec.oil).idle(
+    # Its paths still make scenarios, and a rule may watch its price.
+    oil = NamedSection("oil", spec.oil)
+    yield from oil.unused(
         unburnt, "no fleet burns fuel; give `fuel` in the accounts, or a fleet's `fuel_cost` or `boat_fuel`"
     )
-    if unburnt and not NamedSection("oil", spec.oil).stated():
-        yield idle("The oil table", "no fleet burns fuel")
+    if unburnt and not oil.stated():
+        yield unused("The oil table", "no fleet burns fuel")
     yield from _oil_trends(study)
     place = NamedSection("monitoring", spec.monitoring)
     blind = spec.strategies and not any(map(_watches_stocks, study.strategies.values()))
-    yield from place.idle(
+    yield from place.unused(
         blind,
         "no strategy of the study watches the stocks",
         "stocks",
@@ -96,9 +108,9 @@ def driver_slips(study: Study) -> Slips:
     for name, trial in spec.trials.items():
         place = NamedSection(f"trials.{name}", trial)
         if not {*place.stated()} - {"from_year"}:
-            yield idle(place.name, "it states no shock")
+            yield unused(place.name, "it states no shock")
         yield from place.outside(0, 5, AS_A_SHARE, "productivity", "index_response", "unreported_catch")
         yield from place.outside(-0.5, 0.5, AS_A_PERCENTAGE, "index_creep")
-        yield from place.idle(
+        yield from place.unused(
             (trial.from_year or 0) > study.time[-1], f"the projection ends in {study.time[-1]:g}", "from_year"
         )

@@ -1,8 +1,10 @@
-"""Slips in the species, the fleets and the horizon."""
+"""Slips in the options of the tables, the species, the fleets and the horizon."""
 
 import numpy as np
 
 from bayes_mice.model.controls import HarvestRate
+from bayes_mice.tables.folder import TEXT_SUFFIXES
+from bayes_mice.tables.table import KINDS, SUMMED
 from bayes_mice.wording import number
 
 from ..past import unrecorded_start
@@ -24,7 +26,7 @@ def _species(study: Study) -> Slips:
         yield from place.outside(1, 6, "it lies from 1 to 6", "trophic_level")
         yield from place.unusual(0, 2000, "it is the weight of one fish, in kg", "weight_kg")
         late = study.record is not None and unrecorded_start(study.past.catch, study.species.index(name))
-        yield from place.idle(not late, "its catch starts with the record", "earlier_catch")
+        yield from place.unused(not late, "its catch starts with the record", "earlier_catch")
         most = largest_catch(study)
         yield from place.unusual(
             0, 50 * most, f"the largest yearly catch was {number(most)}; {OTHER_UNIT}", "lost_below"
@@ -64,10 +66,23 @@ def _fleets(study: Study) -> Slips:
         yield from NamedSection("patrols", study.spec.patrols).outside(-0.9, 0.9, AS_A_PERCENTAGE, "trend")
 
 
+def _tables(study: Study) -> Slips:
+    for kind, table in study.tables.items():
+        if kind in KINDS and (options := getattr(study.spec.tables, kind)):
+            place = NamedSection(f"tables.{kind}", options)
+            text = table.source.lower().endswith(TEXT_SUFFIXES)
+            yield from place.idle(text, f"{table.source} is no workbook", "sheet")
+            unsummed = kind not in SUMMED and options.absent == "missing"
+            yield from place.idle(unsummed, "what is absent there is missing anyway", "absent")
+
+
 def fishery_slips(study: Study) -> Slips:
     spec = study.spec
+    yield from _tables(study)
     yield from _species(study)
     yield from _fleets(study)
     moved = study.record is not None and spec.horizon.start != study.time[0]
     why = f"the projection starts where the record ends, in {study.time[0]:g}"
-    yield from NamedSection("horizon", spec.horizon).idle(moved, why, "start")
+    # A study that can run without its tables starts there when it does.
+    place = NamedSection("horizon", spec.horizon)
+    yield from (place.unused if spec.species and spec.model.step else place.idle)(moved, why, "start")

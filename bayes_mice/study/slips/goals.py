@@ -13,9 +13,9 @@ from .place import (
     OTHER_UNIT,
     NamedSection,
     Slips,
-    idle,
     largest_catch,
     numbers_in,
+    unused,
 )
 
 _LIMITS = ("at_least", "at_most")
@@ -48,9 +48,9 @@ def _size(study: Study, goal: Goal, place: NamedSection) -> Slips:
 def _dates(study: Study, goal: Goal, place: NamedSection) -> Slips:
     spec, applies = goal.spec, goal.applies(study.time)
     early = spec.from_year is not None and spec.from_year < study.time[0]
-    yield from place.idle(early, f"the projection starts later, in {study.time[0]:g}", "from_year")
+    yield from place.unused(early, f"the projection starts later, in {study.time[0]:g}", "from_year")
     strict = not goal.lapses(applies[:, None]).any()
-    yield from place.idle(strict, "over this horizon it lets no year fail", "share_of_years")
+    yield from place.unused(strict, "over this horizon it lets no year fail", "share_of_years")
     why = "the dynamics declare no Bmsy, so no stock counts as overfished"
     yield from place.idle(not declares_msy(study.dynamics), why, "only_if", "grace_years")
 
@@ -63,12 +63,12 @@ def goal_slips(study: Study) -> Slips:
         yield from place.idle(not windowed, why, "window_years")
         years = study.past.time.size / study.steps_per_year
         too_long = windowed and (spec.window_years or 0) > years + 1
-        yield from place.idle(too_long, f"the record has only {years:g} years", "window_years")
+        yield from place.unused(too_long, f"the record has only {years:g} years", "window_years")
         yield from place.idle(not goal.threshold.any(), "a limit of 0 stays 0", "growth")
         yield from place.outside(-0.5, 0.5, AS_A_PERCENTAGE, "growth")
         if spec.indicator not in (*SIGNED, *COUNTS):
             if spec.at_least is not None and (goal.threshold <= 0).all():
-                yield idle(place.name, f"{spec.indicator} is never below 0, so the goal cannot fail")
+                yield unused(place.name, f"{spec.indicator} is never below 0, so the goal cannot fail")
             elif min(numbers_in(spec.at_most), default=0) < 0:
                 yield from place.outside(0, np.inf, f"{spec.indicator} is never below 0", "at_most")
         yield from _size(study, goal, place)

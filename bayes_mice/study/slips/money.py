@@ -7,7 +7,7 @@ from bayes_mice.wording import listed, number
 
 from ..quotas import controlled_pairs
 from ..study import Study
-from .place import AS_A_PERCENTAGE, AS_A_SHARE, NamedSection, Slips, idle, impossible, numbers_in
+from .place import AS_A_PERCENTAGE, AS_A_SHARE, NamedSection, Slips, idle, impossible, numbers_in, unused
 
 _BY_ACTIVITY = ("variable_cost", "boat_cost", "boat_fuel", "fuel_cost", "other_income")
 COSTS = (
@@ -79,7 +79,7 @@ def money_slips(study: Study) -> Slips:
         yield from _costless(study)
         yield from _earning_elsewhere(study)
     elif study.recorded_accounts.given.any():
-        yield idle("The money in the accounts table", why)
+        yield unused("The money in the accounts table", why)
     for name, species in spec.species.items():
         place, landed = (
             NamedSection(f"species.{name}", species),
@@ -111,6 +111,7 @@ def money_slips(study: Study) -> Slips:
     place = NamedSection("economics", spec.economics)
     yield from place.idle(unpriced, why, "discount_rate", "price_per", "price_trend")
     yield from place.outside(-0.3, 0.3, AS_A_PERCENTAGE, "price_trend")
+    yield from place.idle(costs.other_income is None, "no fleet has other income", "other_income_grows")
     yield from place.outside(-0.1, 0.5, AS_A_PERCENTAGE, "discount_rate")
     yield from place.outside(-0.2, 0.2, AS_A_PERCENTAGE, "population_growth")
     why = "it serves protein, which needs a `population`, [units] mass and every species' `protein_share`"

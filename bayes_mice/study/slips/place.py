@@ -39,9 +39,17 @@ def absurd(key: str, value: float, why: str, least: float = 0.0) -> Finding:
     return finding("implausible-value", f"{key}: {value:,.6g} is hard to believe: {why}.", key)
 
 
-def idle(key: str, why: str) -> Finding:
-    """The warning on a key that changes nothing."""
+class Idle(Finding):
+    """A key that can change nothing under any command. Loading refuses it, but a stored study opens."""
+
+
+def unused(key: str, why: str) -> Finding:
+    """The warning on a key that changes nothing in a run, but may under another command or horizon."""
     return finding("no-effect", f"{key} has no effect: {why}.", key)
+
+
+def idle(key: str, why: str) -> Finding:
+    return Idle(**vars(unused(key, why)))
 
 
 class NamedSection(NamedTuple):
@@ -54,10 +62,13 @@ class NamedSection(NamedTuple):
         return [key for key in keys or changed if key in changed]
 
     def idle(self, condition: object, why: str, *keys: str) -> Slips:
-        """Warn of those keys, or of any, that are stated although `condition` holds."""
+        """Refuse those keys, or any, that are stated although `condition` holds."""
+        return (Idle(**vars(one)) for one in self.unused(condition, why, *keys))
+
+    def unused(self, condition: object, why: str, *keys: str) -> Slips:
+        """Warn of the same."""
         if condition and (stated := self.stated(*keys)):
-            named = ", ".join(f"{self.name}.{key}" for key in stated)
-            yield idle(named, why)
+            yield unused(", ".join(f"{self.name}.{key}" for key in stated), why)
 
     def _strays(self, lowest: float, highest: float, keys: tuple[str, ...]) -> Iterator[tuple[str, float]]:
         """Each key with a number outside a range. A 0 is taken to be meant."""
@@ -75,9 +86,10 @@ class NamedSection(NamedTuple):
         return (absurd(key, value, why, lowest) for key, value in self._strays(lowest, highest, keys))
 
 
-def largest_catch(study: Study, pairs: np.ndarray | bool = True) -> float:
-    """The most that some pairs (species, fleet), or all, caught in a year of the record; NaN if unknown."""
-    past, per_year = study.past, study.steps_per_year
-    series = np.nansum(past.catch * pairs, axis=(1, 2))
-    series += np.nansum(past.total_catch * np.broadcast_to(pairs, past.fished.shape).any(axis=0), axis=1)
-    return float(np.convolve(series, np.ones(per_year)).max()) if series.any() else np.nan
+def largest_catch(study: Study, cells: tuple[slice, ...] | None = None) -> float:
+    """The most caught in a year, by all or legally in some cells (species, fleet). NaN if it is unknown."""
+    past, (species, fleets) = study.past, cells or (slice(None), slice(None))
+    counted = ~past.illegal[fleets] if cells else True
+    by_fleet = np.nansum(past.catch[:, species, fleets], axis=1) + np.nan_to_num(past.total_catch[:, fleets])
+    series = (by_fleet * counted).sum(axis=1)
+    return float(np.convolve(series, np.ones(study.steps_per_year)).max()) if series.any() else np.nan

@@ -25,6 +25,7 @@ from .place import (
     impossible,
     largest_catch,
     numbers_in,
+    unused,
 )
 
 _TERMS = tuple(schema.QuotaTerms.model_fields.keys() - schema.Paced.model_fields.keys())
@@ -72,12 +73,12 @@ def _levels(study: Study, spec: schema.FixedSpec | schema.TableSpec, place: Name
 def _dates(study: Study, key: str, dates: list[float]) -> Slips:
     """Dates past the end, and those that a later one replaces before the start."""
     first, last = study.time[0], study.time[-1]
-    unused = [date for date in dates if date > last + 1e-3] + sorted(d for d in dates if d <= first + 1e-3)[
-        :-1
-    ]
-    if unused:
-        shown = listed(f"{date:g}" for date in sorted(unused))
-        yield idle(f"{key} for {shown}", f"the projection runs from {first:g} to {last:g}")
+    idle_dates = [date for date in dates if date > last + 1e-3] + sorted(
+        d for d in dates if d <= first + 1e-3
+    )[:-1]
+    if idle_dates:
+        shown = listed(f"{date:g}" for date in sorted(idle_dates))
+        yield unused(f"{key} for {shown}", f"the projection runs from {first:g} to {last:g}")
 
 
 def _table(study: Study, spec: schema.TableSpec, place: NamedSection) -> Slips:
@@ -88,14 +89,14 @@ def _table(study: Study, spec: schema.TableSpec, place: NamedSection) -> Slips:
             aligned(level, ("scenario",), {"scenario": study.scenarios}, "") for level in by_date.values()
         )
         if any(not np.array_equal(levels, levels[nodes], equal_nan=True) for levels in by_scenario):
-            yield idle(f"{place.name}.{name} by scenario", "a manager can never tell those scenarios apart")
+            yield unused(f"{place.name}.{name} by scenario", "a manager can never tell those scenarios apart")
     yield from place.outside(0, 13, f"it is a share of the recent stock; {AS_A_SHARE}", "limit", "trigger")
 
 
 def _quotas(study: Study, spec: schema.QuotaTerms, place: NamedSection) -> Slips:
     for key in place.stated("levels", "interim"):
         for quota in read_quotas(getattr(spec, key), study, place.name):
-            most, largest = largest_catch(study, quota.covers(study)), max(quota.by_date.values())
+            most, largest = largest_catch(study, quota.cells), max(quota.by_date.values())
             if largest > 20 * most or 0 < largest < most / 500:
                 why = f"the largest yearly {quota.label(study)} was {number(most)}; {OTHER_UNIT}"
                 yield absurd(f"{place.name}.{key}", largest, why, most)
@@ -143,7 +144,9 @@ def _search(study: Study, spec: schema.OptimizedSpec, place: NamedSection) -> Sl
         spec.dates is not None and not (one_number or procedure), "`dates` takes its place", "block_years"
     )
     yield from place.idle(spec.kind != "max-npv", "only max-npv discounts", "discount_rate")
-    yield from place.idle(spec.robustness_floor == 0, "every plan has a robustness of 0", "robustness_floor")
+    yield from place.unused(
+        spec.robustness_floor == 0, "every plan has a robustness of 0", "robustness_floor"
+    )
     yield from place.outside(-0.5, 0.5, AS_A_PERCENTAGE, "discount_rate")
     yield from place.unusual(0.99 / study.steps_per_year, np.inf, "it is under one step", "block_years")
     yield from place.unusual(
@@ -153,7 +156,7 @@ def _search(study: Study, spec: schema.OptimizedSpec, place: NamedSection) -> Sl
     if spec.controls == ():
         yield idle(place.name, "`controls` is empty, so nothing is chosen")
     if spec.rule == "tree" and not study.scenario_nodes(study.time.size).any():
-        yield idle(
+        yield unused(
             f"{place.name}.rule", "the study has no scenarios that separate, so the tree has one branch"
         )
 
