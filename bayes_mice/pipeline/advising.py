@@ -60,5 +60,5 @@ def advise_saved(
         files = advice_tables(advice, "; ".join(labels))
         files[ADVICE_PAGE] = render_catch_advice(drawn.study, advice, [*map(capital, labels)]).encode()
         keep = [name for name in folder.files() if name not in ADVICE_FILES]
-        folder.commit(files, contents.stamp, keep, basis=contents.basis)
+        folder.commit(files, contents.stamp, keep, basis=contents.advice_basis)
     return contents, advice

@@ -121,7 +121,7 @@ def mse_saved(
             )
         replaced = {*MSE_FILES} - {PROCEDURES} | {*files}
         keep = [name for name in folder.files() if name not in replaced]
-        folder.commit(files, contents.stamp, keep, basis=contents.basis)
+        folder.commit(files, contents.stamp, keep, basis=contents.advice_basis)
     return contents, tested
 
 

@@ -12,10 +12,11 @@ from bayes_mice.advice.results import Results
 from bayes_mice.advice.summary import Evaluation, Stamp, Summary, caveats, summarise
 from bayes_mice.calibration.fit import Fit
 from bayes_mice.datasets import NamedDatasets
+from bayes_mice.findings import findings_in, warnings_of
 from bayes_mice.model.dynamics import Dynamics
 
 from .csv_tables import csv_tables
-from .fingerprints import basis_of, fit_id, study_id
+from .fingerprints import basis_of, digest, fit_id, study_id
 from .fits import fit_to_bytes, read_fit, stamp, stamped_bytes
 from .folder import CHECKS, DIAGNOSTICS, FIT, PROCEDURES, REPORT, RESULTS, SUMMARY, Folder, is_added
 from .holdings import held_fit, holding_of
@@ -50,6 +51,12 @@ class Contents:
     def basis(self) -> str:
         return basis_of(self.fit.study, [self.fit, *self.rivals.values()])
 
+    @property
+    def advice_basis(self) -> str:
+        """Advice repeats the warnings of the checks, to which `diagnose` can add."""
+        found = (one for check in self.diagnostics.values() for one in findings_in(check.attrs))
+        return digest(self.basis, sorted(warnings_of(found)))
+
     @cached_property
     def summary(self) -> Summary:
         return summarise(self.fit, self.rivals, self.all_checks, self.evaluation, self.stamp)
@@ -83,7 +90,7 @@ def write_contents(folder: Folder, contents: Contents, report: bytes) -> None:
             keep.append(name)
         else:
             files[name] = fit_to_bytes(member, base_id=base_id)
-    stale = folder.out_of_date(contents.basis)
+    stale = folder.out_of_date(contents.advice_basis)
     # A procedure outlasts a new fit of its own fishery, and of no other.
     if (tested := held_fit(folder.path / PROCEDURES)) and not tested.is_same(holding_of(fit.study, True)):
         stale += {PROCEDURES} & {*folder.files()}

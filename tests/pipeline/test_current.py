@@ -8,11 +8,13 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from storage.fishery import command, contents, plain_report, summary
 from studies_for_tests import CASES, two_stock_tables
 
 import bayes_mice as bm
 from bayes_mice import pipeline
+from bayes_mice.findings import as_attributes, finding
 from bayes_mice.pipeline.advising import advise_saved
 from bayes_mice.pipeline.procedures import apply_saved, mse_saved
 from bayes_mice.storage.fingerprints import fit_recipe
@@ -151,6 +153,17 @@ def test_advice_and_measures_are_set_aside_when_the_variants_or_the_goals_change
     strict = {"goals": {"stock": {"indicator": "biomass", "at_least": 1.5, "relative_to": "Bmsy"}}}
     pipeline.evaluate_saved(out, study=bm.load(cod, settings=strict), **RUN)
     assert not {*MSE_TABLES} & {*listed(out)} and PROCEDURES in listed(out)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("code", ["result", "retrospective-bias"])
+def test_advice_is_set_aside_if_it_lacks_a_later_warning(code, tmp_path, monkeypatch):
+    check = xr.Dataset(attrs={"title": "Peels", **as_attributes([finding(code, "Found.")])})
+    monkeypatch.setattr("bayes_mice.diagnostics.diagnose", lambda *_, **__: {"peels": check})
+    bm.run(fishery(tmp_path, "cod"), out := tmp_path / "out", **RUN)
+    advise(out)
+    pipeline.diagnose_saved(out, progress=False)
+    assert ("advice.html" in listed(out)) == (code == "result")
 
 
 @pytest.mark.slow
