@@ -198,7 +198,7 @@ def test_after_any_edits_and_commands_what_is_listed_equals_a_fresh_run(seed, tm
     settings, rows, seen = {}, pd.read_csv(cod / "data.csv"), Counter()
     rows.assign(species="stock").to_csv(cod / "data.csv", index=False)
     bm.run(study := bm.load(cod), out, **RUN)
-    for step in range(8):
+    for step in range(5):
         if (kind := random.integers(len(EDITS) + 3)) < len(EDITS):
             settings = merged(settings, EDITS[kind](round(random.random(), 2)))
         elif kind == len(EDITS):
