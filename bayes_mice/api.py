@@ -28,6 +28,8 @@ from bayes_mice.strategies.ranking import FULL, QUICK
 from bayes_mice.strategies.resolve import Resolver
 from bayes_mice.study.goals import Goal
 from bayes_mice.study.parsing import validate, validate_strategy
+from bayes_mice.study.slips import checked_slips
+from bayes_mice.study.strategy_checks import check_strategy
 from bayes_mice.study.strategy_schema import OptimizedSpec
 from bayes_mice.study.study import Study
 from bayes_mice.workers import Client
@@ -162,6 +164,9 @@ def optimize(
     else:
         raise InputError(unknown("objective", str(objective), _OBJECTIVES))
     spec = validate_strategy(keys | options, "optimize")
+    if futures.controls and not isinstance(stated, OptimizedSpec):
+        check_strategy(futures.study, spec, "optimize")
+        checked_slips(futures.study, spec, "optimize", typed=True)
     with shown(progress) as report:
         return find_optimum(futures, spec, goals, QUICK if quick else FULL, report, client)
 

@@ -187,7 +187,8 @@ def _is_relative(strategy: Strategy, observation: Observation, levers: Levers) -
 
     if (stated := getattr(strategy, "relative_rates", None)) is not None:
         return bool(stated)
-    own = getattr(strategy, "inner", strategy)
+    # A wrapper that passes the attribute on reads the status quo for its own ends.
+    own = getattr(strategy, "inner", strategy) if hasattr(strategy, "relative_rates") else strategy
 
     def first_step(status_quo: Array) -> object:
         given = levers._replace(status_quo=status_quo)

@@ -62,7 +62,7 @@ class Resolver:
         if any(spec is stated for stated in study.strategies.values()):
             return []
         check_strategy(study, spec, "strategy")
-        found = checked_slips(study, spec, "strategy")
+        found = checked_slips(study, spec, "strategy", typed=True)
         blank = (
             blank_levels(read_table(named, "effort"), "strategy") if isinstance(named, pd.DataFrame) else ()
         )

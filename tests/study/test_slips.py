@@ -34,7 +34,6 @@ IDLE = {
     "effort": {"fleets": {"line": {"effort": "5/year"}}},
     "protein_share": {"species": {"cod": {"protein_share": 0.2}}},
     "seasonal_catchability": {"model": {"seasonal_catchability": False}},
-    "discount_rate": plan("max-yield", discount_rate="3%/year"),
     "discards": plan("max-yield", discards=0.1),
     "block_years": plan("max-yield", rule="uniform", block_years=2),
     "stop": plan("catch", levels=100, stop="last"),
@@ -49,6 +48,7 @@ IDLE = {
 UNUSED = {
     "share_of_years": goal(share_of_years=0.99),
     "oil.level": {"oil": {"level": 60}},
+    "discount_rate": plan("max-yield", discount_rate="3%/year"),
     "climate.level": {"climate": {"level": 12}},
     "monitoring.noise_sd": plan("status-quo") | {"monitoring": {"noise_sd": 0.1}},
     "model.links": {
@@ -115,6 +115,9 @@ def test_a_value_that_nobody_could_mean_is_refused(key, settings):
 def test_it_is_refused_in_a_strategy_that_is_passed_later_too():
     with pytest.raises(bm.InputError, match="trigger: 50 cannot be meant"):
         bm.evaluate(futures_of(schaefer(), n=4), {"kind": "fmsy", "trigger": 50})
+    for verb in (bm.evaluate, lambda futures, keys: bm.optimize(futures, **keys)):
+        with pytest.raises(bm.InputError, match="block_years has no effect"):
+            verb(futures_of(schaefer(), n=4), {"kind": "max-yield", "rule": "uniform", "block_years": 2})
 
 
 def test_sound_studies_have_none():

@@ -15,10 +15,13 @@ from .strategies import blank_levels, strategy_slips
 __all__ = ["IMPOSSIBLE", "Idle", "blank_levels", "checked_slips", "study_slips"]
 
 
-def checked_slips(study: Study, spec: object, name: str) -> list[Finding]:
-    """Those of a strategy that is not one of the study's. An impossible value or an idle key is refused."""
+def checked_slips(study: Study, spec: object, name: str, typed: bool = False) -> list[Finding]:
+    """Those of a strategy that is not one of the study's. An impossible value is refused.
+
+    typed: the user wrote it, and no analysis derived it, so an idle key is refused too.
+    """
     found = list(strategy_slips(study, spec, name))
-    refuse(one.text for one in found if one.code == IMPOSSIBLE or isinstance(one, Idle))
+    refuse(one.text for one in found if one.code == IMPOSSIBLE or (typed and isinstance(one, Idle)))
     return found
 
 

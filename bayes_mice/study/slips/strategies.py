@@ -143,7 +143,7 @@ def _search(study: Study, spec: schema.OptimizedSpec, place: NamedSection) -> Sl
     yield from place.idle(
         spec.dates is not None and not (one_number or procedure), "`dates` takes its place", "block_years"
     )
-    yield from place.idle(spec.kind != "max-npv", "only max-npv discounts", "discount_rate")
+    yield from place.unused(spec.kind != "max-npv", "only max-npv discounts", "discount_rate")
     yield from place.unused(
         spec.robustness_floor == 0, "every plan has a robustness of 0", "robustness_floor"
     )
