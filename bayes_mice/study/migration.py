@@ -34,13 +34,6 @@ _OPTIONS = {"surplus-production": {"shape": 2.0}, "climate-growth": {"ceiling": 
 NO_REOPENING = {"reopen_share": 0.0}
 
 
-def _had_processes(spec: StudySpec) -> bool:
-    """Only surplus production had any by default, and only if the study was silent on its process noise."""
-    stated = {*spec.parameters, *spec.priors} & {*PROCESS_NOISE.names}
-    chosen = stated or "process_noise" in spec.model.model_fields_set
-    return spec.model.dynamics == SurplusProduction.name and not chosen
-
-
 def _before_the_tables(spec: StudySpec) -> Keys:
     keys: Keys = {"model": _OPTIONS.get(spec.model.dynamics, {})}
     keys |= {
@@ -50,8 +43,6 @@ def _before_the_tables(spec: StudySpec) -> Keys:
         keys["process"] = ProcessSpec().model_dump()
         keys["tables"] = {"newer_surveys": False, "idle_months": "missing"}
         keys["monitoring"] = {"pool_surveys": False}
-    elif not _had_processes(spec):
-        keys["process"] = {"autocorrelated": False, "catch_autocorrelated": False}
     return keys
 
 
@@ -94,9 +85,17 @@ def _strategies(study: Study, release: str) -> Keys:
 def _of_the_second(study: Study) -> Keys:
     """`K` drifted in the record of one species, unless the size of some error was held at a value."""
     spec = study.spec
+    # Only surplus production had processes by default, and only if the study was silent on its noise.
+    stated = {*spec.parameters, *spec.priors} & {*PROCESS_NOISE.names}
+    if (
+        stated
+        or "process_noise" in spec.model.model_fields_set
+        or not isinstance(study.dynamics, SurplusProduction)
+    ):
+        return {"process": {"autocorrelated": False, "catch_autocorrelated": False}}
     sizes = {name for model in observation_models(spec.model) for name in model.noise.names}
     held = sizes & (spec.parameters.keys() - spec.priors.keys())
-    drifts = study.record and len(study.species) == 1 and not held and _had_processes(spec)
+    drifts = study.record and len(study.species) == 1 and not held
     return {"process": {"drift": ["K"]}} if drifts else {}
 
 

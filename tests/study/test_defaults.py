@@ -45,6 +45,11 @@ def test_the_processes_follow_what_the_study_states(settings, process):
     assert one_stock(**settings).process.model_dump() == process.model_dump()
 
 
+def test_a_subclass_of_surplus_production_has_its_earlier_processes():
+    own = type("Own", (surplus_production.SurplusProduction,), {"name": "own"})()
+    assert bm.load(one_stock(defaults="0.2.0"), dynamics=own).process.model_dump() == DRIFTING.model_dump()
+
+
 def test_several_species_keep_a_constant_capacity():
     assert bm.load(tables=two_stock_tables(years=6)).process.model_dump() == LASTING.model_dump()
 
