@@ -221,8 +221,9 @@ def read_study_tables(
         read = {table.source for table in tables.values()}
         read |= {name for _, own, _ in wanted.values() for name in (own.se_file, own.se_sheet) if name}
         read |= {*spec.tables.leave_out, *STUDY_FILES}
-        places = [(file, sheet, f"{file} (sheet {sheet})") for file, sheet in table_places(folder, only)]
-        known = {*KINDS, *(name for place in places for name in place[: 3 if place[1] else 1] if name)}
+        places = table_places(folder, only)
+        known = {*KINDS, *(file for file, _ in places)}
+        known |= {name for file, sheet in places if sheet for name in (sheet, f"{file} (sheet {sheet})")}
         faulty_rows += [
             f"tables.leave_out: {unknown('kind of table, file or sheet', name, sorted(known))}"
             for name in spec.tables.leave_out
@@ -230,7 +231,7 @@ def read_study_tables(
         ]
         unread = [
             (file, sheet)
-            for file, sheet in table_places(folder, only)
+            for file, sheet in places
             if not read & {file, file.lower(), sheet, f"{file} (sheet {sheet})"}
             and (sheet or not any(one.options.file == file for one in wanted.values()))
             and not (given.keys() | {*spec.tables.leave_out}) & {*kinds_in_name(sheet or Path(file).stem)[0]}
