@@ -2,9 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
 
-.PHONY: demo test quick-test long-test lowest-test lint docs tutorials notebooks bench
+.PHONY: demo test quick-test studies lowest-test lint docs tutorials notebooks bench
 
 demo: $(VENV)/with-demo
 	$(BIN)/bayes-mice calibrate docs/examples/ling.csv --out results/ling
@@ -16,19 +16,18 @@ demo: $(VENV)/with-demo
 	@echo "Two published studies: results/guiana-shrimp/report.html and results/guiana-illegal/report.html"
 
 test: $(VENV)/with-test
-	$(PYTEST) -m "not long"
+	$(PYTEST)
 
 quick-test: $(VENV)/with-test
-	$(PYTEST) -m "not slow and not long"
+	$(PYTEST) -m "not slow"
 
-long-test: $(VENV)/with-test
-	$(PYTEST) -m long
+studies: $(VENV)/with-demo
 	basename -s .toml models/*.toml | xargs -I NAME $(BIN)/bayes-mice run NAME --quick --out results/quick/NAME
 
 lowest-test: $(VENV)/with-lowest
 	$(BIN)/uv venv --clear --python $(BIN)/python $(VENV)-lowest
 	$(BIN)/uv pip install --python $(VENV)-lowest --resolution lowest-direct --editable ".[test]"
-	$(subst $(BIN),$(VENV)-lowest/bin,$(PYTEST)) -m "not slow and not long"
+	$(subst $(BIN),$(VENV)-lowest/bin,$(PYTEST)) -m "not slow"
 
 docs: $(VENV)/with-docs
 	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/site

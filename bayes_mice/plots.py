@@ -13,32 +13,35 @@ from typing import Literal
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayes_mice.advice.results import Results
-from bayes_mice.advice.summary import caveats, summarise
-from bayes_mice.calibration.fit import Fit
-from bayes_mice.datasets import NamedDatasets, datasets_under, sentences
-from bayes_mice.diagnostics import fit_checks
-from bayes_mice.errors import InputError, one_of, require
-from bayes_mice.report.charts import catalogue, composition, drivers, fans, plans
-from bayes_mice.report.charts import fitted as fitted_charts
-from bayes_mice.report.charts import procedures as procedure_charts
+from bayes_mice._util.datasets import NamedDatasets, datasets_under, sentences
+from bayes_mice._util.errors import InputError, one_of, require
+from bayes_mice._util.runtime import in_float64
+from bayes_mice.checks.suites import fit_checks
+from bayes_mice.fitting.fit import Fit
+from bayes_mice.management.advice.results import Results
+from bayes_mice.management.advice.summary import caveats, summarise
+from bayes_mice.report.charts import catalogue, fans, plans
+from bayes_mice.report.charts import mse as mse_charts
+from bayes_mice.report.charts import record as record_charts
 from bayes_mice.report.charts import robustness as robustness_charts
-from bayes_mice.report.charts import trade_offs as trade_off_charts
 from bayes_mice.report.charts.chart import Chart
 from bayes_mice.report.charts.record import record_as_read
-from bayes_mice.runtime import in_float64
 from bayes_mice.study.study import Study
 
 __all__ = [
     "analysis",
     "catch_shares",
     "climate",
+    "effects",
     "envelope",
     "fan",
     "fan_by_climate",
+    "fishing_one",
     "fitted",
+    "food_web",
     "hindcast",
     "kobe",
+    "mortality",
     "mse",
     "oil",
     "predictive",
@@ -132,7 +135,7 @@ def radar(results: Results) -> Figure:
 @in_float64
 def trade_offs(results: Results) -> Figure:
     """Each strategy's median catch and discounted profit against its robustness."""
-    chart = trade_off_charts.trade_offs(_results(results))
+    chart = robustness_charts.trade_offs(_results(results))
     return _figure(results, chart, "two strategies, and some catch")
 
 
@@ -161,7 +164,7 @@ def fan_by_climate(results: Results, subject: str = "biomass", *, strategy: str 
 @in_float64
 def catch_shares(results: Results) -> Figure:
     """Each species' share of the legal catch by year, in the past and under each strategy."""
-    return _figure(results, composition.catch_shares(_results(results)), "a legal catch of two species")
+    return _figure(results, fans.catch_shares(_results(results)), "a legal catch of two species")
 
 
 @in_float64
@@ -199,19 +202,19 @@ def analysis(results: Results, name: str) -> Figure:
 @in_float64
 def climate(fit: Fit | Results) -> Figure:
     """The record of temperature, and the mean of each climate path, in °C."""
-    return _figure(fit, drivers.climate_paths(_fit(fit).study), "a temperature table or [climate]")
+    return _figure(fit, record_charts.climate_paths(_fit(fit).study), "a temperature table or [climate]")
 
 
 @in_float64
 def oil(fit: Fit | Results) -> Figure:
     """The record of the oil price, and the mean of each of its paths."""
-    return _figure(fit, drivers.oil_paths(_fit(fit).study), "an oil table or [oil]")
+    return _figure(fit, record_charts.oil_paths(_fit(fit).study), "an oil table or [oil]")
 
 
 @in_float64
 def thermal(fit: Fit | Results, *, over: Literal["temperature", "time"] = "temperature") -> Figure:
     """Each species' thermal efficiency at the median parameters, over `temperature` or over `time`."""
-    charts = {"temperature": drivers.thermal_curves, "time": drivers.thermal_paths}
+    charts = {"temperature": record_charts.thermal_curves, "time": record_charts.thermal_paths}
     chart = charts[one_of("axis", over, charts)](_fit(fit))
     return _figure(fit, chart, "dynamics with an `optimal_temperature`")
 
@@ -229,7 +232,7 @@ def record(study: Study | Fit | Results) -> Figure:
 def fitted(fit: Fit | Results) -> Figure:
     """Observed catch, indices and biomass, with the model's median and 90% interval."""
     return _figure(
-        fit, fitted_charts.observed_and_fitted(_fit(fit)), "a record with effort, an index or biomass"
+        fit, record_charts.observed_and_fitted(_fit(fit)), "a record with effort, an index or biomass"
     )
 
 
@@ -255,6 +258,30 @@ def kobe(fit: Fit | Results) -> Figure:
 def status(fit: Fit | Results) -> Figure:
     """Each stock and its fishing over the record, relative to MSY where the dynamics give one."""
     return _checked(fit, "status", "a record", position=1)
+
+
+@in_float64
+def food_web(fit: Fit | Results) -> Figure:
+    """Who eats whom, with the mean flows of the record, and which of them rest on the priors."""
+    return _checked(fit, "food_web", "a record, and the dynamics `predation`")
+
+
+@in_float64
+def mortality(fit: Fit | Results) -> Figure:
+    """The share of each stock that the fleets and each predator took, over the record."""
+    return _checked(fit, "food_web", "a record, and the dynamics `predation`", position=1)
+
+
+@in_float64
+def fishing_one(fit: Fit | Results) -> Figure:
+    """Where the other stocks settle as the fishing of each species changes."""
+    return _checked(fit, "food_web", "a record, and linked species that come to an equilibrium", position=2)
+
+
+@in_float64
+def effects(fit: Fit | Results) -> Figure:
+    """The estimated effects of the covariates, with their 90% intervals."""
+    return _checked(fit, "effects", "a posterior of a study with [effects]")
 
 
 @in_float64
@@ -287,11 +314,11 @@ def mse(tested: xr.Dataset, chart: str = "trade-offs", *, strategy: str | None =
     if not isinstance(tested, xr.Dataset) or "p_above_worst" not in tested:
         raise InputError("expected the Dataset that `mse` returns")
     of_all = {
-        "trade-offs": procedure_charts.performance,
-        "years": procedure_charts.by_year,
-        "trials": procedure_charts.trials,
+        "trade-offs": mse_charts.performance,
+        "years": mse_charts.by_year,
+        "trials": mse_charts.trials,
     }
-    of_one = {"futures": procedure_charts.single_futures, "monitoring": procedure_charts.monitoring}
+    of_one = {"futures": mse_charts.single_futures, "monitoring": mse_charts.monitoring}
     if one_of("chart", chart, [*of_all, *of_one]) in of_all:
         drawn = of_all[chart](tested)
     else:

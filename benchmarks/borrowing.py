@@ -15,7 +15,7 @@ import pandas as pd
 from commands import reference_data
 
 import bayes_mice as bm
-from bayes_mice.batches.groups import FEWEST_STOCKS
+from bayes_mice.checks.batch import FEWEST_STOCKS
 
 OUT = Path("results/borrowing")
 WITHHELD, LENDERS_YEARS, OWN_YEARS = 10, 25, 10

@@ -17,15 +17,12 @@ import pandas as pd
 import xarray as xr
 
 import bayes_mice as bm
-from bayes_mice import runtime
+from bayes_mice._util import runtime
+from bayes_mice.management.control_rules import hockey_stick_share
+from bayes_mice.management.written import section_strategy
+from bayes_mice.workflow.stocks import list_stocks
 
-runtime.configure()
 runtime.keep_float64()
-
-from bayes_mice.pipeline.stocks import list_stocks  # noqa: E402
-from bayes_mice.strategies.quota_rules import hockey_stick_share  # noqa: E402
-from bayes_mice.strategies.written import section_strategy  # noqa: E402
-
 DATA = Path(os.environ.get("BAYES_MICE_REFERENCE", "../shared")) / "data"
 ALBACORE = DATA / "south_atlantic_albacore"
 RULE = {"kind": "assessment", "multiple": 0.8, "limit": 0.4, "trigger": 1.0, "every_years": 3}

@@ -19,18 +19,18 @@ from pymoo.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 import bayes_mice as bm
-from bayes_mice.arrays import Array, Scalar, Vector
-from bayes_mice.compilation import compiled
-from bayes_mice.futures.batch import Batch
+from bayes_mice._util.arrays import Array, Scalar, Vector
+from bayes_mice._util.compilation import compiled
+from bayes_mice._util.runtime import cores, in_threads
+from bayes_mice.management.optimiser.ascent import Objective, smooth_objective
+from bayes_mice.management.optimiser.family import Candidate, StrategyFamily, build, build_family
+from bayes_mice.management.optimiser.optimum import find_optimum
+from bayes_mice.management.optimiser.search import FULL, QUICK, SearchBudget
+from bayes_mice.projection.batch import Batch
 from bayes_mice.projection.engine import ManagementErrors, OperatingModel
-from bayes_mice.runtime import cores, in_threads
-from bayes_mice.scoring.evaluator import Evaluator
-from bayes_mice.scoring.recorders import Ratios
-from bayes_mice.strategies.family import Candidate, StrategyFamily, build, build_family
-from bayes_mice.strategies.objective import Objective, smooth_objective
-from bayes_mice.strategies.optimum import find_optimum
-from bayes_mice.strategies.ranking import FULL, QUICK, SearchBudget
-from bayes_mice.study.strategy_schema import OptimizedSpec
+from bayes_mice.projection.evaluator import Evaluator
+from bayes_mice.projection.scoring import Ratios
+from bayes_mice.study.strategies import OptimizedSpec
 
 EVALUATIONS = 20_000
 BATCH = 256

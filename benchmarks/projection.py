@@ -34,9 +34,9 @@ def _arrays(futures: bm.Futures) -> list[np.ndarray]:
             *map(values.get, names),
             *arrests,
             *start,
-            drivers.felt,
+            drivers.covariates["temperature"],
             drivers.shocks["inflow"],
-            batch.oil,
+            batch.covariates["oil"],
         ]
 
     joined = futures.gather(chunks, [picked(futures.batch(chunk)) for chunk in chunks])

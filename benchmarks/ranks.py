@@ -13,16 +13,16 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from bayes_mice.calibration.problem import Problem
-from bayes_mice.calibration.stored_draws import evenly
-from bayes_mice.datasets import described, result_dataset
-from bayes_mice.diagnostics.draws import named_columns, varying
-from bayes_mice.diagnostics.refits import Refitter, refit
-from bayes_mice.diagnostics.simulation import observe_anew, run_forwards, with_record
-from bayes_mice.errors import InputError
-from bayes_mice.findings import finding
-from bayes_mice.model.trajectory import Trajectory
-from bayes_mice.wording import listed
+from bayes_mice._util.datasets import described, result_dataset
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.findings import finding
+from bayes_mice._util.wording import listed
+from bayes_mice.checks.refits import Refitter, refit
+from bayes_mice.checks.series import named_columns, varying
+from bayes_mice.checks.simulation import observe_anew, run_forwards, with_record
+from bayes_mice.fitting.draws import evenly
+from bayes_mice.fitting.problem import Problem
+from bayes_mice.model.history import Trajectory
 
 DRAWS = 99
 LEVEL = 0.99

@@ -11,7 +11,7 @@ import numpy as np
 from problems import QUARTERS, competition, competition_step, reference
 
 import bayes_mice as bm
-from bayes_mice.compilation import compiled
+from bayes_mice._util.compilation import compiled
 
 # The baselines run one chain on each of two cores, at their libraries' default lengths.
 CHAINS = 2
@@ -148,7 +148,7 @@ def numpyro_centred(problem: str, seed: int) -> dict[str, Any]:
     import numpyro
     from numpyro import distributions, handlers
 
-    from bayes_mice.calibration.problem import build_problem
+    from bayes_mice.fitting.problem import build_problem
     from bayes_mice.model.record_run import RecordRun
 
     numpyro.set_host_device_count(CHAINS)
@@ -185,8 +185,8 @@ def gradient(seed: int) -> dict[str, Any]:
     study, _ = competition()
     import jax
 
-    from bayes_mice.calibration.density import potential
-    from bayes_mice.calibration.problem import build_problem
+    from bayes_mice.fitting.density import potential
+    from bayes_mice.fitting.problem import build_problem
 
     problem, count = jax.device_put(build_problem(study)), 5000
 

@@ -1,4 +1,4 @@
-"""How time and memory grow with the futures, the steps, the species, the strategies and the stocks.
+"""How time and memory grow with the futures, the steps, the species and the stocks.
 
 python benchmarks/scaling.py [WORD]
 
@@ -70,15 +70,6 @@ def community(species: int, fleets: int) -> dict[str, float]:
     return _scored(bm.sample_futures(fit, 100_000), "status-quo")
 
 
-def strategies(count: int) -> dict[str, float]:
-    """A run of `guiana-illegal` with its default analyses, on ten million futures of one year."""
-    plans = {f"plan-{at}": {"kind": "status-quo", "multiples": 1 - at / 20} for at in range(count)}
-    bare = bm.load("guiana-illegal", settings={"strategies": None, "run": None})
-    study = bm.load(bare, settings={"strategies": plans, "horizon": {"last_year": None, "years": 1}})
-    run = partial(bm.run, study, calibration=False, progress=False)
-    return _measured(partial(run, futures=1024), partial(run, futures=10_000_000))
-
-
 def stocks(count: int) -> dict[str, float]:
     """`batch` on copies of six real stocks, so that ten times the stocks is ten times the work."""
     table = pd.read_csv(reference_data("stocks/surveyed.csv"))
@@ -96,8 +87,6 @@ CASES = {
     "100,000 futures, 1,280 steps": ("illegal", 100_000, 320),
     "100,000 futures, 3 species × 10 fleets": ("community", 3, 10),
     "100,000 futures, 30 species × 10 fleets": ("community", 30, 10),
-    "A run of 10,000,000 futures, 4 steps, 1 strategy": ("strategies", 1),
-    "A run of 10,000,000 futures, 4 steps, 6 strategies": ("strategies", 6),
     "A batch of 6 stocks": ("stocks", 6),
     "A batch of 60 stocks": ("stocks", 60),
 }

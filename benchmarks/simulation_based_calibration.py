@@ -22,9 +22,9 @@ import pandas as pd
 from ranks import Ranked, judge_ranks, rank_record
 
 import bayes_mice as bm
-from bayes_mice.calibration.problem import build_problem
-from bayes_mice.diagnostics.refits import Refitter
-from bayes_mice.runtime import in_float64
+from bayes_mice._util.runtime import in_float64
+from bayes_mice.checks.refits import Refitter
+from bayes_mice.fitting.problem import build_problem
 
 
 def lognormal(median: float, sigma: float, **more: Any) -> dict[str, Any]:

@@ -23,7 +23,7 @@ EVERY_FAMILY = {
 }
 
 
-def two_species(dynamics, **settings):
+def two_species(dynamics, more=None, **settings):
     """Eight years of two stocks, with a catch that is missing and one that is zero."""
     random, years = np.random.default_rng(0), np.arange(2000, 2008)
     both = pd.DataFrame({"time": years.repeat(2), "species": ["cod", "hake"] * 8})
@@ -35,7 +35,7 @@ def two_species(dynamics, **settings):
         "effort": pd.DataFrame({"time": years, "fleet": "trawl", "effort": random.lognormal(5, 0.2, 8)}),
         "temperature": pd.DataFrame({"time": years, "temperature": random.normal(27, 0.2, 8)}),
     }
-    return bm.load(tables=tables, dynamics=dynamics, settings={"simulated": True, **settings})
+    return bm.load(tables=tables | (more or {}), dynamics=dynamics, settings={"simulated": True, **settings})
 
 
 def with_every_family():
@@ -44,6 +44,9 @@ def with_every_family():
 
 STUDIES = {
     "surplus-production": with_every_family,
+    "predation": lambda: two_species(
+        "predation", {"diet": pd.DataFrame({"predator": ["hake"], "prey": "cod", "share": 0.1})}
+    ),
     "lotka-volterra": lambda: two_species(
         "lotka-volterra", model={"links": {"cod": {"hake": "-"}, "hake": {"cod": "?"}}}
     ),

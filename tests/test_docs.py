@@ -17,12 +17,13 @@ from studies_for_tests import two_stock_tables
 
 import bayes_mice as bm
 from bayes_mice import plots
-from bayes_mice.cli.money_summary import show_money
-from bayes_mice.dynamics import BUILT_IN
-from bayes_mice.preflight import check_study
+from bayes_mice.cli.study_summary import show_money
+from bayes_mice.model.biology import BUILT_IN
 from bayes_mice.study.bundled import bundled_files
+from bayes_mice.study.goals import Indicator
 from bayes_mice.study.parsing import validate
-from bayes_mice.study.schema import Indicator, StudySpec, WithoutTablesSpec
+from bayes_mice.study.schema import StudySpec, WithoutTablesSpec
+from bayes_mice.workflow.preflight import check_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -64,14 +65,7 @@ def sections_in(annotation):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, marks=[] if page == "README.md" else [pytest.mark.long])
-        for page in PAGES
-        if blocks(page, "python")
-    ],
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     """A TOML block whose first line is `# NAME.toml` is there as that file."""
     monkeypatch.chdir(tmp_path)
@@ -109,7 +103,7 @@ def test_the_steps_of_your_own_fishery_add_up_to_a_study(tmp_path):
     (tmp_path / "study.toml").write_text("\n".join(blocks("docs/own-fishery.md", "toml")), encoding="utf-8")
     study = bm.load(tmp_path)
     check_study(study)
-    assert study.dynamics.needs_temperature and study.climate.names == ("mild", "hot")
+    assert study.needs_temperature and study.climate.names == ("mild", "hot")
     assert list(study.goals) == ["stocks", "profit", "supply"]
 
 
@@ -186,7 +180,7 @@ def test_the_api_names_no_argument_or_member_that_does_not_exist():
         assert not set(listed) - members
 
 
-VERBS = [name for name in bm.__all__ if name[0].islower() and name != "plots"]
+VERBS = [name for name in bm.__all__ if name[0].islower() and name not in ("plots", "extend")]
 NOT_RUN = {
     "advise",
     "apply_procedure",
@@ -207,7 +201,7 @@ def test_a_verb_explains_each_argument_and_its_result_and_gives_an_example(name)
     assert "Returns" in text and re.search(rf"^(>>>|\.\.\.) .*bm\.{name}\(", text, re.MULTILINE)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_examples_of_the_verbs_run(tmp_path, monkeypatch):
     import pymc as pm
 

@@ -7,15 +7,14 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from bayes_mice.arrays import Array, Bool, Float, Int
-from bayes_mice.calibration.fit import Fit
-from bayes_mice.futures.futures import Futures
+from bayes_mice._util.arrays import Array, Bool, Float, Int
+from bayes_mice.fitting.fit import Fit
 from bayes_mice.model.controls import Control
+from bayes_mice.projection.futures import Futures
 from bayes_mice.study.labels import entry_name
 from bayes_mice.study.study import Study
 
-Groups = Sequence[str] | Mapping[str, Sequence[str]]
-"""Parameters, each a group of all its entries; or several parameters under each of some names."""
+from .catalogue import Groups
 
 
 def named_groups(groups: Groups) -> dict[str, list[str]]:

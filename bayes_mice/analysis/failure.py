@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
-from typing import NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
+from pydantic import Field
 
-from bayes_mice.advice.comparison import Comparison
-from bayes_mice.arrays import Float
-from bayes_mice.calibration.fit import Fit
-from bayes_mice.datasets import described, result_dataset
-from bayes_mice.futures.batch import Batch
-from bayes_mice.futures.futures import Futures
-from bayes_mice.wording import percent
+from bayes_mice._util.arrays import Float
+from bayes_mice._util.datasets import described, result_dataset
+from bayes_mice._util.wording import percent
+from bayes_mice.fitting.fit import Fit
+from bayes_mice.management.advice.comparison import Comparison
+from bayes_mice.model.covariates import OIL, TEMPERATURE
+from bayes_mice.projection.batch import Batch
+from bayes_mice.projection.futures import Futures
 
+from .catalogue import Count, StrategyName
 from .draws import entries, learning_futures
 from .outcomes import at_most, varies
 
@@ -44,9 +47,9 @@ def _of_batch(fit: Fit, batch: Batch) -> dict[tuple[str, str], Float[np.ndarray,
     named |= {name: fit.draws(name)[..., np.asarray(batch.draw)] for name in fit.with_role("derived")}
     for name, values in named.items():
         found |= {(label, ""): row for label, row in entries(study, name, values).items()}
-    if study.dynamics.needs_temperature:
-        found["the mean temperature", "°C"] = np.mean(np.asarray(batch.temperature), axis=0)
-    found["the mean oil price", ""] = np.mean(np.asarray(batch.oil), axis=0)
+    if study.needs_temperature:
+        found["the mean temperature", "°C"] = np.mean(np.asarray(batch.covariates[TEMPERATURE]), axis=0)
+    found["the mean oil price", ""] = np.mean(np.asarray(batch.covariates[OIL]), axis=0)
     for name, factor in drivers.shocks.items():
         found[f"the mean {name}", "× its usual level"] = np.mean(np.asarray(factor), axis=0)
     for name, factor in drivers.factors.items():
@@ -171,7 +174,11 @@ def _words(rule: Conditions, known: Sequence[Feature]) -> str:
 
 
 def failure(
-    comparison: Comparison, *, strategy: str | None = None, rules: int = 3, depth: int = 3
+    comparison: Comparison,
+    *,
+    strategy: StrategyName | None = None,
+    rules: Count = 3,
+    depth: Annotated[int, Field(ge=1, le=6)] = 3,
 ) -> xr.Dataset:
     """At most `rules` rules of `depth` conditions each, over `condition`.
 

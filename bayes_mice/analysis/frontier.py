@@ -1,24 +1,27 @@
 """What robustness costs: its frontier against yield, value or one goal's threshold."""
 
 from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal
 
 import numpy as np
 import xarray as xr
+from pydantic import Field
 
-from bayes_mice.advice.comparison import Comparison
-from bayes_mice.datasets import described, result_dataset
-from bayes_mice.errors import InputError
+from bayes_mice._util.datasets import described, result_dataset
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.wording import number
+from bayes_mice.management.advice.comparison import Comparison
+from bayes_mice.management.optimiser.family import build
+from bayes_mice.management.optimiser.optimum import search_for
+from bayes_mice.management.optimiser.search import Ranking
 from bayes_mice.projection.strategy import Strategy
-from bayes_mice.scoring.result import Viability
-from bayes_mice.strategies.family import build
-from bayes_mice.strategies.optimum import search_for
-from bayes_mice.strategies.ranking import Ranking
-from bayes_mice.wording import number
+from bayes_mice.projection.viability import Viability
 
-from .binding import binding_goal
+from .catalogue import SOME, GoalName, Probability, StrategyName
+from .comparing import binding_goal
+from .easing import MONEY_NOTE, Thresholds, by_costs
 from .outcomes import HEADLINES, WORDS, by_future, estimate, outcome_variables, units
 from .planning import mean_controls, reoptimized, rescored, search_spec
-from .thresholds import MONEY_NOTE, Thresholds, by_costs
 
 # Where the floors lie, from the greediest plan's robustness to the safest's. Cost climbs near the top.
 _FLOORS = (0.35, 0.65, 0.9)
@@ -138,11 +141,11 @@ def _against_threshold(
 def frontier(
     comparison: Comparison,
     *,
-    against: str = "yield",
-    strategy: str | None = None,
-    floors: Sequence[float] | None = None,
-    goal: str | None = None,
-    easings: Sequence[float] = _EASINGS,
+    against: Literal["yield", "npv", "threshold"] = "yield",
+    strategy: StrategyName | None = None,
+    floors: tuple[Probability, ...] | None = None,
+    goal: GoalName | None = None,
+    easings: Annotated[tuple[Annotated[float, Field(ge=-10, le=1)], ...], SOME] = _EASINGS,
     reoptimize: bool = True,
 ) -> xr.Dataset:
     """Robustness, catch and value, on futures that no search has seen.

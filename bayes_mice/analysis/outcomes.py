@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_mice.advice.comparison import PATH_FUTURES
-from bayes_mice.arrays import Bool, Float
-from bayes_mice.calibration.posterior import QUANTILES as QUANTILES
-from bayes_mice.datasets import described, result_dataset
-from bayes_mice.findings import finding
-from bayes_mice.futures.futures import Futures
-from bayes_mice.scoring.result import Viability
+from bayes_mice._util.arrays import Bool, Float
+from bayes_mice._util.datasets import described, result_dataset
+from bayes_mice._util.findings import finding
+from bayes_mice.fitting.posterior import QUANTILES as QUANTILES
+from bayes_mice.management.advice.comparison import PATH_FUTURES
+from bayes_mice.projection.futures import Futures
+from bayes_mice.projection.viability import Viability
 from bayes_mice.study.study import Study
 
 MEDIAN = QUANTILES.index(0.5)

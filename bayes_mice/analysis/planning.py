@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
-from bayes_mice.advice.comparison import Comparison
-from bayes_mice.datasets import described
-from bayes_mice.futures.futures import Futures
-from bayes_mice.progress import Progress, silent
+from bayes_mice._util.datasets import described
+from bayes_mice._util.progress import Progress, silent
+from bayes_mice.management.advice.comparison import Comparison
+from bayes_mice.management.optimiser.optimum import find_optimum
+from bayes_mice.management.plan_tables import plan_table
+from bayes_mice.projection.evaluator import Evaluator
+from bayes_mice.projection.futures import Futures
 from bayes_mice.projection.strategy import Strategy
-from bayes_mice.scoring.evaluator import Evaluator
-from bayes_mice.scoring.result import Viability
-from bayes_mice.strategies.optimum import find_optimum
-from bayes_mice.strategies.plan_tables import plan_table
+from bayes_mice.projection.viability import Viability
 from bayes_mice.study.goals import Goal
-from bayes_mice.study.strategy_schema import ONE_NUMBER_RULES, OptimizedSpec
+from bayes_mice.study.strategies import ONE_NUMBER_RULES, OptimizedSpec
 
 
 def search_spec(comparison: Comparison, strategy: str | None, kind: str = "max-robustness") -> OptimizedSpec:

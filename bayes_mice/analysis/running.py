@@ -7,19 +7,19 @@ from typing import TypeVar
 
 import xarray as xr
 
-from bayes_mice.advice.comparison import Comparison
-from bayes_mice.advice.recommendation import LIKELY
-from bayes_mice.datasets import result_dataset
-from bayes_mice.errors import InputError
-from bayes_mice.findings import finding
-from bayes_mice.futures.futures import Futures
-from bayes_mice.progress import Progress, shown, under
-from bayes_mice.runtime import in_float64
-from bayes_mice.scoring.evaluator import Evaluator
-from bayes_mice.strategies.optimum import Optimum
-from bayes_mice.strategies.resolve import Resolver
-from bayes_mice.study.strategy_schema import OptimizedSpec
-from bayes_mice.workers import Client
+from bayes_mice._util.datasets import result_dataset
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.findings import finding
+from bayes_mice._util.progress import Progress, shown, under
+from bayes_mice._util.runtime import in_float64
+from bayes_mice._util.workers import Client
+from bayes_mice.management.advice.comparison import Comparison
+from bayes_mice.management.advice.recommendation import LIKELY
+from bayes_mice.management.optimiser.optimum import Optimum
+from bayes_mice.management.resolve import Resolver
+from bayes_mice.projection.evaluator import Evaluator
+from bayes_mice.projection.futures import Futures
+from bayes_mice.study.strategies import OptimizedSpec
 
 from .catalogue import DEFAULTS, checked_options, find_analysis
 

@@ -1,24 +1,135 @@
-"""One change at a time: each group of parameters moved by up to ±10%."""
+"""One change at a time: to the length of the horizon, or to a group of parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Annotated
 
+import jax
 import numpy as np
 import xarray as xr
+from pydantic import Field
 
-from bayes_mice.advice.comparison import Comparison
-from bayes_mice.arrays import Arrays
-from bayes_mice.calibration.ensemble import fit_at, spreadable
-from bayes_mice.calibration.fit import Fit
-from bayes_mice.datasets import described, result_dataset
-from bayes_mice.errors import InputError
-from bayes_mice.model.dynamics import Values
+from bayes_mice._util.arrays import Arrays, pytree
+from bayes_mice._util.datasets import described, result_dataset
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.wording import listed, number
+from bayes_mice.fitting.ensemble import fit_at, spreadable
+from bayes_mice.fitting.fit import Fit
+from bayes_mice.management.advice.comparison import Comparison
+from bayes_mice.management.resolve import Resolver
 from bayes_mice.model.transition import read_by_a_step
-from bayes_mice.wording import listed
+from bayes_mice.model.variables import Values
+from bayes_mice.projection.engine import OperatingModel, StepOutput, compiled_simulate, errors_for
+from bayes_mice.projection.evaluator import Evaluator
+from bayes_mice.projection.futures import Chunk, Futures
+from bayes_mice.projection.scoring import Scorer
+from bayes_mice.projection.strategy import Strategy, as_policy
+from bayes_mice.study.goals import MAX_HORIZON_YEARS
+from bayes_mice.study.strategies import CatchSpec, FixedSpec, TableSpec
+from bayes_mice.study.study import Study
 
-from .draws import Groups, centred_study, named_groups, with_groups
-from .outcomes import WORDS, first_futures, outcome_variables
-from .running_means import running_means
+from .catalogue import SOME, Groups, InnerShare, StrategyName
+from .draws import centred_study, named_groups, with_groups
+from .outcomes import HEADLINES, WORDS, estimate, first_futures, outcome_variables, units
+
+
+@pytree
+class _Running(Scorer):
+    """A scorer that also keeps each step's catch and value so far, and its fished biomass."""
+
+    def update(self, tally: tuple, model: OperatingModel, output: StepOutput) -> tuple:
+        tally, _ = super().update(tally, model, output)
+        biomass = sum(output.state["biomass"][species] for species in model.accounts.counted)
+        return tally, (tally[1].catch, tally[1].npv, biomass)
+
+
+def running_means(futures: Futures, strategy: Strategy, horizons: Sequence[int]) -> dict[str, np.ndarray]:
+    """The mean over futures of each outcome (horizon). horizons: numbers of steps from the start.
+
+    A future that stops being finite is left out of the amounts, and is not viable, from then on.
+    """
+    study = futures.study
+    evaluator = Evaluator(futures)
+    steps = np.array(horizons)
+
+    def run(chunk: Chunk) -> tuple[np.ndarray, ...]:
+        tally, kept = compiled_simulate(
+            evaluator.models[chunk.member],
+            futures.batch(chunk),
+            errors_for(futures, chunk, as_policy(strategy)),
+            as_policy(strategy),
+            _Running(**vars(evaluator.scorer)),
+        )
+        outcome, (catch, value, biomass) = jax.device_get((tally[1], kept))
+        summed = (running[steps - 1] for running in (catch, value, biomass.cumsum(axis=0)))
+        return np.min(outcome.held, axis=0), outcome.alive, *summed
+
+    held, alive, catch, value, biomass = futures.gather(evaluator.chunks, [*map(run, evaluator.chunks)])
+    elapsed = steps[:, None]
+    finite = np.isfinite(catch + value + biomass)
+    amounts = {
+        "mean_catch": catch * study.steps_per_year / elapsed,
+        "mean_biomass": biomass / elapsed,
+        **({"npv": value} if "profit" in study.accounts.available else {}),
+        "richness": (alive[list(study.accounts.counted), None] >= elapsed).sum(axis=0),
+    }
+    means = {
+        key: np.array([estimate(row).mean for row in np.where(finite, rows, np.nan)])
+        for key, rows in amounts.items()
+    }
+    return means | {"robustness": (finite & (held >= elapsed)).mean(axis=1)}
+
+
+def _extended(comparison: Comparison, name: str, longer: Futures) -> Strategy:
+    """A trend or a table goes on as the study states it; any other plan holds its last levels."""
+    plan, stated = comparison.strategies[name], comparison.futures.study.strategies
+    spec = stated.get(name, FixedSpec(kind="trend"))
+    if isinstance(spec, FixedSpec | TableSpec | CatchSpec):
+        (own, form), (rebuilt, its_form) = map(
+            jax.tree.flatten, (plan, Resolver(comparison.futures).strategy(spec))
+        )
+        if str(form) == str(its_form) and all(map(np.array_equal, own, rebuilt)):
+            return Resolver(longer).strategy(spec)
+    return plan
+
+
+def _changes(study: Study, means: dict[str, np.ndarray]) -> Iterator[str]:
+    for key in (key for key in (*HEADLINES, "richness") if key in means):
+        ends, unit = means[key][[0, -1]], units(study, key)
+        first, last = (f"{end:.2f}" if key == "robustness" else number(end) for end in ends)
+        course = f"stays at {last}" if first == last else f"goes from {first} to {last}"
+        yield f"{WORDS[key]} {course} {unit}".rstrip()
+
+
+def horizon(
+    comparison: Comparison,
+    *,
+    strategy: StrategyName | None = None,
+    years: Annotated[tuple[Annotated[int, Field(ge=1, le=MAX_HORIZON_YEARS)], ...], SOME] | None = None,
+) -> xr.Dataset:
+    """Outcomes over `strategy` and horizons of `years`: by default from half of the study's to twice it."""
+    study = comparison.futures.study
+    names = [strategy] if strategy else list(comparison.strategies)
+    per_year = study.steps_per_year
+    own = comparison.futures.steps / study.steps_per_year
+    spans = sorted(set(years or (max(1, round(own * share)) for share in (0.5, 0.75, 1, 1.5, 2))))
+    futures = replace(first_futures(comparison.futures), steps=spans[-1] * per_year)
+    runs = [
+        running_means(futures, _extended(comparison, name, futures), [span * per_year for span in spans])
+        for name in names
+    ]
+    tables = {key: np.array([run[key] for run in runs]) for key in runs[0]}
+    findings = [
+        f"From {spans[0]} to {spans[-1]} years under {name}, {listed(_changes(study, run), None)}."
+        for name, run in zip(names, runs, strict=True)
+    ]
+    if spans[-1] > own:
+        driven = study.climate.given or study.oil.given
+        held = ", and the mean climate and oil price are held" if driven else ""
+        findings.append(f"Past the study's {own:g} years, an optimised plan keeps its last levels{held}.")
+    variables = outcome_variables(study, ("strategy", "years"), tables)
+    return result_dataset("Sensitivity to the horizon", findings, variables, strategy=names, years=spans)
+
 
 _REPLAYED_DRAWS = 1024
 
@@ -96,9 +207,9 @@ def _leaders(key: str, groups: Sequence[str], slopes: np.ndarray) -> str:
 def sensitivity(
     comparison: Comparison,
     *,
-    strategy: str | None = None,
+    strategy: StrategyName | None = None,
     groups: Groups | None = None,
-    change: float = 0.1,
+    change: InnerShare = 0.1,
     rerun_record: bool | None = None,
 ) -> xr.Dataset:
     """Outcomes over `group` and `change`, with the plan held; and their `slope`, in % for 1%.

@@ -7,8 +7,8 @@ import io
 import sys
 from collections.abc import Sequence
 
-from bayes_mice.errors import InputError
-from bayes_mice.interruption import stopping_on_signals
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.interruption import stopping_on_signals
 
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 _BAD_PATH = (errno.EACCES, errno.EEXIST, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTDIR)

@@ -7,7 +7,7 @@ from typer import Option
 
 from bayes_mice import __version__
 
-from . import advising, backtesting, batching, preparing, procedures, running
+from . import preparing, running
 
 app = typer.Typer(
     help="Bayesian bio-economic fishery models: from tables to the probability that a plan holds.",
@@ -37,11 +37,11 @@ def _before(
 
 for _command in (running.run, running.calibrate, running.diagnose, running.evaluate, running.report):
     app.command()(_command)
-app.command()(advising.advise)
-app.command()(procedures.mse)
-app.command()(procedures.apply)
-app.command()(batching.batch)
-app.command()(backtesting.backtest)
+app.command()(running.advise)
+app.command()(running.mse)
+app.command()(running.apply)
+app.command()(running.batch)
+app.command()(running.backtest)
 app.command()(preparing.read)
 app.command()(preparing.check)
 app.command("list")(preparing.list_studies)

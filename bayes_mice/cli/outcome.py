@@ -1,13 +1,18 @@
 """What a run found, for the terminal."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import typer
 
-from bayes_mice.advice.summary import CalibrationSummary, Summary, caveats, converged
-from bayes_mice.datasets import NamedDatasets, sentences
-from bayes_mice.study.study import BASE, Study
-from bayes_mice.wording import counted, number
+from bayes_mice._util.datasets import NamedDatasets, sentences
+from bayes_mice._util.wording import counted, number
+from bayes_mice.fitting.fit import Fit
+from bayes_mice.management.advice.results import Results
+from bayes_mice.management.advice.summary import CalibrationSummary, Summary, caveats, converged
+from bayes_mice.report.tables import parameters_table, robustness_table, yield_table
+from bayes_mice.study.study import BASE
+from bayes_mice.workflow.storage.files import PROVENANCE, read_json
 
 from . import NOT_CONVERGED
 from .terminal import complain, say, show_list, show_pairs, show_table
@@ -45,44 +50,26 @@ def _warnings(summary: Summary) -> None:
     show_list("Warnings", summary["warnings"], "bold yellow")
 
 
-def show_fit(summary: Summary) -> None:
+def show_fit(summary: Summary, fit: Fit) -> None:
     """The verdict, the first parameters, and the warnings."""
     show_heading(summary)
-    parameters = list(summary["calibration"]["parameters"].items())
-    rows = ([name, *map(number, entry.values())] for name, entry in parameters[:_MOST_PARAMETERS])
-    show_table(["parameter", "mean", "sd", "5%", "50%", "95%"], rows)
-    if len(parameters) > _MOST_PARAMETERS:
-        say(f" and {len(parameters) - _MOST_PARAMETERS} more in parameters.csv")
+    table = parameters_table(summary, fit)
+    shown = [[name._replace(note=""), *figures] for name, *figures in table.rows[:_MOST_PARAMETERS]]
+    show_table(replace(table, rows=shown))
+    if more := len(table.rows) - len(shown):
+        say(f" and {more} more in parameters.csv")
     _warnings(summary)
 
 
-def show_results(summary: Summary, study: Study) -> None:
-    """The verdict, the table of strategies, and the warnings."""
-    show_heading(summary)
+def show_results(results: Results) -> None:
+    """The verdict, the tables of the strategies, and the warnings."""
+    show_heading(summary := results.summary)
     futures, strategies = summary["futures"], summary["strategies"]
     span = f"{int(futures['first'])}–{int(futures['last'])}"
-    say(f"\nProbability that the goals hold throughout {span}, in {futures['n']:,} futures", style="bold")
+    say(f"\nThe goals for {span}, in {futures['n']:,} futures", style="bold")
     show_pairs(summary["goals"].items())
-    priced = any(entry["npv"] is not None for entry in strategies.values())
-    amounts = [
-        ("first year", study.units["mass"]),
-        ("median catch a year", study.units["mass"]),
-        ("median NPV", study.units["money"]),
-    ][: 3 if priced else 2]
-    headers = [f"{name} ({unit})" if unit else name for name, unit in amounts]
-    rows = (
-        [
-            name,
-            f"{entry['robustness']:.3f} ± {entry['robustness_se']:.3f}",
-            *(f"{entry['goals'][goal]:.2f}" for goal in summary["goals"]),
-            *map(
-                number,
-                (entry.get("first_year_catch"), entry["median_catch"], entry["median_npv"])[: len(amounts)],
-            ),
-        ]
-        for name, entry in strategies.items()
-    )
-    show_table(["strategy", "all goals", *summary["goals"], *headers], rows, bold=summary["recommended"])
+    for table in (robustness_table(results), yield_table(results)):
+        show_table(table, bold=summary["recommended"])
     best = strategies[summary["best"]]["robustness"]
     say(
         f"\nMost robust: {summary['best']}, which keeps every goal in {best:.1%} of futures."
@@ -106,8 +93,6 @@ def show_checks(summary: Summary, checks: NamedDatasets) -> None:
 
 def finish(summary: Summary, folder: Path, quick: bool = False, page: str = "report.html") -> None:
     """Name the report, and exit with a failing status if a full fit did not converge."""
-    from bayes_mice.storage.folder import PROVENANCE, read_json
-
     if aside := read_json(folder / PROVENANCE).get("set_aside"):
         say(f"\nOut of date, and moved to {folder / Path(min(aside.values())).parent}: {', '.join(aside)}")
     say(f"\nReport: {folder / page}")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bayes_mice.errors import InputError
+from bayes_mice._util.errors import InputError
 
 from . import options as opt
 from . import terminal
@@ -100,7 +100,7 @@ def check(
     ] = None,
 ) -> None:
     """Show what was understood of a study, with no sampling."""
-    from bayes_mice.preflight import checked_study
+    from bayes_mice.workflow.preflight import checked_study
 
     from .study_summary import show_study
 

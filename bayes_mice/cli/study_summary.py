@@ -5,18 +5,22 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from bayes_mice.model.controls import Control
-from bayes_mice.study.labels import entry_name
-from bayes_mice.study.section import Section
+from bayes_mice._util.display import ReportTable
+from bayes_mice._util.wording import STEP_NAMES, counted, number, spans
+from bayes_mice.model.controls import Effort
+from bayes_mice.model.money import ENTRIES, LEVELS, Ledger, Snapshot, known_entries
+from bayes_mice.model.variables import BIOMASS
+from bayes_mice.study.fishery import RECENT_YEARS
+from bayes_mice.study.fleets import describe_controls
+from bayes_mice.study.priors import describe_values
+from bayes_mice.study.section import Description, Section, as_keys
 from bayes_mice.study.study import Study
-from bayes_mice.tables.gaps import FISHERY_SERIES, unobserved_steps
+from bayes_mice.tables.record import FISHERY_SERIES, unobserved_steps
 from bayes_mice.tables.steps import step_numbers
-from bayes_mice.wording import STEP_NAMES, counted, number, spans
+from bayes_mice.tables.table import SIGNED
 
-from .money_summary import show_money
-from .terminal import say, show_list, show_pairs
+from .terminal import say, show_list, show_pairs, show_table
 
-Pairs = Iterator[tuple[str, str]]
 _MOST_ENTRIES, _MOST_BARS = 12, 48
 _BARS = "▁▂▃▄▅▆▇█"
 ZERO_RULE = (
@@ -29,14 +33,7 @@ def _dates(study: Study, time: np.ndarray) -> str:
     return spans(step_numbers(time, study.steps_per_year), study.steps_per_year)
 
 
-def _keys(keys: Mapping[str, object]) -> str:
-    return ", ".join(
-        f"{key} = {{ {_keys(value)} }}" if isinstance(value, Mapping) else f"{key} = {value}"
-        for key, value in keys.items()
-    )
-
-
-def _record(study: Study) -> Pairs:
+def _record(study: Study) -> Description:
     if study.record is None:
         yield "span", "no record: the study runs on its stated parameters"
         return
@@ -50,18 +47,9 @@ def _record(study: Study) -> Pairs:
     yield "zeros", f"{', '.join(zeros)}. The rule: {ZERO_RULE}" if zeros else "none"
 
 
-def _overview(study: Study) -> Pairs:
-    yield (
-        "dynamics",
-        ", ".join(filter(None, (study.dynamics.name, _keys(study.spec.model.model_extra or {})))),
-    )
-    if changes := study.process.model_dump(mode="json", exclude_defaults=True):
-        yield (
-            "process",
-            ", ".join(
-                key if on is True else f"{key} in {', '.join(map(str, on))}" for key, on in changes.items()
-            ),
-        )
+def _overview(study: Study) -> Description:
+    yield from study.spec.model.describe("dynamics", study)
+    yield from study.process.describe("process", study)
     yield "species", ", ".join(study.species)
     fleets = (
         f"{name} (illegal)" if illegal else name
@@ -69,7 +57,11 @@ def _overview(study: Study) -> Pairs:
     )
     yield "fleets", ", ".join(fleets) or "none"
     if study.coordinates["series"]:
-        yield "indices", ", ".join(study.coordinates["series"])
+        series = zip(study.coordinates["series"], study.series_observables, strict=True)
+        yield (
+            "indices",
+            ", ".join(name if part == BIOMASS else f"{name} (of {part})" for name, part in series),
+        )
     yield "step", STEP_NAMES[study.steps_per_year]
     yield from _record(study)
     yield "units", ", ".join(f"{name} {unit or 'not given'}" for name, unit in study.units.items())
@@ -86,91 +78,100 @@ def _bars(series: pd.Series, first: float, last: float, from_zero: bool) -> str:
     return "".join(" " if np.isnan(height) else _BARS[int(height)] for height in heights)
 
 
-def _tables(study: Study) -> Pairs:
+def _tables(study: Study) -> Description:
     for key, table in study.tables.items():
+        if key == "diet":
+            yield key, f"{table.source}: {counted(int((table.frame[key] > 0).sum()), 'share')}"
+            continue
         time, unit = table.frame["time"], f", in {table.unit}" if table.unit else ""
         yield key, f"{table.source}: {counted(len(time), 'value')}, {time.min():g} to {time.max():g}{unit}"
         every = {", ".join(key) or table.measure: own for key, own in table.series().items() if own.size}
         shown = dict(list(every.items())[:_MOST_ENTRIES])
         for name, own in shown.items():
-            bars = _bars(own, time.min(), time.max(), table.kind != "temperature")
+            bars = _bars(own, time.min(), time.max(), table.kind not in SIGNED)
             yield "", f"{name:{max(map(len, shown))}}  {bars}  {number(own.min())} to {number(own.max())}"
         if len(every) > len(shown):
             yield "", f"and {len(every) - len(shown)} more series"
 
 
-def _control(control: Control, step: str) -> str:
-    if np.isnan(control.level):
-        return f"{control.kind}: the fit gives its status quo. The past catch is a known removal"
-    kind = control.unit.format(step=step, effort="effort", mass="mass")
-    return (
-        f"{kind}: status quo {number(control.level)}, from {number(control.lower)} to {number(control.upper)}"
-    )
+def _described(sections: Mapping[str, object], study: Study) -> Description:
+    for label, one in sections.items():
+        yield from one.describe(label, study) if isinstance(one, Section) else [(label, "own")]
 
 
-def _parameters(study: Study) -> Pairs:
-    for name, parameter in study.parameters.items():
-        if parameter.latent:
-            continue
-        present = np.broadcast_to(parameter.declared.present, parameter.value.shape)
-        source = "stated" if name in study.spec.parameters else "default"
-        texts = {
-            at: f"= {parameter.value.flat[at]:.6g} ({source}, held fixed)" for at in np.flatnonzero(present)
-        }
-        for block in parameter.blocks:
-            for position, at in enumerate(block.entries):
-                texts[at] = f"~ {block.text(position)} ({'stated' if block.stated else 'default'} prior)"
-                if name in study.spec.parameters and np.isfinite(parameter.value.flat[at]):
-                    texts[at] += f"; {parameter.value.flat[at]:.6g} with --no-calibration"
-        if len(texts) > 1 and len(set(texts.values())) == 1:
-            yield f"{name}[all {len(texts)}]", next(iter(texts.values()))
-            continue
-        # What the user stated is shown in full, since that is what may be mistyped.
-        most = len(texts) if name in (*study.spec.parameters, *study.spec.priors) else _MOST_ENTRIES
-        for at in list(texts)[:most]:
-            yield entry_name(name, parameter.dims, study.coordinates, int(at)), texts[at]
-        if len(texts) > most:
-            yield f"{name}[…]", f"and {len(texts) - most} more defaults"
+def _prices(study: Study) -> Iterator[tuple[str, str]]:
+    accounts, market = study.accounts, study.market
+    for s, name in enumerate(study.species):
+        if (prices := accounts.price[s][accounts.price[s] > 0]).size:
+            words = [" to ".join(dict.fromkeys(map(number, (prices.min(), prices.max()))))]
+            words[0] += " by fleet" if " to " in words[0] else ""
+            trends = dict.fromkeys(f"{growth - 1:+.1%}" for growth in market.growth[s])
+            words += [f"{' or '.join(trends)} a year"] if (market.growth[s] != 1).any() else []
+            words += [f"noise log sd {number(market.price_sd[s], digits=2)}"] if market.price_sd[s] else []
+            if accounts.flexibility is not None and accounts.flexibility[s]:
+                words.append(f"{accounts.flexibility[s, 0]:g}% for 1% more landings")
+            yield name, "; ".join(words)
 
 
-def _depletion(study: Study) -> Pairs:
-    for name, species in study.spec.species.items():
-        for year, prior in species.depletion.items():
-            yield (
-                f"B/K[{name},{year:g}]",
-                f"~ lognormal(median {prior.median:g}, sigma {prior.sigma:g}) (stated prior)",
-            )
+def _usual_step(study: Study) -> Snapshot:
+    """The status quo's effort, and the recent catch for a unit of it. With no record the catch is NaN."""
+    past, effort = study.past, np.zeros(len(study.fleets))
+    for control in (control for control in study.controls if isinstance(control, Effort)):
+        effort[control.fleet] = control.level * control.per_unit
+
+    def recent(series: np.ndarray) -> np.ndarray:
+        lately = series[-RECENT_YEARS * study.steps_per_year :]
+        count = np.isfinite(lately).sum(axis=0)
+        return np.nansum(lately, axis=0) / np.where(count, count, np.nan)
+
+    then = recent(past.recorded_effort)
+    catch = recent(past.landed) * np.divide(effort, then, out=np.ones(effort.size), where=then > 0)
+    oil = np.nan_to_num([study.oil.level])
+    return Snapshot(np.ones((len(study.species), 1)), catch[..., None], effort[:, None], oil=oil)
 
 
-def _strategies(study: Study) -> Pairs:
-    for name, strategy in study.strategies.items():
-        keys = strategy.model_dump(exclude_defaults=True) if isinstance(strategy, Section) else {}
-        yield name, ": ".join(filter(None, (keys.pop("kind", "own"), _keys(keys))))
-
-
-def _scenarios(study: Study) -> Pairs:
-    for place, driver in (("climate", study.climate), ("oil", study.oil)):
-        for at, name in enumerate(driver.names if driver.given else ()):
-            first, last = driver.mean[[0, -1], at]
-            noise = f"noise {'log sd' if driver.proportional else 'sd'} {number(driver.noise_sd)}"
-            course = f"from {number(first)} to {number(last)}, {noise}"
-            yield f"{place} {name}", f"probability {number(driver.probabilities[at])}; {course}"
+def show_money(study: Study) -> None:
+    """Nothing for a study with no prices and no jobs."""
+    accounts, entries = study.accounts, known_entries(study.accounts)
+    if not entries or not accounts.legal:
+        return
+    money = f", in {study.units['money']}" if study.units["money"] else ""
+    if "profit" in entries:
+        say(f"\nPrices for one {study.units['mass'] or 'unit of catch'}{money}", style="bold")
+        show_pairs(_prices(study))
+    ledger, legal = Ledger(accounts, _usual_step(study)), list(accounts.legal)
+    figures = {
+        ENTRIES[name]: ledger.of(name)[legal, 0] * (1 if name in LEVELS else study.steps_per_year)
+        for name in entries
+    }
+    shares = {"Crew's share": accounts.costs.crew_share}
+    if accounts.costs.other_income is not None:
+        shares["Revenue from the model's stocks"] = accounts.costs.stock_share
+    rows = [[label, *map(number, values)] for label, values in figures.items()]
+    rows += [
+        [label, *map("{:.0%}".format, own[legal, 0])] for label, own in shares.items() if own is not None
+    ]
+    basis = "at the recent catch rates" if study.record else "as far as they can be known with no catch table"
+    title = f"Yearly accounts under the status quo{money}, {basis}"
+    show_table(ReportTable.plain(title, ["", *(study.fleets[f] for f in legal)], rows))
 
 
 def show_study(study: Study) -> None:
     """The record, the model, the question, and every guess that was made."""
     say(f"{study.name} [SIMULATED DATA]" if study.simulated else study.name, style="bold")
     show_pairs(_overview(study))
-    step, stated = STEP_NAMES[study.steps_per_year], study.spec
+    stated = study.spec
     sections: dict[str, Iterable[tuple[str, str]]] = {
         "Tables": _tables(study),
-        "Controls": ((control.name, _control(control, step)) for control in study.controls),
-        "Values and priors": (*_parameters(study), *_depletion(study)),
+        "Controls": describe_controls(study),
+        "Effects": _described(stated.effects, study),
+        "Values and priors": (*describe_values(stated, study), *_described(stated.species, study)),
         "Goals" if stated.goals else "Goals (defaults)": ((n, goal.text) for n, goal in study.goals.items()),
-        "Strategies" if stated.strategies else "Strategies (defaults)": _strategies(study),
-        "Scenarios": list(_scenarios(study)) or [("none", "no climate or oil path is given")],
-        "Variants": ((name, _keys(changes)) for name, changes in stated.variants.items()),
-        "Analyses": ((name, _keys(options)) for name, options in stated.run.analyses.items()),
+        "Strategies" if stated.strategies else "Strategies (defaults)": _described(study.strategies, study),
+        "Scenarios": list(_described({"climate": stated.climate, "oil": stated.oil}, study))
+        or [("none", "no climate or oil path is given")],
+        "Variants": ((name, as_keys(changes)) for name, changes in stated.variants.items()),
+        "Analyses": ((name, as_keys(options)) for name, options in stated.run.analyses.items()),
     }
     for title, pairs in sections.items():
         if listed := list(pairs):

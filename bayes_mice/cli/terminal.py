@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
-if TYPE_CHECKING:
-    from rich.console import Console
-    from rich.text import Text
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from bayes_mice._util import display
+from bayes_mice._util.display import ReportTable
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # In a file or a pipe no line is folded, so that each can be searched for.
@@ -21,14 +24,10 @@ def _safe(text: str) -> str:
 
 
 def _text(text: str, style: str = "") -> Text:
-    from rich.text import Text
-
     return Text(_safe(text), style)
 
 
 def _console() -> Console:
-    from rich.console import Console
-
     return Console(width=None if sys.stdout.isatty() else _UNFOLDED)
 
 
@@ -62,16 +61,17 @@ def show_pairs(pairs: Iterable[tuple[str, str]]) -> None:
     say(*(f"  {name:{width}}  {text}".rstrip() for name, text in listed))
 
 
-def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], bold: str | None = None) -> None:
-    """A table of figures with names in its first column. The row named `bold` stands out."""
-    from rich import box
-    from rich.table import Table
+def show_table(table: ReportTable, bold: str | None = None) -> None:
+    """Without its caption, and without the notes of its figures. The row named `bold` stands out."""
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for position, header in enumerate(headers):
-        table.add_column(_text(header), justify="right" if position else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(_text, row), style="bold" if row[0] == bold else None)
-    console = _console()
-    console.line()
-    console.print(table)
+    def label(cell: display.Text) -> Text:
+        return _text(f"{cell.text} ({cell.note})" if cell.note else cell.text)
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for position, heading in enumerate(table.headings):
+        grid.add_column(label(heading), justify="right" if position else "left", overflow="fold")
+    for name, *figures in table.rows:
+        cells = label(name), *(_text(cell.text) for cell in figures)
+        grid.add_row(*cells, style="bold" if name.text == bold else None)
+    say(f"\n{table.title}" if table.title else "", style="bold")
+    _console().print(grid)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable
 from typing import TypeVar
 
-from bayes_mice.arrays import Array
-from bayes_mice.deferred import jax, jax_is_imported, jnp
+import jax
+import jax.numpy as jnp
+
+from bayes_mice._util.arrays import Array
 
 # Past this length an unrolled sum costs more to compile than it saves.
 UNROLL_LIMIT = 16
@@ -27,29 +28,26 @@ def barrier(tree: Tree) -> Tree:
         wide = isinstance(array, jax.Array) and array.ndim and array.shape[-1] >= _WIDE
         return jax.lax.optimization_barrier(array) if wide else array
 
-    return jax.tree.map(one, tree) if jax_is_imported() else tree
+    return jax.tree.map(one, tree)
 
 
 def total(array: Array, axis: int = 0) -> Array:
     """Sum a NumPy or JAX array over a short axis, unrolled so that the sum fuses with its neighbours."""
-    if not (jax_is_imported() and isinstance(array, jax.Array) and 0 < array.shape[axis] <= UNROLL_LIMIT):
+    if not (isinstance(array, jax.Array) and 0 < array.shape[axis] <= UNROLL_LIMIT):
         return array.sum(axis)
-    return barrier(_unrolled()(array, axis))
+    return barrier(_unrolled(array, axis))
 
 
-@functools.cache
-def _unrolled() -> Callable[..., Array]:
-    @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-    def unrolled(array: jax.Array, axis: int) -> Array:
-        before = (slice(None),) * axis
-        return functools.reduce(operator.add, (array[(*before, entry)] for entry in range(array.shape[axis])))
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _unrolled(array: jax.Array, axis: int) -> Array:
+    before = (slice(None),) * axis
+    return functools.reduce(operator.add, (array[(*before, entry)] for entry in range(array.shape[axis])))
 
-    @unrolled.defjvp
-    def tangent(axis: int, primals: tuple[jax.Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-        # The gradient of a plain sum is one broadcast; that of slices is a padded copy for each.
-        return unrolled(primals[0], axis), tangents[0].sum(axis)
 
-    return unrolled
+@_unrolled.defjvp
+def _tangent(axis: int, primals: tuple[jax.Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # The gradient of a plain sum is one broadcast; that of slices is a padded copy for each.
+    return _unrolled(primals[0], axis), tangents[0].sum(axis)
 
 
 def saturation(rate: Array) -> Array:

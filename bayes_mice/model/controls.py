@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
-from bayes_mice.arrays import Bool, PerCase, PerControl, PerFleet, PerPair, PerSpecies
-from bayes_mice.deferred import jnp
+from bayes_mice._util.arrays import Bool, PerCase, PerControl, PerFleet, PerPair, PerSpecies
 
-from .algebra import barrier, total
+from .algebra import total
 
 
 class Fishing(NamedTuple):
@@ -23,10 +23,10 @@ class Fishing(NamedTuple):
 
 
 class Stocks(NamedTuple):
-    """What controls act on: the biomass, and the catch that any effort would take from it."""
+    """What controls act on: the biomass; and the catch and the real effort that follow any planned effort."""
 
     biomass: PerSpecies
-    harvest: Callable[[PerFleet], PerPair]
+    harvest: Callable[[PerFleet], tuple[PerPair, PerFleet]]
 
 
 class Placement(NamedTuple):
@@ -86,8 +86,7 @@ class Effort(Control):
         # A gather fuses with its neighbours, and a scatter does not.
         places = np.arange(len(fishing.effort))[:, None] == own.fleets
         set_here = amounts[places @ own.rows] * places.any(axis=1, keepdims=True)
-        effort = barrier(set_here + fishing.effort)
-        return fishing._replace(catch=stocks.harvest(effort), effort=effort)
+        return Fishing(*stocks.harvest(set_here), fishing.patrols)
 
     def targets(self, fished: np.ndarray) -> np.ndarray:
         return fished[:, self.fleet]

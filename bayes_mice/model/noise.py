@@ -5,20 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from types import ModuleType
+from typing import Any, ClassVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from bayes_mice.arrays import Array
-from bayes_mice.deferred import jax, jnp
-from bayes_mice.errors import InputError
+from bayes_mice._util.arrays import Array
+from bayes_mice._util.errors import InputError
 
-from .priors import Prior, numpyro, stats
+from .priors import Prior
 from .variables import Parameter, Resolved, Role, Setting
-
-if TYPE_CHECKING:
-    from numpyro.distributions import Distribution
 
 
 @dataclass(frozen=True)
@@ -88,12 +88,12 @@ class NormalErrors:
         return np.ones(1), np.ones(1)
 
     def quantile(self, probability: np.ndarray) -> np.ndarray:
-        return stats.norm.ppf(probability)
+        return scipy.stats.norm.ppf(probability)
 
     def sample(self, random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         return random.standard_normal(shape)
 
-    def distribution(self) -> Distribution:
+    def distribution(self, numpyro: ModuleType) -> Any:
         return numpyro.Normal()
 
 
@@ -124,12 +124,12 @@ class StudentErrors(NormalErrors):
         return 1 / precision, share / share.sum()
 
     def quantile(self, probability: np.ndarray) -> np.ndarray:
-        return stats.t.ppf(probability, self.df)
+        return scipy.stats.t.ppf(probability, self.df)
 
     def sample(self, random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         return random.standard_t(self.df, shape)
 
-    def distribution(self) -> Distribution:
+    def distribution(self, numpyro: ModuleType) -> Any:
         return numpyro.StudentT(self.df)
 
 

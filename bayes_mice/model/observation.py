@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from bayes_mice.arrays import Array, Bool, Float, Int
-from bayes_mice.deferred import jax, jnp
+from bayes_mice._util.arrays import Array, Bool, Float, Int, PerSpecies
 
 from .algebra import total
-from .dynamics import Values
-from .history import History, Observed, OverTime
-from .noise import ERRORS, NORMAL, Noise, NormalErrors
-from .options import ModelSpec
-from .past import Past, geometric_mean
+from .behaviour import ILLEGAL_EFFORT_NOISE
+from .history import History, Observed, OverTime, Past, Trajectory, geometric_mean
+from .noise import NORMAL, Noise, NormalErrors
 from .priors import Prior
-from .process import ILLEGAL_EFFORT_NOISE
-from .scatter import AUTOCORRELATION, CATCH_NOISE, TOTAL_CATCH_NOISE
-from .trajectory import Trajectory
-from .variables import Parameter, Setting, scale_parameter
+from .process import AUTOCORRELATION, CATCH_NOISE, TOTAL_CATCH_NOISE
+from .variables import BIOMASS, Parameter, Setting, Values, scale_parameter
 
 OnBiomass = Float[Array, "2 species state_time"]
 # Keeps the logarithm of an expected 0 finite.
@@ -44,25 +42,48 @@ def observe(values: np.ndarray, cv: np.ndarray | None = None) -> Observed:
     return Observed(np.log(level), positive | censored, censored, variance, padded)
 
 
+def log_surveyed(
+    biomass: PerSpecies,
+    observables: Mapping[str, PerSpecies],
+    observed: Sequence[str],
+    species: Int[Array, "series"],
+) -> Float[Array, "series case"]:
+    """The log of what each survey measures, in the record or the futures. observed: each one's name."""
+    levels, names = {BIOMASS: biomass, **observables}, sorted(set(observed) | {BIOMASS})
+    if len(names) == 1:
+        return jnp.log(biomass)[species]
+    logs = jnp.log(jnp.stack([levels[name] for name in names]) + TINY)
+    return logs[np.searchsorted(names, observed), species]
+
+
 @dataclass(frozen=True)
 class ObservationModel:
-    """Subclass this, give its `noise`, write `observed` and `expected`, and list it in `observation_models`.
+    """Subclass this, give its `noise`, and write `expected`. A log observation is `expected + scale·error`.
 
     noise: names this kind of observation, and has its axes. names: its other parameters.
-    spans_steps: whether one observation depends on many steps.
+    headers: those of the label columns in its own table, if not the names of its axes.
+    flows: those of the dynamics that it reads. spans_steps: whether one observation depends on many steps.
     """
 
     errors: NormalErrors = NORMAL
+
+    group: ClassVar[str] = "observations"
+    kind: ClassVar[str]
     noise: ClassVar[Noise]
     names: ClassVar[tuple[str, ...]] = ()
+    headers: ClassVar[tuple[str, ...]] = ()
+    flows: ClassVar[tuple[str, ...]] = ()
     spans_steps: ClassVar[bool] = False
 
+    def __init_subclass__(cls) -> None:
+        cls.kind = cls.noise.name
+
     def observed(self, past: Past) -> Observed:
-        """What the record holds of this kind."""
-        raise NotImplementedError
+        """What the record holds of this kind: by default, its own table."""
+        return observe(*past.own[self.kind])
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
-        """The log of each expected value, from the states and the catch of `run`."""
+        """The log of each expected value. `values` holds the derived quantities too."""
         raise NotImplementedError
 
     def parameters(self, setting: Setting, past: Past) -> dict[str, Parameter]:
@@ -76,15 +97,15 @@ class ObservationModel:
         """The species whose biomass each series measures; None where it is no single one."""
         if self.noise.dims[0] != "species":
             return None
-        return np.indices(history.observed[self.noise.name].seen.shape[:-1])[0]
+        return np.indices(history.observed[self.kind].seen.shape[:-1])[0]
 
     def with_error(self, history: History) -> Bool[Array, "*axes time"]:
         """Mask of the observations that have an error."""
-        return history.observed[self.noise.name].seen
+        return history.observed[self.kind].seen
 
     def scale(self, history: History, values: Values) -> Float[Array, "*axes #time"]:
         """The scale of the log errors; 1 where the study gives it none."""
-        sd, tabled = self.noise.sd(values), history.observed[self.noise.name].variance
+        sd, tabled = self.noise.sd(values), history.observed[self.kind].variance
         if tabled is None:
             return jnp.where(sd > 0, sd, 1.0)
         variance = sd**2 + tabled
@@ -99,7 +120,7 @@ class ObservationModel:
 
         Where errors persist, both are given the observation before.
         """
-        kind, counted = self.noise.name, self.with_error(history)
+        kind, counted = self.kind, self.with_error(history)
         observed, scale = history.observed[kind], run.scales[kind]
         error = jnp.where(counted, observed.log_value - run.expected[kind], 0.0)
         if (lasting := run.persistence.get(kind)) is not None:
@@ -118,7 +139,7 @@ class ObservationModel:
 
         last: the error before the first step.
         """
-        kind = self.noise.name
+        kind = self.kind
         errors = self.with_error(history) * run.scales[kind] * errors
         if (lasting := run.persistence.get(kind)) is not None:
             steps = jnp.moveaxis(jnp.stack([lasting, errors * jnp.sqrt(1 - lasting**2)]), -1, 0)
@@ -147,7 +168,7 @@ class CatchObservation(ObservationModel):
         return observe(np.where(past.predicted, past.catch, np.nan))
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
-        return jnp.log(run.catch + TINY)
+        return jnp.log(run.catch)
 
     def persistence(self, history: History, values: Values) -> OverTime | None:
         if AUTOCORRELATION not in values:
@@ -169,11 +190,17 @@ class TotalCatchObservation(ObservationModel):
         return observe(np.where(past.effort != 0, past.total_catch, np.nan))
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
-        return jnp.log(total(run.catch) + TINY)
+        return jnp.log(total(run.catch))
 
 
+@dataclass(frozen=True)
 class IndexObservation(ObservationModel):
-    """A survey or a catch per effort, in proportion to the biomass at its own date within the step."""
+    """A survey or a catch per effort: `ln I = ln index_q + (1 − τ)·ln X(t) + τ·ln X(t + 1)`.
+
+    τ is the part of the step that had passed. observables: the name of each series' X; empty for the biomass.
+    """
+
+    observables: tuple[str, ...] = ()
 
     noise = Noise("index", ("series",), 0.25, "the index error, beyond its cv")
     names = ("index_q",)
@@ -189,7 +216,7 @@ class IndexObservation(ObservationModel):
         return {"index_q": q} | super().parameters(setting, past)
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
-        surveyed = jnp.log(run.biomass)[history.series_species]
+        surveyed = log_surveyed(run.biomass, run.observables, self.observables, history.series_species)
         expected = jnp.log(values["index_q"]) + surveyed[:, :-1]
         if "index_q_change" in run.process_states:
             expected += run.process_states["index_q_change"][:, :-1]
@@ -238,14 +265,3 @@ class IllegalEffortObservation(ObservationModel):
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
         return jnp.log(run.process_states["illegal_level"][..., :-1] + TINY)
-
-
-def observation_models(options: ModelSpec) -> tuple[ObservationModel, ...]:
-    """Every kind of observation, with the errors that `[model]` asks for."""
-    return (
-        CatchObservation(ERRORS[options.catch_errors]),
-        TotalCatchObservation(ERRORS[options.catch_errors]),
-        IndexObservation(ERRORS[options.index_errors]),
-        BiomassObservation(),
-        IllegalEffortObservation(),
-    )

@@ -6,20 +6,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from bayes_mice.arrays import Array, Float, Int
-from bayes_mice.deferred import Deferred, jnp
-
-stats, numpyro, pm = Deferred("scipy.stats"), Deferred("numpyro.distributions"), Deferred("pymc")
+from bayes_mice._util.arrays import Array, Float, Int, PerSpecies
 
 
 class PriorFamily(NamedTuple):
     """Each function takes the `arguments` in order; a family that has none takes its two bounds.
 
     log_density: up to a constant. It first takes the value, and its logarithm where the value is positive.
-    scipy: a distribution and its arguments. pymc: a class and its keywords.
+    scipy: a distribution and its arguments. numpyro: a distribution. pymc: a class and its keywords. Those
+    two first take their library, which is slow to import.
     """
 
     arguments: tuple[str, ...]
@@ -38,49 +38,49 @@ FAMILIES = {
         ("median", "sigma"),
         POSITIVE,
         lambda x, log_x, median, sigma: -0.5 * ((log_x - jnp.log(median)) / sigma) ** 2 - log_x,
-        lambda median, sigma: (stats.lognorm, sigma, 0, median),
-        lambda median, sigma: numpyro.LogNormal(np.log(median), sigma),
-        lambda median, sigma: (pm.LogNormal, {"mu": np.log(median), "sigma": sigma}),
+        lambda median, sigma: (scipy.stats.lognorm, sigma, 0, median),
+        lambda numpyro, median, sigma: numpyro.LogNormal(np.log(median), sigma),
+        lambda pm, median, sigma: (pm.LogNormal, {"mu": np.log(median), "sigma": sigma}),
     ),
     "normal": PriorFamily(
         ("mean", "sd"),
         REAL,
         lambda x, log_x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
-        lambda mean, sd: (stats.norm, mean, sd),
-        lambda mean, sd: numpyro.Normal(mean, sd),
-        lambda mean, sd: (pm.Normal, {"mu": mean, "sigma": sd}),
+        lambda mean, sd: (scipy.stats.norm, mean, sd),
+        lambda numpyro, mean, sd: numpyro.Normal(mean, sd),
+        lambda pm, mean, sd: (pm.Normal, {"mu": mean, "sigma": sd}),
     ),
     "half-normal": PriorFamily(
         ("sd",),
         POSITIVE,
         lambda x, log_x, sd: -0.5 * (x / sd) ** 2,
-        lambda sd: (stats.halfnorm, 0, sd),
-        lambda sd: numpyro.HalfNormal(sd),
-        lambda sd: (pm.HalfNormal, {"sigma": sd}),
+        lambda sd: (scipy.stats.halfnorm, 0, sd),
+        lambda numpyro, sd: numpyro.HalfNormal(sd),
+        lambda pm, sd: (pm.HalfNormal, {"sigma": sd}),
     ),
     "student-t": PriorFamily(
         ("mean", "scale", "df"),
         REAL,
         lambda x, log_x, mean, scale, df: -(df + 1) / 2 * jnp.log(1 + ((x - mean) / scale) ** 2 / df),
-        lambda mean, scale, df: (stats.t, df, mean, scale),
-        lambda mean, scale, df: numpyro.StudentT(df, mean, scale),
-        lambda mean, scale, df: (pm.StudentT, {"nu": df, "mu": mean, "sigma": scale}),
+        lambda mean, scale, df: (scipy.stats.t, df, mean, scale),
+        lambda numpyro, mean, scale, df: numpyro.StudentT(df, mean, scale),
+        lambda pm, mean, scale, df: (pm.StudentT, {"nu": df, "mu": mean, "sigma": scale}),
     ),
     "uniform": PriorFamily(
         (),
         REAL,
         lambda x, log_x, lower, upper: 0 * x,
-        lambda lower, upper: (stats.uniform, lower, upper - lower),
-        lambda lower, upper: numpyro.Uniform(lower, upper),
-        lambda lower, upper: (pm.Uniform, {"lower": lower, "upper": upper}),
+        lambda lower, upper: (scipy.stats.uniform, lower, upper - lower),
+        lambda numpyro, lower, upper: numpyro.Uniform(lower, upper),
+        lambda pm, lower, upper: (pm.Uniform, {"lower": lower, "upper": upper}),
     ),
     "log-uniform": PriorFamily(
         (),
         POSITIVE,
         lambda x, log_x, lower, upper: -log_x,
-        lambda lower, upper: (stats.loguniform, lower, upper),
-        lambda lower, upper: numpyro.LogUniform(lower, upper),
-        lambda lower, upper: (
+        lambda lower, upper: (scipy.stats.loguniform, lower, upper),
+        lambda numpyro, lower, upper: numpyro.LogUniform(lower, upper),
+        lambda pm, lower, upper: (
             pm.CustomDist,
             {"dist": lambda size: pm.math.exp(pm.Uniform.dist(np.log(lower), np.log(upper), size=size))},
         ),
@@ -89,25 +89,25 @@ FAMILIES = {
         ("shape", "rate"),
         POSITIVE,
         lambda x, log_x, shape, rate: (shape - 1) * log_x - rate * x,
-        lambda shape, rate: (stats.gamma, shape, 0, 1 / rate),
-        lambda shape, rate: numpyro.Gamma(shape, rate),
-        lambda shape, rate: (pm.Gamma, {"alpha": shape, "beta": rate}),
+        lambda shape, rate: (scipy.stats.gamma, shape, 0, 1 / rate),
+        lambda numpyro, shape, rate: numpyro.Gamma(shape, rate),
+        lambda pm, shape, rate: (pm.Gamma, {"alpha": shape, "beta": rate}),
     ),
     "inverse-gamma": PriorFamily(
         ("shape", "scale"),
         POSITIVE,
         lambda x, log_x, shape, scale: -(shape + 1) * log_x - scale / x,
-        lambda shape, scale: (stats.invgamma, shape, 0, scale),
-        lambda shape, scale: numpyro.InverseGamma(shape, scale),
-        lambda shape, scale: (pm.InverseGamma, {"alpha": shape, "beta": scale}),
+        lambda shape, scale: (scipy.stats.invgamma, shape, 0, scale),
+        lambda numpyro, shape, scale: numpyro.InverseGamma(shape, scale),
+        lambda pm, shape, scale: (pm.InverseGamma, {"alpha": shape, "beta": scale}),
     ),
     "beta": PriorFamily(
         ("alpha", "beta"),
         (0.0, 1.0),
         lambda x, log_x, alpha, beta: (alpha - 1) * log_x + (beta - 1) * jnp.log1p(-x),
-        lambda alpha, beta: (stats.beta, alpha, beta),
-        lambda alpha, beta: numpyro.Beta(alpha, beta),
-        lambda alpha, beta: (pm.Beta, {"alpha": alpha, "beta": beta}),
+        lambda alpha, beta: (scipy.stats.beta, alpha, beta),
+        lambda numpyro, alpha, beta: numpyro.Beta(alpha, beta),
+        lambda pm, alpha, beta: (pm.Beta, {"alpha": alpha, "beta": beta}),
     ),
 }
 
@@ -199,3 +199,19 @@ class PriorBlock:
         times = f" / {self.times}" if self.times else ""
         on = f" on {self.on}" if self.on else ""
         return f"{'−' if self.sign[at] < 0 else ''}{self.dist}({words}){times}{on}"
+
+
+class DepletionPriors(NamedTuple):
+    """Lognormal priors, each on one species at one date of the states."""
+
+    species: Int[Array, "prior"]
+    date: Int[Array, "prior"]
+    median: Float[Array, "prior"]
+    sigma: Float[Array, "prior"]
+
+    def scores(
+        self, biomass: Float[Array, "*draw species state_time"], capacity: PerSpecies
+    ) -> Float[Array, "*draw prior"]:
+        """How many of its sds each depletion lies from its median. capacity: (*draw, species, 1)."""
+        depletion = (biomass / capacity)[..., self.species, self.date]
+        return jnp.log(depletion / self.median) / self.sigma

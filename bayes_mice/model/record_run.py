@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 
-from bayes_mice.arrays import Array, Bool, Float, PerPair, PerSpecies, Scalar
+from bayes_mice._util.arrays import Array, Arrays, Bool, Float, PerPair, PerSpecies, Scalar, pytree, static
+from bayes_mice._util.errors import refuse, unknown
 
 from .algebra import Tree, total
-from .dynamics import State, Values
-from .history import History
-from .observation import ObservationModel
-from .process import Drivers, Inputs
+from .history import History, OneStep, Trajectory
+from .observation import TINY, ObservationModel
+from .process import LAST_ERROR, Drivers, Inputs
 from .process_noise import LAST_NOISE, ByState
-from .scatter import LAST_ERROR
 from .structure import Model
-from .thermal import lagged
-from .trajectory import OneStep, Trajectory
 from .transition import SMALLEST_BIOMASS, Forecast, Transition
+from .variables import State, Values
 
 Dated = TypeVar("Dated")
 Memory = TypeVar("Memory")
@@ -31,18 +28,17 @@ LARGEST_REMOVAL = 0.9
 REMOVAL_SD = 0.1
 
 
-@dataclass(frozen=True, eq=False)
+@pytree
 class ModelledHistory(History):
     """A history with the model that is run through it, and all else that shapes the compiled code."""
 
-    model: Model = field(metadata={"static": True})
-    any_exact: bool = field(metadata={"static": True})
-    lags_vary: bool = field(metadata={"static": True})
+    model: Model = static()
+    any_exact: bool = static()
 
     @property
     def observations(self) -> dict[str, ObservationModel]:
         """The observation model of each kind that the record has."""
-        return {one.noise.name: one for one in self.model.observations if one.noise.name in self.observed}
+        return {one.kind: one for one in self.model.observations if one.kind in self.observed}
 
     @property
     def exact_log_biomass(self) -> tuple[Bool[Array, "state_time species 1"], ByState] | None:
@@ -71,14 +67,12 @@ class RecordRun:
 
     def __init__(self, history: ModelledHistory, values: Values) -> None:
         self.history, self.values, self.transition = history, values, Transition(history.model, values)
-        felt = history.temperature
-        if history.lags_vary:
-            for process in history.model.processes:
-                felt = process.temperatures(felt, values, history.season[-1])
-            lag = values.get("lag_months", jnp.zeros((1, 1))) * history.model.steps_per_year / 12
-            felt = lagged(felt, lag, len(history.effort), jnp)
+        series = history.unlagged
+        for process in history.model.processes if series else ():
+            series = process.past_covariates(series, values, history.season[-1])
+        late = history.model.lagged(series, values, len(history.effort), jnp)
         removal = None if history.removal is None else history.removal[..., None]
-        self.inputs = Inputs(history.effort[..., None], removal, Drivers(felt), {})
+        self.inputs = Inputs(history.effort[..., None], removal, Drivers(history.covariates | late), {})
         for process in history.model.processes:
             self.inputs = process.past(self.inputs, history, values)
         if self.inputs.removal is not None:
@@ -87,16 +81,17 @@ class RecordRun:
         self.steps = effort, removal, self.inputs.drivers
         self.law = history.model.process_noise.law(values, len(history.effort) + 1)
 
-    def _forecast(self, state: State, step: tuple[PerPair, PerPair | None, Drivers]) -> Forecast:
+    def _forecast(
+        self, state: State, step: tuple[PerPair, PerPair | None, Drivers]
+    ) -> tuple[Forecast, Arrays]:
         effort, removal, drivers = step
-        now = self.transition.under(drivers.factors)
+        now = self.transition.under(drivers)
         return now.forecast(state, now.catch(state, effort, removal), drivers)
 
     def forecasts(self, states: State) -> Forecast:
         """The forecast from each of these states (their axes, state time) but the last, all at once."""
-        return self._forecast(
-            {name: state[..., :-1] for name, state in states.items()}, time_last(self.steps)
-        )
+        before = {name: state[..., :-1] for name, state in states.items()}
+        return self._forecast(before, time_last(self.steps))[0]
 
     def scan(
         self,
@@ -119,7 +114,7 @@ class RecordRun:
 
         carry, first = reach(memory, self.transition.start(), jax.tree.map(lambda array: array[0], dated))
         _, later = jax.lax.scan(
-            lambda carry, now: reach(carry[1], self._forecast(carry[0], now[0]), now[1]),
+            lambda carry, now: reach(carry[1], self._forecast(carry[0], now[0])[0], now[1]),
             carry,
             (self.steps, jax.tree.map(lambda array: array[1:], dated)),
         )
@@ -149,6 +144,20 @@ class RecordRun:
         known = time_last(self.inputs.process_state)
         return known if self.law.persistence is None else known | {LAST_NOISE: self.one_step(states).noise}
 
+    def flows(self, states: State) -> Arrays:
+        """Those of the dynamics (their axes, time), in the steps between these states."""
+        before = {name: state[..., :-1] for name, state in states.items()}
+        return self._forecast(before, time_last(self.steps))[1]
+
+    def _observed_flows(self, states: State) -> Arrays:
+        wanted = {name: kind for kind, one in self.history.observations.items() for name in one.flows}
+        flows = self.flows(states) if wanted else {}
+        refuse(
+            f"observations.{wanted[name]}: {unknown('flow of the dynamics', name, flows)}"
+            for name in wanted.keys() - flows.keys()
+        )
+        return {name: flows[name] for name in wanted}
+
     def expectations(self, states: State) -> Trajectory:
         """The catch and the observations that these states imply, with no likelihood."""
         effort, removal, drivers = time_last(self.steps)
@@ -156,7 +165,7 @@ class RecordRun:
         run = Trajectory(
             states,
             process_states=time_last(self.inputs.process_state),
-            catch=self.transition.under(drivers.factors).catch(before, effort, removal),
+            catch=self.transition.under(drivers).catch(before, effort, removal),
             effort=self.inputs.effort[..., 0],
             values={},
             expected={},
@@ -164,9 +173,14 @@ class RecordRun:
             persistence={},
             log_likelihood={},
             residuals={},
+            observables=self.transition.observables(states),
+            flows=self._observed_flows(states),
         )
+        known = {**self.values, **self.history.model.dynamics.derived(self.values)}
+        # The logarithm of an idle step's catch must be finite, even where nothing was observed.
+        positive = run._replace(catch=run.catch + TINY)
         for kind, model in self.history.observations.items():
-            run.expected[kind] = model.expected(self.history, self.values, run)
+            run.expected[kind] = model.expected(self.history, known, positive)
             run.scales[kind] = model.scale(self.history, self.values)
             if (lasting := model.persistence(self.history, self.values)) is not None:
                 run.persistence[kind] = lasting
@@ -194,6 +208,7 @@ class RecordRun:
             penalty = -0.5 * jnp.sum((jnp.log(jnp.maximum(share / LARGEST_REMOVAL, 1.0)) / REMOVAL_SD) ** 2)
         depleted = self._depletion_penalty(run)
         log_density = penalty + depleted + sum(terms.sum() for terms in run.log_likelihood.values())
+        log_density += sum(one.log_density(self.values, run) for one in self.history.model.processes)
         return run._replace(
             process_states=carried,
             catch_penalty=penalty,

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayes_mice.arrays import Array, Arrays, Float, Int, PerControl, PerFleet, PerPair, PerSpecies
-from bayes_mice.compilation import trace_of
-from bayes_mice.deferred import jax, jnp
+import jax
+import jax.numpy as jnp
+
+from bayes_mice._util.arrays import Array, Arrays, Float, Int, PerControl, PerFleet, PerPair, PerSpecies
+from bayes_mice._util.compilation import inputs_read
 
 from .algebra import barrier, stay_positive, total
 from .controls import Fishing, HarvestRate, Placement, Stocks
-from .drift import CATCHABILITY
-from .dynamics import Forcing, State, Values
+from .covariates import CATCHABILITY, GROWTH, TEMPERATURE
+from .dynamics import Forcing, observables_of
+from .money import Ledger
 from .process import Drivers, Seasons
 from .structure import Model
+from .variables import State, Values
 
 # Far below one fish in any unit. It keeps logarithms finite, and arithmetic clear of slow subnormals.
 SMALLEST_BIOMASS = 1e-60
@@ -49,22 +53,45 @@ class Forecast(NamedTuple):
         return jnp.log(grown * left), sd / jnp.sqrt(left**2 + 0.01)
 
 
+class Step(NamedTuple):
+    """What a step leads to: the next state, the catch that could really be taken, and the dynamics' flows."""
+
+    state: State
+    catch: PerPair
+    flows: Arrays
+
+
+def _times(earlier: Array | None, factor: Array) -> Array:
+    return factor if earlier is None else earlier * factor
+
+
 class Transition:
     """A model at some values of its parameters."""
 
     def __init__(self, model: Model, values: Values) -> None:
-        self.model, self.values, self._first_values = model, values, values
+        self.model, self.values = model, values
         self._seasons = Seasons.factors(values, model.steps_per_year)
-        self._catchability: PerFleet | None = None
+        self._catchability: PerPair | None = None
+        self._growth: PerSpecies | None = None
 
-    def under(self, factors: Mapping[str, Array]) -> Transition:
-        """The same in a step in which some parameters are these multiples of their first values."""
-        changed = copy.copy(self)
-        changed.values = {
-            name: value * factors[name] if name in factors else value
-            for name, value in self._first_values.items()
+    def under(self, drivers: Drivers) -> Transition:
+        """The same in one step: with the drift of its parameters, and then the effects of its covariates."""
+        changed, factors = copy.copy(self), drivers.factors
+        changed.values = values = {
+            name: value * factors[name] if name in factors else value for name, value in self.values.items()
         }
-        changed._catchability = factors.get(CATCHABILITY)
+        if CATCHABILITY in factors:
+            changed._catchability = factors[CATCHABILITY][None]
+        for effect in (effect for effect in self.model.effects if effect.key in drivers.covariates):
+            factor, target = effect.factor(values, drivers.covariates[effect.key]), effect.target
+            if target == GROWTH:
+                changed._growth = _times(changed._growth, factor ** (1 / self.model.steps_per_year))
+            elif target == CATCHABILITY:
+                changed._catchability = _times(changed._catchability, factor[:, None])
+            else:
+                inner = values[target].ndim - 2
+                lined = factor[0] if inner < 0 else jnp.expand_dims(factor, range(1, 1 + inner))
+                values[target] = values[target] * lined
         return changed
 
     def start(self) -> Forecast:
@@ -88,31 +115,39 @@ class Transition:
     def catch(self, state: State, effort: PerPair, removal: PerPair | None = None) -> PerPair:
         """What effort takes, once it is `in_season`, and the known removals."""
         if self._catchability is not None:
-            effort = effort * self._catchability[None]
+            effort = effort * self._catchability
         catch = self.model.dynamics.harvest(self.values, state, effort)
         return catch if removal is None else catch + removal
 
-    def forecast(self, state: State, catch: PerPair, drivers: Drivers) -> Forecast:
-        """Growth under this catch. A shock that the drivers leave out is 1."""
+    def forecast(self, state: State, catch: PerPair, drivers: Drivers) -> tuple[Forecast, Arrays]:
+        """Growth under this catch, and its flows. A shock that the drivers leave out is 1."""
         dynamics, taken = self.model.dynamics, total(catch, 1)
         shocks = drivers.shocks or dict.fromkeys(dynamics.shocks, jnp.ones(1))
-        forcing = Forcing(drivers.felt, shocks, 1 / self.model.steps_per_year)
+        forcing = Forcing(drivers.covariates[TEMPERATURE], shocks, 1 / self.model.steps_per_year)
         if trial := drivers.trial:
             room = jnp.maximum(HarvestRate.largest * state["biomass"], taken)
             taken = jnp.minimum(taken * (1 + trial.unreported[None]), room)
-        grown = dynamics.grow(self.values, state, taken, forcing)
+        found = dynamics.grow(self.values, state, taken, forcing)
+        grown = {name: found[name] for name in state}
+        if self._growth is not None:
+            grown["biomass"] = grown["biomass"] * self._growth
         if trial:
             left = jnp.maximum(state["biomass"] - (0.0 if dynamics.noise_before_catch else taken), 0.0)
             grown = {**grown, "biomass": left + trial.productivity[None] * (grown["biomass"] - left)}
-        return Forecast(grown, taken if dynamics.noise_before_catch else None)
+        flows = {name: flow for name, flow in found.items() if name not in state}
+        return Forecast(grown, taken if dynamics.noise_before_catch else None), flows
 
-    def advance(self, state: State, catch: PerPair, drivers: Drivers) -> tuple[State, PerPair]:
-        """The next state, and the catch that could really be taken."""
-        forecast = self.forecast(state, catch, drivers)
+    def advance(self, state: State, catch: PerPair, drivers: Drivers) -> Step:
+        """The same with the process noise."""
+        forecast, flows = self.forecast(state, catch, drivers)
         if forecast.owed is not None:
             there = forecast.state["biomass"] * (1.0 if drivers.noise is None else drivers.noise)
             catch = catch * (there / jnp.maximum(forecast.owed, there))[:, None]
-        return {**forecast.state, "biomass": forecast.biomass(drivers.noise)}, catch
+        return Step({**forecast.state, "biomass": forecast.biomass(drivers.noise)}, catch, flows)
+
+    def observables(self, state: State) -> dict[str, PerSpecies]:
+        """Those of the dynamics, without the whole biomass."""
+        return observables_of(self.model.dynamics, self.values, state)
 
     @staticmethod
     def landed(state: State, catch: PerPair, drivers: Drivers) -> PerPair:
@@ -130,29 +165,40 @@ class Transition:
         season: Int[Array, ""],
         fleets: int,
     ) -> Fishing:
-        """The fishing of the illegal fleets, and then of each kind of control in turn."""
-        stocks = Stocks(state["biomass"], lambda effort: self.catch(state, self.in_season(effort, season)))
-        illegal = process_state.get("illegal_level", jnp.zeros((fleets, 1)))
-        fishing = Fishing(stocks.harvest(illegal), illegal, jnp.zeros(1))
+        """The fishing that nobody planned, and then that of each kind of control in turn."""
+
+        def harvest(planned: PerFleet) -> tuple[PerPair, PerFleet]:
+            effort = barrier(self.effort(planned, process_state))
+            return self.catch(state, self.in_season(effort, season)), effort
+
+        fishing = Fishing(*harvest(jnp.zeros((fleets, 1))), jnp.zeros(1))
         for own in controls:
-            fishing = own.act(fishing, amounts, own, stocks)
+            fishing = own.act(fishing, amounts, own, Stocks(state["biomass"], harvest))
         return fishing._replace(catch=barrier(fishing.catch))
 
-    def advance_processes(self, process_state: Arrays, fishing: Fishing) -> Arrays:
-        """The states of the processes, such as illegal effort, one step later."""
-        for process in self.model.processes:
-            process_state = process.advance(process_state, self.values, fishing.patrols)
-        return process_state
+    def effort(self, planned: PerFleet, process_state: Arrays) -> PerFleet:
+        """What the fleets really spend, under each behaviour that has a state."""
+        for one in self.model.behaviours:
+            planned = one.effort(planned, process_state[one.state]) if one.state in process_state else planned
+        return planned
+
+    def respond(self, process_state: Arrays, last: Fishing, ledger: Ledger | None = None) -> Arrays:
+        """The states of the processes, once the fleets have seen how a step went."""
+        return process_state | {
+            one.state: jnp.broadcast_to(one.respond(wanted, self.values, last, ledger), wanted.shape)
+            for one in self.model.behaviours
+            if (wanted := process_state.get(one.state)) is not None
+        }
 
 
 def read_by_a_step(model: Model, values: Values, fleets: int) -> set[str]:
     """The parameters that a step reads. The others only set the first state, or are no part of it."""
     first = {name: value[..., :1] for name, value in sorted(values.items())}
+    drivers = model.steady(dict.fromkeys((TEMPERATURE, *model.covariates), 1.0))
 
-    def step(values: Values, state: State) -> tuple[State, PerPair]:
-        transition = Transition(model, values)
-        catch = transition.catch(state, jnp.ones((1, fleets, 1)))
-        return transition.advance(state, catch, Drivers(jnp.ones((1, 1))))
+    def step(values: Values, state: State) -> Step:
+        transition = Transition(model, values).under(drivers)
+        return transition.advance(state, transition.catch(state, jnp.ones((1, fleets, 1))), drivers)
 
-    read = trace_of(step, first, jax.eval_shape(model.dynamics.init, first)).read
+    read = inputs_read(step, first, jax.eval_shape(model.dynamics.init, first))
     return {name for name, used in zip(first, read, strict=False) if used}

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_mice.arrays import Bool, Float
+from bayes_mice._util.arrays import Array, Bool, Float
 
 from .priors import Prior, PriorBlock
 
@@ -18,7 +18,7 @@ Role = Literal[
     "error",  # the size of an observation error
     "survey",  # what scales a survey to its stock
     "season",
-    "enforcement",
+    "behaviour",  # of a fleet
     "deviation",  # standard normal numbers over time
     "unobserved",  # gaps in the fishing record
     "state",  # of the dynamics, over the record
@@ -26,7 +26,17 @@ Role = Literal[
     "derived",
     "restated",  # parameters in another author's terms
 ]
-TIME_AXES = frozenset({"time", "state_time", "past_time", "drift_year"})
+BIOMASS = "biomass"
+"""The state that every dynamics has, and the first observable: each whole stock."""
+TIME_AXES = frozenset({"time", "state_time", "past_time", "covariate_time", "drift_year"})
+
+
+Values = Mapping[str, Array]
+"""Parameters by name, each with its declared axes and then the axis of cases."""
+
+
+State = dict[str, Array]
+"""`biomass` (species, case), and any further state, such as a shared resource, with its own axes."""
 
 
 class Variable(NamedTuple):
@@ -49,7 +59,8 @@ class Variable(NamedTuple):
 class Parameter:
     """One named parameter.
 
-    dims: its axes, from `species`, `other_species`, `fleet`, `series` and the dynamics' own `coords`.
+    dims: its axes, from `species`, `other_species`, `predator`, `prey`, `fleet`, `series` and
+    the dynamics' own `coords`.
     prior: the default prior, or several with masks. Entries with no prior are held at `value`.
     value: the default value; NaN or None where the study must give one.
     present: mask of the entries that exist; the others are held at 0.
@@ -109,6 +120,17 @@ class Resolved:
         return not TIME_AXES.isdisjoint(self.dims)
 
 
+class Diet(NamedTuple):
+    """shares: of each predator's whole diet. consumption: a year, over its weight; NaN where not stated.
+
+    sampled: the steps of the record for which the shares hold.
+    """
+
+    shares: Float[np.ndarray, "predator prey"]
+    consumption: Float[np.ndarray, "predator"]
+    sampled: Bool[np.ndarray, "time"]
+
+
 @dataclass(frozen=True, eq=False)
 class Setting:
     """What a dynamics knows of the study, from which it scales its default priors.
@@ -116,7 +138,8 @@ class Setting:
     biomass: a rough unfished biomass, in the mass unit of the tables.
     fished: the pairs whose catch is driven by effort.
     catch_per_effort, effort: geometric means over the record's steps; 1 where unknown.
-    temperature: the record's mean in °C, or NaN. links: stated signs of interactions.
+    covariates: the mean and the sd of each in the record; NaN for one that is not given.
+    gap_sd: as in `Covariate`, by name. links: stated signs of interactions.
     stated: the parameters for which the study gives a value or a prior.
     declared: the dynamics' parameters, once it has declared them.
     mean_catch: in a year, of each stock whose size no biomass table gives; otherwise 0.
@@ -129,11 +152,18 @@ class Setting:
     fished: Bool[np.ndarray, "species fleet"]
     catch_per_effort: Float[np.ndarray, "species fleet"]
     effort: Float[np.ndarray, "fleet"]
-    temperature: float = np.nan
+    covariates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     links: Float[np.ndarray, "species species"] | None = None
     stated: frozenset[str] = field(default_factory=frozenset)
     declared: Mapping[str, Parameter] = field(default_factory=dict)
     mean_catch: Float[np.ndarray, "species"] | float = 0.0
+    diet: Diet | None = None
+    gap_sd: Mapping[str, Float[np.ndarray, "covariate_time"]] = field(default_factory=dict)
+
+    @property
+    def temperature(self) -> float:
+        """The record's mean in °C, or NaN."""
+        return self.covariates["temperature"][0]
 
 
 def positive(dims: tuple[str, ...], median: ArrayLike, sigma: float, unit: str, meaning: str) -> Parameter:

@@ -1,39 +1,43 @@
 """The projection: one scan over time, with the futures on the last axis of every array."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, cast
+from typing import NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayes_mice.arrays import Array, Arrays, Bool, Float, Int, PerControl, PerSpecies
-from bayes_mice.compilation import Static, compiled
-from bayes_mice.errors import InputError
-from bayes_mice.futures.batch import Batch
-from bayes_mice.futures.futures import Chunk, Futures
-from bayes_mice.futures.monitoring import Misreadings
+from bayes_mice._util.arrays import (
+    Array,
+    Arrays,
+    Bool,
+    Float,
+    Int,
+    PerCase,
+    PerControl,
+    PerSpecies,
+    pytree,
+    static,
+)
+from bayes_mice._util.compilation import compiled
 from bayes_mice.model.algebra import barrier
 from bayes_mice.model.controls import Fishing, Placement, placements
-from bayes_mice.model.drift import CATCHABILITY
-from bayes_mice.model.dynamics import State
+from bayes_mice.model.covariates import CATCHABILITY, OIL, TEMPERATURE, season_of
+from bayes_mice.model.money import Accounts, Ledger, Snapshot
+from bayes_mice.model.process import Drivers
 from bayes_mice.model.structure import Model
-from bayes_mice.model.transition import Transition
-from bayes_mice.study.accounts import Accounts, population
-from bayes_mice.study.drivers import season_of
-from bayes_mice.study.fleet_costs import FleetCosts
-from bayes_mice.study.indicators import Snapshot
-from bayes_mice.study.monitoring import MonitoredSeries
+from bayes_mice.model.transition import Step, Transition
+from bayes_mice.model.variables import State
+from bayes_mice.study.economics import population
 from bayes_mice.study.rates import factor_per_step
 
-from .quotas import Aimed, Decision, QuotaStep, Uptake
-from .reports import Reporting
-from .strategy import Levers, Observation, Strategy
+from .batch import Batch, after_past
+from .futures import Chunk, Futures
+from .monitoring import ObservationErrors, Reporting
+from .quotas import QuotaStep, Uptake
+from .strategy import Decision, Levers, Observation, Policy
 
-# Registered here, so that loading a study needs no JAX.
-jax.tree_util.register_dataclass(Accounts)
-jax.tree_util.register_dataclass(FleetCosts)
-jax.tree_util.register_static(Static)
+Tally = TypeVar("Tally")
+Recorded = TypeVar("Recorded", covariant=True)
 
 
 class ModelStructure(NamedTuple):
@@ -47,8 +51,7 @@ class ModelStructure(NamedTuple):
     absolute_survey: bool
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
+@pytree
 class OperatingModel:
     """What all futures share.
 
@@ -68,7 +71,7 @@ class OperatingModel:
     oil_paths: Int[Array, ""]
     legal: Bool[Array, "fleet 1"]
     removed: Bool[Array, "species fleet 1"]
-    structure: ModelStructure = field(metadata={"static": True})
+    structure: ModelStructure = static()
 
     def levers(self, cases: int) -> Levers:
         structure, (status_quo, lower, upper) = self.structure, self.levels
@@ -86,7 +89,7 @@ class OperatingModel:
     def transition(self, batch: Batch) -> Transition:
         """At the reference values, which no drift moves, and with the fleets as they catch at the start."""
         gear = {name: factor[0] for name, factor in batch.drivers.factors.items() if name == CATCHABILITY}
-        return Transition(self.structure.model, batch.values).under(gear)
+        return Transition(self.structure.model, batch.values).under(Drivers({}, factors=gear))
 
     def fish(
         self, transition: Transition, state: State, process_state: Arrays, levels: PerControl, season: Array
@@ -94,6 +97,11 @@ class OperatingModel:
         """One step's fishing, with the controls at these levels."""
         amounts, fleets = levels * self.per_unit, len(self.accounts.income_multiplier)
         return transition.fish(state, process_state, self.structure.controls, amounts, season, fleets)
+
+    def status_quo(self, batch: Batch) -> Fishing:
+        """The fishing of each future's first step under the status quo."""
+        controls = self.levels[0] * batch.rate_factor
+        return self.fish(self.transition(batch), batch.state, batch.process_state, controls, self.season[0])
 
 
 def discount_weights(futures: Futures, rate: str | None = None) -> np.ndarray:
@@ -134,9 +142,9 @@ def operating_model(futures: Futures, member: int = 0, ceiling: PerSpecies | Non
 
 
 class StepOutput(NamedTuple):
-    """What a recorder sees of a step: the state before it, the controls, and the outcome.
+    """What a recorder sees of a step: the state and the observables before it, the controls, and the outcome.
 
-    managed: what a procedure believed and set as the step began, and what was reported to it.
+    more: the dynamics' flows; what a procedure believed and set as the step began, and what it was sent.
     """
 
     step: Array
@@ -144,74 +152,90 @@ class StepOutput(NamedTuple):
     controls: PerControl
     snapshot: Snapshot
     uptake: Uptake | None
-    managed: Arrays
+    more: Arrays
 
 
 class ManagementErrors(NamedTuple):
-    """How a manager misreads the stocks, and how fleets miss their limits. None where not needed."""
+    """Observation error and implementation error. None where not needed."""
 
     survey: Float[Array, "time species case"] | None = None
     implementation: Float[Array, "time cell case"] | None = None
-    series: Misreadings | None = None
+    series: ObservationErrors | None = None
 
 
-def series_of(strategy: Strategy) -> tuple[MonitoredSeries, ...]:
-    """The series that a management procedure is sent after each step; none for any other strategy."""
-    return getattr(strategy, "monitored_series", ())
-
-
-def errors_for(futures: Futures, chunk: Chunk, strategy: Strategy) -> ManagementErrors:
-    """Those that a strategy meets."""
+def errors_for(futures: Futures, chunk: Chunk, policy: Policy) -> ManagementErrors:
+    """Those that a policy meets."""
+    needs = policy.needs
     return ManagementErrors(
-        futures.survey_errors(chunk) if getattr(strategy, "watches_stocks", True) else None,
-        futures.implementation_errors(chunk) if getattr(strategy, "implemented_with_error", False) else None,
-        futures.misreadings(chunk, series) if (series := series_of(strategy)) else None,
+        futures.survey_errors(chunk) if needs.survey else None,
+        futures.implementation_errors(chunk) if needs.implementation_error else None,
+        futures.observation_errors(chunk, needs.series) if needs.series else None,
     )
 
 
-class Recorder(Protocol):
+class Recorder(Protocol[Tally, Recorded]):
     """Reduces a projection as it runs, so that no path need be kept. It is a pytree."""
 
-    def init(self, model: OperatingModel, batch: Batch) -> Any:
+    def init(self, model: OperatingModel, batch: Batch) -> Tally:
         """The tally before the first step."""
         ...
 
-    def update(self, tally: Any, model: OperatingModel, output: StepOutput) -> tuple[Any, Any]:
+    def update(self, tally: Tally, model: OperatingModel, output: StepOutput) -> tuple[Tally, Recorded]:
         """The new tally, and what to keep of this step."""
         ...
 
 
-def _is_relative(strategy: Strategy, observation: Observation, levers: Levers) -> bool:
-    """Whether its harvest rates are measured against the status quo: as it says, or else if it reads that."""
-    from jax.interpreters.partial_eval import dce_jaxpr
+class _Loop(NamedTuple):
+    """What one step hands to the next.
 
-    if (stated := getattr(strategy, "relative_rates", None)) is not None:
-        return bool(stated)
-    # A wrapper that passes the attribute on reads the status quo for its own ends.
-    own = getattr(strategy, "inner", strategy) if hasattr(strategy, "relative_rates") else strategy
+    unreported: the biomasses that no index shows yet. reading: the index as last read. lowest: each stock's
+    so far.
+    """
 
-    def first_step(status_quo: Array) -> object:
-        given = levers._replace(status_quo=status_quo)
-        return own.step(own.init(given), observation, given)
-
-    traced = jax.make_jaxpr(first_step)(levers.status_quo).jaxpr
-    return dce_jaxpr(traced, [True] * len(traced.outvars))[1][0]
+    state: State
+    process_state: Arrays
+    unreported: tuple[PerSpecies, ...]
+    reading: PerSpecies
+    lowest: PerSpecies
 
 
-def _controls(relative: bool, decided: Array, levers: Levers, batch: Batch) -> PerControl:
-    decided = jnp.asarray(decided, dtype=float)
-    if decided.ndim != 2 or len(decided) != len(levers.names) or decided.shape[1] not in (1, levers.cases):
-        raise InputError(
-            f"a strategy's step must return controls of shape ({len(levers.names)}, futures or 1), one "
-            f"row for each of {', '.join(levers.names)}; this one returned {decided.shape}"
-        )
-    decided = jnp.where(decided < 0, 0.0, decided)
-    return decided * batch.rate_factor if relative else decided
+class _Date(NamedTuple):
+    """What is given of one step; or of all, with time first. measured: the covariates as last measured."""
+
+    number: Array
+    time: Array
+    season: Array
+    population: PerCase
+    nodes: Array
+    drivers: Drivers
+    covariates: Arrays
+    measured: Arrays
+    errors: ManagementErrors
+
+
+def _first_loop(model: OperatingModel, batch: Batch, watched: bool) -> _Loop:
+    shape, last = batch.recent.shape, len(batch.past_biomass) - 1
+    wanted = {
+        one.state: model.status_quo(batch).effort + jnp.zeros((1, shape[1]))
+        for one in model.structure.model.behaviours
+        if any(one.fleets)
+    }
+    return _Loop(
+        dict(batch.state),
+        wanted | batch.process_state,
+        tuple(batch.past_biomass[max(last - back, 0)] for back in range(model.structure.delay, 0, -1)),
+        jnp.full(shape if watched else (shape[0], 1), jnp.nan),
+        jnp.full(shape, jnp.inf),
+    )
 
 
 def simulate(
-    model: OperatingModel, batch: Batch, errors: ManagementErrors, strategy: Strategy, recorder: Recorder
-) -> tuple[Any, Any]:
+    model: OperatingModel,
+    batch: Batch,
+    errors: ManagementErrors,
+    policy: Policy,
+    recorder: Recorder[Tally, Recorded],
+) -> tuple[Tally, Recorded]:
     """The recorder's last tally, and what it kept of each step (time, ...)."""
     structure, transition = model.structure, model.transition(batch)
     cases, steps = batch.number.size, model.time.size
@@ -219,105 +243,88 @@ def simulate(
     scenario = batch.climate * model.oil_paths + batch.oil_path
     # A survey index tells how a stock has changed, not how large it is.
     usual = model.recent_biomass if structure.absolute_survey else batch.recent
-    reporting = Reporting(series_of(strategy), model.legal, model.removed, batch.recent)
+    reporting = Reporting(policy.needs.series, model.legal, model.removed, batch.recent)
 
-    def measured(past: Array, series: Array) -> Array:
-        width = max(past.shape[1], series.shape[1])
-        return jnp.concatenate([jnp.broadcast_to(part, (len(part), width)) for part in (past, series)])[
-            :steps
-        ]
+    def read_index(last: PerSpecies, biomass: PerSpecies, date: _Date) -> PerSpecies:
+        if (error := date.errors.survey) is None:
+            return last
+        index, trial = biomass / usual, date.drivers.trial
+        index = index if trial is None else index * jnp.exp(trial.bias(jnp.log(index)))
+        return jnp.where(jnp.isnan(error), last, index * jnp.nan_to_num(error))
 
-    def step(carry: Any, now: Any) -> tuple[Any, Any]:
-        state, process_state, (unreported, index), lowest, memory, tally = carry
-        number, time, season, people, nodes, outside, (misread, missed, misreported), last_seen = now
-        drivers, oil, temperature = barrier(outside)
-        unreported, (last_temperature, last_oil) = (*unreported, state["biomass"]), last_seen
-        if misread is not None:
-            reading = unreported[0] / usual
-            if trial := drivers.trial:
-                reading = reading ** trial.response[None] * jnp.exp(trial.creep[None])
-            index = jnp.where(jnp.isnan(misread), index, reading * jnp.nan_to_num(misread))
-        observation = Observation(number, time, index, last_temperature, last_oil, nodes[scenario])
-        memory, decided = strategy.step(memory, observation, levers)
-        relative = _is_relative(strategy, observation, levers)
-        changed = transition.under(drivers.factors)
+    def fished(
+        loop: _Loop, decision: Decision, date: _Date
+    ) -> tuple[PerControl, Step, Fishing, Uptake | None]:
+        """The controls, the step that follows, what was landed, and what became of any quotas."""
+        drivers, changed = date.drivers, transition.under(date.drivers)
+        controls: PerControl = jnp.where(decision.controls < 0, 0.0, decision.controls)
+        controls = controls * batch.rate_factor if decision.relative_rates else controls
 
         def fish(levels: PerControl) -> Fishing:
-            return model.fish(changed, state, process_state, levels, season)
+            return model.fish(changed, loop.state, loop.process_state, levels, date.season)
 
-        limited = uptake = None
-        if isinstance(decided, Decision):
-            decided = decided._replace(controls=_controls(relative, decided.controls, levers, batch))
-            limited = QuotaStep(decided.implemented(missed), structure.controls, cases)
-            controls, fishing = limited.fish(fish, state["biomass"], drivers.scatter)
-        else:
-            decided = decided.implemented(missed) if isinstance(decided, Aimed) else decided
-            controls = barrier(_controls(relative, decided, levers, batch))
-            fishing = fish(controls)
-        after, catch = changed.advance(state, fishing.catch, drivers)
-        landed = changed.landed(state, catch, drivers)
+        limited = decision.quotas and QuotaStep(decision.quotas, controls, structure.controls, cases)
         if limited:
-            landed, uptake = limited.land(catch, landed)
-        after = barrier(after)
-        if model.ceiling is not None:
-            after["biomass"] = jnp.minimum(after["biomass"], model.ceiling)
-        lowest = jnp.minimum(lowest, after["biomass"])
-        snapshot = Snapshot(
-            after["biomass"],
-            barrier(landed),
-            fishing.effort,
-            fishing.patrols,
-            oil=oil,
-            population=people,
-            lost_below=batch.lost_below,
-            lowest=lowest,
-            **barrier(batch.market.in_year(number // structure.model.steps_per_year)),
-        )
-        managed = {}
-        if misreported is not None:
-            caught = snapshot._replace(catch=snapshot.catch + (uptake.discards if uptake else 0.0))
-            report = reporting.report(
-                state["biomass"], caught, (season, temperature), misreported, drivers.trial
-            )
-            procedure: Any = strategy
-            managed = procedure.standing(memory) | {
-                "observed": jnp.where(report.seen, jnp.exp(report.value), jnp.nan)
-            }
-            memory = procedure.observe(memory, barrier(report))
-        output = StepOutput(number, state, controls, snapshot, uptake, managed)
-        tally, kept = recorder.update(tally, model, output)
-        return (
-            after,
-            transition.advance_processes(process_state, fishing),
-            (unreported[1:], index),
-            lowest,
-            memory,
-            tally,
-        ), kept
+            controls, fishing = limited.fish(fish, loop.state["biomass"], drivers.scatter)
+        else:
+            fishing = fish(controls := barrier(controls))
+        after = changed.advance(loop.state, fishing.catch, drivers)
+        landed = changed.landed(loop.state, after.catch, drivers)
+        landed, uptake = limited.land(after.catch, landed) if limited else (landed, None)
+        return controls, after, fishing._replace(catch=barrier(landed)), uptake
 
-    last = len(batch.past_biomass) - 1
-    unreported = tuple(batch.past_biomass[max(last - back, 0)] for back in range(structure.delay, 0, -1))
-    start = (
-        dict(batch.state),
-        batch.process_state,
-        (unreported, jnp.full(usual.shape if errors.survey is None else batch.recent.shape, jnp.nan)),
-        jnp.full(batch.recent.shape, jnp.inf),
-        strategy.init(levers),
+    def step(carry: tuple[_Loop, object, Tally], date: _Date) -> tuple[tuple[_Loop, object, Tally], Recorded]:
+        loop, memory, tally = carry
+        date = date._replace(drivers=barrier(date.drivers), covariates=barrier(date.covariates))
+        unreported = (*loop.unreported, loop.state["biomass"])
+        index = read_index(loop.reading, unreported[0], date)
+        known = date.measured[TEMPERATURE], date.measured[OIL], date.nodes[scenario]
+        memory, decision = policy.decide(memory, Observation(date.number, date.time, index, *known), levers)
+        controls, after, fishing, uptake = fished(
+            loop, decision.implemented(date.errors.implementation), date
+        )
+        state = barrier(after.state)
+        if model.ceiling is not None:
+            state["biomass"] = jnp.minimum(state["biomass"], model.ceiling)
+        now = Snapshot(
+            state["biomass"],
+            *fishing,
+            oil=date.covariates[OIL],
+            population=date.population,
+            lost_below=batch.lost_below,
+            lowest=jnp.minimum(loop.lowest, state["biomass"]),
+            observables=transition.observables(state),
+            **barrier(batch.market.in_year(date.number // structure.model.steps_per_year)),
+        )
+        start = Snapshot(loop.state["biomass"], observables=transition.observables(loop.state))
+        more = after.flows
+        if (series_errors := date.errors.series) is not None:
+            caught = now._replace(catch=now.catch + (uptake.discards if uptake else 0.0))
+            report = reporting.report(
+                start, caught, (date.season, date.covariates), series_errors, date.drivers.trial
+            )
+            more = more | policy.standing(memory, levers)
+            more["observed"] = jnp.where(report.seen, jnp.exp(report.value), jnp.nan)
+            memory = policy.observe(memory, barrier(report))
+        output = StepOutput(date.number, {**loop.state, **start.observables}, controls, now, uptake, more)
+        tally, kept = recorder.update(tally, model, output)
+        process_state = transition.respond(loop.process_state, fishing, Ledger(model.accounts, now))
+        return (_Loop(state, process_state, unreported[1:], index, now.lowest), memory, tally), kept
+
+    measured = {
+        name: after_past(past, batch.covariates[name], jnp)[:steps]
+        for name, past in batch.past_covariates.items()
+    }
+    calendar = jnp.arange(steps), model.time, model.season, model.population, model.nodes
+    dates = _Date(*calendar, batch.drivers, batch.covariates, measured, errors)
+    first = (
+        _first_loop(model, batch, errors.survey is not None),
+        policy.init(levers),
         recorder.init(model, batch),
     )
-    seen = measured(batch.past_temperature, batch.temperature), measured(batch.past_oil, batch.oil)
-    calendar = jnp.arange(steps), model.time, model.season, model.population, model.nodes
-    timeline = (*calendar, (batch.drivers, batch.oil, batch.temperature), errors, seen)
     # A gradient recomputes each step from its state, which is faster than storing all that the step made.
-    (*_, tally), kept = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, timeline)
+    (*_, tally), kept = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), first, dates)
     return tally, kept
-
-
-def traceable(strategy: Strategy) -> Strategy:
-    """A strategy as an argument of compiled code. One that is no pytree of arrays is a constant there."""
-    leaves = jax.tree.leaves(strategy)
-    arrays = all(isinstance(leaf, np.ndarray | jax.Array | float | int) for leaf in leaves)
-    return strategy if arrays else cast(Strategy, Static(strategy))
 
 
 compiled_simulate = compiled(simulate)

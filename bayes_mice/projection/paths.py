@@ -1,22 +1,26 @@
-"""Whole paths of every future, as a labelled Dataset."""
+"""Whole paths of every future as a labelled Dataset, and where they leave the range of the data."""
+
+import json
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from bayes_mice.arrays import Array, Arrays, PerSpecies, cases_first
-from bayes_mice.compilation import compiled
-from bayes_mice.findings import as_attributes
-from bayes_mice.futures.batch import Batch
-from bayes_mice.futures.futures import Chunk, Futures
-from bayes_mice.runtime import in_threads
-from bayes_mice.study import indicators
-from bayes_mice.study.fleet_costs import SCATTERED
-from bayes_mice.study.indicators import Snapshot
-from bayes_mice.study.ledger import ENTRIES, LEVELS, Ledger, known_entries
-from bayes_mice.wording import STEP_NAMES
+from bayes_mice._util.arrays import Array, Arrays, cases_first
+from bayes_mice._util.compilation import compiled
+from bayes_mice._util.errors import refuse
+from bayes_mice._util.findings import Finding, as_attributes, finding
+from bayes_mice._util.runtime import in_threads
+from bayes_mice._util.wording import STEP_NAMES, listed, percent
+from bayes_mice.model.indicators import OF_A_STEP, groups_alive, patrol_costs, species_alive
+from bayes_mice.model.money import ENTRIES, LEVELS, SCATTERED, Ledger, Snapshot, known_entries, landings
+from bayes_mice.model.process import Drivers
+from bayes_mice.model.variables import BIOMASS, State
+from bayes_mice.study.goals import needs_no_fishing
 
+from .batch import Batch
 from .engine import (
     OperatingModel,
     StepOutput,
@@ -24,11 +28,91 @@ from .engine import (
     discount_weights,
     errors_for,
     operating_model,
-    series_of,
-    traceable,
 )
-from .extrapolation import projection_findings
-from .strategy import Strategy
+from .futures import Chunk, Futures
+from .strategy import Strategy, as_policy, series_of
+
+# A stock has left the record's range beyond these multiples of its extremes, in this share of futures.
+ABOVE, BELOW, SHARE = 2.0, 0.25, 0.1
+
+
+def stock_warnings(futures: Futures, peak: np.ndarray, final: np.ndarray) -> list[Finding]:
+    """From each future's largest and last biomass (species, future)."""
+    if futures.study.record is None:
+        return []
+    member, draw = futures.origins()
+    # Each future's place among the draws of all fits. A species at a time, since futures may be millions.
+    draw = draw + np.cumsum([0, *(fit.size for fit in futures.fits)], dtype=np.int32)[member]
+    smallest, largest = np.concatenate([fit.biomass_range for fit in futures.fits], axis=-1).astype(
+        peak.dtype
+    )
+    parts = []
+    for at, name in enumerate(futures.study.species):
+        high = (~(peak[at] <= (ABOVE * largest[at])[draw])).mean()
+        low = (final[at] < (BELOW * smallest[at])[draw]).mean()
+        if high >= SHARE:
+            parts.append(f"{name} passes twice its largest past biomass in {percent(high)} of futures")
+        if low >= SHARE:
+            parts.append(f"{name} ends under a quarter of its smallest in {percent(low)}")
+    text = f"The projection leaves the range of the data: {listed(parts, 4, mark=';')}."
+    return [finding("stock-out-of-range", text)] if parts else []
+
+
+def temperature_warnings(futures: Futures) -> list[Finding]:
+    """Names the climate paths that go beyond the record's temperatures, where the dynamics use them."""
+    study, climate = futures.study, futures.study.climate
+    if (
+        study.record is None
+        or not climate.observed.any()
+        or not any(fit.study.needs_temperature for fit in futures.fits)
+    ):
+        return []
+    seen = climate.past[climate.observed, 0]
+    mean = climate.mean[: futures.steps]
+    high, low = mean.max(axis=0) + climate.seasons.max(), mean.min(axis=0) + climate.seasons.min()
+    outside = [
+        f"{name} reaches {top if top > seen.max() else bottom:.1f} °C"
+        for name, top, bottom in zip(climate.names, high, low, strict=True)
+        if top > seen.max() or bottom < seen.min()
+    ]
+    span = f"{seen.min():.1f}–{seen.max():.1f} °C"
+    text = f"The temperature leaves the range of the data ({span}): {', '.join(outside)}."
+    return [finding("temperature-out-of-range", text, "climate")] if outside else []
+
+
+def monitoring_warnings(futures: Futures, strategy: Strategy) -> list[Finding]:
+    """The surveys that a procedure is only assumed to have, and the series that it reads and will not get."""
+    wanted, found = series_of(strategy), []
+    measured = (
+        set.intersection(*({one.name for one in fit.series} for fit in futures.monitoring))
+        if wanted
+        else set()
+    )
+    if absent := [one.name for one in wanted if one.name not in measured]:
+        found.append(
+            finding("left-out", f"The procedure reads what these futures do not measure: {listed(absent)}.")
+        )
+    if assumed := [
+        futures.study.species[one.species]
+        for one in wanted
+        if one.kind == "stand-in" and one.name in measured
+    ]:
+        error = futures.study.spec.monitoring.noise_sd
+        text = (
+            f"A survey with a log error of {error:g} is assumed for "
+            f"{listed(assumed)}: the record has no survey that continues."
+        )
+        found.append(finding("assumed-survey", text))
+    return found
+
+
+def projection_findings(
+    futures: Futures, strategy: Strategy, peak: np.ndarray, final: np.ndarray
+) -> list[Finding]:
+    """All that goes with a projection: where it leaves the data, and the findings of its fits."""
+    outside = [*stock_warnings(futures, peak, final), *temperature_warnings(futures)]
+    return [*outside, *monitoring_warnings(futures, strategy), *futures.findings]
+
 
 _DIMS = {
     "catch": ("time", "species", "fleet"),
@@ -55,18 +139,19 @@ _FACTORS = ("price_factor", "cost_factor")
 
 @jax.tree_util.register_static
 class _Everything:
-    def init(self, model: OperatingModel, batch: Batch) -> PerSpecies:
-        return batch.state["biomass"]
+    def init(self, model: OperatingModel, batch: Batch) -> Arrays:
+        return {
+            BIOMASS: batch.state[BIOMASS],
+            **{name: past[-1] for name, past in batch.past_observables.items()},
+        }
 
-    def update(
-        self, tally: PerSpecies, model: OperatingModel, output: StepOutput
-    ) -> tuple[PerSpecies, Arrays]:
+    def update(self, tally: Arrays, model: OperatingModel, output: StepOutput) -> tuple[Arrays, Arrays]:
         now = output.snapshot
         uptake = output.uptake
-        return now.biomass, {
+        return {BIOMASS: now.biomass, **now.observables}, {
             **(dict(zip(("discards", "quota_missed", "choke"), uptake, strict=True)) if uptake else {}),
             **output.state,
-            **output.managed,
+            **output.more,
             "catch": now.catch,
             "effort": now.effort,
             "patrols": now.patrols,
@@ -78,15 +163,29 @@ class _Everything:
 _EVERYTHING = _Everything()
 
 
-def baseline(model: OperatingModel, batch: Batch) -> Arrays:
+UNFISHED = "no_fishing"
+
+
+def _without_fishing(model: OperatingModel, batch: Batch) -> Arrays:
+    """The stocks (time, species, case) as each step ends, in the same futures with no catch at all."""
+    transition = model.transition(batch)
+
+    def step(state: State, drivers: Drivers) -> tuple[State, Arrays]:
+        after = transition.under(drivers).advance(state, 0 * state[BIOMASS][:, None], drivers).state
+        return after, {BIOMASS: after[BIOMASS], **transition.observables(after)}
+
+    stocks = jax.lax.scan(step, dict(batch.state), batch.drivers)[1]
+    return {f"{UNFISHED}_{name}": path for name, path in stocks.items()}
+
+
+def baseline(model: OperatingModel, batch: Batch, unfished: bool = False) -> Arrays:
     """Each future's own levels that a goal may be relative to, by their names in the paths."""
-    controls = model.levels[0] * batch.rate_factor
-    catch, effort, patrols = model.fish(
-        model.transition(batch), batch.state, batch.process_state, controls, model.season[0]
-    )
-    known = {**batch.values, **model.structure.model.dynamics.derived(batch.values)}
+    catch, effort, patrols = model.status_quo(batch)
+    known = {**batch.values, **model.structure.model.dynamics.derived(batch.values), **batch.reference_points}
     return {
+        **(_without_fishing(model, batch) if unfished else {}),
         "past_biomass": batch.past_biomass,
+        **{f"past_{name}": past for name, past in batch.past_observables.items()},
         "lost_below": batch.lost_below,
         "status_quo_catch": catch,
         "status_quo_effort": effort,
@@ -95,7 +194,12 @@ def baseline(model: OperatingModel, batch: Batch) -> Arrays:
     }
 
 
-compiled_baseline = compiled(baseline, "plain")
+compiled_baseline = compiled(baseline, "plain", static=("unfished",))
+
+
+def observables_in(paths: xr.Dataset) -> list[str]:
+    """Those of the dynamics. Each has its `final_` and its `past_` values too, as the biomass has."""
+    return json.loads(paths.attrs.get("observables", "[]"))
 
 
 def snapshot_of(paths: xr.Dataset) -> Snapshot:
@@ -108,13 +212,15 @@ def snapshot_of(paths: xr.Dataset) -> Snapshot:
         array = paths[name].broadcast_like(paths["patrols"]).transpose(..., "time", "future").values
         return array.reshape(*array.shape[:-2], shape[0] * shape[1])
 
-    final = paths["final_biomass"].transpose("species", "future").values
-    after = np.concatenate([cases("biomass")[:, shape[1] :], final], axis=1)
-    factors = {name: cases(name) for name in _FACTORS if name in paths}
+    def ending(name: str) -> np.ndarray:
+        final = paths[f"final_{name}"].transpose("species", "future").values
+        return np.concatenate([cases(name)[:, shape[1] :], final], axis=1)
+
+    after, observables = ending(BIOMASS), {name: ending(name) for name in observables_in(paths)}
+    flows = ("catch", "effort", "patrols", "oil", "population", "lost_below")
+    given: dict[str, Any] = {name: cases(name) for name in (*flows, *(_FACTORS & paths.keys()))}
     lowest = np.minimum.accumulate(after.reshape(-1, *shape), axis=1).reshape(after.shape)
-    return Snapshot(
-        after, *map(cases, ("catch", "effort", "patrols", "oil", "population", "lost_below"))
-    )._replace(lowest=lowest, **factors)
+    return Snapshot(after, lowest=lowest, observables=observables, **given)
 
 
 def _indicators(futures: Futures, paths: xr.Dataset) -> dict[str, tuple[tuple[str, ...], Array]]:
@@ -122,18 +228,20 @@ def _indicators(futures: Futures, paths: xr.Dataset) -> dict[str, tuple[tuple[st
     # Indicators of the stocks are dated like `biomass`, at the start of the step.
     now = snapshot_of(paths)
     first = paths["biomass"].isel(time=0).transpose("species", "future").values
-    stocks = {name: np.hstack([first, getattr(now, name)[:, : -futures.n]]) for name in ("biomass", "lowest")}
+    stocks: dict[str, Any] = {
+        name: np.hstack([first, getattr(now, name)[:, : -futures.n]]) for name in ("biomass", "lowest")
+    }
     now = now._replace(**stocks)
-    found = {"landings": indicators.landings(accounts, now).sum(axis=0)}
-    found |= {name: getattr(indicators, name)(accounts, now) for name in ("species_alive", "groups_alive")}
-    for name in {"protein", "simpson", "trophic-level", "illegal-effort"} & set(accounts.available):
-        found[name.replace("-", "_")] = getattr(indicators, name.replace("-", "_"))(accounts, now)
+    found = {"landings": landings(accounts, now).sum(axis=0)}
+    found |= {count.__name__: count(accounts, now) for count in (species_alive, groups_alive)}
+    for name in OF_A_STEP.keys() & set(accounts.available):
+        found[name.replace("-", "_")] = OF_A_STEP[name](accounts, now)
     ledger, illegal = Ledger(accounts, now), futures.study.past.illegal[:, None]
     found |= {
         name: np.where(illegal, 0.0, ledger.of(name)) for name in known_entries(accounts, goals_only=True)
     }
     if "profit" in accounts.available:
-        found["welfare"] = found["profit"].sum(axis=0) - indicators.patrol_costs(accounts, now)
+        found["welfare"] = found["profit"].sum(axis=0) - patrol_costs(accounts, now)
     return {
         name: (("future", *_DIMS.get(name, ("time",))), array.reshape(*array.shape[:-1], *shape).T)
         for name, array in sorted(found.items())
@@ -145,12 +253,13 @@ def _units(futures: Futures) -> dict[str, str]:
     mass, money, effort = (units[kind] or kind for kind in ("mass", "money", "effort"))
     return {
         **dict.fromkeys(("biomass", "final_biomass", "past_biomass", "resource", "lost_below"), mass),
-        **dict.fromkeys(("catch", "landings", "discards"), f"{mass} a {step}"),
+        **dict.fromkeys(("catch", "landings", "discards", "consumption", "eaten"), f"{mass} a {step}"),
         **dict.fromkeys(("welfare", *(ENTRIES.keys() - LEVELS)), f"{money} a {step}"),
         **dict.fromkeys(("effort", "illegal_effort"), f"{effort} a {step}"),
         "patrols": f"patrols a {step}",
         "protein": "g a person a day",
         "temperature": "°C",
+        "predation_mortality": "share of the stock a year",
     }
 
 
@@ -162,20 +271,21 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
     futures.check_size(size, "use `evaluate`, which streams them")
     models, argument = (
         [operating_model(futures, member) for member in range(len(futures.fits))],
-        traceable(strategy),
+        as_policy(strategy),
     )
 
     def run(chunk: Chunk) -> Arrays:
         model, batch = models[chunk.member], futures.batch(chunk)
         final, kept = compiled_simulate(
-            model, batch, errors_for(futures, chunk, strategy), argument, _EVERYTHING
+            model, batch, errors_for(futures, chunk, argument), argument, _EVERYTHING
         )
-        given = {
-            name: getattr(batch, name)
-            for name, driver in (("temperature", study.climate), ("oil", study.oil))
-            if driver.given
-        }
-        return jax.device_get(kept | given | compiled_baseline(model, batch) | {"final_biomass": final})
+        given = {name: batch.covariates[name] for name, one in study.covariates.items() if one.given}
+        return jax.device_get(
+            kept
+            | given
+            | compiled_baseline(model, batch, unfished=needs_no_fishing(study.goals.values()))
+            | {f"final_{name}": last for name, last in final.items()}
+        )
 
     chunks = futures.chunks()
     parts = [run(chunks[0]), *in_threads(run, chunks[1:])]
@@ -185,6 +295,23 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
         name: futures.fits[0].study.variables[name] for name in shared & {*futures.fits[0].with_role("state")}
     }
     dims = {name: ("time", *state.dims) for name, state in states.items()} | _DIMS
+    dynamics = futures.fits[0].study.dynamics
+    observables = [name for name in dynamics.observables if name in shared]
+    dims |= {f"{UNFISHED}_{name}": ("time", "species") for name in (BIOMASS, *observables)}
+    for name in observables:
+        dims |= {
+            name: ("time", "species"),
+            f"final_{name}": ("species",),
+            f"past_{name}": _DIMS["past_biomass"],
+        }
+    flows = {name: dynamics.dims[name] for name in sorted(shared & dynamics.dims.keys() - dims.keys())}
+    dims |= {name: ("time", *axes) for name, axes in flows.items()}
+    refuse(
+        f"{dynamics.name}: `grow` returns {name}, which `init` does not; if it is a flow, give its axes in "
+        "`dims`"
+        for name in sorted(shared - dims.keys())
+        if arrays[name].ndim > 2
+    )
     paths = xr.Dataset(
         {
             name: (
@@ -198,6 +325,7 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
             "time": futures.time,
             "state_time": list(study.coordinates["state_time"]),
             **{dim: list(labels) for state in states.values() for dim, labels in state.axes.items()},
+            **{dim: list(futures.fits[0].study.coordinates[dim]) for axes in flows.values() for dim in axes},
             "fleet": list(study.fleets),
             "control_name": [control.name for control in futures.controls],
             **futures.labels(),
@@ -220,6 +348,7 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
         "study": study.name,
         "seed": futures.seed,
         "steps": futures.steps,
+        "observables": json.dumps(observables),
         "steps_per_year": study.steps_per_year,
         **as_attributes(projection_findings(futures, strategy, peak, np.asarray(arrays["final_biomass"]))),
     }

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayes_mice.arrays import Array, Bool, Float, Int, PerControl, PerFleet, PerPair, PerSpecies, Scalar
+from bayes_mice._util.arrays import Array, Bool, Float, Int, PerControl, PerFleet, PerPair, PerSpecies
 from bayes_mice.model.algebra import total
 from bayes_mice.model.controls import Effort, Fishing, HarvestRate, Placement
 
@@ -36,35 +36,11 @@ class Practice(NamedTuple):
     most: PerControl
 
 
-class Decision(NamedTuple):
-    """A step of a strategy that limits the catch. Fleets with no limit fish at `controls`.
+class Quotas(NamedTuple):
+    """allowed: the landings of one step, or ∞."""
 
-    quotas: the landings allowed in this step, or ∞. implementation_sd: the log sd of the catch over them.
-    """
-
-    controls: PerControl
-    quotas: PerCell
+    allowed: PerCell
     practice: Practice
-    implementation_sd: Scalar
-
-    def implemented(self, errors: Float[Array, "cell case"] | None) -> Decision:
-        """With the limits as the fleets really fish to them, given standard normal errors."""
-        if errors is None:
-            return self
-        sd = self.implementation_sd
-        return self._replace(quotas=self.quotas * jnp.exp(sd * errors - sd**2 / 2)[:, None])
-
-
-class Aimed(NamedTuple):
-    """A step of a strategy whose controls are met with error. implementation_sd: its log sd."""
-
-    controls: PerControl
-    implementation_sd: PerControl
-
-    def implemented(self, errors: Float[Array, "cell case"] | None) -> PerControl:
-        """The controls as the fleets really fish, given standard normal errors."""
-        sd = self.implementation_sd
-        return self.controls if errors is None else self.controls * jnp.exp(sd * errors[-1:] - sd**2 / 2)
 
 
 class Uptake(NamedTuple):
@@ -87,13 +63,16 @@ def _undone(slope: Callable[[Array], Array], excess: Array, together: Array) -> 
 
 
 class QuotaStep:
-    """One step under a decision. `controls` says which rows are efforts and which are harvest rates."""
+    """One step under quotas. Fleets with no limit fish at `levels`.
 
-    def __init__(self, decision: Decision, controls: Sequence[Placement], cases: int) -> None:
-        self.practice = decision.practice
-        cells, fleets = decision.quotas.shape[:2]
-        self.quotas = jnp.broadcast_to(decision.quotas, (cells, fleets, cases))
-        self.levels = jnp.broadcast_to(decision.controls, (len(decision.controls), cases))
+    `controls` says which rows are efforts and which are harvest rates.
+    """
+
+    def __init__(self, quotas: Quotas, levels: PerControl, controls: Sequence[Placement], cases: int) -> None:
+        self.practice = quotas.practice
+        cells, fleets = quotas.allowed.shape[:2]
+        self.quotas = jnp.broadcast_to(quotas.allowed, (cells, fleets, cases))
+        self.levels = jnp.broadcast_to(levels, (len(levels), cases))
         by_act = {own.act: own for own in controls}
         self.efforts, self.rates = by_act.get(Effort.act), by_act.get(HarvestRate.act)
         self.by_rate = np.zeros((cells, fleets, 1), bool)

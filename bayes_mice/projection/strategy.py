@@ -1,8 +1,23 @@
-"""The protocol that every strategy follows, and what a strategy is allowed to see."""
+"""What a strategy may see and decide: the protocol of a user's own, and the form that the projection runs."""
 
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from __future__ import annotations
 
-from bayes_mice.arrays import Array
+from abc import ABC, abstractmethod
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bayes_mice._util.arrays import Array, Arrays, Float, PerControl, pytree, static
+from bayes_mice._util.compilation import Static, inputs_read
+from bayes_mice._util.errors import InputError
+from bayes_mice.study.monitoring import MonitoredSeries
+
+from .monitoring import StepReport
+from .quotas import Quotas
+
+PolicyMemory = TypeVar("PolicyMemory")
 
 
 class Levers(NamedTuple):
@@ -56,3 +71,126 @@ class Strategy(Protocol):
     def step(self, memory: Any, observation: Observation, levers: Levers) -> tuple[Any, Array]:
         """The new memory, and this step's controls (control, case or 1), each in its own unit."""
         ...
+
+
+class Decision(NamedTuple):
+    """What is decided for a step.
+
+    relative_rates: a harvest rate at its status quo means each future's own recent rate.
+    implementation_sd: the log sd of the catch over its quotas; or with none, of the effort over the controls.
+    """
+
+    controls: PerControl
+    relative_rates: bool = True
+    quotas: Quotas | None = None
+    implementation_sd: Array | float = 0.0
+
+    def implemented(self, errors: Float[Array, "cell case"] | None) -> Decision:
+        """As the fleets really fish: times `exp(sd·e − sd²/2)`, given standard normal errors e."""
+        if errors is None:
+            return self
+        sd = self.implementation_sd
+        if self.quotas is None:
+            return self._replace(controls=self.controls * jnp.exp(sd * errors[-1:] - sd**2 / 2))
+        allowed = self.quotas.allowed * jnp.exp(sd * errors - sd**2 / 2)[:, None]
+        return self._replace(quotas=self.quotas._replace(allowed=allowed))
+
+
+class Needs(NamedTuple):
+    """What the futures must draw for a policy. series: those that it is sent after each step."""
+
+    survey: bool
+    implementation_error: bool = False
+    series: tuple[MonitoredSeries, ...] = ()
+
+
+class Policy(ABC, Generic[PolicyMemory]):
+    """A strategy as the projection runs it. It is a pytree."""
+
+    @property
+    @abstractmethod
+    def needs(self) -> Needs: ...
+
+    @abstractmethod
+    def init(self, levers: Levers) -> PolicyMemory:
+        """The memory before the first step."""
+
+    @abstractmethod
+    def decide(
+        self, memory: PolicyMemory, observation: Observation, levers: Levers
+    ) -> tuple[PolicyMemory, Decision]:
+        """The new memory, and this step's decision."""
+
+    def observe(self, memory: PolicyMemory, report: StepReport) -> PolicyMemory:
+        """The memory once a step has been reported, if it needs any series."""
+        return memory
+
+    def standing(self, memory: PolicyMemory, levers: Levers) -> Arrays:
+        """What it believes and has set, for the paths, if it needs any series."""
+        return {}
+
+    def step(
+        self, memory: PolicyMemory, observation: Observation, levers: Levers
+    ) -> tuple[PolicyMemory, PerControl]:
+        """As a `Strategy`, so that a user's own can build on it."""
+        memory, decision = self.decide(memory, observation, levers)
+        if decision.quotas is not None or self.needs.series:
+            raise InputError(
+                "a catch limit or a procedure cannot be a part of your own strategy: project it alone"
+            )
+        return memory, decision.controls
+
+
+@pytree
+class OwnStrategy(Policy[object]):
+    """A user's `Strategy`, with its two optional attributes."""
+
+    strategy: Strategy
+    watches_stocks: bool = static()
+    relative_rates: bool | None = static()
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.watches_stocks)
+
+    def init(self, levers: Levers) -> object:
+        return self.strategy.init(levers)
+
+    def decide(self, memory: object, observation: Observation, levers: Levers) -> tuple[object, Decision]:
+        def first_step(status_quo: Array) -> object:
+            given = levers._replace(status_quo=status_quo)
+            return self.strategy.step(self.strategy.init(given), observation, given)
+
+        memory, controls = self.strategy.step(memory, observation, levers)
+        controls = jnp.asarray(controls, dtype=float)
+        if (
+            controls.ndim != 2
+            or len(controls) != len(levers.names)
+            or controls.shape[1] not in (1, levers.cases)
+        ):
+            raise InputError(
+                f"a strategy's step must return controls of shape ({len(levers.names)}, futures or 1), one "
+                f"row for each of {', '.join(levers.names)}; this one returned {controls.shape}"
+            )
+        relative = self.relative_rates
+        return memory, Decision(
+            controls, inputs_read(first_step, levers.status_quo)[0] if relative is None else relative
+        )
+
+
+def as_policy(strategy: Strategy) -> Policy:
+    """As an argument of compiled code. A user's strategy that is no pytree of arrays is a constant there."""
+    if isinstance(strategy, Policy):
+        return strategy
+    arrays = all(isinstance(leaf, np.ndarray | jax.Array | float | int) for leaf in jax.tree.leaves(strategy))
+    relative = getattr(strategy, "relative_rates", None)
+    return OwnStrategy(
+        strategy if arrays else cast(Strategy, Static(strategy)),
+        bool(getattr(strategy, "watches_stocks", True)),
+        None if relative is None else bool(relative),
+    )
+
+
+def series_of(strategy: Strategy) -> tuple[MonitoredSeries, ...]:
+    """The series that a management procedure is sent after each step; none for any other strategy."""
+    return strategy.needs.series if isinstance(strategy, Policy) else ()

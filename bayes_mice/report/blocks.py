@@ -6,23 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from bayes_mice._util.display import ReportTable, Text
+
 from .charts.chart import Chart
-
-
-class Text(NamedTuple):
-    """Text in a table or a sentence.
-
-    source: the keys that lead to its figure in `summary.json`. colour: of a swatch before it.
-    note: smaller text below it. words: whether it is prose, which wraps, rather than a figure.
-    shade: the colour of its cell.
-    """
-
-    text: str
-    source: tuple[str, ...] = ()
-    colour: str = ""
-    note: str = ""
-    words: bool = False
-    shade: str = ""
 
 
 class KeyPoint(NamedTuple):
@@ -30,16 +16,6 @@ class KeyPoint(NamedTuple):
 
     label: str
     parts: list[Text | str]
-
-
-@dataclass(frozen=True)
-class ReportTable:
-    """Rows under headings. The first cell of a row names it."""
-
-    title: str
-    headings: Sequence[Text]
-    rows: Sequence[Sequence[Text]]
-    caption: str = ""
 
 
 @dataclass(frozen=True)

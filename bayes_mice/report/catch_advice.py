@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from bayes_mice.datasets import sentences
+from bayes_mice._util.datasets import sentences
+from bayes_mice._util.display import ReportTable, Text
+from bayes_mice._util.wording import number, percent, year
 from bayes_mice.study.study import Study
-from bayes_mice.wording import number, percent, year
 
-from .blocks import Block, Folded, Prose, ReportTable, Text, filled
+from .blocks import Block, Folded, Prose, filled
 from .labels import full_name
 from .page import template
 from .plan_tables import change
@@ -33,7 +34,7 @@ def _cell(chance: float) -> Text:
     return Text(percent(chance), shade=next(shade for below, shade in _SHADES if chance < below))
 
 
-def shown_years(advice: xr.Dataset) -> list[int]:
+def _shown_years(advice: xr.Dataset) -> list[int]:
     """The positions of the years that a table has room for: the first ones, and then every fifth."""
     count = advice.sizes["year"]
     stride = 5 * -(-count // 50)
@@ -46,8 +47,8 @@ def shown_years(advice: xr.Dataset) -> list[int]:
     )
 
 
-def _matrix(study: Study, advice: xr.Dataset, chances: xr.DataArray, title: str) -> ReportTable:
-    years, today = shown_years(advice), advice.attrs["last_year_catch"]
+def kobe_matrix(study: Study, advice: xr.Dataset, chances: xr.DataArray, title: str) -> ReportTable:
+    years, today = _shown_years(advice), advice.attrs["last_year_catch"]
     rows = [
         [
             Text(number(catch, digits=4), note="as today" if change(catch, today) == "unchanged" else ""),
@@ -123,13 +124,13 @@ def render_catch_advice(study: Study, advice: xr.Dataset, flags: list[str]) -> s
     blocks: list[Block] = [
         Prose([about]),
         Prose(sentences(advice, "warnings"), "Warnings"),
-        *(_matrix(study, advice, advice[key], title) for key, title in TITLES.items()),
+        *(kobe_matrix(study, advice, advice[key], title) for key, title in TITLES.items()),
     ]
     for name in species:
         blocks.append(_options(study, advice, name))
         if len(species) > 1:
             alone = [
-                _matrix(study, advice, advice[f"species_{key}"].sel(species=name), title)
+                kobe_matrix(study, advice, advice[f"species_{key}"].sel(species=name), title)
                 for key, title in TITLES.items()
             ]
             blocks.append(Folded(f"The matrix for {name} alone", alone, printed=False))

@@ -4,11 +4,12 @@ import itertools
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from bayes_mice.calibration.fit import Fit
+from bayes_mice._util.wording import STEP_NAMES, number
+from bayes_mice.fitting.fit import Fit
 from bayes_mice.model.controls import CONTROLS, Control
-from bayes_mice.study.labels import Coordinates, entry_name
+from bayes_mice.model.structure import Coordinates
+from bayes_mice.study.labels import entry_name
 from bayes_mice.study.study import Study
-from bayes_mice.wording import STEP_NAMES, number
 
 
 def unit(study: Study, kind: str, flow: bool = False) -> str:

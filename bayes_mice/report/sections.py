@@ -1,28 +1,84 @@
 """The order of the report, and what each section holds."""
 
+import json
+import shlex
+
 import xarray as xr
 
-from bayes_mice.advice.recommendation import LIKELY
-from bayes_mice.advice.results import Results
-from bayes_mice.advice.summary import Summary, shown_plan
-from bayes_mice.calibration.fit import Fit
-from bayes_mice.datasets import NamedDatasets, datasets_under, sentences
-from bayes_mice.study.goals import OF_LEDGER
+from bayes_mice._util.datasets import NamedDatasets, datasets_under, sentences
+from bayes_mice._util.display import ReportTable, Text
+from bayes_mice._util.runtime import versions
+from bayes_mice._util.wording import capital, year
+from bayes_mice.analysis.catalogue import DEFAULTS
+from bayes_mice.fitting.fit import Fit
+from bayes_mice.management.advice.recommendation import LIKELY
+from bayes_mice.management.advice.results import Results
+from bayes_mice.management.advice.summary import Summary, shown_plan
+from bayes_mice.model.indicators import OF_LEDGER
 from bayes_mice.study.study import BASE
-from bayes_mice.wording import capital
 
-from . import summary_tables as tables
-from .blocks import Block, Folded, Prose, ReportSection, filled
-from .charts import composition, drivers, fans, fitted, plans, robustness, status, trade_offs
+from . import tables
+from .blocks import Block, Code, Folded, Prose, ReportSection, filled
+from .charts import fans, plans, record, robustness
 from .charts.catalogue import analysis_charts, check_charts
 from .charts.chart import Chart
+from .charts.checks import kobe
 from .charts.record import record_as_read
-from .datasets import small_tables
-from .money import money_blocks
-from .plan_tables import plan_blocks
-from .plan_words import strategies_table
-from .reproduction import reproduction_blocks
+from .plan_tables import plan_blocks, strategies_table
 from .standing import known_status, status_table
+from .tables import money_blocks, small_tables
+
+
+def _scoring_options(fit: Fit, summary: Summary) -> list[str]:
+    study, options = fit.study, ["--futures", str(summary["futures"]["n"])]
+    if list(summary["strategies"]) != list(study.strategies):
+        options += [word for name in summary["strategies"] for word in ("--strategy", name)]
+    # Easing is added unasked, with options of its own, where no plan is likely to hold.
+    usual = {*DEFAULTS, "easing", *study.spec.run.analyses}
+    options += [word for name in summary["analyses"] if name not in usual for word in ("--analysis", name)]
+    return options if summary["analyses"] else [*options, "--no-analyses"]
+
+
+def commands(fit: Fit, summary: Summary) -> list[str]:
+    """One command; or two, where the strategies were scored with other options than the fit's."""
+    seed, quick = int(fit.tree.attrs["seed"]), bool(fit.tree.attrs["quick"])
+    fitting = ["STUDY", "--out", "DIR", "--seed", str(seed), "--dynamics", fit.study.dynamics.name]
+    # With no record, a plain `run` spreads the study's values.
+    spread = fit.study.record is None and any((v != v[..., :1]).any() for v in fit.values().values())
+    fitting += ["--no-calibration"] if fit.sampler == "none" and not spread else []
+    fitting += ["--sampler", "pymc"] if fit.sampler == "pymc" else []
+    lines = [["calibrate", *fitting, *(["--quick"] if quick else [])]]
+    if "futures" in summary:
+        scoring = [*(["--quick"] if summary["quick"] else []), *_scoring_options(fit, summary)]
+        if summary["futures"]["seed"] == seed and (quick == summary["quick"] or fit.sampler == "none"):
+            lines = [["run", *fitting, *scoring]]
+        else:
+            lines.append(["evaluate", "DIR", "--seed", str(summary["futures"]["seed"]), *scoring])
+    return [shlex.join(["bayes-mice", *line]) for line in lines]
+
+
+def reproduction_blocks(fit: Fit, summary: Summary) -> list[Block]:
+    study, futures = fit.study, summary.get("futures")
+    facts = {
+        "Study": study.name,
+        "Source": study.spec.source,
+        "Dynamics": study.dynamics.name,
+        "Calibration": f"{fit.sampler}; {fit.size:,} draws; seed {fit.tree.attrs['seed']}",
+        "Futures": futures
+        and f"{futures['n']:,}, {year(futures['first'])}–{year(futures['last'])}; seed {futures['seed']}",
+        "Data (SHA-256)": study.tables and study.data_hash,
+        "Report written with": ", ".join(f"{name} {version}" for name, version in versions().items()),
+    }
+    rows = [[Text(label), Text(str(text), words=True)] for label, text in facts.items() if text]
+    return [
+        Prose(["No command makes this fit: call `least_squares` from Python."])
+        if fit.sampler == "least-squares"
+        else Code("\n".join(commands(fit, summary))),
+        ReportTable("", [], rows),
+        Folded("What was assumed in reading the study", [Prose(study.notes)]),
+        Folded("The study's settings", [Code(json.dumps(study.settings, indent=1, ensure_ascii=False))]),
+    ]
+
 
 _MAIN_FANS = ("biomass", "catch", "profit")
 
@@ -36,7 +92,7 @@ def _plan(results: Results) -> ReportSection:
 
 def _status(fit: Fit, summary: Summary, checks: NamedDatasets) -> ReportSection:
     blocks: list[Block] = (
-        [status_table(fit, summary), status.kobe(checks["status"], fit)] if known_status(summary) else []
+        [status_table(fit, summary), kobe(checks["status"], fit)] if known_status(summary) else []
     )
     return ReportSection("status", "The stocks today", blocks)
 
@@ -109,15 +165,15 @@ def _more_futures(results: Results) -> ReportSection:
     blocks: list[Block] = [
         fans.climates(results, strategy=name),
         Folded(by_fleet.title, [by_fleet], printed=False),
-        composition.catch_shares(results),
+        fans.catch_shares(results),
     ]
     return ReportSection("more-futures", "More on what may happen", [*blocks, *charts.values()])
 
 
 def _drivers(fit: Fit) -> ReportSection:
-    charts = [drivers.climate_paths(fit.study), drivers.oil_paths(fit.study)]
+    charts = [record.climate_paths(fit.study), record.oil_paths(fit.study)]
     return ReportSection(
-        "scenarios", "Scenarios", [*charts, drivers.thermal_curves(fit), drivers.thermal_paths(fit)]
+        "scenarios", "Scenarios", [*charts, record.thermal_curves(fit), record.thermal_paths(fit)]
     )
 
 
@@ -129,7 +185,7 @@ def _dataset(dataset: xr.Dataset, charts: list[Chart]) -> list[Block]:
 
 def _analyses(results: Results) -> ReportSection:
     looks = robustness.looks_of(results)
-    blocks: list[Block] = [trade_offs.trade_offs(results)]
+    blocks: list[Block] = [robustness.trade_offs(results)]
     for name, analysis in datasets_under(results.tree, "analyses").items():
         blocks += _dataset(analysis, analysis_charts(name, analysis, looks))
     return ReportSection("analyses", "Trade-offs and drivers", blocks)
@@ -147,16 +203,27 @@ def _fit(fit: Fit, summary: Summary) -> ReportSection:
             Prose(rivals if "comparison" in summary["checks"] else []),
             Prose(verdict),
             tables.summaries_table(fit),
-            fitted.observed_and_fitted(fit),
+            record.observed_and_fitted(fit),
             tables.errors_table(summary),
             Folded("Parameters", [tables.parameters_table(summary, fit)]),
         ],
     )
 
 
+_OF_LINKS = ("food_web", "effects")
+
+
+def _links(fit: Fit, checks: NamedDatasets) -> ReportSection:
+    made = (name for name in _OF_LINKS if name in checks)
+    blocks = [
+        block for name in made for block in _dataset(checks[name], check_charts(name, checks[name], fit))
+    ]
+    return ReportSection("links", "Predators, prey and climate", blocks)
+
+
 def _checks(fit: Fit, checks: NamedDatasets) -> ReportSection:
     blocks: list[Block] = []
-    for name, check in checks.items():
+    for name, check in (pair for pair in checks.items() if pair[0] not in _OF_LINKS):
         charts = check_charts(name, check, fit)
         # The Kobe plot, which is the first of the status, stands in the main text.
         blocks += _dataset(check, charts[1:] if name == "status" else charts)
@@ -170,7 +237,7 @@ def sections(
     fit: Fit, results: Results | None, summary: Summary, checks: NamedDatasets
 ) -> list[ReportSection]:
     """The sections that have something to show."""
-    main = [_status(fit, summary, checks)]
+    main = [_status(fit, summary, checks), _links(fit, checks)]
     if results:
         main = [_plan(results), *main, _robustness(results), _futures(results), _money(results)]
     rest = [

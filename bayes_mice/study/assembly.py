@@ -6,57 +6,62 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayes_mice.errors import InputError, collecting, refuse
-from bayes_mice.findings import Finding, finding
+from bayes_mice._util.compilation import Static
+from bayes_mice._util.errors import InputError, collecting, refuse
+from bayes_mice._util.findings import Finding, finding
 from bayes_mice.model.controls import Control
+from bayes_mice.model.covariates import OIL, TEMPERATURE
 from bayes_mice.model.dynamics import Dynamics
-from bayes_mice.model.past import bridged
-from bayes_mice.model.process import season_basis
-from bayes_mice.model.structure import build_model
-from bayes_mice.model.thermal import LONGEST_LAG_MONTHS
-from bayes_mice.model.variables import TIME_AXES
-from bayes_mice.tables import RECORD_KINDS, Record, Table, build_record, to_step
-from bayes_mice.tables.limits import MAX_FLEETS, MAX_SPECIES
+from bayes_mice.model.history import bridged
+from bayes_mice.model.money import Snapshot
+from bayes_mice.model.process import CovariateGaps, season_basis
+from bayes_mice.model.structure import Model, own_parameters
+from bayes_mice.model.variables import BIOMASS, TIME_AXES
+from bayes_mice.tables import RECORD_KINDS, Record, Table, build_record
+from bayes_mice.tables.table import MAX_FLEETS, MAX_SPECIES
 
-from . import plausibility
-from .accounts import population, read_economy
 from .catch_history import unseen_collapses
-from .controls import read_controls
 from .conversion import study_units
-from .defaults import default_goals, default_strategies, guards_of, processes_of
-from .drivers import Driver, read_driver
+from .covariate_tables import COVARIATE_SECTIONS, covariate_time, further_covariates, sectioned_covariate
+from .covariates import OilSpec
+from .defaults import default_goals, default_strategies, effects_of, guards_of, lags_read, processes_of
+from .diet import read_diet
+from .economics import MoneySections, population, read_economy
 from .explicit import Keys, laid_under
-from .goals import Goal, read_goal
-from .indicators import Snapshot
+from .fleets import read_behaviours, read_controls
+from .goals import MAX_HORIZON_YEARS, Goal, read_goal
 from .migration import migrated
-from .parsing import validate_strategy, with_kinds
+from .modelling import ProcessSpec, find_dynamics, observation_models, processes
+from .observations import read_own_table, read_series
+from .parsing import merged, validate_strategy, with_kinds
 from .past import read_past
-from .priors import depletion_priors, has_process_noise, resolve_all, with_resilience
+from .priors import (
+    check_values,
+    depletion_priors,
+    has_process_noise,
+    resolve_all,
+    with_keyed_priors,
+    with_pooled_priors,
+)
 from .rates import STEPS_PER_YEAR, per_step
-from .registry import find_dynamics
-from .schema import MAX_HORIZON_YEARS, OilSpec, StudySpec
+from .schema import StudySpec, lacks_real_series, with_stand_ins
+from .section import NamedSection, Section
 from .setting import describe_setting
-from .slips import study_slips
-from .strategy_checks import check_strategy
-from .strategy_schema import CustomSpec, TableSpec, table_levels
+from .species import stated_lost_below
+from .strategies import CustomSpec, TableSpec, table_levels
 from .study import Study
 from .summaries import (
     SERIES_KINDS,
     SummaryObservation,
-    lacks_real_series,
     read_summaries,
     rough_catch,
     row_labels,
     stated_effort,
     summary_findings,
-    with_stand_ins,
 )
 
 DEFAULT_YEARS = 20
-_DEAREST_INDEX = 5
-DRIVER_TABLES = {"climate": "temperature", "oil": "oil"}
 
 
 def _from_year(table: Table, year: int | None) -> Table:
@@ -72,7 +77,16 @@ def _record(spec: StudySpec, tables: Mapping[str, Table]) -> Record | None:
     if spec.summaries and not SERIES_KINDS & tables.keys():
         if not spec.species:
             raise InputError("summaries: no table names the species, so give each a [species.NAME] section")
-        tables = tables if "effort" in tables else {**tables, "effort": stated_effort(spec)}
+        tables = (
+            tables
+            if "effort" in tables
+            else {
+                **tables,
+                "effort": stated_effort(
+                    spec.summaries, spec.fleets, STEPS_PER_YEAR[spec.model.step or "year"], spec.horizon.start
+                ),
+            }
+        )
     elif not SERIES_KINDS & tables.keys():
         if "effort" in tables:
             raise InputError(
@@ -116,54 +130,6 @@ def _horizon(spec: StudySpec, record: Record | None, steps_per_year: int) -> np.
     return (first + np.arange(steps)) / steps_per_year
 
 
-def _oil_section(spec: StudySpec, tables: Mapping[str, Table]) -> OilSpec:
-    """Where fuel is known only as money and oil has no price, the paths are an index that is 1 today."""
-    oil, accounts = spec.oil, tables.get("accounts")
-    billed = (accounts and "fuel" in accounts.frame) or any(fleet.fuel_cost for fleet in spec.fleets.values())
-    priced = oil.level is not None or {"oil", "oil.history", "oil.table"} & tables.keys()
-    by_volume = any(fleet.boat_fuel for fleet in spec.fleets.values())
-    if priced or by_volume or oil == OilSpec() or not (billed or oil.moves_fish_prices):
-        return oil
-    for name, path in oil.paths.items():
-        if (path.level or 1) > _DEAREST_INDEX:
-            raise InputError(
-                f"oil.paths.{name}.level: give today's price too, as `level` under [oil]; without it a level "
-                "is a multiple of today's"
-            )
-    return oil.model_copy(update={"level": 1.0})
-
-
-def _driver(
-    place: str, spec: StudySpec, tables: Mapping[str, Table], past_steps: int, time: np.ndarray, per_year: int
-) -> tuple[Driver, list[Finding]]:
-    section, kind = spec.climate if place == "climate" else _oil_section(spec, tables), DRIVER_TABLES[place]
-
-    def frame(key: str, averaged: bool = True) -> pd.DataFrame | None:
-        if key not in tables:
-            return None
-        rows = tables[key].frame
-        # Paths given once a year or a decade are interpolated later, not held.
-        finer = averaged or np.diff(np.unique(rows["time"])).min(initial=np.inf) < 0.99 / per_year
-        rows = to_step(tables[key], per_year) if finer else rows
-        return rows.assign(**{kind: rows[kind] * section.scale + section.baseline})
-
-    def series(key: str) -> pd.Series | None:
-        rows = frame(key)
-        if rows is not None and rows["time"].duplicated().any():
-            raise InputError(
-                f"{tables[key].source}: a past series has no scenarios; name it as [{place}] table"
-            )
-        return None if rows is None else rows.set_index("time")[kind]
-
-    reach = past_steps + LONGEST_LAG_MONTHS * per_year // 12 + 2
-    past_time = time[0] - np.arange(reach, 0, -1) / per_year
-    paths = frame(f"{place}.table", averaged=False)
-    as_price = place == "oil" and spec.oil.fit == "price"
-    return read_driver(
-        place, section, series(kind), series(f"{place}.history"), paths, past_time, time, per_year, as_price
-    )
-
-
 def _strategies(
     spec: StudySpec, tables: Mapping[str, Table], own: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -196,7 +162,8 @@ def assemble(
     """
     build = partial(_assembled, spec, tables, dynamics, own_strategies, notes)
     whole = with_stand_ins(spec, tables)
-    whole = laid_under(whole, keys) if keys else whole
+    # A stored model has no process that it does not name.
+    whole = laid_under(whole, merged({"process": ProcessSpec().model_dump()}, keys)) if keys else whole
     return build(migrated(whole, build) if whole.defaults else whole)
 
 
@@ -224,46 +191,87 @@ def _assembled(
     steps = past.time.size
     coordinates = {
         "species": species,
-        "other_species": species,
+        **dict.fromkeys(("other_species", "predator", "prey"), species),
         "fleet": fleets,
         "series": tuple(map(str, record.data.series.values)) if record else (),
-        **({"summary": row_labels(spec)} if spec.summaries else {}),
+        **({"summary": row_labels(spec.summaries)} if spec.summaries else {}),
         "harmonic": ("cos1", "sin1", "cos2", "sin2")[: len(season_basis(per_year))],
         "time": tuple(past.time.tolist()),
+        "covariate_time": tuple(covariate_time(steps, time[0], per_year).tolist()),
         "drift_year": tuple(past.time[::per_year].tolist()),
         "state_time": (*past.time.tolist(), float(time[0])),
     }
-    for dim, labels in getattr(dynamics, "coords", {}).items():
+    for dim, labels in dynamics.coords.items():
         if dim in (*coordinates, *TIME_AXES, "chain", "draw", "future"):
             raise InputError(
                 f"{dynamics.name}: coords: '{dim}' is an axis of every study; choose another name"
             )
         coordinates[dim] = tuple(labels)
     units = study_units(spec, tables)
-    drivers = {}
-    for place in DRIVER_TABLES:
+    covariates, own = {}, {}
+    for place, name in COVARIATE_SECTIONS.items():
         with collecting(problems):
-            drivers[place], more = _driver(place, spec, tables, steps, time, per_year)
+            covariates[name], more = sectioned_covariate(place, spec, tables, steps, time, per_year)
             warnings += more
-    temperature = drivers["climate"].past[-max(steps, 1) :].mean() if "climate" in drivers else 1.0
-    if dynamics.needs_temperature and np.isnan(temperature):
-        problems.append(f"{dynamics.name} needs a temperature table, or a `level` under [climate]")
-        temperature = 1.0
     with collecting(problems):
-        setting = describe_setting(
-            spec, rough_catch(spec, past, per_year), species, fleets, per_year, float(temperature)
+        if TEMPERATURE in covariates:
+            further, more = further_covariates(spec, tables, covariates[TEMPERATURE], steps, time, per_year)
+            covariates, warnings = covariates | further, warnings + more
+    refuse(problems if "covariates" in tables else ())
+    for name in spec.observations:
+        with collecting(problems):
+            own[name] = read_own_table(name, tables[f"observations.{name}"], coordinates, per_year, warnings)
+    past = replace(past, own={name: arrays for name, (_, arrays) in own.items()})
+    with collecting(problems):
+        rough = rough_catch(spec.summaries, past, per_year)
+        diet = (
+            read_diet(tables["diet"], spec.species, species, past.time, warnings)
+            if "diet" in tables
+            else None
         )
+        setting = describe_setting(spec, rough, species, fleets, per_year, covariates, diet)
+        # With its fault told, a temperature of 1 lets the rest be checked.
+        if TEMPERATURE not in covariates:
+            setting = replace(setting, covariates={**setting.covariates, TEMPERATURE: (1.0, 1.0)})
+        elif (dynamics.needs_temperature or dynamics.effects) and np.isnan(setting.temperature):
+            problems.append(f"{dynamics.name} needs a temperature table, or a `level` under [climate]")
+            setting = replace(setting, covariates={**setting.covariates, TEMPERATURE: (1.0, 1.0)})
         unreal = lacks_real_series(spec, tables)
-        process = processes_of(spec, setting, past, has_process_noise(spec, setting, coordinates, unreal))
-        further = [SummaryObservation()] if spec.summaries else []
-        model = build_model(dynamics, spec.model, process, per_year, unreal, further)
+        noisy = has_process_noise(spec, setting, coordinates, unreal)
+        process = processes_of(spec, dynamics, setting, past, covariates, noisy)
+        effects = effects_of(spec, process.climate_effect)
+        around = processes(spec.model, process, tuple(dynamics.shocks), per_year, unreal)
+        if process.covariate_gaps:
+            around += (CovariateGaps(tuple(lags_read(effects, dynamics, setting).items())),)
+        observations = observation_models(spec.model, read_series(spec.series, dynamics, coordinates, past))
+        if taken := own.keys() & {SummaryObservation.kind, *(one.kind for one in observations)}:
+            raise InputError(
+                f"observations.{min(taken)}: this kind is built in; give your model another name"
+            )
+        declaring = replace(setting, declared=own_parameters(dynamics, setting) if effects else {})
+        model = Model(
+            dynamics,
+            per_year,
+            (*around, *dynamics.processes, *read_behaviours(spec.fleets, fleets)),
+            (
+                *observations,
+                *(one for one, _ in own.values()),
+                *([SummaryObservation()] if spec.summaries else []),
+            ),
+            tuple(one.build(name, declaring, past) for name, one in effects.items()),
+        )
         declared = model.parameters(setting, past)
-        parameters = resolve_all(with_resilience(declared, spec, species), spec, coordinates)
+        refuse(
+            f"covariates: the model has a {name} of its own; give this column another name"
+            for name in sorted(covariates.keys() & {*declared, *coordinates, *dynamics.dims})
+        )
+        declared = with_pooled_priors(declared) if process.pooled else declared
+        parameters = resolve_all(with_keyed_priors(declared, spec, coordinates), spec, coordinates)
         depletion = depletion_priors(parameters, spec, coordinates, unseen_collapses(past, per_year))
     patrols = record.data.patrols.values if record else np.zeros(0)
     controls: tuple[Control, ...] = ()
     with collecting(problems):
-        controls = read_controls(spec, past, patrols, species, fleets, per_year)
+        controls = read_controls(spec.fleets, spec.patrols, past, patrols, species, fleets, per_year)
     stated_patrols = per_step(spec.patrols.level, per_year) if spec.patrols and spec.patrols.level else 0.0
     patrols = bridged(patrols, stated_patrols)
 
@@ -272,9 +280,17 @@ def _assembled(
     with collecting(problems):
         # With its faults told, a faulty oil gives way to a plain one, so that the rest can be checked.
         plain = spec.model_copy(update={"oil": OilSpec(level=1)})
-        prices = drivers.get("oil") or _driver("oil", plain, {}, steps, time, per_year)[0]
+        prices = covariates.get(OIL) or sectioned_covariate("oil", plain, {}, steps, time, per_year)[0]
         economy = read_economy(
-            spec, past, record, tables.get("accounts"), coordinates, controls, prices, per_year, units["mass"]
+            MoneySections(spec.economics, spec.species, spec.fleets, spec.patrols, spec.oil),
+            past,
+            record,
+            tables.get("accounts"),
+            coordinates,
+            controls,
+            prices,
+            per_year,
+            units["mass"],
         )
         warnings += [*(tables["accounts"].findings if "accounts" in tables else ()), *economy.findings]
         oil = np.nan_to_num(prices.past[::-1][:steps][::-1].mean(axis=1))
@@ -286,15 +302,17 @@ def _assembled(
             patrols,
             oil,
             people,
-            None,
+            stated_lost_below(spec.species, species),
         )
-        usual = default_goals(dynamics, time, per_year)
+        usual, observables = default_goals(dynamics, time, per_year), [BIOMASS, *dynamics.observables]
         for read, specs in ((goals, spec.goals or usual), (guards, guards_of(spec, usual))):
             for name, goal in specs.items():
                 # A default goal that the record cannot give a level for is left out; a stated one is refused.
                 with collecting(problems if specs is spec.goals else []):
-                    read[name] = read_goal(name, goal, economy, past, recorded, coordinates, time, units)
-        summaries = read_summaries(spec, economy, past, recorded, coordinates)
+                    read[name] = read_goal(
+                        name, goal, economy, past, recorded, coordinates, time, units, observables
+                    )
+        summaries = read_summaries(spec.summaries, economy, past, recorded, coordinates)
     refuse(problems)
 
     if not spec.goals:
@@ -305,16 +323,19 @@ def _assembled(
     if spec.simulated and record is not None:
         text = "The record is simulated: these results describe no real fishery."
         warnings.insert(0, finding("simulated-data", text))
-    warnings += summary_findings(spec, tables)
+    warnings += summary_findings(spec.summaries, tables)
+    if summaries:
+        model = model._replace(
+            observations=(*model.observations[:-1], SummaryObservation(summaries=Static(summaries)))
+        )
     study = Study(
         name=spec.name or "study",
         spec=spec,
         tables=dict(tables),
         record=record,
-        dynamics=dynamics,
+        components=model,
         process=process,
         coordinates=coordinates,
-        steps_per_year=per_year,
         time=time,
         units=units,
         past=past,
@@ -325,8 +346,9 @@ def _assembled(
         accounts=economy.accounts,
         market=economy.market,
         recorded_accounts=economy.recorded,
-        climate=drivers["climate"],
-        oil=drivers["oil"],
+        lacks=economy.lacks,
+        covariates=covariates,
+        branch_delay_years=spec.monitoring.branch_delay_years,
         goals=goals,
         guards=guards,
         strategies=_strategies(
@@ -339,22 +361,27 @@ def _assembled(
         stated=stated,
         findings=(),
     )
-    for name, strategy in study.strategies.items():
-        with collecting(problems):
-            check_strategy(study, strategy, f"strategies.{name}")
-    with collecting(problems):
-        plausibility.check_catchability(study)
-    with collecting(problems):
-        plausibility.check_processes(study)
-    with collecting(problems):
-        warnings += plausibility.check_temperature(study)
-    refuse(problems)
     caveats = (finding("caveat", text) for text in spec.caveats)
-    return replace(
-        study,
-        findings=tuple(
-            dict.fromkeys(
-                [*notes, *warnings, *study_slips(study), *(record.findings if record else ()), *caveats]
-            )
-        ),
-    )
+    found = [*notes, *warnings, *_checked(study), *(record.findings if record else ()), *caveats]
+    return replace(study, findings=tuple(dict.fromkeys(found)))
+
+
+def _checked(study: Study) -> list[Finding]:
+    """What the sections find amiss in themselves, or a refusal with all that they raise."""
+    spec, problems, found = study.spec, list[str](), list[Finding]()
+    sections = [
+        *spec.sections(),
+        (NamedSection("", spec), study.stated if study.stands_in else spec),
+        (NamedSection("process", study.process), study.process),
+    ]
+    sections += [
+        (NamedSection(f"strategies.{name}", one), one)
+        for name, one in study.strategies.items()
+        if name in spec.strategies and isinstance(one, Section)
+    ]
+    checks = [check_values(spec, study), *(study.goals[name].check(study) for name in spec.goals)]
+    for check in (*checks, *(section.check(place, study) for place, section in sections)):
+        with collecting(problems):
+            found += check
+    refuse(problems)
+    return found

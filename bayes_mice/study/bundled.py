@@ -4,7 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
-from bayes_mice.errors import InputError, unknown
+from bayes_mice._util.errors import InputError, unknown
 
 from .parsing import read_settings
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_mice.arrays import Bool, Float
-from bayes_mice.findings import Finding, finding
-from bayes_mice.model.past import Past
-from bayes_mice.wording import percent, year
+from bayes_mice._util.arrays import Bool, Float
+from bayes_mice._util.findings import Finding, finding
+from bayes_mice._util.wording import percent, year
+from bayes_mice.model.history import Past
 
-from .controls import RECENT_YEARS
-from .schema import DepletionSpec
+from .fishery import RECENT_YEARS
+from .species import DepletionSpec
 from .study import Study
 
 # A fishery has collapsed unseen if its catch since the first measure of the stock, and its recent catch,
@@ -31,7 +31,16 @@ def _measured(past: Past) -> Bool[np.ndarray, "time species"]:
     """Where an index, a biomass or a catch per effort tells of a stock."""
     caught = np.isfinite(past.catch) | np.isfinite(past.total_catch)[:, None]
     owners = past.series_species[:, None] == np.arange(len(past.fished))
-    return (np.isfinite(past.index) @ owners) | np.isfinite(past.biomass) | (caught & past.predicted).any(2)
+    # Which stock a user's own observation tells of is not known here, so it counts for all.
+    own = sum(
+        np.isfinite(values).reshape(len(values), -1).any(1, keepdims=True) for values, *_ in past.own.values()
+    )
+    return (
+        np.greater(own, 0)
+        | (np.isfinite(past.index) @ owners)
+        | np.isfinite(past.biomass)
+        | (caught & past.predicted).any(2)
+    )
 
 
 def unseen_collapses(past: Past, per_year: int) -> dict[int, int]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from bayes_mice.errors import collecting, refuse
+from bayes_mice._util.errors import collecting, refuse
 from bayes_mice.tables import Table
 from bayes_mice.tables.units import dimension, in_unit, is_money, kilograms, split_unit
 

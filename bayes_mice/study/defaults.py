@@ -1,16 +1,21 @@
 """The processes, goals and strategies of a study that states none. `docs/defaults.md` gives the reasons."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from bayes_mice.model.dynamics import Dynamics
-from bayes_mice.model.options import ProcessSpec
-from bayes_mice.model.past import Past
+from bayes_mice.model.covariates import TEMPERATURE, Covariate
+from bayes_mice.model.dynamics import Dynamics, declares_msy
+from bayes_mice.model.history import Past
+from bayes_mice.model.indicators import COUNTS
 from bayes_mice.model.variables import Setting
 
-from .goals import COUNTS
-from .schema import GoalSpec, StudySpec
+from .effects import EffectSpec
+from .goals import GoalSpec
+from .modelling import ProcessSpec
+from .schema import StudySpec
 
 REBUILDING_YEARS = 10
 USUAL_RISE = "20%/year"
@@ -19,27 +24,59 @@ ICES_RULE: dict[str, Any] = {"kind": "fmsy", "percentile": 35, "trigger": 0.5, "
 REBUILDING_RULE = ICES_RULE | {"no_rise_below": 1.0}
 
 
-def processes_of(spec: StudySpec, setting: Setting, past: Past, noisy: bool) -> ProcessSpec:
+def effects_of(spec: StudySpec, climate_effect: bool) -> dict[str, EffectSpec]:
+    """The stated effects, and the default one of temperature on growth."""
+    return ({TEMPERATURE: EffectSpec(covariate=TEMPERATURE)} if climate_effect else {}) | spec.effects
+
+
+def lags_read(effects: Mapping[str, EffectSpec], dynamics: Dynamics, setting: Setting) -> dict[str, int]:
+    """Each covariate that acts, with its longest stated lag in whole steps."""
+    read = {TEMPERATURE: 0} if dynamics.needs_temperature or dynamics.effects else {}
+    for one in (one for one in effects.values() if one.covariate in setting.gap_sd):
+        read[one.covariate] = max(
+            read.get(one.covariate, 0), math.ceil(one.lag_years * setting.steps_per_year)
+        )
+    return read
+
+
+def processes_of(
+    spec: StudySpec,
+    dynamics: Dynamics,
+    setting: Setting,
+    past: Past,
+    covariates: Mapping[str, Covariate],
+    noisy: bool,
+) -> ProcessSpec:
     """The stated keys of `[process]`, and for the others the defaults that have a meaning in this study.
 
     noisy: whether some stock has process noise.
     """
     if not past.time.size:
         return spec.process
+    stated, climate = spec.process.model_dump(exclude_unset=True), covariates.get(TEMPERATURE)
+    seen = climate.past[-past.time.size :, 0][climate.observed[-past.time.size :]] if climate else np.zeros(0)
+    settled = (
+        TEMPERATURE in lags_read(spec.effects, dynamics, setting)
+        or "temperature_effect" in spec.model.model_fields_set
+    )
+    warming = bool(spec.climate.paths or spec.climate.table) and np.unique(seen).size > 2 and not settled
+    read = lags_read(effects_of(spec, stated.get("climate_effect", warming)), dynamics, setting)
     usual = {
         "autocorrelated": noisy,
-        "catch_autocorrelated": setting.steps_per_year > 1 and bool(past.compared.any()),
+        **dict.fromkeys(("shared", "paired", "pooled"), noisy and len(setting.species) > 1),
+        "catch_autocorrelated": bool(past.compared.any()),
         "catch_scatter": bool(
             past.predicted.any()
             and (np.isfinite(past.catch).any() or np.isfinite(past.total_catch).any() or not spec.summaries)
         ),
+        "climate_effect": warming,
+        "covariate_gaps": any(
+            covariates[name].gap_sd[-past.time.size - lag :].any()
+            for name, lag in read.items()
+            if name in covariates
+        ),
     }
-    return ProcessSpec.model_validate(usual | spec.process.model_dump(exclude_unset=True))
-
-
-def declares_msy(dynamics: Dynamics) -> bool:
-    """Whether the dynamics name Bmsy and Fmsy among their `dims`, which can be told without running them."""
-    return {"Bmsy", "Fmsy"} <= set(getattr(dynamics, "dims", ()))
+    return ProcessSpec.model_validate(usual | stated)
 
 
 def default_goals(dynamics: Dynamics, time: np.ndarray, per_year: int) -> dict[str, GoalSpec]:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mice.dynamics import is_built_in
+from bayes_mice.model.biology import is_built_in
 from bayes_mice.model.priors import PriorBlock
+from bayes_mice.model.structure import Coordinates
 from bayes_mice.model.variables import Resolved
 
-from .labels import Coordinates
 from .parsing import merged, validate
 from .schema import StudySpec
 from .study import Study
@@ -59,6 +59,9 @@ def model_keys(study: Study) -> Keys:
         "process": study.process.model_dump(mode="json"),
         "priors": prior_keys(study.parameters, study.coordinates),
     }
+    if not is_built_in(study.dynamics):
+        observed = zip(study.coordinates["series"], study.series_observables, strict=True)
+        keys["series"] = {label: {"observable": observable} for label, observable in observed}
     keys["species"] = {name: {"depletion": {}} for name in study.species}
     if study.depletion is not None:
         for s, date, median, sigma in zip(*study.depletion, strict=True):

@@ -1,31 +1,46 @@
-"""Goals: an indicator, the limit that it must keep to, and when."""
+"""`[goals.NAME]`: an indicator, the limit that it must keep to, and when."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from bayes_mice.arrays import Array, Bool, Float, Int, PerCase, PerFleet
-from bayes_mice.errors import InputError
-from bayes_mice.model.past import Past
-from bayes_mice.wording import STEP_NAMES
+from bayes_mice._util.arrays import Array, Bool, Float, Int
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.wording import STEP_NAMES, number
+from bayes_mice.model.dynamics import declares_msy
+from bayes_mice.model.history import Past
+from bayes_mice.model.indicators import (
+    COUNTS,
+    FLOWS,
+    MONEY,
+    OF_LEDGER,
+    OF_STOCKS,
+    SIGNED,
+    YEARLY_MEANS,
+    Measure,
+)
+from bayes_mice.model.money import Accounts, Snapshot
+from bayes_mice.model.variables import BIOMASS
 
-from . import indicators
-from .accounts import Accounts, Economy
-from .indicators import Snapshot
-from .labels import aligned
-from .ledger import Ledger
-from .rates import factor_per_step
-from .schema import GoalSpec
+from .economics import Economy
+from .fishery import Fishery
+from .labels import aligned, position
+from .rates import Growth, factor_per_step
+from .section import (
+    AS_A_PERCENTAGE,
+    AS_A_SHARE,
+    OTHER_UNIT,
+    Findings,
+    NamedSection,
+    Section,
+    Year,
+    numbers_in,
+    unused,
+)
 
-MONEY = ("profit", "welfare", "revenue", "wages", "gross-value-added", "net-profit")
-FLOWS = ("catch", *MONEY, "effort", "illegal-effort")
-YEARLY_MEANS = ("jobs", "break-even-ratio")
-OF_LEDGER = (*MONEY, *YEARLY_MEANS)
-SIGNED = ("profit", "welfare", "gross-value-added", "net-profit", "break-even-ratio")
-OF_STOCKS = ("biomass", "simpson", "trophic-level")
-COUNTS = ("species-alive", "groups-alive")
 _BY: dict[str, tuple[str, ...]] = {
     "biomass": ("species", "group", "total"),
     "catch": ("total", "species", "fleet"),
@@ -39,65 +54,73 @@ _UNITS = {
     "protein": "protein",
 }
 
-Sides: TypeAlias = tuple[Sequence[PerCase], Sequence[PerCase | Any]]
+
+Indicator = Literal[
+    "biomass",
+    "catch",
+    "profit",
+    "welfare",
+    "revenue",
+    "wages",
+    "jobs",
+    "gross-value-added",
+    "net-profit",
+    "break-even-ratio",
+    "protein",
+    "effort",
+    "illegal-effort",
+    "species-alive",
+    "groups-alive",
+    "simpson",
+    "trophic-level",
+]
 
 
-class Measure(NamedTuple):
-    """The part of a goal that shapes the compiled code.
+NO_FISHING = "no-fishing"
+_LIMITS = ("at_least", "at_most")
+_LARGEST_MULTIPLE = {"K": 1.5, "Bmsy": 4.0, NO_FISHING: 3.0}
+_RANGES = {
+    "simpson": (0.0, 1.0),
+    "trophic-level": (1.0, 6.0),
+    "protein": (0.0, 1000.0),
+    "break-even-ratio": (-20.0, 20.0),
+}
 
-    members: positions of the species or fleets that each have a limit; empty for a total.
-    """
 
-    indicator: str
-    by: str
-    members: tuple[int, ...]
-    at_least: bool
-    yearly: bool
-    count: int  # type: ignore[assignment]
+MAX_HORIZON_YEARS = 500
 
-    @property
-    def entry(self) -> str:
-        """The name in the `Ledger` of an indicator that is one of its entries."""
-        return "profit" if self.indicator == "welfare" else self.indicator.replace("-", "_")
 
-    def sides(self, accounts: Accounts, now: Snapshot) -> Sides:
-        """Gains and losses, one of each for each member; the indicator is their difference."""
+class GoalSpec(Section):
+    """`[goals.NAME]`."""
 
-        def members(array: Float[Array, "member case"], summed: Callable[[], Any]) -> list[PerCase]:
-            return [array[member] for member in self.members] if self.members else [summed()]
+    indicator: Indicator
+    observable: str | None = None
+    by: Literal["total", "species", "group", "fleet"] | None = None
+    at_least: float | dict[str, float] | None = None
+    at_most: float | dict[str, float] | None = None
+    relative_to: (
+        Literal["lowest", "mean", "first", "last", "status-quo", "K", "Bmsy", "no-fishing"] | None
+    ) = None
+    window_years: Annotated[int, Field(ge=1)] | None = None
+    growth: Growth | None = None
+    per: Literal["step", "year"] | None = None
+    from_year: Year | None = None
+    at_year: Year | None = None
+    share_of_years: Annotated[float, Field(gt=0, le=1)] = 1.0
+    only_if: Literal["overfished"] | None = None
+    grace_years: Annotated[int, Field(ge=0, le=MAX_HORIZON_YEARS)] = 0
 
-        def fleets(array: PerFleet) -> list[PerCase]:
-            return members(array, lambda: indicators.legal_total(accounts, array))
-
-        if self.indicator in OF_LEDGER:
-            ledger = Ledger(accounts, now)
-            gains, losses = map(fleets, ledger.sides(self.entry))
-            if self.indicator == "welfare":
-                return gains, [losses[0] + indicators.patrol_costs(accounts, now)]
-            if self.indicator not in YEARLY_MEANS:
-                return gains, losses
-            # The steps of a year are added up, so each has its part of the mean.
-            over = (
-                fleets(ledger.standing_costs) if self.indicator == "break-even-ratio" else [1.0] * len(gains)
-            )
-            gains, losses = (
-                [one / (by * accounts.steps_per_year) for one, by in zip(side, over, strict=True)]
-                for side in (gains, losses)
-            )
-            return gains, losses
-        if self.indicator == "biomass":
-            gains = members(now.biomass, lambda: sum(now.biomass[species] for species in accounts.counted))
-        elif self.indicator in COUNTS:
-            gains = [now.lowest_so_far[species] / now.lost_below[species] for species in self.members]
-        elif self.indicator == "catch":
-            landed = indicators.landings(accounts, now)
-            array = indicators.total(now.catch) if self.by == "fleet" else landed
-            gains = members(array, lambda: indicators.total(landed))
-        elif self.indicator == "effort":
-            gains = fleets(now.effort)
-        else:
-            gains = [getattr(indicators, self.indicator.replace("-", "_"))(accounts, now)]
-        return gains, [0.0] * len(gains)
+    @model_validator(mode="after")
+    def _one_side(self) -> Self:
+        if (self.at_least is None) == (self.at_most is None):
+            raise ValueError("give either at_least or at_most")
+        if self.at_year is not None and (self.from_year is not None or self.share_of_years < 1):
+            raise ValueError("at_year is one date: it takes no from_year or share_of_years")
+        if self.observable and (
+            self.indicator != "biomass" or self.relative_to in ("K", "Bmsy") or self.only_if
+        ):
+            raise ValueError("observable goes with the indicator biomass, and not with K, Bmsy or only_if")
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +160,7 @@ class Goal:
         words = spec.indicator.replace("-", " ").replace(
             "break even ratio", "revenue over break-even revenue"
         )
+        words = f"{spec.observable} {words}" if spec.observable not in (None, BIOMASS) else words
         words += "" if spec.indicator in COUNTS else subject.get(self.measure.by, "")
         words += f" each {period}" if spec.indicator in FLOWS else ""
         words += f" at {'least' if self.measure.at_least else 'most'} {limit}"
@@ -145,6 +169,8 @@ class Goal:
             words += f" × {spec.relative_to}"
         elif spec.relative_to == "status-quo":
             words += " × its first level under the status quo"
+        elif spec.relative_to == NO_FISHING:
+            words += " × its level at that date with no fishing"
         elif spec.relative_to:
             window = f"the last {spec.window_years} years" if spec.window_years else "the record"
             words += f" × its {spec.relative_to} level in {window}"
@@ -180,8 +206,60 @@ class Goal:
         years = np.logical_or.reduceat(applies, np.arange(0, len(applies), self.steps_per_year)).sum(axis=0)
         return np.floor((1 - self.spec.share_of_years) * years + 1e-9).astype(int)
 
+    def check(self, fishery: Fishery) -> Findings:
+        """What is amiss in a stated goal."""
+        spec, place = self.spec, NamedSection(f"goals.{self.name}", self.spec)
+        windowed = spec.relative_to in ("lowest", "mean", "first")
+        why = "it goes with relative_to = lowest, mean or first, which take a level from the record"
+        yield from place.idle(not windowed, why, "window_years")
+        years = fishery.past.time.size / fishery.steps_per_year
+        too_long = windowed and (spec.window_years or 0) > years + 1
+        yield from place.unused(too_long, f"the record has only {years:g} years", "window_years")
+        yield from place.idle(not self.threshold.any(), "a limit of 0 stays 0", "growth")
+        yield from place.outside(-0.5, 0.5, AS_A_PERCENTAGE, "growth")
+        if spec.indicator not in (*SIGNED, *COUNTS):
+            if spec.at_least is not None and (self.threshold <= 0).all():
+                yield unused(place.name, f"{spec.indicator} is never below 0, so the goal cannot fail")
+            elif min(numbers_in(spec.at_most), default=0) < 0:
+                yield from place.outside(0, np.inf, f"{spec.indicator} is never below 0", "at_most")
+        yield from self._check_size(place, fishery)
+        yield from self._check_dates(place, fishery)
+
+    def _check_size(self, place: NamedSection, fishery: Fishery) -> Findings:
+        spec = self.spec
+        if spec.relative_to:
+            most = _LARGEST_MULTIPLE.get(spec.relative_to, 9.0) * (1 if self.measure.at_least else 2)
+            why = f"the limit is a multiple of the level '{spec.relative_to}'; {AS_A_SHARE}"
+            yield from place.outside(-most, most, why, *_LIMITS)
+        elif spec.indicator in _RANGES:
+            lowest, highest = _RANGES[spec.indicator]
+            yield from place.outside(lowest, highest, f"it lies from {lowest:g} to {highest:,g}", *_LIMITS)
+        elif spec.indicator in ("biomass", "catch") and np.isfinite(catch := fishery.largest_catch()):
+            why = f"the largest yearly catch was {number(catch)}; {OTHER_UNIT}, "
+            why += "or give `relative_to` for a share"
+            # A minor species may be a tiny part of the catch, so only what looks like a share is too small.
+            least = catch / 500 / fishery.steps_per_year
+            least = min(least, 2.0) if len(fishery.species) * len(fishery.fleets) > 1 else least
+            yield from place.unusual(
+                least, catch * (200 if spec.indicator == "biomass" else 20), why, *_LIMITS
+            )
+
+    def _check_dates(self, place: NamedSection, fishery: Fishery) -> Findings:
+        spec, applies = self.spec, self.applies(fishery.time)
+        early = spec.from_year is not None and spec.from_year < fishery.time[0]
+        yield from place.unused(early, f"the projection starts later, in {fishery.time[0]:g}", "from_year")
+        strict = not self.lapses(applies[:, None]).any()
+        yield from place.unused(strict, "over this horizon it lets no year fail", "share_of_years")
+        why = "the dynamics declare no Bmsy, so no stock counts as overfished"
+        yield from place.idle(not declares_msy(fishery.dynamics), why, "only_if", "grace_years")
+
     def __repr__(self) -> str:
         return f"Goal({self.name}: {self.text})"
+
+
+def needs_no_fishing(goals: Iterable[Goal]) -> bool:
+    """Whether the futures must also be run with no fishing."""
+    return any(goal.spec.relative_to == NO_FISHING for goal in goals)
 
 
 def reference_level(relative_to: str | None, window_years: int | None, series: Array, per_year: int) -> Array:
@@ -266,6 +344,7 @@ def read_goal(
     coordinates: Mapping[str, Sequence[str]],
     time: np.ndarray,
     units: Mapping[str, str],
+    observables: Sequence[str],
 ) -> Goal:
     """A checked goal over the steps `time`. `record` is the tabled past, with time as the axis of cases."""
     place = f"goals.{name}"
@@ -273,8 +352,9 @@ def read_goal(
     steps_per_year = accounts.steps_per_year
     stated = spec.at_most if spec.at_least is None else spec.at_least
     measure = read_measure(indicator, spec.by, stated, economy, coordinates, place)
-    by, members = measure.by, measure.members
-    if spec.relative_to in ("K", "Bmsy") and indicator != "biomass":
+    observable = observables[position(spec.observable or BIOMASS, observables, "observable", place)]
+    by, members, measure = measure.by, measure.members, measure._replace(observable=observable)
+    if spec.relative_to in ("K", "Bmsy", NO_FISHING) and indicator != "biomass":
         raise InputError(f"{place}.relative_to: only biomass can be relative to {spec.relative_to}")
     if spec.per == "step" and indicator in YEARLY_MEANS and steps_per_year > 1:
         raise InputError(f"{place}.per: {indicator} is judged by its yearly mean; leave this key out")

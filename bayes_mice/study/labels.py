@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mice.errors import InputError, unknown
+from bayes_mice._util.errors import InputError, unknown
 from bayes_mice.model.structure import Coordinates
 
 

@@ -5,17 +5,17 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bayes_mice.errors import InputError
-from bayes_mice.findings import Finding, finding
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.findings import Finding, finding
+from bayes_mice._util.wording import listed, quoted, spans
 from bayes_mice.tables import Table, TableOptions, read_table
 from bayes_mice.tables.folder import kinds_held
-from bayes_mice.tables.log import setting
+from bayes_mice.tables.grid import setting
 from bayes_mice.tables.names import names_in
 from bayes_mice.tables.steps import step_numbers
 from bayes_mice.tables.table import DEFAULT_NAMES
 from bayes_mice.tables.units import is_money
 from bayes_mice.tables.vocabulary import kinds_in_name
-from bayes_mice.wording import listed, quoted, spans
 
 
 def with_spare_columns_told(tables: Mapping[str, Table]) -> dict[str, Table]:

@@ -8,14 +8,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayes_mice.dynamics import BUILT_IN, is_built_in
-from bayes_mice.dynamics.surplus_production import SurplusProduction
-from bayes_mice.errors import InputError, collecting, refuse, unknown
-from bayes_mice.findings import Finding, finding
+from bayes_mice._util.errors import InputError, collecting, refuse, unknown
+from bayes_mice._util.findings import Finding, finding
+from bayes_mice._util.runtime import in_float64
+from bayes_mice.model.biology import BUILT_IN, is_built_in
+from bayes_mice.model.biology.predation import Predation
+from bayes_mice.model.biology.surplus_production import SurplusProduction
 from bayes_mice.model.dynamics import Dynamics
-from bayes_mice.model.options import ModelSpec
-from bayes_mice.model.structure import common_names
-from bayes_mice.runtime import in_float64
 from bayes_mice.tables.folder import TABLE_SUFFIXES
 
 from .assembly import assemble
@@ -23,15 +22,16 @@ from .bundled import bundled_files
 from .conversion import in_study_units, unit_keys
 from .defaults import default_strategies
 from .mending import mended_tables
+from .modelling import ModelSpec, common_names, find_dynamics
 from .parsing import merged, read_settings, sound_keys, validate, with_kinds
 from .priors import priors_beside
-from .refusals import refusals
-from .registry import find_dynamics
-from .schema import StudySpec
-from .slips import Idle
+from .schema import StudySpec, with_stand_ins
+from .section import IMPOSSIBLE, Idle
 from .study import Study
-from .summaries import with_stand_ins
+from .table_faults import table_faults
 from .table_files import STUDY_FILES, read_study_tables
+
+_OF_SURPLUS = {"r", "K", "initial_depletion", "shape", "q", "temperature_effect"}
 
 
 def _study_file(folder: Path) -> Path | None:
@@ -81,19 +81,34 @@ def _with_dynamics(
         raise InputError("dynamics: pass a name, or an instance of a subclass of Dynamics that has a `name`")
     name = dynamics if isinstance(dynamics, str) else dynamics.name
     model, notes = dict(settings.get("model", {})), []
-    if model.get("dynamics", ModelSpec().dynamics if name in BUILT_IN else name) != name:
-        dropped = sorted({*settings.get("parameters", {}), *settings.get("priors", {})} - common_names())
+    former = model.get("dynamics", ModelSpec().dynamics if name in BUILT_IN else name)
+    effects = settings.get("effects", {})
+    idle = [
+        key for key, one in effects.items() if one.get("on") == Predation.name != name and name in BUILT_IN
+    ]
+    if former != name or idle:
+        # Surplus production is the same with predation and without.
+        alike = {former, name} <= {SurplusProduction.name, Predation.name}
+        effects = {key: one for key, one in effects.items() if key not in idle}
+        stated = {*settings.get("parameters", {}), *settings.get("priors", {})}
+        kept = common_names() | {one for one in stated if one.rpartition("_")[0] in effects}
+        kept |= _OF_SURPLUS if alike else set()
+        dropped = [*sorted(stated - kept), *(f"effects.{key}" for key in idle)]
         text = f"Set aside with the study's own dynamics: {', '.join(dropped)}."
         notes = [finding("not-used", text)] if dropped else []
-        model = {key: value for key, value in model.items() if key in ModelSpec.model_fields}
-        settings = {
+        model = {
             key: value
+            for key, value in model.items()
+            if key in (*ModelSpec.model_fields, *(kept if alike else ()))
+        }
+        settings = {
+            key: effects if key == "effects" else value
             for key, value in settings.items()
             if key not in ("variants", "ensemble", "without_tables")
         }
         for section in ("parameters", "priors"):
             settings[section] = {
-                key: value for key, value in settings.get(section, {}).items() if key in common_names()
+                key: value for key, value in settings.get(section, {}).items() if key in kept
             }
     if is_built_in(dynamics) and dataclasses.is_dataclass(dynamics):
         options = dataclasses.asdict(dynamics)  # type: ignore[arg-type]
@@ -153,6 +168,11 @@ def _states(settings: object, dotted: str) -> bool:
         or (dotted.startswith(f"{key}.") and _states(inner, dotted[len(key) + 1 :]))
         for key, inner in ((str(key), inner) for key, inner in settings.items())
     )
+
+
+def refusals(study: Study) -> list[str]:
+    """The faults that refuse a study as it is loaded. A stored study may have them, and still opens."""
+    return [*table_faults(study), *(one.text for one in study.findings if one.code == IMPOSSIBLE)]
 
 
 def _idle_keys(study: Study, settings: Mapping[str, Any]) -> list[str]:
@@ -217,6 +237,10 @@ def examine(
         # Dynamics that cannot be found are refused below, with the other faults.
         with contextlib.suppress(InputError):
             stated["strategies"] = _with_own(stated, validate(stated, label), own, own_dynamics)
+    given = {
+        f"observations.{key}" if key in stated.get("observations", ()) else key: one
+        for key, one in given.items()
+    }
     spec, doubt = validate(stated, label), " (found with the faulty keys left out)" if problems else ""
     try:
         read, simulated, more = read_study_tables(
@@ -229,7 +253,10 @@ def examine(
                 find_dynamics(spec.model)
         return Examined(spec, None, problems)
     if simulated:
-        spec = validate({**stated, "simulated": True}, label)
+        stated["simulated"] = True
+    if "diet" in read and not spec.defaults:
+        stated["model"] = {"dynamics": Predation.name} | stated.get("model", {})
+    spec = validate(stated, label)
     try:
         # A stored study keeps its tables as they were fitted.
         settled = isinstance(source, Study) and not tables and unit_keys(spec) == unit_keys(source.spec)

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_mice.findings import Finding, finding
+from bayes_mice._util.findings import Finding, finding
+from bayes_mice._util.wording import listed, spans
 from bayes_mice.tables import Table
 from bayes_mice.tables.names import name_key, names_in
 from bayes_mice.tables.steps import periods_per_year, step_numbers, step_starts
-from bayes_mice.tables.table import DEFAULT_SPECIES, SNAPSHOTS, SUMMED
-from bayes_mice.wording import listed, spans
+from bayes_mice.tables.table import DEFAULT_SPECIES, SIGNED, SNAPSHOTS, SUMMED
 
 from .study import Study
 
@@ -71,7 +71,7 @@ def _with_seasons(table: Table, steps_per_year: int, found: list[Finding]) -> Ta
         step = pd.DataFrame(by_year.reshape(-1, periods // steps_per_year))
         usual = pd.DataFrame(np.tile(by_year[whole].mean(axis=0), len(by_year)).reshape(step.shape))
         level, seen = step.mean(axis=1), usual.where(step.notna()).mean(axis=1)
-        filled = usual.add(level - seen, axis=0) if kind == "temperature" else usual.mul(level / seen, axis=0)
+        filled = usual.add(level - seen, axis=0) if kind in SIGNED else usual.mul(level / seen, axis=0)
         filled = filled.where(step.isna()).to_numpy().ravel()
         at = np.flatnonzero(np.isfinite(filled))
         new = {"time": step_starts(first + at, periods), **dict(zip(table.labels, names, strict=True))}
@@ -109,6 +109,6 @@ def mended_tables(study: Study) -> tuple[dict[str, Table], list[Finding]]:
         tables["price"] = _without_strays(study, tables["price"], found)
     tables = {key: table for key, table in tables.items() if len(table.frame)}
     for key, table in tables.items():
-        if table.kind not in (*SUMMED, "accounts"):
+        if table.kind not in (*SUMMED, "accounts", "diet"):
             tables[key] = _with_seasons(table, study.steps_per_year, found)
     return tables, found

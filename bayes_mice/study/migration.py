@@ -8,18 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_mice.dynamics.surplus_production import LogNormal, SurplusProduction
-from bayes_mice.model.observation import observation_models
-from bayes_mice.model.options import ProcessSpec
+from bayes_mice.model.biology import is_built_in
+from bayes_mice.model.biology.surplus_production import LogNormal, SurplusProduction
+from bayes_mice.model.dynamics import declares_msy
 from bayes_mice.model.process_noise import PROCESS_NOISE
+from bayes_mice.model.variables import BIOMASS
 
-from .defaults import declares_msy
 from .explicit import Keys, laid_under, prior_keys
+from .modelling import ProcessSpec, observation_models
 from .parsing import merged, with_kinds
-from .priors import resolve, with_resilience
+from .priors import resolve, with_keyed_priors
 from .schema import StudySpec
 from .setting import rough_biomass
-from .strategy_schema import OptimizedSpec, sets_limits
+from .strategies import OptimizedSpec
 from .study import Study
 from .table_faults import late_species
 
@@ -39,6 +40,9 @@ def _before_the_tables(spec: StudySpec) -> Keys:
     keys |= {
         name: {"noise_autocorrelation": 0.0} for name in ("climate", "oil") if getattr(spec, name).noise_sd
     }
+    keys["process"] = ProcessSpec().model_dump(
+        exclude={"autocorrelated", "catch_autocorrelated", "catch_scatter", "drift"}
+    )
     if spec.defaults == FIRST:
         keys["process"] = ProcessSpec().model_dump()
         keys["tables"] = {"newer_surveys": False, "idle_months": "missing"}
@@ -54,9 +58,11 @@ def _priors(study: Study, release: str) -> Keys:
     priors["K"] = capacity.prior(rough_biomass(study.past, study.steps_per_year))
     priors |= {"shape": _SHAPE.prior()} if study.dynamics.shape == "estimated" else {}
     declared = {name: replace(study.parameters[name].declared, prior=one) for name, one in priors.items()}
+    others = {name: one.declared for name, one in study.parameters.items()}
     resolved = {
         name: resolve(name, parameter, study.spec, study.coordinates)
-        for name, parameter in with_resilience(declared, study.spec, study.species).items()
+        for name, parameter in with_keyed_priors(others | declared, study.spec, study.coordinates).items()
+        if name in declared
     }
     return prior_keys(resolved, study.coordinates)
 
@@ -66,7 +72,7 @@ def _strategies(study: Study, release: str) -> Keys:
     if study.spec.strategies or not study.controls:
         return {
             name: ({"lookahead_years": 0} if isinstance(one, OptimizedSpec) else {})
-            | (NO_REOPENING if sets_limits(one) else {})
+            | (NO_REOPENING if one.sets_limits else {})
             for name, one in study.spec.strategies.items()
         }
     keys: Keys = {"status-quo": {}, "closure": {}}
@@ -96,7 +102,8 @@ def _of_the_second(study: Study) -> Keys:
     sizes = {name for model in observation_models(spec.model) for name in model.noise.names}
     held = sizes & (spec.parameters.keys() - spec.priors.keys())
     drifts = study.record and len(study.species) == 1 and not held
-    return {"process": {"drift": ["K"]}} if drifts else {}
+    seasonal = study.steps_per_year > 1 and study.process.catch_autocorrelated
+    return {"process": {"drift": ["K"] if drifts else [], "catch_autocorrelated": seasonal}}
 
 
 def _of_the_first(study: Study) -> Keys:
@@ -124,6 +131,8 @@ def migrated(spec: StudySpec, build: Callable[[StudySpec], Study]) -> StudySpec:
     keys: Keys = {"priors": _priors(study, release), "strategies": with_kinds(_strategies(study, release))}
     if study.accounts.costs.other_income is not None:
         keys["economics"] = {"other_income_grows": True}
+    if not is_built_in(study.dynamics):
+        keys["series"] = {label: {"observable": BIOMASS} for label in study.coordinates["series"]}
     if study.depletion is not None:
         keys["species"] = {name: {"depletion": {}} for name in study.species}
     return laid_under(spec, merged(keys, _of_the_first(study) if release == FIRST else _of_the_second(study)))

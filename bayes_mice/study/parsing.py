@@ -9,11 +9,12 @@ from typing import Any
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from bayes_mice.errors import InputError, refuse, unknown
+from bayes_mice._util.errors import InputError, refuse, unknown
 from bayes_mice.tables.sources import decode
 
+from .fishery import Fishery
 from .schema import FORMAT, StudySpec
-from .strategy_schema import KINDS, StrategySpec, kinds_of
+from .strategies import KINDS, StrategyBase, StrategySpec, kinds_of
 
 MAX_STUDY_BYTES = 5_000_000
 Settings = Mapping[str, Any]
@@ -155,3 +156,9 @@ def validate_strategy(settings: Settings, source: str = "strategy") -> Any:
         return _STRATEGY.validate_python(settings)
     except ValidationError as error:
         raise InputError(*_problems(error, StrategySpec, settings, source).values()) from None
+
+
+def regulation(fishery: Fishery, section: object) -> list[str]:
+    """The articles of a strategy's section or of its keys; none if it is no procedure."""
+    spec = validate_strategy(dict(section)) if isinstance(section, Mapping) else section
+    return spec.articles(fishery) if isinstance(spec, StrategyBase) else []

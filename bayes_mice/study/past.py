@@ -1,16 +1,18 @@
 """Sorts the record: which catches follow effort, which are known, and what is unobserved."""
 
+from typing import Any
+
 import numpy as np
 
-from bayes_mice.arrays import Float
-from bayes_mice.errors import refuse
-from bayes_mice.findings import Finding, finding
-from bayes_mice.model.past import Past
+from bayes_mice._util.errors import refuse
+from bayes_mice._util.findings import Finding, finding
+from bayes_mice._util.wording import listed
+from bayes_mice.model.history import Past
 from bayes_mice.tables import Record
-from bayes_mice.wording import listed
 
 from .labels import position
 from .schema import StudySpec
+from .species import unrecorded_start
 
 
 def _allowed(spec: StudySpec, species: tuple[str, ...], fleets: tuple[str, ...]) -> np.ndarray:
@@ -43,18 +45,13 @@ def _surveys(record: Record | None, species: tuple[str, ...]) -> dict[str, np.nd
     return tables | {"series_species": np.array([species.index(str(name)) for name in owners], dtype=int)}
 
 
-def unrecorded_start(catch: Float[np.ndarray, "time species fleet"], species: int) -> int:
-    """How many steps pass before a species' first row; 0 if it has none."""
-    return int(np.isfinite(catch[:, species]).any(axis=1).argmax())
-
-
 def read_past(
     spec: StudySpec, record: Record | None, species: tuple[str, ...], fleets: tuple[str, ...]
 ) -> tuple[Past, list[Finding]]:
     """The past, and warnings on what had to be assumed of it."""
     illegal = np.array([name in spec.fleets and spec.fleets[name].illegal for name in fleets], dtype=bool)
     allowed = _allowed(spec, species, fleets)
-    common = {"illegal": illegal, **_surveys(record, species)}
+    common: dict[str, Any] = {"illegal": illegal, **_surveys(record, species)}
     if record is None:
         pairs, by_fleet = np.zeros((0, *allowed.shape)), np.zeros((0, len(fleets)))
         return Past(

@@ -1,28 +1,37 @@
-"""Joins each declared parameter with the study file's values and priors, entry by entry."""
+"""`[parameters]` and `[priors]`: joins each declared parameter with what is stated of it, entry by entry."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_mice.dynamics.surplus_production import LARGEST_RATE
-from bayes_mice.errors import InputError, refuse, unknown
-from bayes_mice.model.depletion import DepletionPriors
-from bayes_mice.model.priors import CENTRES, FAMILIES, Prior, PriorBlock
+from bayes_mice._util.errors import InputError, refuse, unknown
+from bayes_mice._util.wording import number
+from bayes_mice.model.biology.surplus_production import LARGEST_RATE
+from bayes_mice.model.priors import CENTRES, FAMILIES, DepletionPriors, Prior, PriorBlock
 from bayes_mice.model.process_noise import PROCESS_NOISE
-from bayes_mice.model.structure import common_names
-from bayes_mice.model.variables import TIME_AXES, Parameter, Resolved, Setting, scale_parameter
+from bayes_mice.model.structure import Coordinates
+from bayes_mice.model.variables import TIME_AXES, Parameter, Resolved, Setting, positive, scale_parameter
+from bayes_mice.tables.names import name_key
 
 from .catch_history import AFTER_COLLAPSE
-from .labels import Coordinates, aligned, entry_name, finite_number, leaves, position
+from .fishery import Fishery
+from .labels import aligned, entry_name, finite_number, leaves, position
+from .modelling import common_names, observation_models
 from .parsing import merged
 from .schema import StudySpec
+from .section import AS_A_SHARE, OTHER_UNIT, Description, Findings, absurd, idle, impossible
 
 # The range of r for each of FishBase's classes (Froese et al. 2017), taken as ±2 sds of its logarithm.
 RESILIENCE = {"very-low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
+# The log sd of a biomass, or of an absolute survey's scale, that is stated with none.
+ABSOLUTE_SD = 0.2
+POOLS = {"process_sd": "process_precision", "index_sd": "index_precision"}
+_POOLED_MEDIANS = {"process_sd": 0.18, "index_sd": 0.2}
 
 
 def _stated_prior(
@@ -99,29 +108,52 @@ def _joined(blocks: list[PriorBlock]) -> tuple[PriorBlock, ...]:
     return tuple(map(join, groups.values()))
 
 
-def with_resilience(
-    declared: dict[str, Parameter], spec: StudySpec, species: tuple[str, ...]
+def _keyed_priors(spec: StudySpec, coordinates: Coordinates) -> Iterator[tuple[str, str, Prior]]:
+    """The priors that keys of the species and the series stand for, each after its key and its parameter."""
+    for name, entry in spec.species.items():
+        lognormal = partial(Prior, "lognormal", where=np.array(coordinates["species"]) == name)
+        if entry.resilience:
+            low, high = RESILIENCE[entry.resilience]
+            rate = lognormal(median=np.sqrt(low * high), sigma=np.log(high / low) / 4, upper=LARGEST_RATE)
+            yield f"species.{name}.resilience", "r", rate
+        if entry.biomass:
+            yield f"species.{name}.biomass", "K", lognormal(median=entry.biomass, sigma=ABSOLUTE_SD)
+            yield f"species.{name}.biomass", "initial_depletion", lognormal(median=1.0, sigma=0.05)
+    for name, series in spec.series.items():
+        if series.absolute:
+            named = [
+                name_key(name) in map(name_key, (str(one), str(one).partition(":")[2]))
+                for one in coordinates["series"]
+            ]
+            sd = ABSOLUTE_SD if series.absolute is True else series.absolute
+            yield f"series.{name}.absolute", "index_q", Prior("lognormal", median=1.0, sigma=sd, where=named)
+
+
+def with_keyed_priors(
+    declared: Mapping[str, Parameter], spec: StudySpec, coordinates: Coordinates
 ) -> dict[str, Parameter]:
-    """The parameters, with the default prior of `r` set by each stated class of resilience."""
-    classes = {name: entry.resilience for name, entry in spec.species.items() if entry.resilience}
-    if not classes:
-        return declared
-    rate = declared.get("r")
-    if rate is None or rate.prior is None or rate.dims != ("species",):
-        raise InputError(
-            f"species.{next(iter(classes))}.resilience: these dynamics have no growth rate `r` by species"
-        )
-    priors = [
-        Prior(
-            "lognormal",
-            median=np.sqrt(low * high),
-            sigma=np.log(high / low) / 4,
-            upper=LARGEST_RATE,
-            where=np.array(species) == name,
-        )
-        for name, (low, high) in ((name, RESILIENCE[kind]) for name, kind in classes.items())
-    ]
-    return declared | {"r": replace(rate, prior=(*priors, *rate.priors))}
+    """The parameters, with those priors before their default ones."""
+    declared = dict(declared)
+    for key, name, prior in _keyed_priors(spec, coordinates):
+        own = declared.get(name)
+        if own is None or own.prior is None or own.dims not in (("species",), ("series",)):
+            raise InputError(f"{key}: these dynamics estimate no `{name}` by species")
+        declared[name] = replace(own, prior=(prior, *own.priors))
+    return declared
+
+
+def with_pooled_priors(declared: dict[str, Parameter]) -> dict[str, Parameter]:
+    """The sds of process noise, and those of the indices, each with a factor that they have in common."""
+    for name, pool in POOLS.items():
+        if name in declared and np.any(declared[name].present):
+            own = declared[name]
+            prior = Prior("lognormal", median=_POOLED_MEDIANS[name], sigma=0.45, times=pool)
+            common = positive((), 1.0, 0.5, "", f"common divisor of every {name}")
+            declared = declared | {
+                name: replace(own, prior=prior),
+                pool: replace(common, value=1.0, role=own.role),
+            }
+    return declared
 
 
 def depletion_priors(
@@ -151,7 +183,7 @@ def depletion_priors(
     rows += [
         (s, at, AFTER_COLLAPSE.median, AFTER_COLLAPSE.sigma)
         for s, at in collapses.items()
-        if coordinates["species"][s] not in stated and any(one.sets == "MSY" for one in declared.values())
+        if coordinates["species"][s] not in stated and any(one.sets for one in declared.values())
     ]
     return DepletionPriors(*map(np.array, zip(*rows, strict=True))) if rows else None
 
@@ -266,7 +298,12 @@ def resolve_all(
             resolved[name] = resolve(name, parameter, spec, coordinates)
         except InputError as error:
             problems += error.problems
-    scales = [n for n, r in resolved.items() if r.dims == ("species",) and not any(b.times for b in r.blocks)]
+    # A common factor goes where the study has stated all that it would scale.
+    used = {block.times for entry in resolved.values() for block in entry.blocks}
+    resolved = {name: entry for name, entry in resolved.items() if name in used or name not in POOLS.values()}
+    scales = [
+        n for n, r in resolved.items() if r.dims in (("species",), ()) and not any(b.times for b in r.blocks)
+    ]
     for name, entry in resolved.items():
         lacking = np.flatnonzero(np.isnan(entry.fixed))
         if lacking.size:
@@ -283,3 +320,80 @@ def resolve_all(
                 )
     refuse(problems)
     return resolved
+
+
+_NO_SUCH = "the model has nothing that it would be the value of"
+_MOST_DESCRIBED = 12
+
+
+def _centres(node: object) -> Iterator[float]:
+    """The values of a parameter, or the centres of its priors. A prior on a product has none."""
+    if isinstance(node, int | float):
+        yield node
+    elif isinstance(node, Mapping) and "times" not in node:
+        for key, inner in node.items():
+            if "dist" not in node or key in CENTRES:
+                yield from _centres(inner)
+
+
+def check_values(spec: StudySpec, fishery: Fishery) -> Findings:
+    """A catchability of 0 beside catches is raised. Values in another unit, or of nothing, are found."""
+    caught = ((fishery.past.catch > 0) & fishery.past.predicted).any(axis=0)
+    refuse(
+        f"parameters.{name}: {fishery.fleets[f]} has catches of {fishery.species[s]}, so give that pair a "
+        "positive value"
+        for name, entry in fishery.parameters.items()
+        if entry.declared.sparse and entry.dims == ("species", "fleet")
+        for s, f in np.argwhere(caught & ~entry.free & (entry.value == 0))
+    )
+    noises = [PROCESS_NOISE, *(model.noise for model in observation_models(spec.model))]
+    highest = {name: 3.0 for noise in noises for name in noise.names} | {"initial_depletion": 3.0, "r": 9.0}
+    for section in ("parameters", "priors"):
+        for name, stated in getattr(spec, section).items():
+            most = max(_centres(stated), default=np.nan)
+            if most > highest.get(name, np.inf):
+                yield impossible(f"{section}.{name}", most, AS_A_SHARE)
+            catch = fishery.largest_catch() / len(fishery.species)
+            if (
+                name == "K"
+                and not isinstance(stated, Mapping if len(fishery.species) > 1 else ())
+                and most < catch / 2
+            ):
+                slip = impossible if most < catch / 20 else absurd
+                yield slip(f"{section}.K", most, f"a year's catch reached {number(catch)}; {OTHER_UNIT}")
+    for name, parameter in fishery.parameters.items():
+        absent = ~np.broadcast_to(np.asarray(parameter.declared.present, dtype=bool), parameter.value.shape)
+        for section in ("parameters", "priors") if absent.any() else ():
+            is_leaf = is_prior if section == "priors" else lambda node: not isinstance(node, Mapping)
+            node, dims = getattr(spec, section).get(name, {}), parameter.dims
+            for index, entry, key in (
+                leaves(node, dims, fishery.coordinates, f"{section}.{name}", is_leaf) if node else ()
+            ):
+                if entry and absent[index].all():
+                    why = "`model.links` has no such link" if "other_species" in dims else _NO_SUCH
+                    yield idle(key, why)
+
+
+def describe_values(spec: StudySpec, fishery: Fishery) -> Description:
+    for name, parameter in fishery.parameters.items():
+        if parameter.latent:
+            continue
+        present = np.broadcast_to(parameter.declared.present, parameter.value.shape)
+        source = "stated" if name in spec.parameters else "default"
+        texts = {
+            at: f"= {parameter.value.flat[at]:.6g} ({source}, held fixed)" for at in np.flatnonzero(present)
+        }
+        for block in parameter.blocks:
+            for place, at in enumerate(block.entries):
+                texts[at] = f"~ {block.text(place)} ({'stated' if block.stated else 'default'} prior)"
+                if name in spec.parameters and np.isfinite(parameter.value.flat[at]):
+                    texts[at] += f"; {parameter.value.flat[at]:.6g} with --no-calibration"
+        if len(texts) > 1 and len(set(texts.values())) == 1:
+            yield f"{name}[all {len(texts)}]", next(iter(texts.values()))
+            continue
+        # What the user stated is shown in full, since that is what may be mistyped.
+        most = len(texts) if name in (*spec.parameters, *spec.priors) else _MOST_DESCRIBED
+        for at in list(texts)[:most]:
+            yield entry_name(name, parameter.dims, fishery.coordinates, int(at)), texts[at]
+        if len(texts) > most:
+            yield f"{name}[…]", f"and {len(texts) - most} more defaults"

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_mice.arrays import Bool, Float, Int
-from bayes_mice.errors import InputError, unknown
+from bayes_mice._util.arrays import Bool, Float, Int
+from bayes_mice._util.errors import InputError, unknown
 
+from .fishery import Fishery
 from .labels import aligned, position
-from .strategy_schema import ProcedureTerms, QuotaTerms
-from .study import Study
 
 
 class Quota(NamedTuple):
@@ -28,16 +27,20 @@ class Quota(NamedTuple):
         """Its place on the axes (species, fleet)."""
         return tuple(slice(None) if at is None else slice(at, at + 1) for at in (self.species, self.fleet))
 
-    def covers(self, study: Study) -> Bool[np.ndarray, "species fleet"]:
+    def covers(self, fishery: Fishery) -> Bool[np.ndarray, "species fleet"]:
         """The catches that count against it."""
-        named = np.zeros(study.past.fished.shape, bool)
+        named = np.zeros(fishery.past.fished.shape, bool)
         named[self.cells] = True
-        return controlled_pairs(study) & named
+        return fishery.controlled_pairs & named
 
-    def label(self, study: Study) -> str:
+    def label(self, fishery: Fishery) -> str:
         """Such as `catch`, `catch of cod` or `catch of cod by trawl`."""
-        of = "" if self.species is None or len(study.species) == 1 else f" of {study.species[self.species]}"
-        return "catch" + of + ("" if self.fleet is None else f" by {study.fleets[self.fleet]}")
+        of = (
+            ""
+            if self.species is None or len(fishery.species) == 1
+            else f" of {fishery.species[self.species]}"
+        )
+        return "catch" + of + ("" if self.fleet is None else f" by {fishery.fleets[self.fleet]}")
 
     def levels(self, time: np.ndarray) -> Float[np.ndarray, "time"]:
         """Mass a year at each step; no limit, which is ∞, before the first date."""
@@ -47,30 +50,16 @@ class Quota(NamedTuple):
         return levels
 
 
-def controlled_pairs(study: Study) -> Bool[np.ndarray, "species fleet"]:
-    """The catches that a manager can limit."""
-    return (study.past.fished | study.past.removed) & ~study.past.illegal
-
-
-def ruled_species(study: Study, named: Sequence[str]) -> Int[np.ndarray, "quota"]:
+def ruled_species(fishery: Fishery, named: Sequence[str]) -> Int[np.ndarray, "quota"]:
     """The stocks that get a limit from a rule: those named, or all, that a legal fleet catches."""
-    asked = [position(name, study.species, "species", "strategy") for name in named]
-    caught = controlled_pairs(study).sum(axis=1)
+    asked = [position(name, fishery.species, "species", "strategy") for name in named]
+    caught = fishery.controlled_pairs.sum(axis=1)
     return np.array([s for s in dict.fromkeys(asked or range(len(caught))) if caught[s]], int)
 
 
-def by_ruled_species(
-    study: Study, spec: ProcedureTerms, key: str, silent: float
-) -> Float[np.ndarray, "quota 1"]:
-    """A procedure's number for each of its stocks. silent: that of a stock for which it states none."""
-    stated = getattr(spec, key)
-    each = aligned({} if stated is None else stated, ("species",), study.coordinates, f"strategy.{key}")
-    return np.where(np.isnan(each), silent, each)[ruled_species(study, spec.species), None]
-
-
-def _meaning(key: str, taken: Mapping[str, float], study: Study, place: str) -> tuple[str, float]:
+def _meaning(key: str, taken: Mapping[str, float], fishery: Fishery, place: str) -> tuple[str, float]:
     """What a key is, of what is not yet `taken`: a species, a fleet or a year; and which."""
-    axes = {axis: study.coordinates[axis] for axis in ("species", "fleet") if axis not in taken}
+    axes = {axis: fishery.coordinates[axis] for axis in ("species", "fleet") if axis not in taken}
     for axis, names in axes.items():
         if key.strip().casefold() in (name.strip().casefold() for name in names):
             return axis, position(key, names, axis, place)
@@ -82,52 +71,55 @@ def _meaning(key: str, taken: Mapping[str, float], study: Study, place: str) -> 
     raise InputError(f"{place}: {unknown(what, key, (name for names in axes.values() for name in names))}")
 
 
-def _entries(node: object, taken: dict, study: Study, place: str) -> Iterator[tuple[dict, float]]:
+def _entries(node: object, taken: dict, fishery: Fishery, place: str) -> Iterator[tuple[dict, float]]:
     if isinstance(node, float):
         yield taken, node
     elif isinstance(node, Mapping):
         for key, inner in node.items():
-            axis, which = _meaning(key, taken, study, place)
-            yield from _entries(inner, taken | {axis: which}, study, f"{place}.{key}")
+            axis, which = _meaning(key, taken, fishery, place)
+            yield from _entries(inner, taken | {axis: which}, fishery, f"{place}.{key}")
 
 
-def read_quotas(catches: object, study: Study, place: str) -> list[Quota]:
+def read_quotas(catches: object, fishery: Fishery, place: str) -> list[Quota]:
     """The limits in a validated `levels` or `interim`. No catch may count against two."""
     found: dict[tuple[int | None, int | None], Quota] = {}
-    for keys, level in _entries(catches, {}, study, place):
+    for keys, level in _entries(catches, {}, fishery, place):
         whose, date = (keys.get("species"), keys.get("fleet")), keys.get("year", -np.inf)
         quota = found.setdefault(whose, Quota(*whose, {}))
         if date in quota.by_date:
-            raise InputError(f"{place}: the {quota.label(study)} has two limits for one date")
+            raise InputError(f"{place}: the {quota.label(fishery)} has two limits for one date")
         quota.by_date[date] = level
     quotas = list(found.values())
-    pairs = controlled_pairs(study)
+    pairs = fishery.controlled_pairs
     owner = np.full(pairs.shape, -1)
     for at, quota in enumerate(quotas):
         if not pairs[quota.cells].any():
-            raise InputError(f"{place}: the study has no legal {quota.label(study)} to limit")
+            raise InputError(f"{place}: the study has no legal {quota.label(fishery)} to limit")
         if (earlier := owner[quota.cells].max()) >= 0:
             raise InputError(
-                f"{place}: the limits on the {quotas[earlier].label(study)} and on the {quota.label(study)} "
-                "overlap; give them by species, by fleet, or by both, in one way for all years"
+                f"{place}: the limits on the {quotas[earlier].label(fishery)} and on the "
+                f"{quota.label(fishery)} overlap; give them by species, by fleet, or by both, in one way for "
+                "all years"
             )
         owner[quota.cells] = np.where(pairs[quota.cells], at, -1)
     return quotas
 
 
 def read_stops(
-    terms: QuotaTerms, study: Study, place: str
+    stops: str | Mapping[str, str], fishery: Fishery, place: str
 ) -> tuple[Bool[np.ndarray, "species fleet"], Bool[np.ndarray, "fleet"]]:
     """The species that are named to stop each fleet, and the fleets that go on to their last quota."""
-    stated = dict.fromkeys(study.fleets, terms.stop) if isinstance(terms.stop, str) else terms.stop
-    named, last = np.zeros(study.past.fished.shape, bool), np.zeros(len(study.fleets), bool)
+    stated = dict.fromkeys(fishery.fleets, stops) if isinstance(stops, str) else stops
+    named, last = np.zeros(fishery.past.fished.shape, bool), np.zeros(len(fishery.fleets), bool)
     for fleet, stop in stated.items():
-        f = position(fleet, study.fleets, "fleet", f"{place}.stop")
-        which = position(stop, ("first", "last", *study.species), "value or species", f"{place}.stop")
+        f = position(fleet, fishery.fleets, "fleet", f"{place}.stop")
+        which = position(stop, ("first", "last", *fishery.species), "value or species", f"{place}.stop")
         last[f], named[:, f] = which == 1, np.arange(len(named)) == which - 2
     return named, last
 
 
-def read_discards(terms: QuotaTerms, study: Study, place: str) -> Float[np.ndarray, "species"]:
+def read_discards(
+    shares: float | Mapping[str, float], fishery: Fishery, place: str
+) -> Float[np.ndarray, "species"]:
     """The share of each species' catch that is thrown back."""
-    return np.nan_to_num(aligned(terms.discards, ("species",), study.coordinates, f"{place}.discards"))
+    return np.nan_to_num(aligned(shares, ("species",), fishery.coordinates, f"{place}.discards"))

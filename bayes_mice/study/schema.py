@@ -1,47 +1,46 @@
-"""The study file, key by key."""
+"""The study file as a whole, and its small sections. Each large one has a file of its own."""
 
-from fractions import Fraction
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from bayes_mice.model.options import ModelSpec, ProcessSpec
-from bayes_mice.tables import TableOptions
+from bayes_mice._util.findings import finding
+from bayes_mice.model.covariates import OIL, TEMPERATURE
+from bayes_mice.tables import KINDS, TableOptions
+from bayes_mice.tables.folder import TEXT_SUFFIXES
+from bayes_mice.tables.table import SUMMED, Table
 
-from .rates import Amount, Growth, Rate
-from .section import NonNegative, Positive, Section, Share, Year
-from .strategy_schema import StrategySpec
+from .covariates import ClimateSpec, CovariateSpec, OilSpec, gaps_told
+from .economics import EconomicsSpec
+from .effects import EffectSpec
+from .fishery import Fishery
+from .fleets import FleetSpec, PatrolsSpec
+from .goals import MAX_HORIZON_YEARS, GoalSpec
+from .modelling import ModelSpec, ProcessSpec
+from .monitoring import MonitoringSpec, TrialSpec
+from .observations import SeriesSpec
+from .section import Findings, NamedSection, Section, Share, Year, idle, unused
+from .species import SpeciesSpec, check_prices
+from .strategies import StrategySpec
+from .summaries import SERIES_KINDS, SummarySpec
 
 FORMAT = 1
 MAX_FUTURES = 100_000_000
-MAX_HORIZON_YEARS = 500
-
-Indicator = Literal[
-    "biomass",
-    "catch",
-    "profit",
-    "welfare",
-    "revenue",
-    "wages",
-    "jobs",
-    "gross-value-added",
-    "net-profit",
-    "break-even-ratio",
-    "protein",
-    "effort",
-    "illegal-effort",
-    "species-alive",
-    "groups-alive",
-    "simpson",
-    "trophic-level",
-]
 
 
-def _fraction(value: object) -> object:
-    try:
-        return float(Fraction(value)) if isinstance(value, str) else value
-    except (ValueError, ZeroDivisionError):
-        raise ValueError('write a probability as 0.25 or "1/4"') from None
+# The futures take these from the study itself, whichever model they come from.
+_NOT_OF_A_MODEL = (
+    "goals",
+    "strategies",
+    "advice",
+    "economics",
+    "monitoring",
+    "trials",
+    "oil",
+    "horizon",
+    "run",
+)
 
 
 class UnitsSpec(Section):
@@ -70,103 +69,18 @@ class TablesSpec(Section):
     oil: TableOptions | None = None
     patrols: TableOptions | None = None
     accounts: TableOptions | None = None
+    covariates: TableOptions | None = None
+    diet: TableOptions | None = None
 
-
-class DepletionSpec(Section):
-    """`[species.NAME.depletion]`, for one year: a lognormal prior on biomass over `K` as that year starts."""
-
-    median: Positive
-    sigma: Positive
-
-
-class SpeciesSpec(Section):
-    """`[species.NAME]`."""
-
-    label: str | None = None
-    group: str | None = None
-    fished: bool = True
-    price: NonNegative | dict[str, NonNegative] | None = None
-    price_trend: Growth | None = None
-    price_sd: NonNegative | None = None
-    price_flexibility: Annotated[float, Field(ge=-2, le=0)] = 0.0
-    protein_share: Share | None = None
-    weight_kg: Positive | None = None
-    trophic_level: Positive | None = None
-    earlier_catch: Literal["zero", "estimated"] | None = None
-    lost_below: Positive | None = None
-    resilience: Literal["very-low", "low", "medium", "high"] | None = None
-    depletion: dict[Year, DepletionSpec] = Field(default_factory=dict)
-
-
-class ControlSpec(Section):
-    """What fleets and patrols share. `lower` and `upper` are in the control's own unit, for one step."""
-
-    trend: Growth | None = None
-    lower: NonNegative = 0.0
-    upper: Positive | None = None
-    upper_multiple: Positive | None = None
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.upper is not None and self.upper_multiple is not None:
-            raise ValueError("give upper or upper_multiple, not both")
-        if self.upper is not None and self.lower > self.upper:
-            raise ValueError(f"lower {self.lower} is above upper {self.upper}")
-        return self
-
-
-class FleetSpec(ControlSpec):
-    """`[fleets.NAME]`. With `boats` the control is the number of boats."""
-
-    label: str | None = None
-    illegal: bool = False
-    catches: tuple[str, ...] | None = None
-    effort: Amount | None = None
-    boats: NonNegative | None = None
-    effort_per_boat: Amount | None = None
-    crew_share: Share = 0.0
-    income_multiplier: Positive = 1.0
-    variable_cost: NonNegative = 0.0
-    boat_cost: Amount | None = None
-    boat_fuel: Amount | None = None
-    overhead: Amount | None = None
-    other_income: NonNegative | None = None
-    fuel_cost: NonNegative | None = None
-    crew_pays_fuel: bool | None = None
-    capital_cost: Amount | None = None
-    jobs: NonNegative | None = None
-    boats_leave: bool | None = None
-
-    @model_validator(mode="after")
-    def _boats_convert(self) -> Self:
-        if self.boats is not None and self.effort is not None:
-            raise ValueError("give effort or boats, not both")
-        if (self.boats is not None or self.boat_cost or self.boat_fuel) and self.effort_per_boat is None:
-            raise ValueError('boats and their costs need effort_per_boat, such as "150/year"')
-        if self.fuel_cost is not None and self.boat_fuel:
-            raise ValueError("give fuel_cost or boat_fuel, not both")
-        if "variable_cost" in self.model_fields_set and (self.fuel_cost or 0) > self.variable_cost:
-            raise ValueError("variable_cost includes fuel_cost, so it cannot be the smaller")
-        return self
-
-
-class PatrolsSpec(ControlSpec):
-    """`[patrols]`."""
-
-    level: Amount | None = None
-    cost: NonNegative = 0.0
-
-
-class EconomicsSpec(Section):
-    """`[economics]`. `population_growth` maps the year from which a rate holds to that rate."""
-
-    discount_rate: Growth = "3%/year"
-    price_per: Literal["mass", "kg"] = "mass"
-    price_trend: Growth | None = None
-    other_income_grows: bool = False
-    population: Positive | None = None
-    population_year: Year | None = None
-    population_growth: Growth | dict[Year, Growth] = "0%/year"
+    def check(self, place: NamedSection, fishery: Fishery) -> Findings:
+        for kind, table in fishery.tables.items():
+            if kind in KINDS and (options := vars(self)[kind]):
+                place = NamedSection(f"tables.{kind}", options)
+                yield from place.idle(
+                    table.source.lower().endswith(TEXT_SUFFIXES), f"{table.source} is no workbook", "sheet"
+                )
+                unsummed = kind not in SUMMED and options.absent == "missing"
+                yield from place.idle(unsummed, "what is absent there is missing anyway", "absent")
 
 
 class HorizonSpec(Section):
@@ -180,123 +94,6 @@ class HorizonSpec(Section):
     def _one_end(self) -> Self:
         if self.last_year is not None and self.years is not None:
             raise ValueError("give last_year or years, not both")
-        return self
-
-
-class PathSpec(Section):
-    """`[climate.paths.NAME]`: one trend for all stages, or one for each. `level` is its own start."""
-
-    level: float | None = None
-    trend: Rate | tuple[Rate, ...] | None = None
-    probability: Annotated[Share, BeforeValidator(_fraction)] | None = None
-
-
-class DriverSpec(Section):
-    """`[climate]`. What is left out is estimated from the past series, where there is one."""
-
-    level: float | None = None
-    year: Year | None = None
-    stages: tuple[Year, ...] = ()
-    paths: dict[str, PathSpec] = Field(default_factory=dict)
-    past_trend: Rate | None = None
-    seasons: tuple[float, ...] | None = None
-    noise_sd: NonNegative | None = None
-    noise_autocorrelation: Annotated[float, Field(gt=-1, lt=1)] | None = None
-    table: str | None = None
-    history: str | None = None
-    baseline: float = 0.0
-    scale: Positive = 1.0
-    known_from_start: bool = False
-
-
-class OilPathSpec(PathSpec):
-    """`[oil.paths.NAME]`. A path may also move the prices of fish: at once, and over the years."""
-
-    level: Positive | None = None
-    fish_price: Positive = 1.0
-    fish_price_trend: Growth | None = None
-
-
-class OilSpec(DriverSpec):
-    """`[oil]`."""
-
-    paths: dict[str, OilPathSpec] = Field(default_factory=dict)  # type: ignore[assignment]
-    fit: Literal["price", "line"] = "price"
-
-    @property
-    def moves_fish_prices(self) -> bool:
-        return any(path.fish_price != 1 or path.fish_price_trend for path in self.paths.values())
-
-
-class MonitoringSpec(Section):
-    """`[monitoring]`: what a manager sees of the future, where that is not as in the record."""
-
-    stocks: Literal["index", "biomass"] = "index"
-    noise_sd: NonNegative = 0.2
-    every_years: Annotated[int, Field(ge=1, le=50)] | None = None
-    pool_surveys: bool = True
-    delay_steps: Annotated[int, Field(ge=0, le=120)] = 1
-    branch_delay_years: NonNegative = 0.0
-
-
-class TrialSpec(Section):
-    """`[trials.NAME]`: shocks that a tuned procedure meets, and is not told of.
-
-    productivity: the factor on each stock's growth. unreported_catch: as a share of the catch.
-    index_response: an index goes as the stock to this power, so under 1 it stays high as the stock falls.
-    """
-
-    productivity: NonNegative = 1.0
-    index_creep: Growth = "0%/year"
-    index_response: NonNegative = 1.0
-    unreported_catch: NonNegative = 0.0
-    from_year: Year | None = None
-
-
-class GoalSpec(Section):
-    """`[goals.NAME]`."""
-
-    indicator: Indicator
-    by: Literal["total", "species", "group", "fleet"] | None = None
-    at_least: float | dict[str, float] | None = None
-    at_most: float | dict[str, float] | None = None
-    relative_to: Literal["lowest", "mean", "first", "last", "status-quo", "K", "Bmsy"] | None = None
-    window_years: Annotated[int, Field(ge=1)] | None = None
-    growth: Growth | None = None
-    per: Literal["step", "year"] | None = None
-    from_year: Year | None = None
-    at_year: Year | None = None
-    share_of_years: Annotated[float, Field(gt=0, le=1)] = 1.0
-    only_if: Literal["overfished"] | None = None
-    grace_years: Annotated[int, Field(ge=0, le=MAX_HORIZON_YEARS)] = 0
-
-    @model_validator(mode="after")
-    def _one_side(self) -> Self:
-        if (self.at_least is None) == (self.at_most is None):
-            raise ValueError("give either at_least or at_most")
-        if self.at_year is not None and (self.from_year is not None or self.share_of_years < 1):
-            raise ValueError("at_year is one date: it takes no from_year or share_of_years")
-        return self
-
-
-class SummarySpec(Section):
-    """`[summaries.NAME]`: the mean of an indicator over `years`, a flow being for one year. sd: a log sd."""
-
-    indicator: Indicator
-    value: float | Annotated[dict[str, float], Field(min_length=1)]
-    years: Annotated[tuple[Annotated[int, Field(ge=1000, le=3000)], ...], Field(min_length=1, max_length=2)]
-    sd: Annotated[float, Field(gt=0, le=3)]
-    by: Literal["species", "fleet"] | None = None
-    relative_to: Literal["total", "first", "K", "Bmsy"] | None = None
-
-    @model_validator(mode="after")
-    def _has_a_meaning(self) -> Self:
-        if self.years[0] > self.years[-1]:
-            raise ValueError("years: give the first year, and then the last")
-        if not isinstance(self.value, dict) and (self.by or self.relative_to == "total"):
-            raise ValueError("`by`, and a share of the total, need a value by name, as in { cod = 0.4 }")
-        if self.relative_to in ("K", "Bmsy") and self.indicator != "biomass":
-            raise ValueError(f"only biomass can be relative to {self.relative_to}")
         return self
 
 
@@ -315,6 +112,9 @@ class AdviceSpec(Section):
     near: Share = 0.05
     enough: Share | None = None
 
+    def check(self, place: NamedSection, fishery: Fishery) -> Findings:
+        yield from place.unused(len(fishery.strategies) == 1, "there is one strategy")
+
 
 class CalibrationSpec(Section):
     """`[calibration]`. `budget` scales the most work that the sampler may spend on converging."""
@@ -322,6 +122,9 @@ class CalibrationSpec(Section):
     chains: Annotated[int, Field(ge=2, le=64)] = 4
     draws: Annotated[int, Field(ge=50, le=100_000)] = 500
     budget: Annotated[float, Field(gt=0, le=1000)] = 1.0
+
+    def check(self, place: NamedSection, fishery: Fishery) -> Findings:
+        yield from place.unused(fishery.record is None, "there is no record to fit")
 
 
 class EnsembleSpec(Section):
@@ -357,11 +160,15 @@ class StudySpec(Section):
     patrols: PatrolsSpec | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     priors: dict[str, Any] = Field(default_factory=dict)
+    covariates: dict[str, CovariateSpec] = Field(default_factory=dict)
+    effects: dict[str, EffectSpec] = Field(default_factory=dict)
+    series: dict[str, SeriesSpec] = Field(default_factory=dict)
+    observations: dict[str, TableOptions] = Field(default_factory=dict)
     summaries: dict[str, SummarySpec] = Field(default_factory=dict)
     without_tables: WithoutTablesSpec | None = None
     economics: EconomicsSpec = EconomicsSpec()
     horizon: HorizonSpec = HorizonSpec()
-    climate: DriverSpec = DriverSpec()
+    climate: ClimateSpec = ClimateSpec()
     oil: OilSpec = OilSpec()
     monitoring: MonitoringSpec = MonitoringSpec()
     goals: dict[str, GoalSpec] = Field(default_factory=dict)
@@ -372,3 +179,63 @@ class StudySpec(Section):
     ensemble: EnsembleSpec = EnsembleSpec()
     run: RunSpec = RunSpec()
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    def sections(self) -> Iterator[tuple[NamedSection, Section]]:
+        """All that check themselves as they are stated. Process, goals and strategies do so once built."""
+        for key, value in self:
+            named = (
+                {f"{key}.{label}": (label, one) for label, one in value.items()}
+                if isinstance(value, dict)
+                else {key: ("", value)}
+            )
+            for name, (label, one) in named.items() if key not in ("process", "goals", "strategies") else ():
+                if isinstance(one, Section):
+                    yield NamedSection(name, one, label), one
+
+    def check(self, place: NamedSection, fishery: Fishery) -> Findings:
+        """What takes more than one section to see."""
+        yield from check_prices(self.species, fishery)
+        yield from gaps_told(fishery)
+        if "diet" in fishery.tables and "diet_share" not in fishery.parameters:
+            yield finding("not-used", f"The {fishery.dynamics.name} dynamics do not use the diet table.")
+        for name in sorted(fishery.covariates.keys() - {TEMPERATURE, OIL, *fishery.components.covariates}):
+            yield unused(f"The covariate {name}", "no section [effects.NAME] names it")
+        recorded, horizon = fishery.record is not None, NamedSection("horizon", self.horizon)
+        why = f"the projection starts where the record ends, in {fishery.time[0]:g}"
+        # A study that can run without its tables starts there when it does.
+        told = horizon.unused if self.species and self.model.step else horizon.idle
+        yield from told(recorded and self.horizon.start != fishery.time[0], why, "start")
+        # Paths that the dynamics ignore have a warning of their own, and a variant may use temperature.
+        used = (
+            fishery.needs_temperature or len(fishery.climate.names) > 1 or self.climate.paths or self.variants
+        )
+        ignored = fishery.climate.given and not used
+        yield from NamedSection("climate", self.climate).unused(ignored, "the dynamics ignore temperature")
+        unspread = (
+            recorded and with_stand_ins(self, fishery.tables) is self and "sobol" not in self.run.analyses
+        )
+        yield from NamedSection("ensemble", self.ensemble).unused(
+            unspread, "the study has a record, which is fitted", "spread"
+        )
+        for name, changes in self.variants.items():
+            if not changes:
+                yield unused(f"variants.{name}", "it changes no key")
+            for key in (key for key in changes if key in _NOT_OF_A_MODEL):
+                yield idle(
+                    f"variants.{name}.{key}", "a variant is a rival model, and takes this from the study"
+                )
+
+
+def lacks_real_series(spec: StudySpec, tables: Mapping[str, Table]) -> bool:
+    """Whether the record is simulated, or is of summaries alone."""
+    return spec.simulated or bool(spec.summaries and not SERIES_KINDS & tables.keys())
+
+
+def with_stand_ins(spec: StudySpec, tables: Mapping[str, Table]) -> StudySpec:
+    """The study with the sections of `[without_tables]`, if it has no series and starts after their years."""
+    if (instead := spec.without_tables) is None or SERIES_KINDS & tables.keys():
+        return spec
+    end = max((one.years[-1] + 1 for one in instead.summaries.values()), default=0)
+    if (spec.horizon.start or end) < end:
+        return spec
+    return spec.model_copy(update={key: getattr(instead, key) for key in instead.model_fields_set})

@@ -1,9 +1,12 @@
 """What a dynamics and the components of the model may know of a study, to scale their default priors."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from bayes_mice.model.past import Past, geometric_mean
-from bayes_mice.model.variables import Setting
+from bayes_mice.model.covariates import Covariate
+from bayes_mice.model.history import Past, geometric_mean
+from bayes_mice.model.variables import Diet, Setting
 
 from .catch_history import yearly_catch
 from .labels import position
@@ -44,13 +47,20 @@ def _links(spec: StudySpec, species: tuple[str, ...]) -> np.ndarray | None:
     return signs
 
 
+def _in_the_record(covariate: Covariate, steps: int) -> tuple[float, float]:
+    """Its mean and its sd. With no record, they are its last level and one of its units."""
+    past, observed = (part[-max(steps, 1) :] for part in (covariate.past, covariate.observed))
+    return float(past.mean()), float(past[observed | ~observed.any()].mean(axis=1).std()) if steps else 1.0
+
+
 def describe_setting(
     spec: StudySpec,
     past: Past,
     species: tuple[str, ...],
     fleets: tuple[str, ...],
     steps_per_year: int,
-    temperature: float,
+    covariates: Mapping[str, Covariate],
+    diet: Diet | None,
 ) -> Setting:
     """What the dynamics may scale its default priors from."""
     effort = np.where(past.effort > 0, past.effort, np.nan)
@@ -64,8 +74,10 @@ def describe_setting(
         fished=past.fished,
         catch_per_effort=geometric_mean(catch / effort[:, None, :]),
         effort=geometric_mean(effort),
-        temperature=temperature,
+        covariates={name: _in_the_record(one, past.time.size) for name, one in covariates.items()},
         links=_links(spec, species),
         stated=frozenset({*spec.parameters, *spec.priors}),
         mean_catch=_mean_catch(past, steps_per_year),
+        diet=diet,
+        gap_sd={name: one.gap_sd for name, one in covariates.items()},
     )

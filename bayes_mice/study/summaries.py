@@ -1,38 +1,68 @@
-"""Summaries as data: the mean of an indicator over some years, observed with an error like any table."""
+"""`[summaries.NAME]`: the mean of an indicator over some years, observed with an error like any table."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from pydantic import Field, model_validator
 
-from bayes_mice.arrays import Array, Float, Scalar
-from bayes_mice.deferred import jax, jnp
-from bayes_mice.errors import InputError, refuse
-from bayes_mice.findings import Finding, finding
-from bayes_mice.model.dynamics import Values
-from bayes_mice.model.history import History, Observed, OverTime
+from bayes_mice._util.arrays import Array, Float, Scalar
+from bayes_mice._util.errors import InputError, refuse
+from bayes_mice._util.findings import Finding, finding
+from bayes_mice._util.wording import listed
+from bayes_mice.model.history import History, Observed, OverTime, Past, Trajectory
+from bayes_mice.model.indicators import COUNTS, FLOWS, LOST_SHARE, SIGNED, YEARLY_MEANS, Measure
+from bayes_mice.model.money import Accounts, Snapshot
 from bayes_mice.model.noise import Noise
 from bayes_mice.model.observation import TINY, ObservationModel, observe
-from bayes_mice.model.past import Past
-from bayes_mice.model.trajectory import Trajectory
-from bayes_mice.model.variables import Parameter, Setting
+from bayes_mice.model.variables import Parameter, Setting, Values
 from bayes_mice.tables import Table
-from bayes_mice.wording import listed
 
-from .accounts import Accounts, Economy
-from .goals import COUNTS, FLOWS, SIGNED, YEARLY_MEANS, Measure, read_measure
-from .indicators import LOST_SHARE, Snapshot
-from .rates import STEPS_PER_YEAR, per_step
-from .schema import StudySpec, SummarySpec
+from .economics import Economy
+from .fishery import Fishery
+from .fleets import FleetSpec
+from .goals import Indicator, read_measure
+from .rates import per_step
+from .section import AS_A_SHARE, Findings, NamedSection, Section
 
 SERIES_KINDS = frozenset({"catch", "index", "biomass"})
 """A study with none of these tables has a record only if it states summaries."""
 # A count has no gradient, so a species counts by a smooth step, this wide in log biomass.
 _COUNT_WIDTH = 0.2
+
+
+class SummarySpec(Section):
+    """`[summaries.NAME]`: the mean of an indicator over `years`, a flow being for one year. sd: a log sd."""
+
+    indicator: Indicator
+    value: float | Annotated[dict[str, float], Field(min_length=1)]
+    years: Annotated[tuple[Annotated[int, Field(ge=1000, le=3000)], ...], Field(min_length=1, max_length=2)]
+    sd: Annotated[float, Field(gt=0, le=3)]
+    by: Literal["species", "fleet"] | None = None
+    relative_to: Literal["total", "first", "K", "Bmsy"] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_meaning(self) -> Self:
+        if self.years[0] > self.years[-1]:
+            raise ValueError("years: give the first year, and then the last")
+        if not isinstance(self.value, dict) and (self.by or self.relative_to == "total"):
+            raise ValueError("`by`, and a share of the total, need a value by name, as in { cod = 0.4 }")
+        if self.relative_to in ("K", "Bmsy") and self.indicator != "biomass":
+            raise ValueError(f"only biomass can be relative to {self.relative_to}")
+        return self
+
+    def check(self, place: NamedSection, fishery: Fishery) -> Findings:
+        most = 1.0 if self.relative_to == "total" else 9.0 if self.relative_to else np.inf
+        yield from place.outside(-np.inf, most, AS_A_SHARE, "value")
+
+
+Stated: TypeAlias = Mapping[str, SummarySpec]
 
 
 class SummaryRow(NamedTuple):
@@ -134,11 +164,10 @@ class Summaries:
 class SummaryObservation(ObservationModel):
     """Each summary is dated at the last step that it covers, so that a peel withholds it with that step.
 
-    summaries, dynamics: as constants of the compiled code; None while the parameters are declared.
+    summaries: as a constant of the compiled code; None while the parameters are declared.
     """
 
     summaries: Any = None
-    dynamics: Any = None
     noise = Noise("summary", ("summary",), 0.1, "a summary's error, beyond its own sd")
     spans_steps = True
 
@@ -153,13 +182,13 @@ class SummaryObservation(ObservationModel):
         return observe(values, cv)
 
     def expected(self, history: History, values: Values, run: Trajectory) -> OverTime:
-        logs = self.summaries.logs(run, {**values, **self.dynamics.derived(values)})
+        logs = self.summaries.logs(run, values)
         return jnp.broadcast_to(logs[:, None], (len(logs), len(history.effort)))
 
 
-def row_labels(spec: StudySpec) -> tuple[str, ...]:
+def row_labels(stated: Stated) -> tuple[str, ...]:
     """Such as `landings`, or `landings:cod` for a value by name."""
-    return tuple(label for name, one in spec.summaries.items() for label, _ in _values(name, one))
+    return tuple(label for name, one in stated.items() for label, _ in _values(name, one))
 
 
 def _values(name: str, spec: SummarySpec) -> Iterator[tuple[str, float | dict[str, float]]]:
@@ -170,11 +199,11 @@ def _values(name: str, spec: SummarySpec) -> Iterator[tuple[str, float | dict[st
 
 
 def read_summaries(
-    spec: StudySpec, economy: Economy, past: Past, recorded: Snapshot, coordinates: Mapping[str, Any]
+    sections: Stated, economy: Economy, past: Past, recorded: Snapshot, coordinates: Mapping[str, Any]
 ) -> Summaries | None:
     """The checked summaries. `recorded` is the tabled past, with time as the axis of cases."""
     rows, problems, per_year = [], [], economy.accounts.steps_per_year
-    for name, one in spec.summaries.items():
+    for name, one in sections.items():
         place = f"summaries.{name}"
         first, end = (round((year - past.time[0]) * per_year) for year in (one.years[0], one.years[-1] + 1))
         if first < 0 or end > past.time.size:
@@ -187,39 +216,21 @@ def read_summaries(
                 problems.append(f"{place}.value: its error is a share of it, so {value:g} cannot be used")
             rows.append(SummaryRow(label, one, measure, (first, end), value))
     refuse(problems)
-    lost_below = [[getattr(spec.species.get(name), "lost_below", None)] for name in coordinates["species"]]
     outside = Snapshot(patrols=recorded.patrols, oil=recorded.oil, population=recorded.population)
-    return (
-        Summaries(tuple(rows), economy.accounts.uncapped(), outside, np.array(lost_below, dtype=float))
-        if rows
-        else None
-    )
+    return Summaries(tuple(rows), economy.accounts.uncapped(), outside, recorded.lost_below) if rows else None
 
 
-def lacks_real_series(spec: StudySpec, tables: Mapping[str, Table]) -> bool:
-    """Whether the record is simulated, or is of summaries alone."""
-    return spec.simulated or bool(spec.summaries and not SERIES_KINDS & tables.keys())
-
-
-def with_stand_ins(spec: StudySpec, tables: Mapping[str, Table]) -> StudySpec:
-    """The study with the sections of `[without_tables]`, if it has no series and starts after their years."""
-    if (instead := spec.without_tables) is None or SERIES_KINDS & tables.keys():
-        return spec
-    end = max((one.years[-1] + 1 for one in instead.summaries.values()), default=0)
-    if (spec.horizon.start or end) < end:
-        return spec
-    return spec.model_copy(update={key: getattr(instead, key) for key in instead.model_fields_set})
-
-
-def stated_effort(spec: StudySpec) -> Table:
+def stated_effort(
+    stated: Stated, fleets: Mapping[str, FleetSpec], per_year: int, start: float | None
+) -> Table:
     """The effort of a record that no table gives: each fleet's stated level, from the first summary on."""
-    per_year, summaries = STEPS_PER_YEAR[spec.model.step or "year"], spec.summaries.values()
-    end = max([spec.horizon.start or 0, *(one.years[-1] + 1 for one in summaries)])
+    summaries = stated.values()
+    end = max([start or 0, *(one.years[-1] + 1 for one in summaries)])
     time = np.arange(min(one.years[0] for one in summaries) * per_year, round(end * per_year)) / per_year
     rows = [
         (when, name, per_step(amount, per_year) * (1.0 if fleet.boats is None else fleet.boats))
         for when in time
-        for name, fleet in spec.fleets.items()
+        for name, fleet in fleets.items()
         if (amount := fleet.effort if fleet.boats is None else fleet.effort_per_boat)
     ]
     if not rows:
@@ -230,11 +241,11 @@ def stated_effort(spec: StudySpec) -> Table:
     return Table("effort", pd.DataFrame(rows, columns=["time", "fleet", "effort"]), "the stated effort")
 
 
-def rough_catch(spec: StudySpec, past: Past, per_year: int) -> Past:
+def rough_catch(stated: Stated, past: Past, per_year: int) -> Past:
     """The past as default priors see it: where no catch is tabled, that of the summaries, shared evenly."""
     yearly = [
         sum(one.value.values()) if isinstance(one.value, Mapping) else one.value
-        for one in spec.summaries.values()
+        for one in stated.values()
         if one.indicator == "catch" and one.relative_to is None
     ]
     if not yearly or np.isfinite(past.catch).any() or not past.fished.any():
@@ -242,10 +253,10 @@ def rough_catch(spec: StudySpec, past: Past, per_year: int) -> Past:
     return replace(past, catch=np.where(past.predicted, max(yearly) / per_year / past.fished.sum(), np.nan))
 
 
-def summary_findings(spec: StudySpec, tables: Mapping[str, Table]) -> Iterator[Finding]:
+def summary_findings(stated: Stated, tables: Mapping[str, Table]) -> Iterator[Finding]:
     """What every output of a study with summaries must say."""
-    if spec.summaries:
-        names = listed(spec.summaries)
+    if stated:
+        names = listed(stated)
         text = (
             f"The fit is conditioned on summaries ({names}), beside its tables. "
             "If they come from those tables, the data count twice."

@@ -1,22 +1,22 @@
 """Tables that each read well, and that together would give a wrong number."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 
-from bayes_mice.errors import nearest, unknown
+from bayes_mice._util.errors import nearest, unknown
+from bayes_mice._util.wording import listed, number, quoted, spans
 from bayes_mice.tables import Table
 from bayes_mice.tables.names import name_key, names_in, split_names
 from bayes_mice.tables.steps import step_numbers
+from bayes_mice.tables.summing import SLIGHT
 from bayes_mice.tables.table import DEFAULT_NAMES, KINDS
 from bayes_mice.tables.vocabulary import ALL, fold, is_total
-from bayes_mice.tables.wholeness import SLIGHT
-from bayes_mice.wording import listed, number, quoted, spans
 
-from .controls import RECENT_YEARS
-from .past import unrecorded_start
-from .recorded_accounts import recent_rate, yearly_means
-from .schema import SpeciesSpec
+from .costs import recent_rate, yearly_means
+from .fishery import RECENT_YEARS
+from .observations import unobserved_stages
+from .species import SpeciesSpec, unrecorded_start
 from .study import Study
 
 # A series that starts or ends no more than this early has a gap, which is estimated like any other.
@@ -138,6 +138,7 @@ def _sizes(study: Study) -> Iterator[str]:
 
 def table_faults(study: Study) -> Iterator[str]:
     """Each fault, with its place and its mend."""
+    yield from _stray_sections(study)
     yield from late_species(study).values()
     yield from _unfinished_fleets(study)
     for label in DEFAULT_NAMES:
@@ -146,3 +147,48 @@ def table_faults(study: Study) -> Iterator[str]:
     yield from _between_tables(study, "species", ("index", "biomass", "price"))
     yield from _between_tables(study, "fleet", ("effort", "price", "accounts"))
     yield from _sizes(study)
+    yield from unobserved_stages(study.spec.series, study)
+
+
+def _keys(node: object) -> Iterator[str]:
+    for key, inner in node.items() if isinstance(node, Mapping) else ():
+        yield name_key(str(key))
+        yield from _keys(inner)
+
+
+def _tabled(study: Study, label: str) -> list[str]:
+    """The species or fleets that some table speaks of."""
+    data = study.record.data if study.record else None
+    if data is None:
+        return []
+    seen = np.isin(data[label], data.series_species if label == "species" else [])
+    for name in ("catch", "total_catch", "effort", "biomass"):
+        if label in data[name].dims:
+            seen |= data[name].notnull().any([dim for dim in data[name].dims if dim != label]).values
+    named = {key for table in study.tables.values() for key in names_in(table, label)}
+    return [
+        name
+        for name, has in zip(study.coordinates[label], seen, strict=True)
+        if has or name_key(name) in named
+    ]
+
+
+def _stray_sections(study: Study) -> Iterator[str]:
+    spec = study.spec
+    valued = {*_keys(spec.parameters), *_keys(spec.priors)}
+    caught = {name_key(name) for fleet in spec.fleets.values() for name in fleet.catches or ()}
+    totalled = np.isfinite(study.past.total_catch).any()
+    new_species = [name for name, kind in spec.species.items() if totalled or not kind.fished]
+    new_species += [name for name in spec.species if name_key(name) in valued | caught]
+    new_fleets = [name for name, fleet in spec.fleets.items() if fleet.illegal or fleet.effort or fleet.boats]
+    for label, section, new, mend in (
+        ("species", "species", new_species, "`fished = false`, or its values under [parameters] or [priors]"),
+        ("fleet", "fleets", new_fleets, "`illegal = true`, or its rows in the catch and effort tables"),
+    ):
+        tabled = _tabled(study, label)
+        for name in getattr(spec, section) if tabled else ():
+            if name.strip() not in tabled and name not in new:
+                yield (
+                    f"{section}.{name}: no table has this {label}; did you mean '{nearest(name, tabled)}'? "
+                    f"For a new {label}, give {mend}"
+                )

@@ -5,23 +5,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayes_mice.errors import InputError, collecting, refuse, unknown
-from bayes_mice.findings import Finding
+from bayes_mice._util.errors import InputError, collecting, refuse, unknown
+from bayes_mice._util.findings import Finding
+from bayes_mice._util.wording import listed, quoted
 from bayes_mice.tables import KINDS, Table, TableOptions, find_tables, read_sound_rows, read_table
 from bayes_mice.tables.folder import kinds_held, table_places
+from bayes_mice.tables.grid import setting
 from bayes_mice.tables.header import Body
-from bayes_mice.tables.log import setting
 from bayes_mice.tables.names import name_key, names_in
 from bayes_mice.tables.steps import calendar_years
 from bayes_mice.tables.table import DEFAULT_NAMES, LABELS, SNAPSHOTS, TIME_ROLES
 from bayes_mice.tables.units import AS_TABLED
 from bayes_mice.tables.vocabulary import account_item, is_sidelined, kinds_in_name
-from bayes_mice.wording import listed, quoted
 
-from .assembly import DRIVER_TABLES
+from .covariate_tables import COVARIATE_SECTIONS, with_own_tables
 from .leftovers import unused_places, with_spare_columns_told
+from .observations import own_table_options
 from .schema import StudySpec
-from .strategy_schema import TableSpec
+from .strategies import TableSpec
 
 SIMULATED_MARK = b"# simulated"
 STUDY_FILES = ("study.toml", "study.toml.txt")
@@ -51,12 +52,14 @@ def is_simulated(path: Path) -> bool:
 
 
 def _other_uses(spec: StudySpec) -> dict[str, Wanted]:
-    """The files that the study names for its drivers and strategies."""
+    """The files that the study names for its covariates, observations and strategies."""
     wanted = {}
-    for place, kind in DRIVER_TABLES.items():
+    for place, kind in COVARIATE_SECTIONS.items():
         for key in ("table", "history"):
             if file := getattr(getattr(spec, place), key):
                 wanted[f"{place}.{key}"] = Wanted(kind, TableOptions(file=file))
+    for name, options in spec.observations.items():
+        wanted[f"observations.{name}"] = Wanted("index", own_table_options(name, options))
     for name, strategy in spec.strategies.items():
         if isinstance(strategy, TableSpec) and strategy.file:
             wanted[f"strategies.{name}"] = Wanted("effort", TableOptions(file=strategy.file))
@@ -237,7 +240,7 @@ def read_study_tables(
             and not (given.keys() | {*spec.tables.leave_out}) & {*kinds_in_name(sheet or Path(file).stem)[0]}
         ]
         found += unused_places(folder, unread, tables, faulty_rows)
-    return StudyTables(with_spare_columns_told(tables), simulated, found)
+    return StudyTables(with_own_tables(with_spare_columns_told(tables)), simulated, found)
 
 
 def _with_vessels(accounts: Table, effort: Table, source: Any, options: TableOptions) -> dict[str, Table]:

@@ -5,7 +5,8 @@ from bayes_mice.tables.reading import read_sound_rows, read_table
 from bayes_mice.tables.record import Record, build_record
 from bayes_mice.tables.steps import to_step
 from bayes_mice.tables.table import KINDS, RECORD_KINDS, Table, TableOptions
-from bayes_mice.tables.writing import table_to_csv
+
+from .table import table_to_csv
 
 __all__ = [
     "KINDS",

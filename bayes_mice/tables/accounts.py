@@ -2,18 +2,18 @@
 
 import pandas as pd
 
-from bayes_mice.tables.columns import Columns, assign_roles
-from bayes_mice.tables.extraction import extract
-from bayes_mice.tables.header import Body
-from bayes_mice.tables.headings import Heading
-from bayes_mice.tables.layout import ValueColumn
-from bayes_mice.tables.log import Log
-from bayes_mice.tables.steps import calendar_years
-from bayes_mice.tables.table import ACCOUNT_ITEMS, Table, TableOptions
-from bayes_mice.tables.tidying import tidy
-from bayes_mice.tables.units import dimension, in_one_unit, is_unit
-from bayes_mice.tables.vocabulary import account_item, is_total, split_brackets
-from bayes_mice.wording import listed, quoted
+from bayes_mice._util.wording import listed, quoted
+
+from .columns import Columns, assign_roles
+from .extraction import extract
+from .grid import Log
+from .header import Body, Heading
+from .layout import ValueColumn
+from .steps import calendar_years
+from .table import ACCOUNT_ITEMS, Table, TableOptions
+from .tidying import tidy
+from .units import dimension, in_one_unit, is_unit
+from .vocabulary import account_item, is_total, split_brackets
 
 # Categories that the EU reports apart, and the item that they add up to.
 _PARTS = {"revenue": ("landings", "other_income"), "variable": ("fuel", "other_variable")}

@@ -7,17 +7,16 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
-from bayes_mice.errors import unknown
-from bayes_mice.tables.dates import is_serial, is_time, period_named
-from bayes_mice.tables.grid import Cell, as_text
-from bayes_mice.tables.header import Body
-from bayes_mice.tables.log import Log
-from bayes_mice.tables.names import name_key
-from bayes_mice.tables.numbers import is_missing, is_number
-from bayes_mice.tables.table import LABELS, SNAPSHOTS, TIME_ROLES, TableOptions
-from bayes_mice.tables.times import period_number
-from bayes_mice.tables.vocabulary import fold, kind_named, role_named, split_brackets, tokens
-from bayes_mice.wording import listed, quoted
+from bayes_mice._util.errors import unknown
+from bayes_mice._util.wording import listed, quoted
+
+from .grid import Cell, Log, as_text
+from .header import Body
+from .names import name_key
+from .numbers import is_missing, is_number
+from .table import LABELS, SNAPSHOTS, TIME_ROLES, TableOptions
+from .times import is_serial, is_time, period_named, period_number
+from .vocabulary import fold, kind_named, role_named, split_brackets, tokens
 
 _SEASONS = ("season", "saison", "period", "periode", "q")
 _SAMPLE = 5000

@@ -10,22 +10,20 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_mice.tables.columns import Columns
-from bayes_mice.tables.dates import is_time
-from bayes_mice.tables.grid import NO_ROW, Cell, as_text
-from bayes_mice.tables.headings import Heading, read_heading
-from bayes_mice.tables.layout import ValueColumn
-from bayes_mice.tables.log import Log, setting
-from bayes_mice.tables.names import name_key
-from bayes_mice.tables.numbers import CURRENCY, Numbers, is_missing, is_number
-from bayes_mice.tables.table import LABELS, TIME_ROLES, TableOptions
-from bayes_mice.tables.times import check_gaps, exact_months, read_times
-from bayes_mice.tables.units import dimension, factor
-from bayes_mice.tables.vocabulary import SUMMARIES, WORDS, fold, has_word, is_total
-from bayes_mice.tables.writing import unescape
-from bayes_mice.wording import counted, listed, quoted
+from bayes_mice._util.wording import counted, listed, quoted
 
-_LOWEST = {"temperature": -60.0, "accounts": -math.inf}
+from .columns import Columns
+from .grid import NO_ROW, Cell, Log, as_text, setting
+from .header import Heading, read_heading
+from .layout import ValueColumn
+from .names import name_key
+from .numbers import CURRENCY, Numbers, is_missing, is_number
+from .table import LABELS, SIGNED, TIME_ROLES, TableOptions, unescape
+from .times import check_gaps, exact_months, is_time, read_times
+from .units import dimension, factor
+from .vocabulary import SUMMARIES, WORDS, fold, has_word, is_total
+
+_LOWEST = {"temperature": -60.0, "accounts": -math.inf, "covariates": -math.inf}
 """Below this a temperature is a code such as -99 or -999. The accounts check their own signs."""
 # No survey has a CV above the first, or is as precise as the second.
 _LARGEST_CV, _LEAST_CV = 3.0, 0.03
@@ -96,7 +94,7 @@ class _Extractor:
     def units(self, heading: Heading) -> np.ndarray:
         """Each row's unit: from the option, a column of units, the header, or a sign in the cell."""
         signs = self.texts(heading.place, lambda text: "".join(CURRENCY.findall(text)))
-        if signs.any() and self.log.kind not in ("price", "oil", "accounts"):
+        if signs.any() and self.log.kind not in ("price", "oil", "accounts", "covariates"):
             raise self.log.refusal(f"{quoted(heading.title)} holds money, and not {self.log.kind}")
         units = np.full_like(signs, heading.unit) if heading.unit else signs
         if "unit" in self.columns.roles:
@@ -110,7 +108,7 @@ class _Extractor:
         cells = {role: self.cells(place)[needed].tolist() for role, place in places.items()}
         found, whole_years = read_times(cells, rows, self.options.dayfirst, self.log)
         times[needed] = exact_months(found)
-        if self.log.kind not in ("temperature", "oil"):  # a scenario may give only a few distant years
+        if self.log.kind not in (*SIGNED, "oil"):  # a scenario may give only a few distant years
             check_gaps(times[needed], rows, self.log)
         return times, whole_years
 

@@ -6,26 +6,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from bayes_mice.errors import InputError, refuse
-from bayes_mice.tables.columns import Columns
-from bayes_mice.tables.header import Body
-from bayes_mice.tables.headings import read_heading
-from bayes_mice.tables.known_layouts import column_layout, layout_columns
-from bayes_mice.tables.log import Log, setting
-from bayes_mice.tables.numbers import is_number
-from bayes_mice.tables.reading import arranged, grid_body
-from bayes_mice.tables.sources import file_grid, file_start
-from bayes_mice.tables.table import KINDS, TableOptions
-from bayes_mice.tables.vocabulary import (
-    KIND_WORDS,
-    VAGUE_WORDS,
-    fold,
-    kinds_in_name,
-    name_words,
-    split_brackets,
-)
-from bayes_mice.tables.workbook import SIGNATURES, sheet_names
-from bayes_mice.wording import listed
+from bayes_mice._util.errors import InputError, refuse
+from bayes_mice._util.wording import listed
+
+from .columns import Columns
+from .grid import Log, setting
+from .header import Body, read_heading
+from .known_layouts import column_layout, layout_columns
+from .numbers import is_number
+from .reading import arranged, grid_body
+from .sources import file_grid, file_start
+from .table import KINDS, TableOptions
+from .vocabulary import KIND_WORDS, VAGUE_WORDS, fold, kinds_in_name, name_words, split_brackets
+from .workbook import SIGNATURES, sheet_names
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn")
 TABLE_SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")

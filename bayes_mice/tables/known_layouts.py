@@ -6,12 +6,11 @@ from dataclasses import replace
 from importlib.resources import files
 from typing import Any, TypeAlias
 
-from bayes_mice.tables.grid import Grid, Row, as_text
-from bayes_mice.tables.header import SEARCHED_ROWS, Body
-from bayes_mice.tables.log import Log
-from bayes_mice.tables.numbers import is_missing
-from bayes_mice.tables.table import KINDS, LABELS, TableOptions
-from bayes_mice.tables.vocabulary import fold, split_brackets
+from .grid import Grid, Log, Row, as_text
+from .header import SEARCHED_ROWS, Body
+from .numbers import is_missing
+from .table import KINDS, LABELS, TableOptions
+from .vocabulary import fold, split_brackets
 
 KnownLayout: TypeAlias = dict[str, Any]
 _LAYOUTS = tomllib.loads(files(__package__).joinpath("layouts.toml").read_text(encoding="utf-8"))

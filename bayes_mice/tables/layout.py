@@ -1,33 +1,130 @@
-"""Decide which columns hold the values: one in a long table, several in a wide one."""
+"""Which columns hold the values: one in a long table, several in a wide one."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from bayes_mice.tables.columns import Columns
-from bayes_mice.tables.dates import is_time
-from bayes_mice.tables.grid import as_text
-from bayes_mice.tables.headings import ERRORS, Heading, read_heading
-from bayes_mice.tables.log import Log, setting
-from bayes_mice.tables.names import name_key
-from bayes_mice.tables.numbers import is_number
-from bayes_mice.tables.prices import assign_landings
-from bayes_mice.tables.table import LABELS, SNAPSHOTS, SUMMED, TableOptions
-from bayes_mice.tables.units import dimension, is_money, is_unit
-from bayes_mice.tables.vocabulary import (
+import numpy as np
+import pandas as pd
+
+from bayes_mice._util.wording import listed, quoted
+
+from .columns import Columns
+from .grid import Log, as_text, setting
+from .header import ERRORS, Heading, read_heading
+from .names import name_key
+from .numbers import is_number, to_number
+from .steps import calendar_years
+from .table import LABEL_ROLES, LABELS, SNAPSHOTS, SUMMED, TableOptions
+from .times import is_time
+from .units import dimension, is_money, is_unit
+from .vocabulary import (
+    ALL,
     SUMMARIES,
     VAGUE_WORDS,
+    WORDS,
     fold,
     has_word,
+    is_known_name,
     is_total,
     kind_named,
     name_words,
     role_named,
+    sounds_like_age,
+    sounds_like_area,
     sounds_like_fleet,
     sounds_like_species,
     split_brackets,
 )
-from bayes_mice.tables.wide import division_of, share_adding_up, unproven
-from bayes_mice.wording import listed, quoted
+
+_MOST_PARTS = 1000
+
+
+def assign_landings(columns: Columns, numeric: list[Heading], log: Log) -> None:
+    """Find the column of the catch; and that of the revenue, where a table has it in place of a price."""
+    money = [one for one in numeric if is_money(one.title)]
+    rest = [one for one in numeric if one not in money]
+    as_catch = (read_heading(one.place, (one.title,), columns.body.units[one.place], "catch") for one in rest)
+    catches = [one.place for one in as_catch if one.measure == "value" and one.strength]
+    if "catch" not in columns.roles and len(catches) == 1:
+        columns.take("catch", catches[0])
+    priced = any(one.measure == "value" and one.strength for one in rest)
+    if columns.roles.keys() & {"value", "revenue", "catch"} == {"catch"} and len(money) == 1 and not priced:
+        columns.take("revenue", money[0].place)
+    if "revenue" in columns.roles and "catch" not in columns.roles:
+        raise log.refusal("a price from revenue needs both `revenue` and `catch` in the `columns` option")
+
+
+def by_name(frame: pd.DataFrame, parts: list[int], columns: Columns) -> pd.DataFrame:
+    """Each row's value, under its year, labels and parts as another table would write them too."""
+    named = {label: frame[label].astype("category").map(name_key) for label in frame.filter(LABEL_ROLES)}
+    for at in (at for at in parts if len(columns.distinct(at)[1]) <= _MOST_PARTS):
+        names = columns.each(at, lambda cell: name_key(as_text(cell)))
+        named[f"by {fold(columns.title(at))}"] = names[frame["at"]]
+    return frame[["value"]].assign(year=calendar_years(frame["time"]), **named)
+
+
+def landed(prices: pd.DataFrame, catch: pd.DataFrame | None) -> pd.Series | None:
+    """The catch that each price was paid for, if the catch has the same parts. Both are `by_name`."""
+    if catch is None or not set() < {*prices.filter(like="by ")} <= {*catch}:
+        return None
+    shared = [name for name in prices if name in catch and name != "value"]
+    sums = catch.groupby(shared, observed=True)["value"].sum().rename("catch")
+    return prices.join(sums, on=shared)["catch"]
+
+
+_SAMPLE = 200
+_CODE = re.compile(
+    r"[A-Z]{1,3}(?:[-_.][A-Z\d]+|\d+)*|\d+|[A-Z][a-z]+ [a-z]{3,}(?:us|a|is|i|um)|[A-Z]\. ?[a-z]{4,}"
+)
+_DIMENSIONS = {"catch": "mass", "biomass": "mass", "effort": "effort", "price": "ratio"}
+
+
+def _parts(headings: Sequence[Heading]) -> list[Heading]:
+    return [
+        heading for heading in headings if not is_total(heading.names[0]) and fold(heading.title) not in ALL
+    ]
+
+
+def division_of(headings: Sequence[Heading]) -> str | None:
+    """`ages` or `areas`, where the columns are such parts of one stock."""
+    names = [heading.names[-1] for heading in _parts(headings)]
+    for word, sounds in (("ages", sounds_like_age), ("areas", sounds_like_area)):
+        if len(names) > 1 and all(map(sounds, names)):
+            return word
+    return None
+
+
+def share_adding_up(columns: Columns, headings: Sequence[Heading]) -> float:
+    """The share of the rows in which one of the columns is the sum of the others."""
+    cells = [[row.at(one.place) for one in headings] for row in columns.body.rows[:_SAMPLE]]
+    amounts = np.array([[to_number(cell, ".") or to_number(cell, ",") or 0 for cell in row] for row in cells])
+    halves = amounts.sum(axis=1, keepdims=True) / 2
+    return float(np.isclose(amounts, halves, rtol=0.005).mean(axis=0).max())
+
+
+def unproven(columns: Columns, headings: Sequence[Heading], kind: str) -> list[Heading]:
+    """Those that no known name, code, numbered word, unit or total shows to be of this kind."""
+    parts, titles = _parts(headings), {fold(one.title) for one in headings}
+    if titles & WORDS["catch_symbols"] and titles <= WORDS["catch_symbols"] | WORDS["other_symbols"]:
+        return parts
+    stems = [name_words(one.names[-1])[:-1] for one in parts]
+
+    def shown(heading: Heading, stem: tuple[str, ...]) -> bool:
+        name, words = heading.names[-1], name_words(" ".join(heading.names))
+        if kind in ("temperature", "oil"):
+            return bool(WORDS["scenarios"].intersection(words)) or (kind != "oil" and heading.strength > 0)
+        return bool(
+            heading.strength
+            or is_known_name(" ".join(heading.names))
+            or dimension(heading.unit) == _DIMENSIONS.get(kind, "")
+            or (_CODE.fullmatch(name) and not has_word(name, "dividers"))
+            or (stem and stems.count(stem) > 1 and len(words[-1]) < 3)
+        )
+
+    lacking = [one for one, stem in zip(parts, stems, strict=True) if not shown(one, stem)]
+    return [] if 1 < len(parts) < len(headings) and share_adding_up(columns, headings) > 0.5 else lacking
+
 
 _MOST_OFFERED = 3
 

@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from bayes_mice.errors import InputError, nearest, refuse
-from bayes_mice.findings import Finding, finding
-from bayes_mice.tables.table import DEFAULT_FLEET, DEFAULT_NAMES, DEFAULT_SPECIES, KINDS, Table
-from bayes_mice.wording import listed, quoted
+from bayes_mice._util.errors import InputError, nearest, refuse
+from bayes_mice._util.findings import Finding, finding
+from bayes_mice._util.wording import listed, quoted
+
+from .table import DEFAULT_FLEET, DEFAULT_NAMES, DEFAULT_SPECIES, KINDS, Table
 
 
 def name_key(name: str) -> str:
@@ -161,7 +162,7 @@ def _lone_names(
     for kind, names in held.items():
         others = [other for other in held if other != kind and held[other]]
         elsewhere = {key for other in others for key in held[other]} | (set() if others else set(declared))
-        for key in sorted(set(names) - elsewhere) if elsewhere else ():
+        for key in sorted({*names} - elsewhere - {*declared}) if elsewhere else ():
             if key == DEFAULT_FLEET and key not in spelling:
                 continue
             name, match = spelling.get(key, key), nearest(key, sorted(elsewhere))

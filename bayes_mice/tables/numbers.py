@@ -5,11 +5,11 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from bayes_mice.tables.grid import NO_RESULT, Cell, as_text
-from bayes_mice.tables.log import Log, setting
-from bayes_mice.tables.table import SUMMED
-from bayes_mice.tables.vocabulary import MISSING
-from bayes_mice.wording import quoted
+from bayes_mice._util.wording import quoted
+
+from .grid import NO_RESULT, Cell, Log, as_text, setting
+from .table import SUMMED
+from .vocabulary import MISSING
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:

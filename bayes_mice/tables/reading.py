@@ -1,9 +1,9 @@
 """Read one table, in five stages.
 
-1. Decode the source into cells: `sources`, with `text` and `workbook`.
-2. Find the table among them, and give it a column for each measure: `header`, `reshaping` and `measures`.
-3. Name its columns: `known_layouts`, `columns`, and for the values `layout`, `headings` and `wide`.
-4. Select rows, read their cells, convert and sum: `selection`, `extraction`, `units`, `summing`, `wholeness`.
+1. Decode the source into cells: `sources` and `workbook`.
+2. Find the table among them, and give it a column for each measure: `header` and `reshaping`.
+3. Name its columns: `known_layouts`, `columns`, and for the values `layout`.
+4. Read the cells, convert and sum: `extraction`, `units` and `summing`.
 5. Check what is left, and tidy it: `tidying`.
 
 Before a refusal offers an option, the source is read again with it.
@@ -17,35 +17,39 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
+import xarray as xr
 
-from bayes_mice.errors import one_of, refuse
-from bayes_mice.tables import limits
-from bayes_mice.tables.accounts import read_accounts_table
-from bayes_mice.tables.columns import assign_roles
-from bayes_mice.tables.extraction import extract
-from bayes_mice.tables.grid import Grid, as_text
-from bayes_mice.tables.header import Body, find_body
-from bayes_mice.tables.known_layouts import from_side_layout, with_layout
-from bayes_mice.tables.layout import value_columns
-from bayes_mice.tables.log import Log, trying_log
-from bayes_mice.tables.measures import with_header_rows_as_columns, with_measures_as_columns
-from bayes_mice.tables.names import name_key
-from bayes_mice.tables.numbers import is_number
-from bayes_mice.tables.reshaping import from_spict, from_times_across
-from bayes_mice.tables.selection import filled_down, selected
-from bayes_mice.tables.sources import file_grid, source_grid
-from bayes_mice.tables.table import KINDS, LABELS, SNAPSHOTS, Table, TableOptions
-from bayes_mice.tables.tidying import tidy
-from bayes_mice.tables.vocabulary import WORDS, fold
-from bayes_mice.wording import listed, quoted
+from bayes_mice._util.errors import one_of, refuse
+from bayes_mice._util.wording import listed, quoted
 
-if TYPE_CHECKING:
-    import xarray as xr
+from .accounts import read_accounts_table
+from .columns import assign_roles
+from .covariates import read_covariates_table
+from .diet import read_diet_table
+from .extraction import extract
+from .grid import Grid, Log, as_text, trying_log
+from .header import Body, find_body
+from .known_layouts import from_side_layout, with_layout
+from .layout import value_columns
+from .names import name_key
+from .numbers import is_number
+from .reshaping import (
+    filled_down,
+    from_spict,
+    from_times_across,
+    selected,
+    with_header_rows_as_columns,
+    with_measures_as_columns,
+)
+from .sources import file_grid, source_grid
+from .table import KINDS, LABELS, MAX_ROWS, SNAPSHOTS, Table, TableOptions
+from .tidying import tidy
+from .vocabulary import WORDS, fold
 
-    TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | xr.Dataset | xr.DataArray | Body
+TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | xr.Dataset | xr.DataArray | Body
 
 
 def read_table(source: TableSource, kind: str, options: TableOptions | None = None) -> Table:
@@ -68,6 +72,8 @@ def read_sound_rows(
         options = options.model_copy(update={"unit": str(unit)})
 
     def read(options: TableOptions, log: Log) -> Table:
+        if kind == "diet" and not isinstance(source, Body):
+            return read_diet_table(source_grid(source, options, log), options, log)
         table = _read(body_of(source, options, log), options, log, catch)
         if (options.se_file or options.se_sheet) and not log.faulty_rows:
             table = replace(table, frame=_with_errors(table.frame, source, options, log))
@@ -119,12 +125,12 @@ def arranged(body: Body, options: TableOptions, log: Log) -> tuple[Body, TableOp
 def _read(body: Body, options: TableOptions, log: Log, catch: Table | None = None) -> Table:
     body, options = arranged(body, options, log)
     options = with_layout(body, options, log)
-    if log.kind == "accounts":
-        table, columns = read_accounts_table(body, options, log)
+    if of_several := {"accounts": read_accounts_table, "covariates": read_covariates_table}.get(log.kind):
+        table, columns = of_several(body, options, log)
     else:
         columns = assign_roles(body, options, log)
         values = value_columns(columns, options, log)
-        log.limit(len(body.rows) * len(values), limits.MAX_ROWS, "values")
+        log.limit(len(body.rows) * len(values), MAX_ROWS, "values")
         table = tidy(extract(columns, values, options, log), columns, options, log, catch)
         table = replace(table, measured=tuple(column.heading.title for column in values))
     spare = [place for place in columns.free if columns.title(place) and columns.mostly(place, is_number)]

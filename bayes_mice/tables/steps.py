@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_mice.errors import InputError
-from bayes_mice.findings import Finding
-from bayes_mice.tables.table import SNAPSHOTS, SUMMED, Table
-from bayes_mice.wording import STEP_NAMES, counted, spans
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.findings import Finding
+from bayes_mice._util.wording import STEP_NAMES, counted, spans
+
+from .table import SNAPSHOTS, SUMMED, Table
 
 _STEP_COUNTS = (1, 4, 12)
 # Months that hold no more than this share of a logbook's total.

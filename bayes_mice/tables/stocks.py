@@ -8,31 +8,23 @@ from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
-from bayes_mice.errors import InputError
-from bayes_mice.findings import Finding, finding
-from bayes_mice.model.priors import FAMILIES
-from bayes_mice.tables.columns import Columns
-from bayes_mice.tables.grid import Row, as_text
-from bayes_mice.tables.header import SEARCHED_ROWS, Body
-from bayes_mice.tables.log import Log, trying_log
-from bayes_mice.tables.names import name_key, split_names
-from bayes_mice.tables.numbers import Numbers, is_missing, is_number, to_number
-from bayes_mice.tables.reading import body_of, source_name
-from bayes_mice.tables.selection import selected
-from bayes_mice.tables.sources import source_grid
-from bayes_mice.tables.summing import dividers
-from bayes_mice.tables.table import TIME_ROLES, TableOptions
-from bayes_mice.tables.times import day_comes_first
-from bayes_mice.tables.vocabulary import TOTALS, fold, role_named
-from bayes_mice.tables.writing import unescape
-from bayes_mice.wording import listed, quoted
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.findings import Finding, finding
+from bayes_mice._util.wording import listed, quoted
 
-_PRIOR_KEYS = (
-    "dist",
-    *dict.fromkeys(key for one in FAMILIES.values() for key in one.arguments),
-    "lower",
-    "upper",
-)
+from .columns import Columns
+from .grid import Log, Row, as_text, trying_log
+from .header import SEARCHED_ROWS, Body
+from .names import name_key, split_names
+from .numbers import Numbers, is_missing, is_number, to_number
+from .reading import body_of, source_name
+from .reshaping import selected
+from .sources import source_grid
+from .summing import dividers
+from .table import TIME_ROLES, TableOptions, unescape
+from .times import day_comes_first
+from .vocabulary import TOTALS, fold, role_named
+
 FrameOrPath: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
@@ -220,14 +212,14 @@ def read_groups(
 
 
 def read_priors(
-    source: FrameOrPath, stocks: Sequence[str], decimal: str | None
+    source: FrameOrPath, stocks: Sequence[str], known: Sequence[str], decimal: str | None
 ) -> tuple[dict[str, list[dict[str, object]]], tuple[Finding, ...]]:
     """Each stock's rows of a table of priors, as their filled cells by header.
 
-    What is no number stays text. decimal: the mark, if the user has stated it.
+    What is no number stays text. known: the keys of a prior. decimal: the mark, if the user has stated it.
     """
-    table = _by_stock(source, "priors", ("stock", "parameter"), (*_PRIOR_KEYS, "stocks", "caveat"))
-    keys = {key: at for key, at in table.places.items() if key in ("parameter", *_PRIOR_KEYS)}
+    table = _by_stock(source, "priors", ("stock", "parameter"), (*known, "stocks", "caveat"))
+    keys = {key: at for key, at in table.places.items() if key in ("parameter", *known)}
     numbers = _numbers(table, keys.values(), decimal)
     rows, found = _matched(table, stocks)
 

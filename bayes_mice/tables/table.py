@@ -1,21 +1,46 @@
-"""A tidy table, and what a study can say about the file that holds it."""
+"""A tidy table, what a study can say about its file, and the CSV text that it is written as."""
 
 from __future__ import annotations
 
+import csv
+import io
+import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+import numpy as np
+import pandas as pd
 import pydantic
 
-from bayes_mice.errors import unknown
-from bayes_mice.findings import Finding, HasFindings, finding
+from bayes_mice._util.errors import unknown
+from bayes_mice._util.findings import Finding, HasFindings, finding
 
-if TYPE_CHECKING:
-    import pandas as pd
+MAX_FILE_BYTES = 150_000_000
+MAX_UNPACKED_BYTES = 200_000_000
+"""What the parts of a zipped workbook may add up to."""
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 25_000_000
+"""Rows × columns of one file."""
+MAX_SHEET_CELLS = 10_000_000
+MAX_SPECIES = 200
+MAX_FLEETS = 200
+MAX_SERIES = 1_000
+"""Index series, or scenarios of one table."""
+MAX_STEPS = 6_000
+MAX_RECORD_CELLS = 10_000_000
+"""Steps × species × fleets."""
+FIRST_YEAR = 1500
+LAST_YEAR = 2500
+MAX_GAP_YEARS = 60
+"""A longer silence inside one table is taken for a mistyped year."""
+
 
 RECORD_KINDS = ("catch", "effort", "index", "biomass", "temperature", "price", "oil", "patrols")
 """The tables of one measure, which are joined on the model's step."""
-KINDS = (*RECORD_KINDS, "accounts")
+KINDS = (*RECORD_KINDS, "accounts", "covariates", "diet")
+SIGNED = ("temperature", "covariates")
+"""Levels that may be below 0, and that a lag may read before the record."""
 MONEY_ITEMS = ("revenue", "fuel", "variable", "labour", "maintenance", "fixed", "capital")
 ACCOUNT_ITEMS = (*MONEY_ITEMS, "jobs", "vessels")
 """The measures of the accounts table. `variable` includes `fuel`."""
@@ -30,6 +55,8 @@ LABELS: dict[str, tuple[str, ...]] = {
     "oil": ("scenario",),
     "patrols": (),
     "accounts": ("fleet",),
+    "covariates": ("series",),
+    "diet": ("predator", "prey"),
 }
 """The label columns that each kind may have, in order."""
 
@@ -44,6 +71,7 @@ DEFAULT_NAMES = {"species": DEFAULT_SPECIES, "fleet": DEFAULT_FLEET}
 
 TIME_ROLES = ("time", "year", "quarter", "month", "day")
 LABEL_ROLES = ("species", "fleet", "series", "scenario")
+_DIET_ROLES = ("predator", "prey", "share")
 ROLES = (*TIME_ROLES, *LABEL_ROLES, "value", "cv", "se", "unit", "symbol", "landings", "discards", "fate")
 
 
@@ -83,8 +111,8 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
     @classmethod
     def _known_roles(cls, columns: dict[str, str]) -> dict[str, str]:
         for role in columns:
-            if role not in ROLES + RECORD_KINDS + ACCOUNT_ITEMS:
-                raise ValueError(unknown("column role", role, ROLES + RECORD_KINDS + ACCOUNT_ITEMS))
+            if role not in (known := ROLES + RECORD_KINDS + ACCOUNT_ITEMS + _DIET_ROLES):
+                raise ValueError(unknown("column role", role, known))
         return columns
 
     @pydantic.field_validator("missing", "sum", "ignore", mode="before")
@@ -142,3 +170,31 @@ class Table(HasFindings):
         labels = [label for label in self.labels if {*self.frame[label]} != {DEFAULT_NAMES.get(label)}]
         groups = self.frame.groupby(labels) if labels else [((), self.frame)]
         return {key: rows.set_index("time")[self.measure].dropna() for key, rows in groups}
+
+
+# Names that already start with apostrophes gain one too, so that reading can always take one off.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def table_to_csv(frame: pd.DataFrame) -> str:
+    """The columns of `frame` as CSV: floats in full, missing values empty, formula-like names escaped."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_cell(name) for name in frame.columns)
+    writer.writerows([_cell(value) for value in row] for row in frame.itertuples(index=False, name=None))
+    return text.getvalue()
+
+
+def unescape(name: str) -> str:
+    """Undo the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return name[1:] if name.startswith("'") and _FORMULA.match(name) else name
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return "'" + value if _FORMULA.match(value) else value
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float | np.floating):
+        return repr(float(value)).removesuffix(".0")
+    return str(value)

@@ -3,25 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from bayes_mice.tables import limits
-from bayes_mice.tables.columns import Columns
-from bayes_mice.tables.extraction import Extracted
-from bayes_mice.tables.log import Log
-from bayes_mice.tables.prices import by_name, landed
-from bayes_mice.tables.steps import is_logbook
-from bayes_mice.tables.summing import in_parts, on_one_step, one_row_each
-from bayes_mice.tables.table import DEFAULT_NAMES, LABELS, SUMMED, Table, TableOptions
-from bayes_mice.tables.units import in_one_unit
-from bayes_mice.tables.vocabulary import ALL, fold, is_total
-from bayes_mice.tables.wholeness import SLIGHT
-from bayes_mice.wording import quoted
+from bayes_mice._util.wording import quoted
+
+from .columns import Columns
+from .extraction import Extracted
+from .grid import Log
+from .layout import by_name, landed
+from .steps import is_logbook
+from .summing import SLIGHT, in_parts, on_one_step, one_row_each
+from .table import DEFAULT_NAMES, LABELS, MAX_FLEETS, MAX_SERIES, MAX_SPECIES, SUMMED, Table, TableOptions
+from .units import in_one_unit
+from .vocabulary import ALL, fold, is_total
 
 _AMOUNTS = (*SUMMED, "biomass")
 _MOST_NAMES = {
-    "species": limits.MAX_SPECIES,
-    "fleet": limits.MAX_FLEETS,
-    "series": limits.MAX_SERIES,
-    "scenario": limits.MAX_SERIES,
+    "species": MAX_SPECIES,
+    "fleet": MAX_FLEETS,
+    "series": MAX_SERIES,
+    "scenario": MAX_SERIES,
 }
 
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_mice.errors import InputError
-from bayes_mice.tables.log import Log
-from bayes_mice.tables.table import MONEY_ITEMS, Table
-from bayes_mice.tables.vocabulary import KIND_WORDS, UNITS, has_word, name_words, split_brackets, tokens
-from bayes_mice.wording import listed
+from bayes_mice._util.errors import InputError
+from bayes_mice._util.wording import listed
+
+from .grid import Log
+from .table import MONEY_ITEMS, Table
+from .vocabulary import KIND_WORDS, UNITS, has_word, name_words, split_brackets, tokens
 
 _WORDS: dict[str, list[tuple[str, str, float]]] = {}
 for _measured, _bases in UNITS.items():

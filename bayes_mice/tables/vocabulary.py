@@ -13,7 +13,7 @@ def _section(name: str) -> dict[str, frozenset[str]]:
     return {key: frozenset(text.split()) for key, text in _LISTS[name].items() if isinstance(text, str)}
 
 
-KIND_WORDS, ROLE_WORDS, ACCOUNT_WORDS = map(_section, ("kinds", "roles", "accounts"))
+KIND_WORDS, ROLE_WORDS, ACCOUNT_WORDS, DIET_WORDS = map(_section, ("kinds", "roles", "accounts", "diet"))
 WORDS, _CELLS, _NAMES = map(_section, ("columns", "cells", "names"))
 UNITS: dict[str, dict[str, dict[str, str]]] = _LISTS["units"]
 WEAKER_WORDS, _VAGUE = _section("weaker"), _section("vague")
@@ -113,6 +113,8 @@ def kinds_in_name(name: str) -> tuple[list[str], bool]:
         return [kind], True
     words = set(name_words(name))
     kinds = [kind for kind in KIND_WORDS if words & KIND_WORDS[kind]]
+    if "diet" in kinds and not is_sidelined(name):
+        return ["diet"], False
     if is_sidelined(name) or {"price", "catch"} <= set(kinds):
         return [], False
     if ("index" in kinds or "relative" in words) and "biomass" in kinds:  # a biomass index is no biomass

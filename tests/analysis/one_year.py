@@ -8,7 +8,7 @@ import json
 import numpy as np
 
 import bayes_mice as bm
-from bayes_mice.advice.comparison import compare_strategies
+from bayes_mice.management.advice.comparison import compare_strategies
 
 EFFORT, Q, COST = 200.0, 0.001, 0.5
 SHARE = 1 - np.exp(-Q * EFFORT)

@@ -3,8 +3,8 @@ import pytest
 from analysis.one_year import EFFORT, SHARE, Q, above, compared, said, study
 
 import bayes_mice as bm
-from bayes_mice.analysis import analyze
-from bayes_mice.scoring.paired import robustness_difference
+from bayes_mice.analysis.running import analyze
+from bayes_mice.projection.viability import robustness_difference
 
 DOUBLE = 1 - np.exp(-2 * Q * EFFORT)
 

@@ -3,8 +3,8 @@ import pytest
 from analysis.one_year import EFFORT, SHARE, Q, above, compared, said, study
 
 import bayes_mice as bm
-from bayes_mice.analysis import analyze
-from bayes_mice.analysis.thresholds import Thresholds
+from bayes_mice.analysis.easing import Thresholds
+from bayes_mice.analysis.running import analyze
 
 
 def test_the_smallest_easing_is_the_shortfall_at_the_quantile_and_spares_goals_that_hold():

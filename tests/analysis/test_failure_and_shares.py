@@ -5,10 +5,10 @@ import pytest
 from analysis.one_year import EFFORT, SHARE, Q, compared, said, study
 
 import bayes_mice as bm
-from bayes_mice.advice.comparison import compare_strategies
-from bayes_mice.analysis import analyze
 from bayes_mice.analysis.draws import learning_futures
 from bayes_mice.analysis.failure import Condition, find_rules
+from bayes_mice.analysis.running import analyze
+from bayes_mice.management.advice.comparison import compare_strategies
 
 
 def test_the_rule_of_failure_finds_the_true_boundary_and_ignores_an_idle_parameter():

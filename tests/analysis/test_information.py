@@ -3,8 +3,8 @@ import pytest
 from analysis.one_year import SHARE, compared, said, study
 
 import bayes_mice as bm
-from bayes_mice.analysis import analyze
 from bayes_mice.analysis.draws import of_futures, restricted
+from bayes_mice.analysis.running import analyze
 
 
 def window(low, high, **settings):

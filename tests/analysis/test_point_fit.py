@@ -5,7 +5,7 @@ import pytest
 from route_studies import schaefer
 
 import bayes_mice as bm
-from bayes_mice.analysis import analyze
+from bayes_mice.analysis.running import analyze
 
 SETTINGS = {
     "parameters": {"r": 0.4, "K": 1000, "q": 0.001, "initial_depletion": 1},

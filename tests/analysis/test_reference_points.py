@@ -7,7 +7,7 @@ from route_studies import schaefer
 from scipy import optimize
 
 import bayes_mice as bm
-from bayes_mice.analysis import analyze
+from bayes_mice.analysis.running import analyze
 from bayes_mice.study.loading import variants
 
 pytestmark = pytest.mark.slow

@@ -1,6 +1,4 @@
 import inspect
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -8,16 +6,14 @@ import xarray as xr
 from analysis.one_year import above, compared, said, study
 
 import bayes_mice as bm
-from bayes_mice.analysis import analysis_names, analyze, check_analyses, run_analyses
-from bayes_mice.analysis.catalogue import DEFAULTS, find_analysis
-from bayes_mice.analysis.options import OPTIONS
+from bayes_mice.analysis.catalogue import ANALYSES, DEFAULTS, check_analyses, checked_options, find_analysis
+from bayes_mice.analysis.running import analyze, run_analyses
 
 
 def test_every_listed_analysis_exists_and_has_a_default_for_each_option():
-    for name in analysis_names():
+    for name in ANALYSES:
         _, *options = inspect.signature(find_analysis(name)).parameters.values()
         assert all(option.default is not option.empty for option in options), name
-        assert [option.name for option in options] == list(OPTIONS[name])
 
 
 @pytest.mark.parametrize(
@@ -39,18 +35,11 @@ def test_a_mistake_in_the_study_file_is_refused_with_its_mend(analyses, message)
 
 
 @pytest.mark.slow
-def test_checking_the_options_of_the_bundled_studies_imports_no_jax():
-    code = """if True:
-        import sys
-        from bayes_mice.study.loading import load
-        from bayes_mice.analysis import check_analyses
-        for name in ("shrimp", "climate", "strategies", "illegal", "foodweb"):
-            check_analyses(load(f"guiana-{name}"), ["frontier"])
-        asked = {"frontier": {"against": "npv"}, "sobol": {"n": 256}, "failure": {"depth": 2}}
-        check_analyses(load("guiana-shrimp", settings={"run": {"analyses": asked}}))
-        assert "jax" not in sys.modules
-    """
-    assert subprocess.run([sys.executable, "-c", code], timeout=100).returncode == 0
+@pytest.mark.parametrize("name", ["shrimp", "climate", "strategies", "illegal", "foodweb"])
+def test_the_analyses_of_a_bundled_study_have_valid_options(name):
+    loaded = bm.load(f"guiana-{name}")
+    for analysis, options in loaded.spec.run.analyses.items():
+        assert checked_options(analysis, options, loaded, loaded.strategies, name).keys() == options.keys()
 
 
 def test_a_run_makes_the_defaults_and_what_is_asked_for_and_netcdf_holds_them(tmp_path):
@@ -85,7 +74,7 @@ def test_the_defaults_say_something_sensible_of_very_few_futures(n):
 
 
 def test_futures_are_analysed_under_any_strategy_without_optimising_the_others(monkeypatch):
-    monkeypatch.setattr("bayes_mice.strategies.resolve.find_optimum", None)
+    monkeypatch.setattr("bayes_mice.management.resolve.find_optimum", None)
     futures = compared(study(food=200)).futures
     futures = bm.sample_futures(
         futures.fits[0], 4096, 2, study=study(food=200, strategies={"max-robustness": {}})

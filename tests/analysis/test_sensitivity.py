@@ -3,8 +3,8 @@ import pytest
 from analysis.one_year import COST, EFFORT, SHARE, Q, compared, said, study
 
 import bayes_mice as bm
-from bayes_mice.analysis import analyze
 from bayes_mice.analysis.draws import with_groups
+from bayes_mice.analysis.running import analyze
 
 
 def test_slopes_are_the_elasticities_of_the_closed_form():

@@ -3,7 +3,7 @@ import socket
 
 import pandas as pd
 import pytest
-from storage.fishery import (
+from workflow.fishery import (
     FLEET,
     GOAL,
     PLAN,
@@ -19,9 +19,10 @@ from storage.fishery import (
 )
 
 import bayes_mice as bm
+from bayes_mice._util.wording import percent
 from bayes_mice.cli import main
-from bayes_mice.storage.holdings import Holding, default_folder, held_fit
 from bayes_mice.study.bundled import bundled_files
+from bayes_mice.workflow.storage.holdings import Holding, default_folder, held_fit
 
 pytestmark = pytest.mark.usefixtures("plain_report")
 
@@ -34,9 +35,9 @@ def test_a_run_prints_each_strategy_with_names_as_text_and_its_labels(command, s
     done = command("run", study_folder, "--no-calibration", "--quick", "--no-analyses")
     found = summary(tmp_path / "results" / "small")
     assert done.status == 0 and (found["seed"], found["quick"], found["simulated_data"]) == (1, True, True)
-    assert "[SIMULATED DATA] [QUICK LOOK] [NOT CALIBRATED]" in done.out and GOAL in line(done.out, "strategy")
+    assert "[SIMULATED DATA] [QUICK LOOK] [NOT CALIBRATED]" in done.out and GOAL in line(done.out, "Strategy")
     for name in ("status-quo", PLAN):
-        assert f"{found['strategies'][name]['robustness']:.3f} ±" in line(done.out, name)
+        assert percent(found["strategies"][name]["robustness"]) in line(done.out, name).split()
     assert all(warning in done.out for warning in found["warnings"])
 
 

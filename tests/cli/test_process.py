@@ -5,7 +5,7 @@ import signal
 import sys
 
 import pytest
-from storage.fishery import (
+from workflow.fishery import (
     assumed,
     contents,
     first_run,
@@ -16,17 +16,18 @@ from storage.fishery import (
     summary,
 )
 
-from bayes_mice.pipeline import run
-from bayes_mice.storage import open_results
+from bayes_mice.workflow.runs import run
+from bayes_mice.workflow.storage.saving import open_results
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")]
 
 # Draws no chart, and signals itself when the file of that name is half written.
 SIGNALLED = """
-import os, sys, types
+import os, sys
+from bayes_mice import report
 from bayes_mice.cli import main
 
-sys.modules["bayes_mice.report"] = types.SimpleNamespace(render_report=lambda *parts: "<head></head>")
+report.render_report = lambda *parts: "<head></head>"
 number, name, *arguments = sys.argv[1:]
 rename = os.replace
 
@@ -54,12 +55,9 @@ def imported(*arguments):
     return {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
 
 
-def test_help_read_and_check_import_only_what_they_need(study_folder):
+def test_help_and_check_import_only_what_they_need(study_folder):
     assert {"typer", "numpy", "pydantic"} & imported("--help") == {"typer"}
-    assert {"pandas", "jax", "xarray"} & imported("read", study_folder / "catch.csv", "--as", "catch") == {
-        "pandas"
-    }
-    assert {"xarray", "jax", "scipy.stats", "matplotlib"} & imported("check", study_folder) == {"xarray"}
+    assert not {"distributed", "numpyro", "matplotlib"} & imported("check", study_folder)
 
 
 def test_after_a_kill_while_writing_the_rerun_gives_the_numbers_of_an_undisturbed_run(

@@ -8,14 +8,13 @@ from scipy import stats
 from studies_for_tests import futures_of, schaefer, two_stock_tables
 
 import bayes_mice as bm
-from bayes_mice.calibration.density import follow, potential
-from bayes_mice.calibration.problem import build_problem
-from bayes_mice.calibration.reparam import first_reparam
-from bayes_mice.calibration.replay import learn_reparam
+from bayes_mice.fitting.density import first_reparam, follow, potential
+from bayes_mice.fitting.problem import build_problem
+from bayes_mice.fitting.replay import learn_reparam
 
 YEARS = np.arange(2000, 2008)
 NOISE = {"process_sd": 0.2, "process_autocorrelation": 0.7, "process_correlation": 0.4}
-BOTH = {"autocorrelated": True, "shared": True}
+BOTH = {"autocorrelated": True, "shared": True, "paired": False}
 
 
 class Gompertz(bm.Dynamics):
@@ -33,19 +32,18 @@ class Gompertz(bm.Dynamics):
         return {"biomass": values["K"] * (state["biomass"] / values["K"]) ** 0.6}
 
 
-@pytest.fixture(scope="module")
-def linear():
+def linear(process, **values):
     logs = np.random.default_rng(0).normal(0, 0.4, (YEARS.size, 2))
     index = pd.DataFrame(
         {"time": YEARS.repeat(2), "species": ["cod", "hake"] * 8, "index": np.exp(logs).ravel()}
     )
-    settings = {"parameters": NOISE | {"index_q": 1, "index_sd": 0.1}, "process": BOTH}
+    settings = {"parameters": NOISE | {"index_q": 1, "index_sd": 0.1} | values, "process": BOTH | process}
     problem = build_problem(bm.load(tables={"index": index}, dynamics=Gompertz(), settings=settings))
     return problem, learn_reparam(problem, first_reparam(problem), np.zeros((1, problem.space.size))), logs
 
 
-def test_the_filter_whitens_persistent_and_shared_noise(linear):
-    problem, reparam, _ = linear
+def test_the_filter_whitens_persistent_noise():
+    problem, reparam, _ = linear({}, process_correlation=0)
     at, own = (
         np.random.default_rng(1).standard_normal(problem.space.size),
         problem.space.slices()["innovation"],
@@ -55,22 +53,25 @@ def test_the_filter_whitens_persistent_and_shared_noise(linear):
 
 
 @pytest.mark.parametrize("reparameterised", [True, False])
-def test_the_evidence_is_that_of_the_joint_normal(linear, reparameterised):
-    problem, reparam, logs = linear
+def test_the_evidence_is_that_of_the_joint_normal(reparameterised):
+    problem, reparam, logs = linear({"paired": True}, pair_correlation={"hake": {"cod": -0.9}})
+    correlation = 0.4 - 0.6 * 0.9
     dates = YEARS.size + 1
 
     def minus_log_density(normals):
-        sites = {"shared_noise": normals[:dates], "innovation": normals[dates:]}
+        sites = {"innovation": normals}
         run = follow(problem, reparam if reparameterised else None, problem.space.values(sites))
         return normals @ normals / 2 - run.log_density
 
-    zero = np.zeros(3 * dates)
+    zero = np.zeros(2 * dates)
     value, gradient = jax.jit(jax.value_and_grad(minus_log_density))(zero)
     hessian = jax.jit(jax.hessian(minus_log_density))(zero)
     evidence = -value + gradient @ np.linalg.solve(hessian, gradient) / 2 - np.linalg.slogdet(hessian)[1] / 2
     lags = np.subtract.outer(YEARS, YEARS)
     response = np.tril(0.6 ** abs(lags))
-    covariance = np.kron(response @ (0.2**2 * 0.7 ** abs(lags)) @ response.T, [[1, 0.4], [0.4, 1]])
+    covariance = np.kron(
+        response @ (0.2**2 * 0.7 ** abs(lags)) @ response.T, [[1, correlation], [correlation, 1]]
+    )
     exact = stats.multivariate_normal(cov=covariance + 0.1**2 * np.eye(16)).logpdf(logs.ravel())
     assert evidence == pytest.approx(exact, abs=1e-7)
 
@@ -82,6 +83,19 @@ def test_future_noise_has_its_yearly_sd_and_its_correlations(step, steps):
     assert noise[:, -steps:].sum(axis=1).std() == pytest.approx(0.2, rel=0.03)
     assert np.corrcoef(noise[:, -1].T)[0, 1] == pytest.approx(0.4, abs=0.04)
     assert np.corrcoef(noise[:, -1, 0], noise[:, -1 - steps, 0])[0, 1] == pytest.approx(0.7, abs=0.03)
+
+
+def test_partial_correlations_of_either_sign_reach_the_futures():
+    pairs = {"hake": {"cod": -0.7}, "ling": {"cod": 0.5, "hake": 0.4}}
+    others = {"hake": {"price": 1}, "ling": {"price": 1}}
+    study = schaefer(
+        species=others, parameters=NOISE | {"pair_correlation": pairs}, process=BOTH | {"paired": True}
+    )
+    found = np.corrcoef(np.log(futures_of(study, 8192).data.process_noise.values[:, -1].T))
+    last = 0.4 * np.sqrt((1 - 0.7**2) * (1 - 0.5**2)) - 0.7 * 0.5
+    np.testing.assert_allclose(
+        found[np.tril_indices(3, -1)], 0.4 + 0.6 * np.array([-0.7, 0.5, last]), atol=0.03
+    )
 
 
 def assumed(process, **values):

@@ -4,24 +4,21 @@ from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 import numpy as np
+import pymc as pm
 import pytest
-from numpyro import distributions
 from numpyro.infer.util import log_density
 from route_studies import steady
 from scipy import stats
 from studies_for_tests import futures_of, schaefer, two_stock_tables
 
 import bayes_mice as bm
-from bayes_mice.calibration.density import potential
-from bayes_mice.calibration.problem import build_problem
-from bayes_mice.model import structure
+from bayes_mice.fitting.density import potential
+from bayes_mice.fitting.problem import build_problem
 from bayes_mice.model.controls import CONTROLS, Control
-from bayes_mice.model.noise import Noise
-from bayes_mice.model.observation import ObservationModel, observation_models, observe
-from bayes_mice.model.options import processes
-from bayes_mice.model.priors import FAMILIES, POSITIVE, PriorFamily, pm
+from bayes_mice.model.priors import FAMILIES, POSITIVE, PriorFamily
 from bayes_mice.model.process import Process, deviations
-from bayes_mice.model.record_run import RecordRun
+from bayes_mice.study import assembly
+from bayes_mice.study.modelling import processes
 
 STOCKS = {"r": 0.4, "K": 1000, "q": 0.01, "process_sd": 0}
 
@@ -32,8 +29,8 @@ def test_a_prior_family_serves_every_route(monkeypatch):
         POSITIVE,
         lambda x, log_x, rate: -rate * x,
         lambda rate: (stats.expon, 0, 1 / rate),
-        lambda rate: distributions.Exponential(rate),
-        lambda rate: (pm.Exponential, {"lam": rate}),
+        lambda distributions, rate: distributions.Exponential(rate),
+        lambda pm, rate: (pm.Exponential, {"lam": rate}),
     )
     monkeypatch.setitem(FAMILIES, "exponential", exponential)
     study, level = steady(priors={"level": {"dist": "exponential", "rate": 0.2}}), np.array([5.0])
@@ -67,6 +64,10 @@ def test_a_control_is_projected_and_scored(monkeypatch):
     assert bm.evaluate(futures, "closure").mean_catch == 0
 
 
+def warmed(drivers, walk):
+    return drivers._replace(covariates={"temperature": drivers.covariates["temperature"] + walk[:, None]})
+
+
 @dataclass(frozen=True)
 class WanderingTemperature(Process):
     def state_dims(self, dims):
@@ -77,43 +78,19 @@ class WanderingTemperature(Process):
 
     def past(self, inputs, history, values):
         walk = jnp.cumsum(values["anomaly_sd"][None] * values["anomaly_steps"], axis=0)
-        drivers = inputs.drivers._replace(felt=inputs.drivers.felt + walk[:, None])
+        drivers = warmed(inputs.drivers, walk)
         return inputs._replace(drivers=drivers, process_state={"anomaly": jnp.pad(walk, ((1, 0), (0, 0)))})
 
     def future(self, drivers, values, state, draw):
         walk = state["anomaly"] + np.cumsum(values["anomaly_sd"] * draw("anomaly", (), False), axis=0)
-        return drivers._replace(felt=drivers.felt + walk[:, None])
+        return warmed(drivers, walk)
 
 
 def test_a_process_runs_through_the_record_and_goes_on_into_the_futures(monkeypatch):
-    monkeypatch.setattr(structure, "processes", lambda *given: (*processes(*given), WanderingTemperature()))
+    monkeypatch.setattr(assembly, "processes", lambda *given: (*processes(*given), WanderingTemperature()))
     settings = {"parameters": STOCKS, "climate": {"level": 10}}
     fit = bm.assume(bm.load(tables=two_stock_tables(years=9), settings=settings))
     futures = bm.sample_futures(fit, 512)
-    felt = np.asarray(futures.batch(futures.chunks()[0]).drivers.felt)
+    heat = np.asarray(futures.batch(futures.chunks()[0]).drivers.covariates["temperature"])
     assert fit.posterior.anomaly.std() == pytest.approx(0.2 * 9**0.5, rel=0.05)
-    assert felt[15].std() == pytest.approx(0.2 * 25**0.5, rel=0.1)
-
-
-class Community(ObservationModel):
-    noise = Noise("community", (), 0.1, "the error in all stocks together")
-
-    def observed(self, past):
-        return observe(20 * past.index.sum(axis=1))
-
-    def expected(self, history, values, run):
-        return jnp.log(run.biomass[:, :-1].sum(axis=0))
-
-
-def test_an_observation_enters_the_likelihood_and_the_fit(monkeypatch):
-    monkeypatch.setattr(
-        structure, "observation_models", lambda options: (*observation_models(options), Community())
-    )
-    study = bm.load(tables=two_stock_tables(years=6), settings={"parameters": STOCKS | {"community_sd": 0.3}})
-    problem = build_problem(study)
-    run = RecordRun(problem, problem.space.values(problem.space.constrain(np.zeros(problem.space.size))[0]))
-    trajectory = run.trajectory(run.simulate(None))
-    expected = stats.norm(np.log(trajectory.biomass[:, :-1].sum(axis=0)), 0.3)
-    tabled = np.log(20 * study.past.index.sum(axis=1))
-    np.testing.assert_allclose(trajectory.log_likelihood["community"], expected.logpdf(tabled))
-    assert bm.fit_checks(bm.least_squares(study))["residuals"]["count"].sel(series="community") == 6
+    assert heat[15].std() == pytest.approx(0.2 * 25**0.5, rel=0.1)

@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 from jax.test_util import check_grads
 
-from bayes_mice.dynamics import ClimateGrowth, LotkaVolterra, ResourceCompetition, SurplusProduction
 from bayes_mice.model.algebra import saturation, stay_positive, survivors, total
+from bayes_mice.model.behaviour import Enforcement
+from bayes_mice.model.biology.climate_growth import ClimateGrowth
+from bayes_mice.model.biology.lotka_volterra import LotkaVolterra
+from bayes_mice.model.biology.resource_competition import ResourceCompetition
+from bayes_mice.model.biology.surplus_production import SurplusProduction
+from bayes_mice.model.controls import Fishing
+from bayes_mice.model.covariates import lagged, thermal_efficiency
 from bayes_mice.model.dynamics import Forcing
-from bayes_mice.model.process import Drivers, Enforcement, season_basis
+from bayes_mice.model.process import Drivers, season_basis
 from bayes_mice.model.structure import Model
-from bayes_mice.model.thermal import lagged, thermal_efficiency
 from bayes_mice.model.transition import Transition
 
 SPECIES, FLEETS, CASES = 3, 2, 50
@@ -49,10 +54,10 @@ def random_case(seed, effort_scale=1.0, stock_scale=1.0):
 
 
 def step(dynamics, values, state, effort, forcing):
-    transition = Transition(Model(dynamics, 1 / forcing.years, (), ()), values)
-    return transition.advance(
-        state, transition.catch(state, effort), Drivers(forcing.temperature, forcing.shocks)
-    )
+    state = state if isinstance(dynamics, ResourceCompetition) else {"biomass": state["biomass"]}
+    drivers = Drivers({"temperature": forcing.temperature}, forcing.shocks)
+    transition = Transition(Model(dynamics, 1 / forcing.years, (), ()), values).under(drivers)
+    return transition.advance(state, transition.catch(state, effort), drivers)[:2]
 
 
 @pytest.mark.parametrize("dynamics", EVERY, ids=repr)
@@ -163,9 +168,8 @@ def test_a_lag_never_reads_the_future():
 
 def test_patrols_hold_illegal_effort_steady_and_cannot_arrest_more_than_all():
     values = {"patrol_efficiency": np.array([[0.008]]), "illegal_entry": np.array([[486.6]])}
-    after = Enforcement().advance({"illegal_level": np.array([[2433.0]])}, values, np.array([25.0, 1000.0]))[
-        "illegal_level"
-    ]
+    last = Fishing(None, None, np.array([25.0, 1000.0]))
+    after = Enforcement().respond(np.array([[2433.0]]), values, last, None)
     np.testing.assert_allclose(after, [[2433.0, 486.6]])
 
 

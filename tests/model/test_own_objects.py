@@ -10,7 +10,7 @@ import pytest
 from studies_for_tests import SCHAEFER, futures_of, schaefer, two_stock_tables
 
 import bayes_mice as bm
-from bayes_mice.compilation import Static
+from bayes_mice._util.compilation import Static
 
 PAGE = Path(__file__).parents[2] / "docs" / "life-stages.md"
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)

@@ -6,8 +6,8 @@ from scipy import stats
 from studies_for_tests import CASES, two_stock_tables
 
 import bayes_mice as bm
-from bayes_mice.calibration.density import follow
-from bayes_mice.calibration.problem import build_problem
+from bayes_mice.fitting.density import follow
+from bayes_mice.fitting.problem import build_problem
 
 HELD = {"r": 0.5, "K": 2000, "q": 0.01, "index_q": 0.05, "process_sd": 0, "catch_sd": 0.2}
 

@@ -10,12 +10,12 @@ from report import runs
 from studies_for_tests import schaefer
 
 import bayes_mice as bm
-from bayes_mice.advice.summary import summarise
-from bayes_mice.datasets import result_dataset
-from bayes_mice.findings import finding
+from bayes_mice._util.datasets import result_dataset
+from bayes_mice._util.findings import finding
+from bayes_mice.management.advice.summary import summarise
 from bayes_mice.report.answer import answer
-from bayes_mice.report.reproduction import commands
-from bayes_mice.report.trust import grounds
+from bayes_mice.report.sections import commands
+from bayes_mice.report.standing import grounds
 
 pytestmark = pytest.mark.slow
 

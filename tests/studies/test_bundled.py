@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_mice as bm
-from bayes_mice.analysis import check_analyses
+from bayes_mice.analysis.catalogue import check_analyses
 
 SIMULATED = {
     "guiana-shrimp": False,

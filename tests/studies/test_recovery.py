@@ -49,7 +49,6 @@ def _write_record(folder, lags):
     warmth.to_csv(folder / "temperature.csv", index=False)
 
 
-@pytest.mark.long
 def test_a_copy_of_the_climate_study_calibrates_on_new_tables_and_learns_the_lags(tmp_path):
     mine = tmp_path / "mine"
     with pytest.raises(SystemExit, match="0"):

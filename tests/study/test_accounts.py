@@ -6,7 +6,7 @@ import pytest
 from studies_for_tests import futures_of
 
 import bayes_mice as bm
-from bayes_mice.forecasting.cutting import split
+from bayes_mice.checks.trial import split
 from bayes_mice.study.parsing import merged
 from bayes_mice.tables import TableOptions, read_table
 
@@ -329,7 +329,6 @@ def tyrrhenian(reference):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_tyrrhenian_fleets_first_year_is_like_their_last_accounts(tyrrhenian):
     fit, recorded = tyrrhenian
     year = bm.project(bm.sample_futures(fit, 1000, years=1), "status-quo")[["revenue", "profit"]].sum("time")
@@ -342,7 +341,6 @@ def test_the_tyrrhenian_fleets_first_year_is_like_their_last_accounts(tyrrhenian
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_fifth_more_for_fuel_costs_the_tyrrhenian_trawlers_what_their_bills_imply(tyrrhenian):
     fit, recorded = tyrrhenian
 

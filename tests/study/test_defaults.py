@@ -8,13 +8,14 @@ from release.cases import QUARTERS, fished
 from studies_for_tests import as_if_sampled, two_stock_tables
 
 import bayes_mice as bm
-from bayes_mice.calibration.problem import build_problem
-from bayes_mice.dynamics import surplus_production
-from bayes_mice.model.options import ProcessSpec
+from bayes_mice.fitting.problem import build_problem
+from bayes_mice.model.biology import surplus_production
 from bayes_mice.study.explicit import model_keys
+from bayes_mice.study.modelling import ProcessSpec
 
 SCATTER = ProcessSpec(catch_scatter=True)
 LASTING = SCATTER.model_copy(update={"autocorrelated": True})
+USUAL = LASTING.model_copy(update={"catch_autocorrelated": True})
 DRIFTING = LASTING.model_copy(update={"drift": ("K",)})
 
 
@@ -27,18 +28,18 @@ def one_stock(**settings):
 @pytest.mark.parametrize(
     ("settings", "process"),
     [
-        ({}, LASTING),
-        ({"process": {"drift": ["K"]}}, DRIFTING),
+        ({}, USUAL),
+        ({"process": {"drift": ["K"], "catch_autocorrelated": False}}, DRIFTING),
         ({"defaults": "0.2.0"}, DRIFTING),
         ({"defaults": "0.2.0", "parameters": {"index_sd": 0.05}}, LASTING),
         ({"defaults": "0.1.0"}, ProcessSpec()),
         ({"defaults": "0.1.0", "process": {"catch_scatter": True}}, SCATTER),
-        ({"parameters": {"process_sd": 0.1}}, LASTING),
+        ({"parameters": {"process_sd": 0.1}}, USUAL),
         ({"parameters": {"process_sd": 0.1}, "defaults": "0.2.0"}, SCATTER),
         ({"model": {"dynamics": "lotka-volterra"}, "defaults": "0.2.0"}, SCATTER),
-        ({"priors": {"process_variance": {"dist": "inverse-gamma", "shape": 3, "scale": 0.03}}}, LASTING),
-        ({"model": {"process_noise": "always"}}, LASTING),
-        ({"model": {"dynamics": "lotka-volterra"}}, LASTING),
+        ({"priors": {"process_variance": {"dist": "inverse-gamma", "shape": 3, "scale": 0.03}}}, USUAL),
+        ({"model": {"process_noise": "always"}}, USUAL),
+        ({"model": {"dynamics": "lotka-volterra"}}, USUAL),
     ],
 )
 def test_the_processes_follow_what_the_study_states(settings, process):
@@ -50,8 +51,9 @@ def test_a_subclass_of_surplus_production_has_its_earlier_processes():
     assert bm.load(one_stock(defaults="0.2.0"), dynamics=own).process.model_dump() == DRIFTING.model_dump()
 
 
-def test_several_species_keep_a_constant_capacity():
-    assert bm.load(tables=two_stock_tables(years=6)).process.model_dump() == LASTING.model_dump()
+def test_several_species_keep_a_constant_capacity_and_vary_together():
+    together = USUAL.model_dump() | dict.fromkeys(("shared", "paired", "pooled"), True)
+    assert bm.load(tables=two_stock_tables(years=6)).process.model_dump() == together
 
 
 def test_errors_of_catch_persist_where_the_step_is_under_a_year():

@@ -33,8 +33,8 @@ def model_of(settings, tables=TABLES):
 @pytest.mark.parametrize(
     ("settings", "changed"),
     [
-        ({"priors": {"process_sd": prior(0.3)}}, {"priors.process_sd"}),
-        ({"parameters": {"process_sd": 0.1}}, {"priors.process_sd"}),
+        ({"priors": {"process_sd": prior(0.3)}}, {"priors.process_sd", "priors.process_precision"}),
+        ({"parameters": {"process_sd": 0.1}}, {"priors.process_sd", "priors.process_precision"}),
         ({"model": {"process_noise": "always"}}, set()),
         ({"model": {"process_noise": "on-real-data"}}, {"model.process_noise"}),
         ({"priors": {"K": prior(900)}}, {"priors.K", "priors.MSY"}),
@@ -50,7 +50,7 @@ def test_every_dynamics_has_the_same_processes_and_noise_that_is_absent_does_not
     assert usual.autocorrelated and bm.load(tables=TABLES, settings=WEB).process == usual
     for absent in ({"parameters": {"process_sd": 0}}, {"model": {"process_noise": "never"}}):
         assert bm.load(tables=TABLES, settings=absent).process == usual.model_copy(
-            update={"autocorrelated": False}
+            update=dict.fromkeys(("autocorrelated", "shared", "paired", "pooled"), False)
         )
 
 
@@ -223,11 +223,7 @@ def test_every_key_changes_the_resolved_study_or_is_refused(seed):
     random, study = np.random.default_rng(seed), bm.load(tables=TABLES, settings=WHOLE)
     before, written = resolved(study), study.spec.model_dump()
     package = Path(bm.__file__).parent
-    users = [
-        path
-        for path in package.rglob("*.py")
-        if not re.search("schema|slips|migration", str(path.relative_to(package)))
-    ]
+    users = [path for path in package.rglob("*.py") if not re.search("schema|migration", path.name)]
     code, ignored, tried = "\n".join(path.read_text(encoding="utf-8") for path in users), [], 0
     for path, value, annotation in keys_of(study.spec):
         for other in other_values(value, annotation, random):

@@ -163,8 +163,10 @@ def test_temperature_comes_to_celsius_once(level, climate):
 
 def test_a_lag_before_the_table_names_the_years_and_the_rule():
     settings = THERMAL | {"parameters": THERMAL["parameters"] | {"lag_months": 24}}
-    warnings = bm.load(tables=with_temperature(27.0, first=2000), settings=settings).warnings
-    assert any("1998–1999" in text and "held" in text for text in warnings)
+    for estimated, rule in ((True, "estimated"), (False, "held")):
+        settings["process"] = {"covariate_gaps": estimated}
+        warnings = bm.load(tables=with_temperature(27.0, first=2000), settings=settings).warnings
+        assert any("1998 to 1999" in text and rule in text for text in warnings)
 
 
 def test_other_dynamics_set_aside_the_former_ones_values():

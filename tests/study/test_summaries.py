@@ -6,8 +6,8 @@ import pytest
 from studies_for_tests import futures_of, schaefer
 
 import bayes_mice as bm
-from bayes_mice.calibration.problem import build_problem
-from bayes_mice.calibration.replay import replay
+from bayes_mice.fitting.problem import build_problem
+from bayes_mice.fitting.replay import replay
 
 LANDED = {"indicator": "catch", "value": 80.0, "years": [2012, 2019], "sd": 0.2}
 SPECIES = {"cod": {"price": 2.0, "weight_kg": 2}, "hake": {"price": 1.0, "weight_kg": 1}}
@@ -126,4 +126,4 @@ def test_an_estimated_past_temperature_acts_as_the_same_series_in_a_table():
     )
     first, second = (futures.batch(futures.chunks()[0]) for futures in map(futures_of, studies))
     np.testing.assert_allclose(first.past_biomass, second.past_biomass, rtol=1e-9)
-    np.testing.assert_allclose(first.drivers.felt, second.drivers.felt)
+    np.testing.assert_allclose(*(one.drivers.covariates["temperature"] for one in (first, second)))

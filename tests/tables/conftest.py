@@ -1,7 +1,7 @@
 import openpyxl
 import pytest
 
-from bayes_mice.errors import InputError
+from bayes_mice._util.errors import InputError
 from bayes_mice.tables import TableOptions, read_table
 
 

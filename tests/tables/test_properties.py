@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from bayes_mice.errors import InputError
+from bayes_mice._util.errors import InputError
 from bayes_mice.tables import RECORD_KINDS, TableOptions, build_record, read_table, table_to_csv
 
 seeded = settings(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from bayes_mice.errors import InputError
+from bayes_mice._util.errors import InputError
 from bayes_mice.tables import build_record, find_tables, read_table, to_step
 
 CATCH = "year,species,fleet,catch\n2001,Cod,trawl,1\n2002,Cod,trawl,2\n2001,hake,nets,3\n2002,hake,nets,4\n"

@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import bayes_mice as bm
-from bayes_mice.errors import InputError
-from bayes_mice.tables import TableOptions, build_record, find_tables, limits, read_table
-from bayes_mice.tables.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_SPECIES
+from bayes_mice._util.errors import InputError
+from bayes_mice.tables import TableOptions, build_record, find_tables, read_table
+from bayes_mice.tables.table import MAX_FILE_BYTES, MAX_ROWS, MAX_SPECIES
 
 TIDY = pd.DataFrame({"time": [2001, 2001.25], "species": "cod", "fleet": "all", "catch": [1.5, 2]})
 CATCH = [["year", "catch"], [2001, 5]]
@@ -82,7 +82,7 @@ def test_a_file_past_a_limit_is_refused(tmp_path, refusal):
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(workbook, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr("bayes_mice.tables.workbook.MAX_UNPACKED_BYTES", 1_000_000)
     path = workbook(catch=CATCH)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 2_000_000)

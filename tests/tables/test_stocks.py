@@ -5,7 +5,7 @@ import pytest
 from studies_for_tests import CASES
 
 import bayes_mice as bm
-from bayes_mice.pipeline.stocks import list_stocks
+from bayes_mice.workflow.stocks import list_stocks
 
 FILES = CASES / "many_stocks"
 

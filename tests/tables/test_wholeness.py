@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bayes_mice.errors import InputError
+from bayes_mice._util.errors import InputError
 from bayes_mice.tables import TableOptions, build_record, read_table
 
 YEARS = range(2001, 2013)

@@ -4,29 +4,34 @@ from collections.abc import Callable, Mapping
 
 import xarray as xr
 
-from bayes_mice.calibration.fit import Fit
+from bayes_mice.fitting.fit import Fit
 
-from . import analyses, priors, sensitivity, series, status, trade_offs
-from .chart import Chart
-from .style import Look
+from . import analyses, checks, links, robustness
+from .chart import Chart, Look
 
 _OF_CHECKS: dict[str, tuple[Callable[[xr.Dataset, Fit], Chart], ...]] = {
-    "priors": (priors.priors,),
-    "status": (status.kobe, status.stock_status),
-    "residuals": (series.residuals,),
-    "retrospective": (status.retrospective,),
-    "hindcast": (lambda check, _: series.hindcast(check),),
-    "predictive": (lambda check, _: series.predictive(check),),
+    "priors": (checks.priors,),
+    "status": (checks.kobe, checks.stock_status),
+    "food_web": (
+        lambda check, _: links.food_web(check),
+        lambda check, _: links.mortality(check),
+        lambda check, _: links.fishing_one(check),
+    ),
+    "effects": (lambda check, _: links.effects(check),),
+    "residuals": (checks.residuals,),
+    "retrospective": (checks.retrospective,),
+    "hindcast": (lambda check, _: checks.hindcast(check),),
+    "predictive": (lambda check, _: checks.predictive(check),),
 }
 _OF_ANALYSES: dict[str, Callable[[xr.Dataset, Mapping[str, Look]], Chart]] = {
     "differences": analyses.differences,
     "horizon": analyses.horizon,
-    "frontier": lambda analysis, _: trade_offs.frontier(analysis),
-    "failure": lambda analysis, _: sensitivity.failure(analysis),
-    "shares": lambda analysis, _: sensitivity.variance_shares(analysis, "source"),
-    "sobol": lambda analysis, _: sensitivity.variance_shares(analysis, "input"),
-    "sensitivity": lambda analysis, _: sensitivity.sensitivity(analysis),
-    "information": lambda analysis, _: sensitivity.information(analysis),
+    "frontier": lambda analysis, _: robustness.frontier(analysis),
+    "failure": lambda analysis, _: analyses.failure(analysis),
+    "shares": lambda analysis, _: analyses.variance_shares(analysis, "source"),
+    "sobol": lambda analysis, _: analyses.variance_shares(analysis, "input"),
+    "sensitivity": lambda analysis, _: analyses.sensitivity(analysis),
+    "information": lambda analysis, _: analyses.information(analysis),
     "radar": analyses.radar_by_climate,
     "catch-per-effort": lambda analysis, _: analyses.catch_per_effort(analysis),
 }

@@ -1,4 +1,4 @@
-"""Fans: each projected series joined to its past, with the goals' limits."""
+"""Projected series joined to their past: fans with the goals' limits, and species' shares of the catch."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -8,17 +8,99 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayes_mice.advice.fans import SUMMED_SERIES, by_year
-from bayes_mice.advice.results import Results
-from bayes_mice.errors import one_of
-from bayes_mice.study.ledger import ENTRIES
+from bayes_mice._util.errors import one_of
+from bayes_mice.fitting.fit import Fit
+from bayes_mice.fitting.posterior import QUANTILES
+from bayes_mice.management.advice.fans import SUMMED_SERIES, by_year
+from bayes_mice.management.advice.results import Results
+from bayes_mice.model.indicators import OF_A_STEP, patrol_costs
+from bayes_mice.model.money import ENTRIES, LEVELS, Ledger, Snapshot, known_entries
+from bayes_mice.report.labels import control_unit, full_name, unit
+from bayes_mice.study.economics import population
 from bayes_mice.study.study import Study
+from bayes_mice.tables.steps import calendar_years
 
-from ..labels import control_unit, full_name, unit
-from .chart import Chart, Key, Panel, keys_of
-from .history import estimated_past, landed_species, recorded_past
+from .chart import (
+    FONT_SIZE,
+    GREY,
+    INK,
+    LIMIT,
+    Chart,
+    Key,
+    Look,
+    Panel,
+    band,
+    keys_of,
+    lines,
+    log_scale,
+    looks_for,
+    over_years,
+)
 from .robustness import looks_of
-from .style import FONT_SIZE, GREY, INK, LIMIT, Look, band, lines, log_scale, looks_for, over_years
+
+
+def landed_species(study: Study) -> list[str]:
+    """The species that some legal fleet catches."""
+    return [name for name, fleets in zip(study.species, study.controlled_pairs, strict=True) if fleets.any()]
+
+
+def estimated_past(fit: Fit, name: str) -> xr.DataArray | None:
+    """Quantiles (quantile, time, …) of a series that was never observed directly; None if there are none."""
+    if name in fit.posterior and "state_time" in fit.posterior[name].dims:
+        state = fit.posterior[name]
+        quantiles = np.quantile(state.values, QUANTILES, axis=(0, 1))
+        labels = {dim: state[dim].values for dim in state.dims[2:]}
+        return xr.DataArray(quantiles, {"quantile": list(QUANTILES), **labels}).rename(state_time="time")
+    if name == "illegal_effort" and "fitted" in fit.tree.children:
+        return fit.tree["fitted"].to_dataset().effort.isel(fleet=fit.study.past.illegal).sum("fleet")
+    return None
+
+
+def recorded_past(fit: Fit) -> xr.Dataset:
+    """What the tables imply for each series of the fans (time, …).
+
+    Money is that of the accounts table; for a fleet that has none, it is at the present prices and costs.
+    """
+    study, past, accounts = fit.study, fit.study.past, fit.study.accounts
+    if study.record is None:
+        return xr.Dataset()
+    steps, legal = past.time.size, list(accounts.legal)
+    effort = np.where(past.fished.any(axis=0), study.record.data.effort.values, 0.0)
+    oil = (study.oil.past @ study.oil.probabilities)[-steps:] if study.oil.given else np.zeros(steps)
+    now = Snapshot(
+        biomass=np.median(fit.draws("biomass")[:-1], axis=-1).T,
+        catch=np.moveaxis(past.landed, 0, -1),
+        effort=effort.T,
+        patrols=study.past_patrols,
+        oil=oil,
+        population=population(study.spec.economics, past.time, study.time[0]),
+        lost_below=None,
+    )
+    by_fleet = past.landed_by_fleet
+    series = {
+        "species_catch": (("time", "species"), past.landed[:, :, legal].sum(axis=2)),
+        "fleet_catch": (("time", "fleet"), by_fleet),
+        "landings": (("time",), by_fleet[:, legal].sum(axis=1)),
+        "effort": (("time", "fleet"), effort),
+        "patrols": (("time",), study.past_patrols),
+    }
+    for name in {"protein", "simpson", "trophic-level"} & set(accounts.available):
+        key = name.replace("-", "_")
+        series[key] = (("time",), OF_A_STEP[name](accounts, now))
+    ledger, recorded = Ledger(accounts.uncapped(), now), study.recorded_accounts
+    for name in known_entries(accounts, goals_only=True):
+        tabled = recorded.by_step(name, past) / (1 if name in LEVELS else study.steps_per_year)
+        by_fleet = np.where(np.isfinite(tabled).any(axis=0), tabled, ledger.of(name).T)
+        series |= {
+            name: (("time", "fleet"), by_fleet),
+            f"total_{name}": (("time",), by_fleet[:, legal].sum(axis=1)),
+        }
+    if "profit" in accounts.available:
+        series["welfare"] = (("time",), series["total_profit"][1] - patrol_costs(accounts, now))
+    return xr.Dataset(
+        series, {"time": past.time, "species": list(study.species), "fleet": list(study.fleets)}
+    )
+
 
 # An axis goes no further than this multiple of the past, the limits and the chosen plan's median.
 _REACH = 2.5
@@ -297,3 +379,47 @@ def climates(results: Results, subject: str = "biomass", strategy: str | None = 
     lines = group.sel(strategy=chosen, climate=list(looks)).rename(climate="line")
     panels, keys = _chart(results, subject, lines, looks, None)
     return Chart(title, panels, [*keys_of(looks), *keys], "Medians over futures.")
+
+
+# Of the largest yearly catch. Shares of less would give a collapsed fishery a composition.
+_NEGLIGIBLE = 1e-3
+
+
+def catch_shares(results: Results) -> Chart:
+    study, title = results.fit.study, "Species' shares of the legal catch"
+    species = landed_species(study)
+    if len(species) < 2:
+        return Chart(title)
+    future = results.tree["fans"].to_dataset().species_catch.sel(quantile=0.5, species=species, drop=True)
+    recorded = recorded_past(results.fit)
+    past = [recorded.species_catch.sel(species=species)] if recorded else []
+    looks = {name: look for name, look in looks_for(study.species).items() if name in species}
+    # Areas cannot be dashed: a colour's second use is paler.
+    keys = [
+        Key(full_name(study, "species", n), look, "area", 0.45 if look.dashes else 1)
+        for n, look in looks.items()
+    ]
+
+    def draw(catch: xr.DataArray, axes: Axes) -> None:
+        whole = xr.concat([*past, catch], "time").transpose("species", "time")
+        years, first = np.unique(calendar_years(whole.time.values), return_index=True)
+        sums = np.add.reduceat(whole.values, first, axis=1)
+        total = sums.sum(axis=0)
+        tops = np.cumsum(sums / np.where(total > _NEGLIGIBLE * np.nanmax(total), total, np.nan), axis=0)
+        for key, low, high in zip(keys, [0 * tops[0], *tops], tops, strict=False):
+            band(axes, years, 100 * low, 100 * high, key.look, key.opacity)
+        axes.axvline(catch.time.values[0], color=INK.colour, linewidth=0.8)
+        over_years(axes, "% of the catch")
+        axes.set(ylim=(0, 100), xlim=(years[0], years[-1] + (len(years) == 1)))
+
+    panels = [
+        Panel(name, partial(draw, future.sel(strategy=name, drop=True)))
+        for name in results.summary["strategies"]
+        if (future.sel(strategy=name) > 0).any()
+    ]
+    return Chart(
+        title,
+        panels,
+        keys,
+        "Shares of each year's median catches; blank where almost nothing is caught or known.",
+    )

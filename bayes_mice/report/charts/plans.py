@@ -7,13 +7,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayes_mice.advice.results import Results
+from bayes_mice.management.advice.results import Results
+from bayes_mice.report.labels import control_unit
 
-from ..labels import control_unit
-from .chart import Chart, Key, Panel, keys_of
+from .chart import GREY, LIMIT, Chart, Key, Panel, band, keys_of, looks_for, over_years
 from .fans import chosen_strategy
 from .robustness import looks_of
-from .style import GREY, LIMIT, band, looks_for, over_years
 
 _LARGEST_MULTIPLE = 4.0
 

@@ -1,16 +1,23 @@
-"""Each table as it was read, so that a misread can be seen."""
+"""The record: as it was read, beside the model, and with the paths of climate and oil."""
 
 from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 
+from bayes_mice._util.wording import percent, year
+from bayes_mice.fitting.fit import Fit
+from bayes_mice.model.covariates import Covariate, lagged, season_of, thermal_efficiency, thermal_parameters
+from bayes_mice.report.labels import full_name, unit
 from bayes_mice.study.study import Study
 from bayes_mice.tables import Table
+from bayes_mice.tables.steps import calendar_years
+from bayes_mice.tables.table import SIGNED
 
-from .chart import Chart, Panel, keys_of
-from .style import INK, Look, looks_for, over_years
+from .chart import GREY, INK, MODEL, Chart, Key, Look, Panel, band, dots, keys_of, looks_for, over_years
 
 # Past these, a table's species share one panel, and the lines go without a key.
 _MOST_PANELS, _MOST_KEYS = 6, 16
@@ -22,12 +29,16 @@ def _draw(table: Table, lines: Mapping[str, pd.Series], looks: Mapping[str, Look
         axes.plot(
             series.index, series, marker=marker, markersize=3, linewidth=0.8, **looks.get(name, INK).line
         )
-    over_years(axes, table.unit or "as tabled", None if table.kind == "temperature" else 0)
+    over_years(axes, table.unit or "as tabled", None if table.kind in SIGNED else 0)
 
 
 def _panels(table: Table) -> dict[str, dict[str, pd.Series]]:
     """By the name of each panel, its lines. One that is alone has no name."""
+    if table.kind == "diet":
+        return {}
     series = table.series()
+    if table.kind == "covariates":
+        return {name: {"": own} for (name,), own in series.items()}
     if len({key[:1] for key in series}) <= _MOST_PANELS and max(map(len, series)) > 1:
         panels: dict[str, dict[str, pd.Series]] = {}
         for (first, second), own in series.items():
@@ -51,3 +62,171 @@ def record_as_read(study: Study) -> Chart:
         drawn.append(Panel(title, partial(_draw, table, lines, looks)))
     caption = "Every value at its own date, before it is brought to the model's step."
     return Chart("The tables as read", drawn, keys_of(looks) if len(names) <= _MOST_KEYS else [], caption)
+
+
+def _draw_fit(time: np.ndarray, quantiles: np.ndarray, observed: np.ndarray, label: str, axes: Axes) -> None:
+    band(axes, time, quantiles[0], quantiles[2], MODEL, 0.22)
+    axes.plot(time, quantiles[1], linewidth=1.2, **MODEL.line)
+    dots(axes, time, observed, size=2.8 if time.size < 80 else 2)
+    over_years(axes, label, 0)
+
+
+def _catch_panels(fit: Fit, fitted: xr.Dataset) -> list[Panel]:
+    """Catch by species and by fleet, where effort predicts some of it. A sum with a gap gets no dot."""
+    study, past = fit.study, fit.study.past
+    # A fleet that is never reported by species would leave every species' sum with a gap.
+    reported = np.isfinite(past.catch).any(axis=(0, 1))
+    by_species = fitted.species_catch if reported.all() else fitted.catch.isel(fleet=reported).sum("fleet")
+    by_fleet = past.landed_by_fleet
+    series = [
+        (
+            f"Catch of {full_name(study, 'species', name)}",
+            by_species[..., s],
+            past.landed[:, s, reported].sum(1),
+        )
+        for s, name in enumerate(study.species)
+        if past.fished[s, reported].any()
+    ]
+    if len(study.fleets) > 1 or not series:
+        series += [
+            (f"Catch by {full_name(study, 'fleet', name)}", fitted.fleet_catch[..., f], by_fleet[:, f])
+            for f, name in enumerate(study.fleets)
+            if past.fished[:, f].any()
+        ]
+    label = unit(study, "mass", flow=True)
+    return [
+        Panel(title, partial(_draw_fit, past.time, model.values, seen, label))
+        for title, model, seen in series
+    ]
+
+
+def _survey_panels(fit: Fit, fitted: xr.Dataset) -> list[Panel]:
+    if "expected" not in fitted:
+        return []
+    kinds, names = fitted.observation_kind.values, fitted.observation_series.values
+    observed = fit.tree["observed_data"].to_dataset().observed.values
+    panels = []
+    for kind, label in (("index", "index, as tabled"), ("biomass", unit(fit.study, "mass"))):
+        for name in dict.fromkeys(names[kinds == kind]):
+            own = (kinds == kind) & (names == name)
+            series = fitted.observation_time.values[own], fitted.expected.values[:, own], observed[own]
+            panels.append(Panel(f"{kind.title()}: {name}", partial(_draw_fit, *series, label)))
+    return panels
+
+
+def observed_and_fitted(fit: Fit) -> Chart:
+    title = "Observed against fitted"
+    if "fitted" not in fit.tree.children:
+        return Chart(title)
+    fitted = fit.tree["fitted"].to_dataset()
+    spread = [Key("90% interval", MODEL, "area", 0.22)] if fit.size > 1 else []
+    return Chart(
+        title,
+        [*_catch_panels(fit, fitted), *_survey_panels(fit, fitted)],
+        [
+            Key("Simulated record" if fit.study.simulated else "Observed", INK, "dot"),
+            Key("Model", MODEL),
+            *spread,
+        ],
+        "The interval is for the expected value. Observations also have error, so many fall outside it.",
+    )
+
+
+_THERMAL = tuple(thermal_parameters())
+
+
+def _path_keys(driver: Covariate) -> list[Key]:
+    looks = looks_for(driver.names).items()
+    return [
+        Key(f"{name} ({percent(p)})", look)
+        for (name, look), p in zip(looks, driver.probabilities, strict=True)
+    ]
+
+
+def _paths(study: Study, driver: Covariate, title: str, label: str) -> Chart:
+    if not driver.given:
+        return Chart(title)
+    steps = study.past.time.size
+    seen = np.where(driver.observed, driver.past[:, 0], np.nan)[len(driver.past) - steps :]
+
+    def draw(axes: Axes) -> None:
+        axes.plot(study.past.time, seen, ".-", color=INK.colour, linewidth=0.7, markersize=2.5)
+        for look, mean in zip(looks_for(driver.names).values(), driver.mean.T, strict=True):
+            axes.plot(study.time, mean[: study.time.size], linewidth=1.6, **look.line)
+        over_years(axes, label)
+
+    past = [Key("Simulated record" if study.simulated else "Record", INK)] if np.isfinite(seen).any() else []
+    caption = "Each path's mean, before seasons and noise, with the probability that the study gives it."
+    return Chart(title, [Panel("", draw)], [*_path_keys(driver), *past], caption)
+
+
+def climate_paths(study: Study) -> Chart:
+    return _paths(study, study.climate, "Climate paths", "temperature, °C")
+
+
+def oil_paths(study: Study) -> Chart:
+    return _paths(study, study.oil, "Oil price paths", f"{unit(study, 'money')} a unit of oil")
+
+
+def _thermal_values(fit: Fit) -> dict[str, np.ndarray]:
+    """The median thermal parameters (species, 1); empty where the dynamics have none."""
+    if not set(_THERMAL) <= set(fit.study.parameters):
+        return {}
+    return {name: np.median(fit.draws(name), axis=-1, keepdims=True) for name in _THERMAL}
+
+
+def _temperatures(study: Study) -> np.ndarray:
+    """Each path with its seasons, from the earliest that a lag can reach (time, path)."""
+    climate = study.climate
+    seasons = climate.seasons[season_of(study.time, study.steps_per_year), None]
+    return np.concatenate([climate.past, climate.mean[: study.time.size] + seasons])
+
+
+def thermal_curves(fit: Fit) -> Chart:
+    study, values, title = fit.study, _thermal_values(fit), "Thermal efficiency by temperature"
+    if not values:
+        return Chart(title)
+    ahead = _temperatures(study)[-study.time.size :]
+    optimum = values["optimal_temperature"]
+    width = abs(values["limit_temperature"] - optimum)
+    reach = np.concatenate([optimum - width, optimum + width, ahead], axis=None)
+    grid = np.linspace(reach.min(), reach.max(), 200)
+    curves, looks = np.asarray(thermal_efficiency(values, grid[None])), looks_for(study.species)  # type: ignore[arg-type]
+
+    def draw(axes: Axes) -> None:
+        band(axes, [ahead.min(), ahead.max()], 0, 1.05, GREY)
+        for look, curve in zip(looks.values(), curves, strict=True):
+            axes.plot(grid, curve, linewidth=1.6, **look.line)
+        axes.set(xlabel="temperature, °C", ylabel="efficiency, 1 at best", ylim=(0, 1.05))
+
+    keys = [Key(full_name(study, "species", name), look) for name, look in looks.items()]
+    return Chart(title, [Panel("", draw)], [*keys, Key("Range of the climate paths", GREY, "area", 0.18)])
+
+
+def thermal_paths(fit: Fit) -> Chart:
+    study, values, title = fit.study, _thermal_values(fit), "Thermal efficiency over time"
+    if not values:
+        return Chart(title)
+    time = np.concatenate([study.past.time, study.time])
+    felt = lagged(_temperatures(study), values["lag_months"] * study.steps_per_year / 12, time.size)
+    shaped = {name: value[None] for name, value in values.items()}
+    efficiency = np.asarray(thermal_efficiency(shaped, felt))  # type: ignore[arg-type]
+    years, first, count = np.unique(calendar_years(time), return_index=True, return_counts=True)
+    yearly = np.add.reduceat(efficiency, first) / count[:, None, None]
+    joint = max(int((years < year(study.time[0])).sum()) - 1, 0)
+
+    def draw(paths: np.ndarray, axes: Axes) -> None:
+        for look, path in zip(looks_for(study.climate.names).values(), paths.T, strict=True):
+            axes.plot(years[joint:], path[joint:], linewidth=1.4, **look.line)
+        axes.plot(years[: joint + 1], paths[: joint + 1, 0], linewidth=1.2, **INK.line)
+        over_years(axes, "efficiency, 1 at best", 0, 1.05)
+
+    return Chart(
+        title,
+        [
+            Panel(full_name(study, "species", name), partial(draw, yearly[:, s]))
+            for s, name in enumerate(study.species)
+        ],
+        [*_path_keys(study.climate), *([Key("Past", INK)] if joint else [])],
+        "Yearly means, after each species' lag, at the median parameters and without noise.",
+    )

@@ -1,1 +1,0 @@
-"""Methods from the published studies, each open to any study that has its inputs."""

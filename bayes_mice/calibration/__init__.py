@@ -1,5 +1,0 @@
-"""Calibration: from a study to a posterior."""
-
-from bayes_mice import runtime
-
-runtime.configure()

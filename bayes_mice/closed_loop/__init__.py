@@ -1,1 +1,0 @@
-"""Management strategy evaluation: how procedures perform, under trials too, and what one sets this year."""

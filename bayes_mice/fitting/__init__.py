@@ -1,0 +1,1 @@
+"""Fitting: from a study to a posterior."""

@@ -1,0 +1,1 @@
+"""A study as a model of NumPyro or of PyMC."""

@@ -1,1 +1,0 @@
-"""Futures: posterior draws crossed with climate, oil and fresh noise."""

@@ -1,0 +1,1 @@
+"""The search for the best strategy, by gradients through the projection."""

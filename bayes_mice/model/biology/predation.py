@@ -1,0 +1,159 @@
+"""Surplus production with predation, from a table of diets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import jax.numpy as jnp
+import numpy as np
+
+from bayes_mice._util.arrays import Array, PerSpecies, Scalar
+from bayes_mice._util.errors import InputError
+from bayes_mice.model.algebra import barrier, saturation, total
+from bayes_mice.model.dynamics import REFERENCE_POINTS, Forcing, require_choice
+from bayes_mice.model.history import Past, Trajectory
+from bayes_mice.model.priors import Prior
+from bayes_mice.model.process import Process
+from bayes_mice.model.variables import Parameter, Setting, State, Values
+
+from .surplus_production import YIELD, SurplusProduction
+
+LINKS = ("predator", "prey")
+OWN_MSY = "own_MSY"
+# The log sd of the reference state about the mean state of the diet's years.
+_REFERENCE_SD = 0.15
+# In logs, a year. It keeps a web whose sizes are far from right finite.
+_LARGEST_CHANGE = 3.0
+
+
+@dataclass(frozen=True)
+class ReferenceState(Process):
+    """`ln(reference_depletion·K)` is normal about the mean log biomass of the diet's years."""
+
+    def parameters(self, setting: Setting, past: Past) -> dict[str, Parameter]:
+        assert setting.diet is not None
+        weights = setting.diet.sampled / max(setting.diet.sampled.sum(), 1)
+        return {"diet_weight": Parameter(("time",), value=weights, role="reference")}
+
+    def log_density(self, values: Values, run: Trajectory) -> Scalar:
+        mean = jnp.log(run.biomass[:, :-1]) @ values["diet_weight"]
+        gap = mean - jnp.log(values["reference_depletion"] * values["K"])
+        return -0.5 * jnp.sum((gap / _REFERENCE_SD) ** 2)
+
+
+@dataclass(frozen=True)
+class Predation(SurplusProduction):
+    """Each species has its own production curve, which holds while the others are at the reference state.
+
+    With x the biomass over its reference, c the `consumption_rate` and s the `diet_share`, predator j kills
+    prey i at the rate
+
+        M_ji = predation_j · c_j · s_ji · B_j / B̄_i / (1 + interference_j·(x_j − 1) + satiation_j·y_j),
+
+    where `y_j = Σ_k s_jk·(x_k − 1)` is the change in its food; other food is constant. The prey's log biomass
+    loses the change in M from the reference. The predator's gains `conversion·c` times the change in what
+    each of them eats. What cannibals do to their own kind is part of their curve.
+
+    response: `foraging-arena` has `interference` (Walters et al. 1997), `holling-2` has `satiation`, and
+    `linear` has neither.
+    """
+
+    response: str = "foraging-arena"
+    name = "predation"
+    has_equilibrium = True
+    links = (
+        "diet_share",
+        "consumption_rate",
+        "conversion",
+        "reference_depletion",
+        "interference",
+        "satiation",
+    )
+    processes = (ReferenceState(),)
+    dims = dict.fromkeys((*REFERENCE_POINTS, OWN_MSY, "predation_mortality", "consumption"), ("species",))
+    dims |= {"eaten": LINKS, "link_mortality": LINKS}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("response", self.response, ("foraging-arena", "holling-2", "linear"))
+
+    def parameters(self, setting: Setting) -> dict[str, Parameter]:
+        if (diet := setting.diet) is None:
+            raise InputError("predation needs a table called diet: give `predator`, `prey` and `share`")
+        declared, linked = super().parameters(setting), diet.shares > 0
+        on_yield, plain = declared["K"].priors
+        on_yield = YIELD.prior(setting.mean_catch, on=OWN_MSY, where=on_yield.where)
+        declared["K"] = replace(declared["K"], prior=(on_yield, plain), sets=OWN_MSY)
+
+        def of_predators(
+            prior: Prior | None, value: object, unit: str, meaning: str, upper: float = np.inf
+        ) -> Parameter:
+            return Parameter(
+                ("species",), prior, np.asarray(value), unit, meaning, linked.any(axis=1), 0, upper
+            )
+
+        appetite = Prior("lognormal", median=3.0, sigma=0.5, where=np.isnan(diet.consumption))
+        declared |= {
+            "diet_share": Parameter(
+                LINKS,
+                Prior("lognormal", median=np.where(linked, diet.shares, 1.0), sigma=0.3),
+                diet.shares,
+                meaning="share of the whole diet, at the reference state",
+                present=linked,
+                lower=0,
+                upper=1,
+            ),
+            "consumption_rate": of_predators(
+                appetite, diet.consumption, "a year", "food over its own weight"
+            ),
+            "predation": of_predators(None, 1.0, "", "multiple of its usual appetite"),
+            "conversion": of_predators(
+                Prior("lognormal", median=0.05, sigma=0.7), 0.05, "", "growth for a unit of further food", 1
+            ),
+            "reference_depletion": Parameter(
+                ("species",),
+                Prior("lognormal", median=0.6, sigma=1.0),
+                1.0,
+                meaning="biomass over K at which the diet holds",
+                lower=0,
+                role="reference",
+            ),
+        }
+        bend = Prior("beta", alpha=4.0, beta=4.0)
+        if self.response == "foraging-arena":
+            declared["interference"] = of_predators(bend, 0.5, "", "1 / the prey's vulnerability", 0.99)
+        elif self.response == "holling-2":
+            declared["satiation"] = of_predators(bend, 0.5, "", "share of its time spent handling food", 0.99)
+        return declared
+
+    def grow(self, values: Values, state: State, catch: PerSpecies, forcing: Forcing) -> State:
+        biomass, shares = state["biomass"], values["diet_share"]
+        relative = barrier(biomass / (values["reference_depletion"] * values["K"]))
+        own = np.eye(len(biomass))[..., None]
+        food = total(shares * (1 - own) * (relative[None] - 1), 1)
+        satiation = values.get("satiation", 0.0)
+        # Shares that are each uncertain may add up to more than 1.
+        sated = jnp.maximum(1 + satiation * (food + total(shares * own, 1) * (relative - 1)), 0.01)
+        effective = relative / (sated + values.get("interference", 0.0) * (relative - 1))
+        usual, appetite = self._at_reference(values), values["predation"] * effective
+        mortality = usual * barrier(appetite)[:, None]
+        before = (1 - own) + own * effective[:, None]
+        gain = values["conversion"] * values["consumption_rate"] * (1 - satiation) * food / sated
+        change = gain - total(mortality - usual * before)
+        change = _LARGEST_CHANGE * jnp.tanh(change / _LARGEST_CHANGE) * forcing.years
+        rate = total(mortality)
+        eaten = mortality * (forcing.years * saturation(rate * forcing.years) * biomass)[None]
+        return {
+            "biomass": super().grow(values, state, catch, forcing)["biomass"] * jnp.exp(change),
+            "predation_mortality": -jnp.expm1(-rate),
+            "eaten": eaten,
+            "consumption": total(eaten, 1),
+        }
+
+    @staticmethod
+    def _at_reference(values: Values) -> Array:
+        reference = values["reference_depletion"] * values["K"]
+        return (values["consumption_rate"] * reference)[:, None] * values["diet_share"] / reference[None]
+
+    def derived(self, values: Values) -> dict[str, Array]:
+        return {OWN_MSY: super().derived(values)["MSY"], "link_mortality": self._at_reference(values)}

@@ -1,1 +1,0 @@
-"""Viability: whether, and for how long, each future keeps to the goals."""

@@ -1,1 +1,0 @@
-"""Management procedures: rules that set a catch or an effort, again and again, from what is reported."""
