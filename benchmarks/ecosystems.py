@@ -1,6 +1,6 @@
 """The checks of linked species.
 
-python benchmarks/ecosystems.py backtest [default | diet | temperature]
+python benchmarks/ecosystems.py backtest [default | diet | temperature | fisheries] [SEED]
 python benchmarks/ecosystems.py fits SEED
 python benchmarks/ecosystems.py recovery [RECORDS]
 """
@@ -22,20 +22,32 @@ NO_DIET: dict[str, Any] = {"tables": {"leave_out": ["diet"]}}
 MODELS: dict[str, dict[str, Any]] = {
     "default": NO_DIET,
     "diet": {},
+    "fisheries": {},
     "temperature": NO_DIET | {"effects": {"temperature": {"covariate": "temperature"}}},
 }
 
 
+# Those with the longest records of effort.
+FISHERIES = ("north_sea_mixfish", "northern_prawn", "tyrrhenian_demersal", "wcpfc_tuna")
+# A score settles long before the slowest parameter of a large food web does.
+SHORT = {"diet": {"calibration": {"budget": 0.06}}}
+
+
 def systems(model: str) -> list[Path]:
+    if model == "fisheries":
+        return [Path(reference_data(name)) for name in FISHERIES]
     folders = sorted(Path(reference_data("ecosystems")).glob("*/"))
     return [folder for folder in folders if model != "diet" or (folder / "diet.csv").exists()]
 
 
-def backtest(model: str = "default") -> None:
-    """Withhold the last five years of each system, and again five years earlier."""
+def backtest(model: str = "default", seed: str = "1") -> None:
+    """Withhold the last five years of each system, and of an ecosystem again five years earlier."""
     rows = []
     for folder in systems(model):
-        scores = bm.backtest(folder, earlier=[5], settings=MODELS[model], progress=False).scores
+        settings, earlier = MODELS[model] | SHORT.get(model, {}), [] if model == "fisheries" else [5]
+        scores = bm.backtest(
+            folder, earlier=earlier, settings=settings, seed=int(seed), progress=False
+        ).scores
         print(folder.name, {key: scores[key] for key in ("converged", "coverage", "score")}, flush=True)  # type: ignore[literal-required]
         rows += [
             {"system": folder.name, "of": name, "converged": scores["converged"]}

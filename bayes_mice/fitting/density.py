@@ -114,6 +114,7 @@ _EXACT_PRECISION = 1e6
 _SMALL_SD = 0.02
 _NUDGE = 1e-3
 _STEEPEST = 3
+_LARGEST_SHARE = 0.7
 
 
 class StateReparam(NamedTuple):
@@ -132,16 +133,21 @@ class StateReparam(NamedTuple):
 
 
 class Removal(NamedTuple):
-    """A known removal's tangent: ln(what is left) = intercept + slope × ln(what was there)."""
+    """A known removal's tangent: ln(what is left) = intercept + slope × ln(what was there).
+
+    It serves below the `knot`, the log of what the reference path leaves. Above it no stock can crash.
+    """
 
     amount: ByState
     intercept: ByState
     slope: ByState
     trust: ByState
+    knot: ByState
 
     def to_tangent(self, left: PerSpecies) -> PerSpecies:
         """From the true log of what is left."""
-        return (1 - self.trust) * (self.intercept + self.slope * jnp.log(jnp.exp(left) + self.amount) - left)
+        gap = self.intercept + self.slope * jnp.log(jnp.exp(left) + self.amount) - left
+        return jnp.where(left < self.knot, (1 - self.trust) * gap, 0.0)
 
 
 class Linearisation(NamedTuple):
@@ -223,7 +229,7 @@ def _removal(amount: ByStep, left: ByStep, trust: PerSpecies) -> Removal:
     there = jnp.log(jnp.exp(left) + amount)
     slope = jnp.exp(jnp.minimum(there - left, np.log(_STEEPEST)))
     trusted = by_state(jnp.broadcast_to(trust, left.shape), first=1.0)
-    return Removal(by_state(amount), by_state(left - slope * there), by_state(slope), trusted)
+    return Removal(by_state(amount), by_state(left - slope * there), by_state(slope), trusted, by_state(left))
 
 
 def _linearised(run: RecordRun, reparam: StateReparam) -> Linearisation:
@@ -237,6 +243,11 @@ def _linearised(run: RecordRun, reparam: StateReparam) -> Linearisation:
     precision, information = _measurements(run, reparam, run.expectations(states))
     # Move the path to the level that the observations imply, so that it follows the catchabilities.
     shift = information.sum(axis=1, keepdims=True) / (precision.sum(axis=1, keepdims=True) + 1)
+    taken = None if run.inputs.removal is None else time_last(run.inputs.removal).sum(axis=1)
+    if taken is not None:
+        # The stock did bear its catches, so a tangent where they would empty it is of no use.
+        share = jnp.pad(taken, ((0, 0), (0, 1))) / jnp.exp(reference + shift)
+        shift = shift + jnp.log1p((share / _LARGEST_SHARE) ** 4) / 4
     reference = reference + shift
     information = information - precision * shift
 
@@ -244,11 +255,11 @@ def _linearised(run: RecordRun, reparam: StateReparam) -> Linearisation:
         return run.forecasts(states | {"biomass": jnp.exp(levels)}).log_moments(run.law.sd[-1])
 
     (mean, sd), slope, removal = forecast(reference), reparam.slope, None
-    if run.inputs.removal is not None:
+    if taken is not None:
         # Under removals the slope turns on the size of the stock, so no one slope suits every draw.
         own = jnp.clip((forecast(reference + _NUDGE)[0] - mean) / _NUDGE, -2, _STEEPEST)
         slope = reparam.trust * slope + (1 - reparam.trust) * own
-        removal = _removal(time_last(run.inputs.removal).sum(axis=1), mean, reparam.trust)
+        removal = _removal(taken, mean, reparam.trust)
     tangent = Tangent(slope, mean - reference[:, 1:], sd**2)
     likelihood = backward_filter(jnp.stack([precision, information]), tangent, run.law.persistence)
     return Linearisation(

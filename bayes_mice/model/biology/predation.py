@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import jax.numpy as jnp
 import numpy as np
 
-from bayes_mice._util.arrays import Array, PerSpecies, Scalar
+from bayes_mice._util.arrays import Array, Float, PerSpecies, Scalar
 from bayes_mice._util.errors import InputError
 from bayes_mice.model.algebra import barrier, saturation, total
 from bayes_mice.model.dynamics import REFERENCE_POINTS, Forcing, require_choice
@@ -24,11 +24,26 @@ OWN_MSY = "own_MSY"
 _REFERENCE_SD = 0.15
 # In logs, a year. It keeps a web whose sizes are far from right finite.
 _LARGEST_CHANGE = 3.0
+# Few stocks are eaten faster than this a year. Past it the prior falls away, with this log sd.
+_HEAVY_PREDATION, _HEAVY_SD = 1.0, 0.3
+
+
+def _reference(values: Values) -> PerSpecies:
+    return values["reference_depletion"] * values["K"]
+
+
+def _link_mortality(values: Values) -> Float[Array, "predator prey #case"]:
+    """The rate a year at which each predator kills each prey, at the reference state."""
+    biomass = _reference(values)
+    return (values["consumption_rate"] * biomass)[:, None] * values["diet_share"] / biomass[None]
 
 
 @dataclass(frozen=True)
 class ReferenceState(Process):
-    """`ln(reference_depletion·K)` is normal about the mean log biomass of the diet's years."""
+    """`ln(reference_depletion·K)` is normal about the mean log biomass of the diet's years.
+
+    No prey is so small beside its predators that it would be eaten several times over in a year.
+    """
 
     def parameters(self, setting: Setting, past: Past) -> dict[str, Parameter]:
         assert setting.diet is not None
@@ -37,8 +52,9 @@ class ReferenceState(Process):
 
     def log_density(self, values: Values, run: Trajectory) -> Scalar:
         mean = jnp.log(run.biomass[:, :-1]) @ values["diet_weight"]
-        gap = mean - jnp.log(values["reference_depletion"] * values["K"])
-        return -0.5 * jnp.sum((gap / _REFERENCE_SD) ** 2)
+        gap = mean - jnp.log(_reference(values))
+        excess = jnp.log(jnp.maximum(total(_link_mortality(values)) / _HEAVY_PREDATION, 1.0))
+        return -0.5 * jnp.sum((gap / _REFERENCE_SD) ** 2 + (excess / _HEAVY_SD) ** 2)
 
 
 @dataclass(frozen=True)
@@ -128,14 +144,14 @@ class Predation(SurplusProduction):
 
     def grow(self, values: Values, state: State, catch: PerSpecies, forcing: Forcing) -> State:
         biomass, shares = state["biomass"], values["diet_share"]
-        relative = barrier(biomass / (values["reference_depletion"] * values["K"]))
+        relative = barrier(biomass / _reference(values))
         own = np.eye(len(biomass))[..., None]
         food = total(shares * (1 - own) * (relative[None] - 1), 1)
         satiation = values.get("satiation", 0.0)
         # Shares that are each uncertain may add up to more than 1.
         sated = jnp.maximum(1 + satiation * (food + total(shares * own, 1) * (relative - 1)), 0.01)
         effective = relative / (sated + values.get("interference", 0.0) * (relative - 1))
-        usual, appetite = self._at_reference(values), values["predation"] * effective
+        usual, appetite = _link_mortality(values), values["predation"] * effective
         mortality = usual * barrier(appetite)[:, None]
         before = (1 - own) + own * effective[:, None]
         gain = values["conversion"] * values["consumption_rate"] * (1 - satiation) * food / sated
@@ -150,10 +166,5 @@ class Predation(SurplusProduction):
             "consumption": total(eaten, 1),
         }
 
-    @staticmethod
-    def _at_reference(values: Values) -> Array:
-        reference = values["reference_depletion"] * values["K"]
-        return (values["consumption_rate"] * reference)[:, None] * values["diet_share"] / reference[None]
-
     def derived(self, values: Values) -> dict[str, Array]:
-        return {OWN_MSY: super().derived(values)["MSY"], "link_mortality": self._at_reference(values)}
+        return {OWN_MSY: super().derived(values)["MSY"], "link_mortality": _link_mortality(values)}
