@@ -19,7 +19,7 @@ _CODES: dict[Severity, str] = {
     "rests-on-priors prior-conflict residual-runs retrospective-bias poor-hindcast poor-recovery "
     "poor-replicates infeasible-catch conflicting-series catchability-drift "
     "implausible-value impossible-value quota-missed plan-on-bound fleet-closed floor-missed closure-advised "
-    "doubtful-reading "
+    "doubtful-reading no-place "
     "status-unknown conditioned-on-summaries "
     "assumed-survey outside-tested no-costs other-income accounts-differ other",
     "critical": "quick-look not-converged no-advice",

@@ -26,6 +26,7 @@ ANALYSES = {
     "binding": "comparing",
     "failure": "failure",
     "shares": "variance",
+    "shares-over-time": "variance",
     "easing": "easing",
     "frontier": "frontier",
     "sensitivity": "sensitivity",

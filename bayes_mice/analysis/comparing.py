@@ -6,6 +6,7 @@ import xarray as xr
 from bayes_mice._util.datasets import described, result_dataset
 from bayes_mice._util.wording import listed, number, year
 from bayes_mice.management.advice.comparison import Comparison
+from bayes_mice.projection.evaluator import Evaluator
 from bayes_mice.projection.futures import Futures
 from bayes_mice.projection.viability import Z95, Difference, Viability, robustness_difference
 
@@ -87,19 +88,23 @@ def differences(comparison: Comparison, *, baseline: StrategyName | None = None)
 
 # With fewer futures than this, a scenario's robustness is not known to within ±0.1.
 _FEW_FUTURES = 100
+# The futures that all scenarios share out among them.
+_IN_ALL = 8192
 
 
-def _scenarios(futures: Futures) -> dict[str, np.ndarray]:
-    """The mask (future) of each pair of climate and oil paths that some future follows."""
-    climate, oil = futures.study.climate.names, futures.study.oil.names
-    masks = {}
-    for row, column in np.ndindex(len(climate), len(oil)):
-        parts = [f"climate {climate[row]}"] if len(climate) > 1 else []
-        parts += [f"oil {oil[column]}"] if len(oil) > 1 else []
-        mask = (futures.paths("climate") == row) & (futures.paths("oil") == column)
-        if mask.any():
-            masks[", ".join(parts) or "all futures"] = mask
-    return masks
+def _scenarios(futures: Futures) -> dict[str, Futures]:
+    """The same draws and noise under each pair of climate and oil paths."""
+    climates, oils = futures.scenarios("climate"), futures.scenarios("oil")
+    if len(climates) == len(oils) == 1:
+        return {"all futures": futures}
+    some = futures.first(max(_IN_ALL // (len(climates) * len(oils)), 512))
+    return {
+        ", ".join(
+            [f"climate {climate}"] * (len(climates) > 1) + [f"oil {oil}"] * (len(oils) > 1)
+        ): some.under(climate, oil)
+        for climate in climates
+        for oil in oils
+    }
 
 
 def _findings(lost: np.ndarray, names: list[str], sizes: dict[str, int], best: str) -> list[str]:
@@ -117,21 +122,27 @@ def _findings(lost: np.ndarray, names: list[str], sizes: dict[str, int], best: s
     ]
     if min(sizes.values()) < _FEW_FUTURES:
         findings.append(
-            f"The rarest scenario has only {min(sizes.values())} futures, so some regret may be chance."
+            f"Each scenario has only {min(sizes.values())} futures, so some regret may be chance."
         )
     return findings
 
 
 def regret(comparison: Comparison) -> xr.Dataset:
     """Regret in robustness, catch and value, over `scenario` and `strategy`."""
-    study, masks = comparison.futures.study, _scenarios(comparison.futures)
-    means: dict[str, list[list[float]]] = {}
-    for score in comparison.scores.values():
-        for outcome, values in by_future(score, study).items():
-            if outcome in HEADLINES:
-                means.setdefault(outcome, []).append([estimate(values[mask]).mean for mask in masks.values()])
-    lost = {outcome: (np.fmax.reduce(rows)[None] - np.array(rows)).T for outcome, rows in means.items()}
-    sizes, dims = {name: int(mask.sum()) for name, mask in masks.items()}, ("scenario", "strategy")
+    study, scenarios = comparison.futures.study, _scenarios(comparison.futures)
+    sizes, dims = {name: futures.n for name, futures in scenarios.items()}, ("scenario", "strategy")
+    means: dict[str, list[float]] = {}
+    for scenario in sizes:
+        # Taken out, so that each one's drawn futures are freed in turn.
+        evaluator = Evaluator(scenarios.pop(scenario))
+        for name, strategy in comparison.strategies.items():
+            score = (
+                evaluator.score(strategy, comparison.client) if len(sizes) > 1 else comparison.scores[name]
+            )
+            for outcome, values in by_future(score, study).items():
+                means.setdefault(outcome, []).append(estimate(values).mean)
+    tables = {key: np.reshape(means[key], (len(sizes), -1)) for key in HEADLINES if key in means}
+    lost = {outcome: np.fmax.reduce(table, axis=1)[:, None] - table for outcome, table in tables.items()}
     return result_dataset(
         "Regret by scenario",
         _findings(lost["robustness"], list(comparison.scores), sizes, comparison.best)
@@ -149,7 +160,7 @@ def regret(comparison: Comparison) -> xr.Dataset:
             ),
             "futures": described("scenario", list(sizes.values()), "number of futures"),
         },
-        scenario=masks,
+        scenario=sizes,
         strategy=comparison.scores,
     )
 

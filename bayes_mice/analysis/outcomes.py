@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_mice._util.arrays import Bool, Float
+from bayes_mice._util.arrays import Float
 from bayes_mice._util.datasets import described, result_dataset
 from bayes_mice._util.findings import finding
 from bayes_mice.fitting.posterior import QUANTILES as QUANTILES
@@ -99,12 +99,6 @@ def at_most(futures: Futures, n: int) -> Futures:
 def first_futures(futures: Futures) -> Futures:
     """Those whose paths a comparison keeps."""
     return at_most(futures, PATH_FUTURES)
-
-
-def climate_masks(futures: Futures) -> dict[str, Bool[np.ndarray, "future"]]:
-    """For each climate path that some future follows, the mask of those futures."""
-    path = futures.paths("climate")
-    return {name: path == at for at, name in enumerate(futures.study.climate.names) if (path == at).any()}
 
 
 def not_applicable(title: str, need: str) -> xr.Dataset:

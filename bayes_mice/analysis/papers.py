@@ -42,7 +42,7 @@ from bayes_mice.study.study import Study
 from bayes_mice.tables.steps import step_numbers
 
 from .catalogue import SOME, GoalName, StrategyName
-from .outcomes import MEDIAN, climate_masks, first_futures, not_applicable, quantiles
+from .outcomes import MEDIAN, first_futures, not_applicable, quantiles
 from .planning import reoptimized, rescored
 
 _CATCH_PER_EFFORT = "Catch per unit effort, observed and fitted"
@@ -187,22 +187,24 @@ def discount_gains(
     """
     futures = first_futures(comparison.futures)
     study = futures.study
-    climates = climate_masks(futures)
+    climates = futures.by_climate()
     rates = tuple(dict.fromkeys(rates))
     if "profit" not in study.accounts.available or not futures.controls:
         return not_applicable(_DISCOUNT_GAINS, "prices, and a fleet that a manager controls")
     usual = (
         comparison.strategies[baseline] if baseline else Resolver(futures).strategy({"kind": "status-quo"})
     )
-    base = project(futures, usual)
+    bases = [project(one, usual) for one in climates.values()]
     gains = []
     better = []
     for rate in rates:
-        paths = project(futures, _optimised(comparison, strategy, rate))
-        discount = discount_weights(futures, rate)
-        gain = _figures(paths, discount, study) - _figures(base, discount, study)
-        gains.append([quantiles(gain[mask]) for mask in climates.values()])
-        better.append([(gain[mask, 2] > 0).mean() for mask in climates.values()])
+        plan, discount = _optimised(comparison, strategy, rate), discount_weights(futures, rate)
+        by_climate = [
+            _figures(project(one, plan), discount, study) - _figures(base, discount, study)
+            for one, base in zip(climates.values(), bases, strict=True)
+        ]
+        gains.append([*map(quantiles, by_climate)])
+        better.append([(gain[:, 2] > 0).mean() for gain in by_climate])
     stock, catch, value = np.moveaxis(np.array(gains), 2, 0)
 
     mass, money, year = study.units["mass"], study.units["money"], int(futures.time[-1])
@@ -373,20 +375,19 @@ def fleet_accounts(comparison: Comparison) -> xr.Dataset:
 
     A boat's profit is its fleet's over the boat-years; NaN with no fishing or no `effort_per_boat`.
     """
-    study, climates = comparison.futures.study, climate_masks(first_futures(comparison.futures))
+    study, climates = comparison.futures.study, comparison.futures.scenarios("climate")
     if "profit" not in study.accounts.available or not study.accounts.legal:
         return not_applicable(_FLEET_ACCOUNTS, "a legal fleet, and prices")
     fleets = [study.fleets[at] for at in study.accounts.legal]
     stated = [getattr(study.spec.fleets.get(name), "effort_per_boat", None) for name in fleets]
     boat_year = np.array([per_step(amount, 1) if amount else np.nan for amount in stated])
 
-    def sums(strategy: str) -> list[list[np.ndarray]]:
-        paths = comparison.paths(strategy).sel(fleet=fleets)
+    def sums(paths: xr.Dataset) -> list[xr.DataArray]:
         flows = (paths.catch.sum("species", skipna=False), paths.profit, paths.effort)
-        summed = [flow.sum("time", skipna=False).transpose("future", "fleet").values for flow in flows]
-        return [[flow[mask].mean(axis=0) for mask in climates.values()] for flow in summed]
+        return [one.sel(fleet=fleets).sum("time", skipna=False).mean("future", skipna=False) for one in flows]
 
-    catch, profit, effort = np.moveaxis(np.array([sums(name) for name in comparison.strategies]), 1, 0)
+    every = [[*map(sums, comparison.paths_by_climate(name).values())] for name in comparison.strategies]
+    catch, profit, effort = np.moveaxis(np.array(every), 2, 0)
     for_a_boat = profit * boat_year / np.where(effort > 0, effort, np.nan)
     names, mass, money = list(comparison.strategies), study.units["mass"], study.units["money"]
     findings = []
@@ -423,12 +424,12 @@ def loss_temperature(comparison: Comparison) -> xr.Dataset:
 
     Quantiles are over all futures of a climate; NaN where they fall among those that keep the species.
     """
-    study, climates = comparison.futures.study, climate_masks(comparison.futures)
+    study, climates = comparison.futures.study, comparison.futures.scenarios("climate")
     if not study.climate.given:
         return not_applicable(_LOSS_TEMPERATURE, "a temperature table, or paths under [climate]")
-    lost_at = np.stack([score.outcomes.lost_at.values for score in comparison.scores.values()], axis=1)
-    lost = np.stack([np.isfinite(lost_at[mask]).mean(axis=0) for mask in climates.values()], axis=1)
-    dates = np.stack([quantiles(lost_at[mask]) for mask in climates.values()], axis=1)
+    parts = (score.by_climate.values() for score in comparison.scores.values())
+    lost_at = np.moveaxis(np.array([[one.outcomes.lost_at.values for one in own] for own in parts]), 2, 0)
+    lost, dates = np.isfinite(lost_at).mean(axis=0), quantiles(lost_at)
     means = dict(zip(study.climate.names, study.climate.mean.T, strict=True))
     warmth = np.stack(
         [np.interp(dates[:, c], study.time, means[name]) for c, name in enumerate(climates)], axis=1
@@ -485,7 +486,7 @@ def radar(comparison: Comparison, *, goals: tuple[GoalName, ...] = ()) -> xr.Dat
     goals: by default all that do not count species or groups. With over two, their order changes the area.
     As in the paper, a step counts for profit only if there is some: a closed fishery scores nothing there.
     """
-    study, climates = comparison.futures.study, climate_masks(comparison.futures)
+    study, climates = comparison.futures.study, comparison.futures.scenarios("climate")
     goals = goals or tuple(name for name, goal in study.goals.items() if goal.spec.indicator not in COUNTS)
     if len(goals) < 2:
         return not_applicable(_RADAR, "at least two goals besides the count of species")
@@ -500,7 +501,7 @@ def radar(comparison: Comparison, *, goals: tuple[GoalName, ...] = ()) -> xr.Dat
         strict = {name: _strictly(goal) for name, goal in study.goals.items()}
         scores = {name: rescored(comparison, plan, strict) for name, plan in comparison.strategies.items()}
     whole = np.array([spokes(score) for score in scores.values()])
-    split = np.array([[spokes(score.where(mask)) for mask in climates.values()] for score in scores.values()])
+    split = np.array([[*map(spokes, score.by_climate.values())] for score in scores.values()])
     ranked = sorted(zip(polygon_area(whole), scores, strict=True), reverse=True)
     return result_dataset(
         _RADAR,
@@ -551,18 +552,23 @@ def resource_requirement(comparison: Comparison, *, years: tuple[int, ...] = ())
     chosen = sorted(set(years or year_of[[0, year_of.size // 2, -1]].tolist()))
     if not set(chosen) <= set(year_of):
         raise InputError(f"resource-requirement.years: each must lie from {year_of[0]} to {year_of[-1]}")
-    steps, chunks, climates = year_of == np.array(chosen)[:, None], futures.chunks(), climate_masks(futures)
-    rates = futures.gather(chunks, [_rates(futures.batch(chunk), steps) for chunk in chunks])
+    steps, climates = year_of == np.array(chosen)[:, None], futures.by_climate()
+    rates = [
+        one.gather(one.chunks(), [_rates(one.batch(chunk), steps) for chunk in one.chunks()])
+        for one in climates.values()
+    ]
+
+    def needed(own: dict[str, np.ndarray], paths: xr.Dataset) -> Float[np.ndarray, "future year species"]:
+        efforts = paths.effort.transpose("time", "fleet", "future").values
+        effort = np.array([efforts[year].mean(axis=0) for year in steps])
+        losses = own["m"] + np.einsum("sfn,yfn->ysn", own["q"], effort)
+        return np.moveaxis(losses / np.maximum(own["gain"], 1e-300), -1, 0)
 
     levels, wins, findings = [], [], []
-    for strategy in comparison.strategies:
-        efforts = comparison.paths(strategy).effort.transpose("time", "fleet", "future").values
-        effort = np.array([efforts[year].mean(axis=0) for year in steps])
-        losses = rates["m"] + np.einsum("sfn,yfn->ysn", rates["q"], effort)
-        needed = np.moveaxis(losses / np.maximum(rates["gain"], 1e-300), -1, 0)
-        lowest = needed.argmin(axis=2)[..., None] == np.arange(len(study.species))
-        levels.append([quantiles(needed[mask]) for mask in climates.values()])
-        wins.append([lowest[mask].mean(axis=0) for mask in climates.values()])
+    for strategy, plan in comparison.strategies.items():
+        needs = [needed(own, project(one, plan)) for own, one in zip(rates, climates.values(), strict=True)]
+        levels.append([*map(quantiles, needs)])
+        wins.append([np.eye(len(study.species))[need.argmin(axis=2)].mean(axis=0) for need in needs])
         winners = "; ".join(
             f"{study.species[share[-1].argmax()]} in {percent(share[-1].max())} of futures under {climate}"
             for climate, share in zip(climates, wins[-1], strict=True)

@@ -51,6 +51,8 @@ def run_analyses(comparison: Comparison, extra: Sequence[str] = ()) -> dict[str,
         wanted["easing"] = {"probability": LIKELY}
     if comparison.futures.study.recorded_accounts.given.any():
         wanted["reference-points"] = {}
+    if len(comparison.futures.run_weights()) > 1:
+        wanted["shares-over-time"] = {}
     wanted |= {name: {} for name in extra} | comparison.futures.study.spec.run.analyses
     ready = {name: _prepared(comparison, name, options, "run.analyses") for name, options in wanted.items()}
     results = {}

@@ -1,4 +1,4 @@
-"""The shares of an outcome's variance: by source of uncertainty, and as Sobol indices of parameters.
+"""The shares of an outcome's variance: by source, over time, and as Sobol indices of parameters.
 
 The four sources are independent of each other. A posterior draw is replaced whole, so the correlations
 inside it do no harm.
@@ -15,13 +15,15 @@ from pydantic import Field
 from bayes_mice._util.arrays import Float
 from bayes_mice._util.datasets import described, result_dataset
 from bayes_mice._util.errors import InputError
-from bayes_mice._util.wording import listed
+from bayes_mice._util.wording import listed, percent
 from bayes_mice.fitting.ensemble import fit_at, spreadable
 from bayes_mice.fitting.fit import Fit
 from bayes_mice.management.advice.comparison import Comparison
 from bayes_mice.projection.batch import SOURCES
-from bayes_mice.projection.futures import CHUNK
+from bayes_mice.projection.futures import CHUNK, Futures
 from bayes_mice.projection.noise import derived_seed
+from bayes_mice.projection.paths import project
+from bayes_mice.projection.strategy import Strategy
 from bayes_mice.study.study import Study
 
 from .catalogue import Count, Groups, InnerShare, StrategyName
@@ -111,6 +113,78 @@ def shares(comparison: Comparison, *, strategy: StrategyName | None = None, n: C
         variance_variables(found, "source", "se", "standard error of the {} share"),
         outcome=[WORDS[key] for key in found],
         source=SOURCES,
+    )
+
+
+OVER_TIME = ("scenario", "model", "parameters", "noise")
+_OVER_TIME = "How the uncertainty of the stocks divides as the years pass"
+
+
+def _log_stocks(futures: Futures, strategy: Strategy) -> Float[np.ndarray, "future year species"]:
+    """As each year ends. A stock that is as good as gone counts as 1% of its recent size."""
+    paths, per_year = project(futures, strategy), futures.study.steps_per_year
+    stocks = np.concatenate([paths.biomass.values, paths.final_biomass.values[:, None]], axis=1)
+    return np.log(np.fmax(stocks[:, per_year::per_year], 0.01 * futures.recent_biomass))
+
+
+def divided(
+    pairs: Float[np.ndarray, "run 2 future *axes"], scenario: np.ndarray, weight: np.ndarray
+) -> Float[np.ndarray, "source *axes"]:
+    """The parts of a variance, in the order of `OVER_TIME`, by the law of total variance.
+
+    pairs: under each run, the same draws with two courses of noise. What the two share is the parameters'.
+    scenario, weight: of each run. The weights add up to 1.
+    """
+    means = pairs.mean(axis=(1, 2))
+    of_own = np.array([np.average(means, 0, weight * (scenario == own)) for own in scenario])
+    noise = (np.diff(pairs, axis=1)[:, 0] ** 2).mean(axis=1) / 2
+    parts = [
+        (of_own - np.average(means, 0, weight)) ** 2,
+        (means - of_own) ** 2,
+        pairs.var(axis=(1, 2)) - noise,
+    ]
+    return np.maximum(np.average([*parts, noise], 1, weight), 0.0)
+
+
+def shares_over_time(
+    comparison: Comparison, *, strategy: StrategyName | None = None, n: Count = 512
+) -> xr.Dataset:
+    """The variance of each log biomass, and its shares, over `source`, `time` and `species`.
+
+    n: the futures under each model of each scenario. `model` includes each run's own weather, `parameters`
+    the size of the climate's effect, and `noise` the price of oil.
+    """
+    name, futures = strategy or comparison.best, comparison.futures.first(n)
+    study, other = futures.study, dict.fromkeys(SOURCES[1:], derived_seed(futures.seed, "shares"))
+    weights, pairs = futures.run_weights(), []
+    for done, (climate, model) in enumerate(weights):
+        comparison.progress("Projecting each run", done, len(weights))
+        under = futures.under(climate, model=model)
+        twice = (under, under.first(n, seeds={**under.seeds, **other}))
+        pairs.append([_log_stocks(one, comparison.strategies[name]) for one in twice])
+    parts = divided(
+        np.array(pairs), np.array([climate for climate, _ in weights]), np.array([*weights.values()])
+    )
+    total = parts.sum(axis=0)
+    share = parts / np.where(total > 1e-12, total, np.nan)
+    years = futures.time[0] + 1 + np.arange(len(total))
+    findings = [
+        f"In {years[at]:.0f}, the variation of the stocks comes from "
+        + listed(f"{source} ({percent(part)})" for source, part in zip(OVER_TIME, mean, strict=True))
+        + ", on average over the species."
+        for at in dict.fromkeys([0, years.size // 2, years.size - 1])
+        if (varied := total[at] > 1e-12).any() and (mean := share[:, at, varied].mean(axis=1)).any()
+    ]
+    return result_dataset(
+        f"{_OVER_TIME}, under {name}",
+        findings or ["The stocks do not vary between these futures."],
+        {
+            "share": described(("source", "time", "species"), share, "share of the variance"),
+            "variance": described(("time", "species"), total, "variance of the log biomass"),
+        },
+        source=OVER_TIME,
+        time=years,
+        species=study.species,
     )
 
 

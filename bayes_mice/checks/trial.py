@@ -72,7 +72,7 @@ def _between(study: Study, first: int, end: int, years: int) -> Study:
                 tables[key] = _cut(table, kept, steps >= end)
         elif key == "diet":
             tables[key] = replace(table, frame=table.frame[~(table.frame["time"] * per_year >= end)])
-        elif key.startswith("climate."):
+        elif key.startswith(("climate.", "covariates.", "economics.")):
             tables[key] = table
 
     def outside(species: str) -> dict[str, None]:

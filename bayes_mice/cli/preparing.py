@@ -24,13 +24,14 @@ def _by_key(flag: str, pairs: list[str] | None) -> dict[str, list[str]]:
 
 
 def read(
-    file: Annotated[Path, Argument(metavar="FILE", help="A text table or a workbook.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A text table, a workbook or a NetCDF file.")],
     kind: Annotated[
         str,
         Option(
             "--as",
             metavar="KIND",
-            help="catch, effort, index, biomass, temperature, price, oil, patrols or accounts.",
+            help="catch, effort, index, biomass, temperature, price, oil, patrols, accounts, covariates "
+            "or diet.",
         ),
     ],
     sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
@@ -63,6 +64,16 @@ def read(
         Option(metavar="MEANING", help="What an amount with no row or no number is: zero or missing."),
     ] = None,
     unit: Annotated[str | None, Option(metavar="NAME", help="The unit of the values, such as kg.")] = None,
+    latitude: Annotated[
+        list[float] | None, Option(metavar="DEGREES", help="Of a grid: once for a point, twice for a box.")
+    ] = None,
+    longitude: Annotated[
+        list[float] | None, Option(metavar="DEGREES", help="The same; for a box, the west edge first.")
+    ] = None,
+    depth: Annotated[str | None, Option(metavar="METRES", help="Of a grid: a depth, or `bottom`.")] = None,
+    months: Annotated[
+        list[int] | None, Option(metavar="NUMBER", help="A month of the season to average. Repeatable.")
+    ] = None,
 ) -> None:
     """Print a file as the tidy table that a study would use."""
     from bayes_mice.study.leftovers import with_spare_columns_told
@@ -80,6 +91,9 @@ def read(
         "unit": unit,
     }
     stated |= {"missing": missing or [], "sum": summed or [], "ignore": ignore or [], "wide": wide}
+    for axis, degrees in (("latitude", latitude), ("longitude", longitude)):
+        stated[axis] = degrees[0] if degrees and len(degrees) == 1 else degrees or None
+    stated |= {"depth": depth, "months": months or []}
     stated["where"] = _by_key("--where", where)
     stated["columns"] = {role: headers[-1] for role, headers in _by_key("--column", column).items()}
     table = read_table(file, kind, validate({"tables": {"catch": stated}}, "read").tables.catch)

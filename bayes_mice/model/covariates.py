@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from types import ModuleType
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 
-from bayes_mice._util.arrays import Array, Float, PerSpecies
+from bayes_mice._util.arrays import Array, Bool, Float, Int, PerSpecies
 
 from .priors import Prior
 from .variables import Parameter, Setting, Values, reference
@@ -30,14 +32,54 @@ Covariates: TypeAlias = Mapping[str, Float[Array, "longer_time #case"]]
 """Series by name, which reach back before the first step as far as a lag may."""
 
 
+class Runs(NamedTuple):
+    """What a covariate's paths are made of: a path has one run, or one for each member of each model.
+
+    values, past: as the `mean` and `past` of a `Covariate`. path: that of each run, in rising order.
+    weight: within its path. varies: whether it has variability of its own, so that it gets no noise.
+    tabled: its yearly means over the record too, once it is joined; None for a stated line.
+    """
+
+    values: Float[np.ndarray, "time run"]
+    past: Float[np.ndarray, "longer_time run"]
+    path: Int[np.ndarray, "run"]
+    model: np.ndarray
+    weight: Float[np.ndarray, "run"]
+    varies: Bool[np.ndarray, "run"]
+    tabled: Sequence[pd.Series | None]
+
+    def by_path(self, series: Float[np.ndarray, "time run"]) -> Float[np.ndarray, "time path"]:
+        """The mean over the runs of each path; exactly so where they agree."""
+        own = (self.path == path for path in range(self.path[-1] + 1))
+        parts = ((series[:, mask], self.weight[mask]) for mask in own)
+        return np.column_stack([part[:, 0] + (part - part[:, :1]) @ weight for part, weight in parts])
+
+    def models(self, path: int) -> list[str]:
+        return [*dict.fromkeys(self.model[(self.path == path) & (self.weight > 0)].tolist())]
+
+    def on_paths(self, order: Sequence[int]) -> Runs:
+        """With these of its paths, in this order. One may be taken twice."""
+        path, run = np.nonzero(np.equal.outer(order, self.path))
+        by_run = (
+            self.model[run],
+            self.weight[run],
+            self.varies[run],
+            [self.tabled[at] for at in run.tolist()],
+        )
+        return Runs(self.values[:, run], self.past[:, run], path, *by_run)
+
+    def picked(self, path: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        """The run of each future. The same number gives the same model on every path that has them all."""
+        last = np.searchsorted(self.path, path, side="right") - 1
+        return np.minimum(np.searchsorted(np.cumsum(self.weight), path + uniform, side="right"), last)
+
+
 @dataclass(frozen=True, eq=False)
 class Covariate:
     """A series that acts from outside, such as the temperature in °C or the price of oil.
 
     source: the section that gives its scenarios, and the source of uncertainty that it belongs to.
-    mean: each path without season or noise, over the horizon (time, path).
-    past: the steps before the horizon, as far back as a lag may reach (time, path).
-    seasons: added to the mean (season). noise_sd: of the stationary AR(1) noise.
+    seasons: added to the runs (season). noise_sd: of the stationary AR(1) noise.
     observed: the part of `past` that comes from a table (time).
     level: where a path starts unless it has its own. least: a floor under every value.
     proportional: `noise_sd` is a log sd, and the noise starts from none.
@@ -50,8 +92,7 @@ class Covariate:
     source: str
     names: tuple[str, ...]
     probabilities: np.ndarray
-    mean: np.ndarray
-    past: np.ndarray
+    runs: Runs
     seasons: np.ndarray
     noise_sd: float
     autocorrelation: float
@@ -64,6 +105,25 @@ class Covariate:
     last_noise: float | None = None
     loadings: Mapping[str, float] = field(default_factory=dict)
     known: Sequence[float] = ()
+
+    @cached_property
+    def mean(self) -> Float[np.ndarray, "time path"]:
+        """Each path over the horizon, without season or noise: the mean of its runs."""
+        return self.runs.by_path(self.runs.values)
+
+    @cached_property
+    def past(self) -> Float[np.ndarray, "longer_time path"]:
+        """The steps before the horizon, as far back as a lag may reach."""
+        return self.runs.by_path(self.runs.past)
+
+    def under(self, path: str | None, model: str | None = None) -> Covariate:
+        """With all its probability on one path, and on one model, as far as it has those."""
+        runs, chosen = self.runs, np.array(self.names) == path
+        own = runs.weight * (runs.model == model)
+        total = np.bincount(runs.path, own)[runs.path]
+        weight = np.divide(own, total, out=runs.weight.copy(), where=total > 0)
+        probabilities = 1.0 * chosen if chosen.any() else self.probabilities
+        return replace(self, probabilities=probabilities, runs=runs._replace(weight=weight))
 
     @property
     def given(self) -> bool:
@@ -84,7 +144,14 @@ class Covariate:
         paths = np.arange(len(self.names))
         if self.known_from_start:
             return np.tile(paths, (steps, 1))
-        differ = np.abs(self.mean[:, :, None] - self.mean[:, None, :]) > 1e-12
+        gaps, least = self.mean[:, :, None] - self.mean[:, None, :], 1e-12
+        if self.runs.varies.any():
+            # Runs differ from their first year, by their weather. It takes a decade's mean to see past that.
+            decade = 10 * len(self.seasons)
+            sums = np.cumsum(np.pad(gaps, ((decade, 0), (0, 0), (0, 0))), axis=0)
+            gaps = (sums[decade:] - sums[:-decade]) / decade
+            least = np.diff(self.runs.values[:: len(self.seasons)], axis=0).std() / 2**0.5
+        differ = np.abs(gaps) > least
         parted = np.where(differ.any(axis=0), differ.argmax(axis=0), np.inf)
         alike = parted[None] >= (np.arange(steps) - delay_steps)[:, None, None]
         return alike.argmax(axis=2)

@@ -117,22 +117,32 @@ def harvest_rates(fit: Fit, species: int, fleet: int) -> np.ndarray:
     return np.minimum(removal / fit.draws("biomass")[:-1, species], 1.0)
 
 
+def pick_runs(covariate: Covariate, seed: int, futures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each future's path, and its run. The covariates of the climate all pick alike."""
+    leader, runs = OIL if covariate.source == OIL else TEMPERATURE, covariate.runs
+    path = pick(seed, f"{leader} path", futures, covariate.probabilities)
+    if runs.path.size == len(covariate.names):
+        return path, path
+    return path, runs.picked(path, keyed(seed, f"{leader} model", futures, (), uniform=True))
+
+
 def _covariate_paths(
     covariate: Covariate, study: Study, seed: int, name: str, futures: np.ndarray, steps: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each future's path, its past (time, future or 1) and its values (time, future or 1).
 
-    The last mean is held.
+    Past the horizon the last value is held, and a run that varies repeats its last ten years.
     """
-    leader = TEMPERATURE if covariate.source == study.climate.source else name
-    path = pick(seed, f"{leader} path", futures, covariate.probabilities)
+    (path, run), runs = pick_runs(covariate, seed, futures), covariate.runs
     if not covariate.given:
         return path, np.zeros((len(covariate.past), 1)), np.zeros((steps, 1))
-    column = path if len(covariate.names) > 1 else path[:1]
-    time = study.time[0] + np.arange(steps) / study.steps_per_year
-    mean = covariate.mean[np.minimum(np.arange(steps), len(covariate.mean) - 1)]
-    values = np.take(mean + covariate.seasons[season_of(time, study.steps_per_year), None], column, axis=1)
-    if covariate.noise_sd:
+    column = run if runs.path.size > 1 else run[:1]
+    step, end = np.arange(steps), len(runs.values)
+    repeated = min(10 * study.steps_per_year, end) if runs.varies.any() else 1
+    mean = runs.values[np.where(step < end, step, end - repeated + (step - end) % repeated)]
+    seasons = covariate.seasons[season_of(study.time[0] + step / study.steps_per_year, study.steps_per_year)]
+    values = smooth = np.take(mean + seasons[:, None], column, axis=1)
+    if covariate.noise_sd and not runs.varies.all():
         streams = covariate.loadings or {name: 1.0}
         noise = np.sum(
             [weight * keyed(seed, one, futures, (steps,)) for one, weight in streams.items()], axis=0
@@ -148,12 +158,13 @@ def _covariate_paths(
         else:
             noise[1:] = carried_on(noise[1:], np.array(kept), noise[0])
             values = values + covariate.noise_sd * noise
+        values = np.where(runs.varies[column], smooth, values)
     if (known := np.flatnonzero(np.isfinite(covariate.known[:steps]))).size:
         values[known] = np.asarray(covariate.known)[known, None]
-    same_past = (covariate.past == covariate.past[:, :1]).all()
+    same_past = (runs.past == runs.past[:, :1]).all()
     return (
         path,
-        np.take(covariate.past, path[:1] if same_past else column, axis=1),
+        np.take(runs.past, run[:1] if same_past else column, axis=1),
         np.maximum(values, covariate.least),
     )
 

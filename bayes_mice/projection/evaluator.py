@@ -1,6 +1,6 @@
 """Viability from futures, which stream through in chunks, or from paths that are already projected."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,7 +22,7 @@ from bayes_mice.study.goals import Goal, needs_no_fishing
 from .batch import Batch
 from .engine import ManagementErrors, OperatingModel, discount_weights, errors_for, operating_model, simulate
 from .futures import Chunk, Futures
-from .paths import UNFISHED, observables_in, projection_findings, snapshot_of
+from .paths import UNFISHED, observables_in, origin_of, projection_findings, snapshot_of
 from .scoring import (
     Criteria,
     Outcome,
@@ -37,6 +37,7 @@ from .strategy import Policy, Strategy, as_policy
 from .viability import Viability, outcome_warnings
 
 _CHUNKS_A_TASK = 16
+_REPLAYED = 10_000
 # Results are gathered a few tasks at a time: many small ones, held between large batches, fragment the heap.
 _TASKS_A_CORE, _TASKS_A_CLUSTER = 4, 256
 
@@ -83,6 +84,34 @@ def _run(job: _Job, chunks: Sequence[Chunk]) -> list[Outcome]:
     return [one(chunk) for chunk in chunks]
 
 
+class Replay(NamedTuple):
+    """What it takes to score a strategy again. numbers: those of the futures that count, if not all."""
+
+    futures: Futures
+    strategy: Strategy
+    goals: Mapping[str, Goal]
+    discount_rate: str | None = None
+    ceiling: PerSpecies | None = None
+    numbers: np.ndarray | None = None
+
+    def of(self, chosen: np.ndarray) -> "Replay":
+        return self._replace(numbers=np.flatnonzero(chosen) if self.numbers is None else self.numbers[chosen])
+
+    def scenarios(self, driver: str, met: Collection[str]) -> dict[str, list[str]]:
+        """The paths with their models. A selection of futures has only the paths that it has `met`."""
+        whole = self.numbers is None or self.numbers.size == self.futures.n
+        return {name: own for name, own in self.futures.scenarios(driver).items() if whole or name in met}
+
+    @in_float64
+    def under(self, scenario: Mapping[str, str], most: int = _REPLAYED) -> Viability:
+        """Of the first futures, with the arguments of `Futures.under`."""
+        most, numbers = min(most, _REPLAYED), self.numbers
+        numbers = None if numbers is None else numbers[:most]
+        futures = self.futures.first(most if numbers is None else int(numbers.max()) + 1).under(**scenario)
+        score = Evaluator(futures, self.goals, self.discount_rate, self.ceiling).score(self.strategy)
+        return score if numbers is None else score.where(np.isin(np.arange(futures.n), numbers))
+
+
 class Evaluator:
     """Scores any number of strategies on the same futures and goals.
 
@@ -99,7 +128,7 @@ class Evaluator:
         self.futures, self.goals = futures, as_goals(futures.study.goals if goals is None else goals)
         self.models = [operating_model(futures, member, ceiling) for member in range(len(futures.fits))]
         self.scorer = Scorer(criteria_for(futures, self.goals), discount_weights(futures, discount_rate))
-        self.chunks = futures.chunks()
+        self.chunks, self._terms = futures.chunks(), (discount_rate, ceiling)
         self.paths = {
             one.source: (one.names, futures.paths(one.source))
             for one in (futures.study.climate, futures.study.oil)
@@ -145,6 +174,7 @@ class Evaluator:
             self.paths,
             priced,
             tuple(found),
+            Replay(futures.first(futures.n), strategy, self.goals, *self._terms),
         )
 
 
@@ -241,4 +271,5 @@ def viability(paths: xr.Dataset, goals: Goal | Iterable[Goal] | Mapping[str, Goa
         scenario,
         "profit" in paths,
         found,
+        Replay(*origin, named, numbers=paths.future.values) if (origin := origin_of(paths)) else None,
     )

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,19 +13,20 @@ import numpy as np
 import xarray as xr
 
 from bayes_mice._util.arrays import Array, Arrays, Float, cases_first
-from bayes_mice._util.errors import InputError, refuse, whole_number
+from bayes_mice._util.errors import InputError, refuse, unknown, whole_number
 from bayes_mice._util.findings import Finding, HasFindings
 from bayes_mice._util.runtime import in_float64
 from bayes_mice.fitting.fit import Fit
 from bayes_mice.model.algebra import Tree
 from bayes_mice.model.controls import Control, HarvestRate
+from bayes_mice.model.covariates import OIL, Covariate
 from bayes_mice.study.fishery import RECENT_YEARS
 from bayes_mice.study.fleets import FleetSpec, with_history
 from bayes_mice.study.monitoring import MonitoredSeries, TrialSpec
 from bayes_mice.study.schema import MAX_FUTURES
 from bayes_mice.study.study import Study, same_fishery
 
-from .batch import SOURCES, Batch, Source, harvest_rates, recent_biomass, trial_factors
+from .batch import SOURCES, Batch, Source, harvest_rates, pick_runs, recent_biomass, trial_factors
 from .monitoring import Monitoring, ObservationErrors
 from .noise import derived_seed, keyed, pick
 
@@ -49,7 +51,7 @@ class Chunk(NamedTuple):
 class Futures(HasFindings):
     """Futures, each a posterior draw with its last state, a climate path, an oil path and fresh noise.
 
-    Public: `study`, `fits`, `weights`, `n`, `seed`, `time` and `data`.
+    Public: `study`, `fits`, `weights`, `n`, `seed`, `time`, `data` and `under`.
     """
 
     study: Study
@@ -301,20 +303,63 @@ class Futures(HasFindings):
             self._kept["origins"] = member, draw
         return self._kept["origins"]
 
+    def _driver(self, driver: str) -> Covariate:
+        """The covariate with the most runs among those of `climate`, or that of `oil`."""
+        own = (one for one in self.study.covariates.values() if one.source == driver)
+        return max(own, key=lambda one: one.runs.path.size)
+
+    def _picked(self, driver: str, runs: bool) -> np.ndarray:
+        if (key := (driver, runs)) not in self._kept:
+            pick_for = partial(pick_runs, self._driver(driver), self._seed(driver))
+            self._kept[key] = self._of_each(lambda some: pick_for(some)[runs], np.int16)
+        return self._kept[key]
+
     def paths(self, driver: str) -> np.ndarray:
         """The position of each future's path among those of `climate` or `oil`."""
-        if driver not in self._kept:
-            name, one = next(pair for pair in self.study.covariates.items() if pair[1].source == driver)
-            stream, probabilities = f"{name} path", one.probabilities
-            self._kept[driver] = self._of_each(
-                lambda some: pick(self._seed(driver), stream, some, probabilities), np.int16
-            )
-        return self._kept[driver]
+        return self._picked(driver, runs=False)
+
+    def scenarios(self, driver: str) -> dict[str, list[str]]:
+        """The paths of `climate` or `oil` that can occur, each with its models."""
+        one = self._driver(driver)
+        return {name: one.runs.models(at) for at, name in enumerate(one.names) if one.probabilities[at]}
+
+    def run_weights(self) -> dict[tuple[str, str], float]:
+        """The probability of each path of the climate with each of its models."""
+        one, weights = self._driver("climate"), Counter[tuple[str, str]]()
+        for path, model, weight in zip(one.runs.path, one.runs.model.tolist(), one.runs.weight, strict=True):
+            weights[one.names[path], model] += weight * one.probabilities[path]
+        return dict(+weights)
+
+    def under(self, climate: str | None = None, oil: str | None = None, model: str | None = None) -> Futures:
+        """The same draws and noise, all on one path of the climate or of oil, or under one climate model."""
+        study, models = self.study, self._driver("climate").runs.model.tolist()
+        given = {"climate": (climate, study.climate.names), "oil": (oil, study.oil.names)}
+        for what, (name, known) in (given | {"model": (model, sorted({*models}))}).items():
+            if name is not None and name not in known:
+                raise InputError(f"{what}: {unknown('name', name, known)}")
+        covariates = {
+            name: one.under(oil) if name == OIL else one.under(climate, model)
+            for name, one in study.covariates.items()
+        }
+        return self.first(self.n, study=replace(study, covariates=covariates))
+
+    def first(self, n: int, **changes: Any) -> Futures:
+        """No more than `n` of them, with what has been worked out from the fits, but nothing drawn."""
+        some = replace(self, n=min(n, self.n), **changes)
+        shared = vars(self).keys() & {"controls", "recent_biomass", "_sources", "monitoring"}
+        vars(some).update({name: vars(self)[name] for name in shared})
+        return some
+
+    def by_climate(self) -> dict[str, Futures]:
+        """The same draws and noise under each path of the climate."""
+        names = self.scenarios("climate")
+        return {name: self.under(name) if len(names) > 1 else self for name in names}
 
     def labels(self) -> dict[str, np.ndarray | tuple[str, np.ndarray]]:
-        """Coordinates over `future`: its number, member fit, draw, climate path and oil path."""
-        member, draw = self.origins()
+        """Coordinates over `future`: its number, member fit, draw, paths, and any climate model."""
+        (member, draw), models = self.origins(), self._driver("climate").runs.model
         return {
+            **({"model": ("future", models[self._picked("climate", runs=True)])} if any(models) else {}),
             "future": np.arange(self.n),
             "member": ("future", member),
             "draw": ("future", draw),

@@ -1,6 +1,7 @@
 """Whole paths of every future as a labelled Dataset, and where they leave the range of the data."""
 
 import json
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -14,6 +15,7 @@ from bayes_mice._util.errors import refuse
 from bayes_mice._util.findings import Finding, as_attributes, finding
 from bayes_mice._util.runtime import in_threads
 from bayes_mice._util.wording import STEP_NAMES, listed, percent
+from bayes_mice.model.covariates import season_of
 from bayes_mice.model.indicators import OF_A_STEP, groups_alive, patrol_costs, species_alive
 from bayes_mice.model.money import ENTRIES, LEVELS, SCATTERED, Ledger, Snapshot, known_entries, landings
 from bayes_mice.model.process import Drivers
@@ -67,16 +69,22 @@ def temperature_warnings(futures: Futures) -> list[Finding]:
         or not any(fit.study.needs_temperature for fit in futures.fits)
     ):
         return []
-    seen = climate.past[climate.observed, 0]
-    mean = climate.mean[: futures.steps]
-    high, low = mean.max(axis=0) + climate.seasons.max(), mean.min(axis=0) + climate.seasons.min()
-    outside = [
-        f"{name} reaches {top if top > seen.max() else bottom:.1f} °C"
-        for name, top, bottom in zip(climate.names, high, low, strict=True)
-        if top > seen.max() or bottom < seen.min()
-    ]
+    seen, runs = climate.past[climate.observed, 0], climate.runs
+    time = futures.time[: len(runs.values)]
+    values = runs.values[: time.size] + climate.seasons[season_of(time, study.steps_per_year), None]
+    beyond = runs.by_path(1.0 * ((values > seen.max()) | (values < seen.min())))
+    outside = []
+    for at, name in enumerate(climate.names):
+        # A run that varies as the record does passes its extremes now and then, with no change of climate.
+        if beyond[:, at].mean() > runs.varies.any() * 4 / seen.size and climate.probabilities[at]:
+            own, first = values[:, runs.path == at], time[(beyond[:, at] > 0).argmax()]
+            furthest = own.max() if own.max() > seen.max() else own.min()
+            share = f"{percent(beyond[:, at].mean())} of the time"
+            outside.append(
+                f"{name} does so first in {int(first)}, for {share}, and reaches {furthest:.1f} °C"
+            )
     span = f"{seen.min():.1f}–{seen.max():.1f} °C"
-    text = f"The temperature leaves the range of the data ({span}): {', '.join(outside)}."
+    text = f"The temperature leaves the range of the data ({span}): {'; '.join(outside)}."
     return [finding("temperature-out-of-range", text, "climate")] if outside else []
 
 
@@ -263,6 +271,36 @@ def _units(futures: Futures) -> dict[str, str]:
     }
 
 
+@dataclass(frozen=True, eq=False)
+class _Origin:
+    """What made some paths, and a mark of each future by which an edit is noticed. It is never saved."""
+
+    futures: Futures
+    strategy: Strategy
+    marks: np.ndarray
+
+    def __deepcopy__(self, _: object) -> "_Origin":
+        return self
+
+    def __reduce__(self) -> tuple:
+        return str, ()
+
+
+def _marks(paths: xr.Dataset) -> np.ndarray:
+    amounts = (paths[name] for name in ("biomass", "catch", "effort", "profit") if name in paths)
+    return np.array([one.sum([dim for dim in one.dims if dim != "future"]) for one in amounts]).T
+
+
+def origin_of(paths: xr.Dataset) -> tuple[Futures, Strategy] | None:
+    """The futures and the strategy of paths that are still as `project` gave them, or a selection of them."""
+    origin, marks = paths.encoding.get("origin"), _marks(paths)
+    if not isinstance(origin, _Origin) or not np.isin(paths.future, range(origin.futures.n)).all():
+        return None
+    before = origin.marks[paths.future.values]
+    unedited = before.shape == marks.shape and np.allclose(before, marks, 1e-9, 0, equal_nan=True)
+    return (origin.futures, origin.strategy) if unedited else None
+
+
 def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
     """The paths of every future under a strategy."""
     study = futures.study
@@ -352,4 +390,6 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
         "steps_per_year": study.steps_per_year,
         **as_attributes(projection_findings(futures, strategy, peak, np.asarray(arrays["final_biomass"]))),
     }
+    # With this, `viability` can give every scenario the same draws.
+    paths.encoding["origin"] = _Origin(futures.first(futures.n), strategy, _marks(paths))
     return paths

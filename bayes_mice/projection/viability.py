@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
-from typing import NamedTuple, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import jax
 import numpy as np
@@ -19,6 +19,11 @@ from bayes_mice.tables.steps import calendar_years
 
 from .scoring import Outcome
 
+if TYPE_CHECKING:
+    from .evaluator import Replay
+
+# The futures that all runs of an ensemble share out among them.
+_OF_ALL_MODELS = 60_000
 # The half-width of a 95% interval, in standard errors.
 Z95 = 1.959964
 
@@ -67,6 +72,8 @@ class StrategySummary(TypedDict, total=False):
     first_year_catch: float | None
     choke: dict[str, dict[str, float]]
     section: dict[str, object]
+    difference: dict[str, float]
+    by_model: dict[str, float]
     by_climate: dict[str, StrategySummary]
     by_oil: dict[str, StrategySummary]
 
@@ -120,6 +127,8 @@ class Viability(HasFindings):
     """For `climate` and `oil`: the names of the paths, and each future's position among them."""
     priced: bool
     findings: tuple[Finding, ...] = ()
+    replay: Replay | None = None
+    """Scores the same futures under one scenario. Without it, each scenario has only its own futures."""
 
     @cached_property
     def n(self) -> int:
@@ -229,23 +238,38 @@ class Viability(HasFindings):
     def where(self, chosen: np.ndarray) -> Viability:
         """The same, over the futures that a mask (future) picks."""
         paths = {driver: (names, path[chosen]) for driver, (names, path) in self.paths.items()}
-        return replace(
-            self, outcome=jax.tree.map(lambda array: array[..., chosen], self.outcome), paths=paths
-        )
+        outcome = jax.tree.map(lambda array: array[..., chosen], self.outcome)
+        return replace(self, outcome=outcome, paths=paths, replay=self.replay and self.replay.of(chosen))
 
-    def _by(self, driver: str) -> Iterator[tuple[str, Viability]]:
+    def _by(self, driver: str) -> dict[str, Viability]:
         names, path = self.paths[driver]
-        return ((name, self.where(path == at)) for at, name in enumerate(names) if (path == at).any())
+        met = {name: mask for at, name in enumerate(names) if (mask := path == at).any()}
+        if self.replay is None:
+            return {name: self.where(mask) for name, mask in met.items()}
+        every = self.replay.scenarios(driver, met)
+        return {name: self.replay.under({driver: name}) if len(every) > 1 else self for name in every}
 
-    @property
+    @cached_property
     def by_climate(self) -> dict[str, Viability]:
-        """The same, for each climate path that some future follows."""
-        return dict(self._by("climate"))
+        """The same draws and noise under each climate path: the first 10,000 futures, if there are more."""
+        return self._by("climate")
 
-    @property
+    @cached_property
     def by_oil(self) -> dict[str, Viability]:
-        """The same, for each oil path that some future follows."""
-        return dict(self._by("oil"))
+        """The same, under each oil path."""
+        return self._by("oil")
+
+    @cached_property
+    def by_model(self) -> dict[str, dict[str, Viability]]:
+        """The same, under each model of each climate path that has several."""
+        if (replay := self.replay) is None:
+            return {}
+        every = {name: own for name, own in replay.scenarios("climate", self.by_climate).items() if own[1:]}
+        most = max(_OF_ALL_MODELS // max(sum(map(len, every.values())), 1), 1024)
+        return {
+            name: {model: replay.under({"climate": name, "model": model}, most) for model in models}
+            for name, models in every.items()
+        }
 
     @property
     def outcomes(self) -> xr.Dataset:
@@ -280,6 +304,12 @@ class Viability(HasFindings):
             },
         )
 
+    def _summaries(self, parts: Mapping[str, Viability]) -> dict[str, StrategySummary]:
+        summaries, (first, *_) = {name: one.summary(False) for name, one in parts.items()}, parts.values()
+        for name, one in [*parts.items()][1:] if self.replay else ():
+            summaries[name]["difference"] = robustness_difference(one.viable, first.viable)._asdict()
+        return summaries
+
     def summary(self, by_scenario: bool = True) -> StrategySummary:
         """The figures of `summary.json`, as plain data."""
         figures: StrategySummary = {
@@ -304,15 +334,16 @@ class Viability(HasFindings):
             "quota_missed": self.quota_missed,
         }
         if by_scenario:
-            figures["by_climate"] = {name: part.summary(False) for name, part in self._by("climate")}
-            figures["by_oil"] = {name: part.summary(False) for name, part in self._by("oil")}
+            figures["by_climate"], figures["by_oil"] = map(self._summaries, (self.by_climate, self.by_oil))
+            for name, models in self.by_model.items():
+                figures["by_climate"][name]["by_model"] = {key: one.robustness for key, one in models.items()}
         return figures
 
     def __repr__(self) -> str:
         width = max(map(len, self.goal_names))
         lines = [f"Robustness {self.robustness:.3f} ± {self.robustness_se:.3f} over {self.n:,} futures"]
         lines += [f"  {name:{width}}  holds throughout in {share:.1%}" for name, share in self.goals.items()]
-        figures = self.summary()
+        figures = self.summary(by_scenario=False)
         what = "median" if (skewed := is_skewed(figures)) else "mean"
         catch, value = typical(figures, skewed)
         lines.append(

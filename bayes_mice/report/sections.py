@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayes_mice._util.datasets import NamedDatasets, datasets_under, sentences
 from bayes_mice._util.display import ReportTable, Text
+from bayes_mice._util.findings import findings_in
 from bayes_mice._util.runtime import versions
 from bayes_mice._util.wording import capital, year
 from bayes_mice.analysis.catalogue import DEFAULTS
@@ -15,7 +16,7 @@ from bayes_mice.management.advice.recommendation import LIKELY
 from bayes_mice.management.advice.results import Results
 from bayes_mice.management.advice.summary import Summary, shown_plan
 from bayes_mice.model.indicators import OF_LEDGER
-from bayes_mice.study.study import BASE
+from bayes_mice.study.study import BASE, Study
 
 from . import tables
 from .blocks import Block, Code, Folded, Prose, ReportSection, filled
@@ -34,7 +35,7 @@ def _scoring_options(fit: Fit, summary: Summary) -> list[str]:
     if list(summary["strategies"]) != list(study.strategies):
         options += [word for name in summary["strategies"] for word in ("--strategy", name)]
     # Easing is added unasked, with options of its own, where no plan is likely to hold.
-    usual = {*DEFAULTS, "easing", *study.spec.run.analyses}
+    usual = {*DEFAULTS, "easing", _OVER_TIME, *study.spec.run.analyses}
     options += [word for name in summary["analyses"] if name not in usual for word in ("--analysis", name)]
     return options if summary["analyses"] else [*options, "--no-analyses"]
 
@@ -80,6 +81,7 @@ def reproduction_blocks(fit: Fit, summary: Summary) -> list[Block]:
     ]
 
 
+_OVER_TIME = "shares-over-time"
 _MAIN_FANS = ("biomass", "catch", "profit")
 
 
@@ -117,6 +119,28 @@ def _robustness(results: Results) -> ReportSection:
     )
 
 
+def _by_scenario(results: Results) -> ReportSection:
+    """In the main text, where the study has scenarios to compare."""
+    study, by_scenario = results.fit.study, robustness.scenarios(results)
+    reading = (
+        "Every scenario is scored on the same parameter values and the same good and bad years. So a "
+        "difference between two scenarios is theirs alone."
+    )
+    beyond = [one.text for one in findings_in(results.tree.attrs) if one.code == "temperature-out-of-range"]
+    beyond = [f"{text} There the effect of temperature is extrapolated." for text in beyond]
+    over_time = datasets_under(results.tree, "analyses").get(_OVER_TIME)
+    blocks: list[Block] = [
+        *_path_charts(study),
+        Prose(beyond),
+        Prose([reading]),
+        by_scenario,
+        *(_dataset(over_time, analysis_charts(_OVER_TIME, over_time, {})) if over_time else ()),
+    ]
+    return ReportSection(
+        "by-scenario", "Climate and oil", blocks if len(study.scenarios) > 1 or over_time else []
+    )
+
+
 def _more_on_plans(results: Results) -> ReportSection:
     summary = results.summary
     others = [
@@ -130,7 +154,6 @@ def _more_on_plans(results: Results) -> ReportSection:
         *(plans.envelope(results, str(name)) for name in varied),
         tables.first_failure_table(results),
         robustness.viability(results),
-        robustness.scenarios(results),
         tables.losses_table(results),
         robustness.radar(results),
     ]
@@ -170,8 +193,12 @@ def _more_futures(results: Results) -> ReportSection:
     return ReportSection("more-futures", "More on what may happen", [*blocks, *charts.values()])
 
 
-def _drivers(fit: Fit) -> ReportSection:
-    charts = [record.climate_paths(fit.study), record.oil_paths(fit.study)]
+def _path_charts(study: Study) -> list[Chart]:
+    return [record.climate_paths(study), *record.further_paths(study), record.oil_paths(study)]
+
+
+def _drivers(fit: Fit, shown: bool) -> ReportSection:
+    charts = [] if shown else _path_charts(fit.study)
     return ReportSection(
         "scenarios", "Scenarios", [*charts, record.thermal_curves(fit), record.thermal_paths(fit)]
     )
@@ -187,7 +214,7 @@ def _analyses(results: Results) -> ReportSection:
     looks = robustness.looks_of(results)
     blocks: list[Block] = [robustness.trade_offs(results)]
     for name, analysis in datasets_under(results.tree, "analyses").items():
-        blocks += _dataset(analysis, analysis_charts(name, analysis, looks))
+        blocks += _dataset(analysis, analysis_charts(name, analysis, looks)) if name != _OVER_TIME else []
     return ReportSection("analyses", "Trade-offs and drivers", blocks)
 
 
@@ -239,10 +266,11 @@ def sections(
     """The sections that have something to show."""
     main = [_status(fit, summary, checks), _links(fit, checks)]
     if results:
-        main = [_plan(results), *main, _robustness(results), _futures(results), _money(results)]
+        main = [_plan(results), *main, _robustness(results), _by_scenario(results)]
+        main += [_futures(results), _money(results)]
     rest = [
         *(part(results) for part in (_more_on_plans, _more_futures, _analyses) if results),
-        _drivers(fit),
+        _drivers(fit, shown=any(one.anchor == "by-scenario" and one.blocks for one in main)),
         ReportSection(
             "record",
             "The record as read",

@@ -31,6 +31,7 @@ from .economics import MoneySections, population, read_economy
 from .explicit import Keys, laid_under
 from .fleets import read_behaviours, read_controls
 from .goals import MAX_HORIZON_YEARS, Goal, read_goal
+from .inflation import in_real_money
 from .migration import migrated
 from .modelling import ProcessSpec, find_dynamics, observation_models, processes
 from .observations import read_own_table, read_series
@@ -176,6 +177,7 @@ def _assembled(
     spec: StudySpec,
 ) -> Study:
     problems: list[str] = []
+    as_read, (tables, of_money) = tables, in_real_money(spec, tables)
     with collecting(problems):
         dynamics = dynamics or find_dynamics(spec.model)
     with collecting(problems):
@@ -331,7 +333,7 @@ def _assembled(
     study = Study(
         name=spec.name or "study",
         spec=spec,
-        tables=dict(tables),
+        tables=dict(as_read),
         record=record,
         components=model,
         process=process,
@@ -362,7 +364,7 @@ def _assembled(
         findings=(),
     )
     caveats = (finding("caveat", text) for text in spec.caveats)
-    found = [*notes, *warnings, *_checked(study), *(record.findings if record else ()), *caveats]
+    found = [*notes, *of_money, *warnings, *_checked(study), *(record.findings if record else ()), *caveats]
     return replace(study, findings=tuple(dict.fromkeys(found)))
 
 

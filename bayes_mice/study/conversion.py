@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bayes_mice._util.errors import collecting, refuse
 from bayes_mice.tables import Table
-from bayes_mice.tables.units import dimension, in_unit, is_money, kilograms, split_unit
+from bayes_mice.tables.units import dimension, factor, in_unit, is_money, kilograms, split_unit
 
 from .schema import StudySpec
 
@@ -71,6 +71,9 @@ def in_study_units(spec: StudySpec, tables: Mapping[str, Table]) -> dict[str, Ta
         "temperature": "K" if spec.climate.baseline < -200 else "°C",
     }
     for key, table in tables.items():
+        # An outlook is joined to the record by a factor, so it may be in any unit.
+        if key == "oil.table" and spec.oil.join != "none" and factor(table.unit, wanted["oil"]) is None:
+            continue
         with collecting(problems):
             tables[key] = in_unit(table, wanted.get(table.kind))
     refuse(problems)

@@ -13,7 +13,9 @@ from bayes_mice.model.covariates import LONGEST_LAG_MONTHS, OIL, TEMPERATURE, Co
 from bayes_mice.tables import KINDS, Table, to_step
 from bayes_mice.tables.steps import step_numbers
 
-from .covariates import SHORTEST_SERIES, CovariateSpec, OilSpec, read_covariate
+from .covariates import CovariateSpec, OilSpec
+from .labels import position
+from .paths import SHORTEST_SERIES, read_covariate
 from .schema import StudySpec
 
 COVARIATE_SECTIONS = {"climate": TEMPERATURE, "oil": OIL}
@@ -60,23 +62,40 @@ def _oil_section(spec: StudySpec, tables: Mapping[str, Table]) -> OilSpec:
     return oil.model_copy(update={"level": 1.0})
 
 
-def sectioned_covariate(
-    place: str, spec: StudySpec, tables: Mapping[str, Table], past_steps: int, time: np.ndarray, per_year: int
+def covariate_sections(spec: StudySpec) -> dict[str, tuple[str, CovariateSpec]]:
+    """By its dotted name, each section with the kind of its tables."""
+    own = {place: (kind, getattr(spec, place)) for place, kind in COVARIATE_SECTIONS.items()}
+    return own | {f"covariates.{name}": ("covariates", one) for name, one in spec.covariates.items()}
+
+
+def _of_one(table: Table, name: str) -> Table:
+    """The table of a further covariate holds that alone, or has a column of its name."""
+    names = sorted({*table.frame.get("series", ())})
+    if len(names) > 1:
+        own = names[position(name, names, "column", table.source)]
+        table = replace(table, frame=table.frame[table.frame["series"] == own])
+    return replace(table, frame=table.frame.drop(columns="series", errors="ignore"))
+
+
+def _covariate(
+    place: str,
+    section: CovariateSpec,
+    spec: StudySpec,
+    tables: Mapping[str, Table],
+    past_steps: int,
+    time: np.ndarray,
+    per_year: int,
 ) -> tuple[Covariate, list[Finding]]:
-    """That of `[climate]` or `[oil]`, and its warnings."""
-    section, kind = (
-        spec.climate if place == "climate" else _oil_section(spec, tables),
-        COVARIATE_SECTIONS[place],
-    )
+    name = section.covariate or place.partition(".")[2]
 
     def frame(key: str, averaged: bool = True) -> pd.DataFrame | None:
         if key not in tables:
             return None
-        rows = tables[key].frame
+        table = _of_one(tables[key], name)
         # Paths given once a year or a decade are interpolated later, not held.
-        finer = averaged or np.diff(np.unique(rows["time"])).min(initial=np.inf) < 0.99 / per_year
-        rows = to_step(tables[key], per_year) if finer else rows
-        return rows.assign(**{kind: rows[kind] * section.scale + section.baseline})
+        finer = averaged or np.diff(np.unique(table.frame["time"])).min(initial=np.inf) < 0.99 / per_year
+        rows = to_step(table, per_year) if finer else table.frame
+        return rows.assign(**{table.kind: rows[table.kind] * section.scale + section.baseline})
 
     def series(key: str) -> pd.Series | None:
         rows = frame(key)
@@ -84,23 +103,32 @@ def sectioned_covariate(
             raise InputError(
                 f"{tables[key].source}: a past series has no scenarios; name it as [{place}] table"
             )
-        return None if rows is None else rows.set_index("time")[kind]
+        return None if rows is None else rows.set_index("time").iloc[:, -1]
 
-    past_time = covariate_time(past_steps, time[0], per_year)
-    paths = frame(f"{place}.table", averaged=False)
-    as_price = place == "oil" and spec.oil.fit == "price"
-    return read_covariate(
+    keys = (section.covariate or "covariates", f"{place}.history", f"{place}.table")
+    covariate, found = read_covariate(
         place,
         section,
-        series(kind),
-        series(f"{place}.history"),
-        paths,
-        past_time,
+        series(keys[0]),
+        series(keys[1]),
+        frame(keys[2], averaged=False),
+        covariate_time(past_steps, time[0], per_year),
         time,
         per_year,
-        as_price,
+        place == "oil" and spec.oil.fit == "price",
         _with_gaps(spec),
     )
+    if not section.covariate and (own := series(keys[0])) is not None:
+        covariate = replace(covariate, known=ahead_of(own, time[0], per_year))
+    return covariate, [*(one for key in keys[1:] if key in tables for one in tables[key].findings), *found]
+
+
+def sectioned_covariate(
+    place: str, spec: StudySpec, tables: Mapping[str, Table], past_steps: int, time: np.ndarray, per_year: int
+) -> tuple[Covariate, list[Finding]]:
+    """That of `[climate]` or `[oil]`, and its warnings."""
+    section = spec.climate if place == "climate" else _oil_section(spec, tables)
+    return _covariate(place, section, spec, tables, past_steps, time, per_year)
 
 
 def ahead_of(series: pd.Series, start: float, per_year: int) -> tuple[float, ...]:
@@ -109,17 +137,27 @@ def ahead_of(series: pd.Series, start: float, per_year: int) -> tuple[float, ...
     return tuple(series.set_axis(steps).reindex(range(steps.max() + 1)))
 
 
-def _on_climate_paths(covariate: Covariate, climate: Covariate, place: str) -> Covariate:
-    """A covariate with several paths has one for each path of the climate."""
-    if len(covariate.names) == 1:
-        return replace(covariate, source=climate.source)
-    if {*covariate.names} != {*climate.names}:
-        raise InputError(
-            f"{place}.paths: give one path, or one for each under [climate]: {listed(climate.names)}"
+def _on_common_paths(covariates: Mapping[str, Covariate]) -> dict[str, Covariate]:
+    """The scenarios of the climate are those of the first that has several. Others have the same, or one."""
+    leader = next((one for one in covariates.values() if len(one.names) > 1), covariates[TEMPERATURE])
+    built, models = {}, dict[tuple, str]()
+    for name, one in covariates.items():
+        if len(one.names) > 1 and {*one.names} != {*leader.names}:
+            raise InputError(
+                f"{one.source}.paths: give one path, or one for each under [{leader.source}]: "
+                f"{listed(leader.names)}"
+            )
+        order = [one.names.index(path) if len(one.names) > 1 else 0 for path in leader.names]
+        runs = one.runs.on_paths(order)
+        built[name] = replace(
+            one, source="climate", names=leader.names, probabilities=leader.probabilities, runs=runs
         )
-    order = [covariate.names.index(name) for name in climate.names]
-    ordered = replace(covariate, mean=covariate.mean[:, order], past=covariate.past[:, order])
-    return replace(ordered, source=climate.source, names=climate.names, probabilities=climate.probabilities)
+        if runs.path.size > len(order):
+            models[*zip(runs.model, runs.weight.round(9), strict=True)] = one.source
+    if len(models) > 1:
+        places = listed(f"[{place}]" for place in models.values())
+        raise InputError(f"{places}: a future has one model, so give them the same models and `weights`")
+    return built
 
 
 def _correlated(covariates: Mapping[str, Covariate], per_year: int) -> dict[str, Covariate]:
@@ -154,10 +192,12 @@ def further_covariates(
     time: np.ndarray,
     per_year: int,
 ) -> tuple[dict[str, Covariate], list[Finding]]:
-    """Those of the table `covariates`. Each varies as in the record, unless its section gives it paths."""
+    """Those of the table `covariates`. Each varies as in the record, unless its section gives it paths.
+
+    If there are any, the climate comes with them, on the scenarios that they share.
+    """
     table, built = tables.get("covariates"), dict[str, Covariate]()
-    frame = to_step(table, per_year) if table else pd.DataFrame(columns=["time", "series"])
-    names, found = sorted({*frame["series"]}), [*table.findings] if table else []
+    names, found = (sorted({*table.frame["series"]}), [*table.findings]) if table else ([], [])
     refuse(
         f"covariates: {unknown('covariate', name, names)}"
         + "".join(
@@ -172,22 +212,16 @@ def further_covariates(
             raise InputError(
                 f"{place}: the results have a {name} of their own; give this column another name"
             )
-        if section.table or section.history or section.known_from_start:
-            raise InputError(
-                f"{place}: table, history and known_from_start go with [climate] and [oil] alone"
-            )
-        series = (
-            frame[frame["series"] == name].set_index("time")["covariates"] * section.scale + section.baseline
-        )
+        if section.known_from_start:
+            raise InputError(f"{place}: known_from_start goes with [climate] and [oil] alone")
         past_time = covariate_time(past_steps, time[0], per_year)
-        one, more = read_covariate(
-            place, section, series, None, None, past_time, time, per_year, False, _with_gaps(spec)
-        )
+        one, more = _covariate(place, section, spec, tables, past_steps, time, per_year)
         if not one.given:
             raise InputError(f"{place}: it has no value before the projection starts, in {time[0]:g}")
         usual = one.level + one.seasons[season_of(past_time[-1], per_year)]
         last = float(one.past[-1, 0] - usual) if section.level is None else 0.0
-        one = replace(one, last_noise=last, known=ahead_of(series, time[0], per_year))
-        built[name], found = _on_climate_paths(one, climate, place), found + more
-    together = _correlated({TEMPERATURE: climate} | built, per_year) if built else {}
-    return {name: together[name] for name in built}, found
+        built[name], found = replace(one, last_noise=last), found + more
+    if not built:
+        return {}, found
+    together = _on_common_paths({TEMPERATURE: climate} | built)
+    return _correlated(together, per_year) | {TEMPERATURE: together[TEMPERATURE]}, found

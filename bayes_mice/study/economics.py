@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from bayes_mice._util.arrays import Float
 from bayes_mice._util.errors import InputError
@@ -20,7 +21,7 @@ from bayes_mice.model.structure import Coordinates
 from bayes_mice.tables import units
 from bayes_mice.tables.record import Record
 from bayes_mice.tables.steps import calendar_years
-from bayes_mice.tables.table import Table
+from bayes_mice.tables.table import FilesOptions, Table
 
 from .costs import (
     RecordedAccounts,
@@ -55,6 +56,9 @@ class EconomicsSpec(Section):
     discount_rate: Growth = "3%/year"
     price_per: Literal["mass", "kg"] = "mass"
     price_trend: Growth | None = None
+    inflation: Growth | None = None
+    deflator: FilesOptions | None = None
+    money_year: Annotated[int, Field(ge=1800, le=2200)] | None = None
     other_income_grows: bool = False
     population: Positive | None = None
     population_year: Year | None = None
@@ -70,6 +74,7 @@ class EconomicsSpec(Section):
         yield from place.idle(unpriced, UNPRICED, "discount_rate", "price_per", "price_trend")
         yield from place.outside(-0.3, 0.3, AS_A_PERCENTAGE, "price_trend")
         yield from place.idle(costs.other_income is None, "no fleet has other income", "other_income_grows")
+        yield from place.outside(-0.1, 0.9, AS_A_PERCENTAGE, "inflation")
         yield from place.outside(-0.1, 0.5, AS_A_PERCENTAGE, "discount_rate")
         yield from place.outside(-0.2, 0.2, AS_A_PERCENTAGE, "population_growth")
         why = "it serves protein, which needs a `population`, [units] mass and every species' `protein_share`"

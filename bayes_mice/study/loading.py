@@ -18,12 +18,12 @@ from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.tables.folder import TABLE_SUFFIXES
 
 from .assembly import assemble
-from .bundled import bundled_files
+from .bundled import bundled_files, study_settings
 from .conversion import in_study_units, unit_keys
 from .defaults import default_strategies
 from .mending import mended_tables
 from .modelling import ModelSpec, common_names, find_dynamics
-from .parsing import merged, read_settings, sound_keys, validate, with_kinds
+from .parsing import merged, sound_keys, validate, with_kinds
 from .priors import priors_beside
 from .schema import StudySpec, with_stand_ins
 from .section import IMPOSSIBLE, Idle
@@ -216,7 +216,7 @@ def examine(
             dynamics = _with_options(source.dynamics, (settings or {}).get("model", {}))
     elif source is not None:
         file, folder, only = _locate(source)
-        stated, label = (read_settings(file), file.name) if file else ({}, label)
+        stated, label = (study_settings(file), file.name) if file else ({}, label)
         bundled = file in bundled_files().values()
         own_name = file.stem if file and file.name.lower() not in STUDY_FILES else None
         origin = origin_of(file if file and own_name else folder / (only or ""))

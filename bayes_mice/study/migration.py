@@ -40,6 +40,8 @@ def _before_the_tables(spec: StudySpec) -> Keys:
     keys |= {
         name: {"noise_autocorrelation": 0.0} for name in ("climate", "oil") if getattr(spec, name).noise_sd
     }
+    as_tabled = {"join": "none", "add_noise": True, "hold_ends": True}
+    keys = merged(keys, {name: as_tabled for name in ("climate", "oil") if getattr(spec, name).table})
     keys["process"] = ProcessSpec().model_dump(
         exclude={"autocorrelated", "catch_autocorrelated", "catch_scatter", "drift"}
     )
@@ -131,6 +133,8 @@ def migrated(spec: StudySpec, build: Callable[[StudySpec], Study]) -> StudySpec:
     keys: Keys = {"priors": _priors(study, release), "strategies": with_kinds(_strategies(study, release))}
     if study.accounts.costs.other_income is not None:
         keys["economics"] = {"other_income_grows": True}
+    if any(table.money in ("nominal", "unclear") for table in study.tables.values()):
+        keys = merged(keys, {"economics": {"inflation": "0%/year"}})
     if not is_built_in(study.dynamics):
         keys["series"] = {label: {"observable": BIOMASS} for label in study.coordinates["series"]}
     if study.depletion is not None:

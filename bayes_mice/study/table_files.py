@@ -1,9 +1,13 @@
 """Which tables a study has, and where each is read from."""
 
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from bayes_mice._util.errors import InputError, collecting, refuse, unknown
 from bayes_mice._util.findings import Finding
@@ -13,12 +17,15 @@ from bayes_mice.tables.folder import kinds_held, table_places
 from bayes_mice.tables.grid import setting
 from bayes_mice.tables.header import Body
 from bayes_mice.tables.names import name_key, names_in
+from bayes_mice.tables.runs import matching, read_files
 from bayes_mice.tables.steps import calendar_years
-from bayes_mice.tables.table import DEFAULT_NAMES, LABELS, SNAPSHOTS, TIME_ROLES
+from bayes_mice.tables.table import DEFAULT_NAMES, LABELS, SIGNED, SNAPSHOTS, TIME_ROLES, FilesOptions
 from bayes_mice.tables.units import AS_TABLED
 from bayes_mice.tables.vocabulary import account_item, is_sidelined, kinds_in_name
 
-from .covariate_tables import COVARIATE_SECTIONS, with_own_tables
+from .covariate_tables import covariate_sections, with_own_tables
+from .covariates import NEAR_DEGREES
+from .inflation import DEFLATOR
 from .leftovers import unused_places, with_spare_columns_told
 from .observations import own_table_options
 from .schema import StudySpec
@@ -51,19 +58,29 @@ def is_simulated(path: Path) -> bool:
         return SIMULATED_MARK in file.read(40).lower()
 
 
-def _other_uses(spec: StudySpec) -> dict[str, Wanted]:
+def other_uses(spec: StudySpec) -> dict[str, Wanted]:
     """The files that the study names for its covariates, observations and strategies."""
     wanted = {}
-    for place, kind in COVARIATE_SECTIONS.items():
+    for place, (kind, section) in covariate_sections(spec).items():
         for key in ("table", "history"):
-            if file := getattr(getattr(spec, place), key):
-                wanted[f"{place}.{key}"] = Wanted(kind, TableOptions(file=file))
+            if options := getattr(section, key):
+                wanted[f"{place}.{key}"] = Wanted(kind, options)
+    if options := spec.economics.deflator:
+        # The accounts may give it once for each fleet.
+        wanted[DEFLATOR] = Wanted("covariates", options.model_copy(update={"sum": options.sum or ["rows"]}))
     for name, options in spec.observations.items():
         wanted[f"observations.{name}"] = Wanted("index", own_table_options(name, options))
     for name, strategy in spec.strategies.items():
         if isinstance(strategy, TableSpec) and strategy.file:
             wanted[f"strategies.{name}"] = Wanted("effort", TableOptions(file=strategy.file))
     return wanted
+
+
+def file_names(folder: Path | None, options: TableOptions) -> list[str]:
+    """Those of a table's files, within the folder."""
+    with suppress(InputError):
+        return [os.path.relpath(path, folder) for path in matching(folder or Path(), options.file or [])]
+    return []
 
 
 def _by_headers(folder: Path, only: str | None, besides: set[str]) -> dict[str, TableOptions]:
@@ -100,9 +117,11 @@ def _wanted(
     spec: StudySpec, folder: Path | None, only: str | None, given: Mapping[str, Any]
 ) -> dict[str, Wanted]:
     stated = {kind: options for kind in KINDS if (options := getattr(spec.tables, kind))}
-    others, left = _other_uses(spec), set(spec.tables.leave_out)
+    others, left = other_uses(spec), set(spec.tables.leave_out)
     besides = left | {kind for kind, options in stated.items() if options.file} | {*given}
-    besides |= {one.options.file for one in others.values() if one.options.file}
+    besides |= {
+        name for key, one in others.items() if key != DEFLATOR for name in file_names(folder, one.options)
+    }
     found = by_name = find_tables(folder, only, besides) if folder else {}
     if folder and "catch" not in {*found, *besides} and not spec.horizon.start:
         # Beside a survey only a catch is sought, and its file then gives the rest.
@@ -185,7 +204,7 @@ def read_study_tables(
     problems = [f"tables: {unknown('table', key, KINDS)}" for key in given if key not in (*KINDS, *wanted)]
     rows = _rows_of_a_stock(given)
     sources = {
-        key: given.get(key, (folder or Path()) / one.options.file if one.options.file else rows)
+        key: given.get(key, (folder or Path()) / file if isinstance(file := one.options.file, str) else rows)
         for key, one in wanted.items()
     }
     tables: dict[str, Table] = {}
@@ -194,13 +213,17 @@ def read_study_tables(
             options = options.model_copy(update={"unit": AS_TABLED})
         faults: list[str] = []
         with collecting(faults):
-            if (source := sources[key]) is None:
+            section = key if isinstance(options, FilesOptions) else ""
+            if isinstance(source := sources[key], Table):
+                tables[key] = source
+            elif options.file and key not in given and (section or kind in SIGNED):
+                paths = matching(folder or Path(), options.file)
+                tables[key] = read_files(paths, kind, options, section, key.endswith(".table"))
+                sources[key] = paths[0]
+            elif source is None:
                 raise InputError(f"tables.{key}: found no {kind} table; name its `file`")
-            tables[key], faults[:] = (
-                (source, ())
-                if isinstance(source, Table)
-                else read_sound_rows(source, kind, options, tables.get("catch"))
-            )
+            else:
+                tables[key], faults[:] = read_sound_rows(source, kind, options, tables.get("catch"), section)
         if key in tables and (other := _read_twice(key, tables, spec)):
             table = tables.pop(key)
             text = f"{listed(map(quoted, table.measured))} is read as the {other} alone"
@@ -224,6 +247,7 @@ def read_study_tables(
         read = {table.source for table in tables.values()}
         read |= {name for _, own, _ in wanted.values() for name in (own.se_file, own.se_sheet) if name}
         read |= {*spec.tables.leave_out, *STUDY_FILES}
+        named = {name for one in wanted.values() for name in file_names(folder, one.options)}
         places = table_places(folder, only)
         known = {*KINDS, *(file for file, _ in places)}
         known |= {name for file, sheet in places if sheet for name in (sheet, f"{file} (sheet {sheet})")}
@@ -236,7 +260,7 @@ def read_study_tables(
             (file, sheet)
             for file, sheet in places
             if not read & {file, file.lower(), sheet, f"{file} (sheet {sheet})"}
-            and (sheet or not any(one.options.file == file for one in wanted.values()))
+            and (sheet or file not in named)
             and not (given.keys() | {*spec.tables.leave_out}) & {*kinds_in_name(sheet or Path(file).stem)[0]}
         ]
         found += unused_places(folder, unread, tables, faulty_rows)
@@ -261,6 +285,12 @@ def _with_vessels(accounts: Table, effort: Table, source: Any, options: TableOpt
     }
 
 
+def _start_together(table: Table) -> bool:
+    """Scenarios of the temperature do, and regions or depths do not."""
+    first = table.frame[table.frame["time"] < table.frame["time"].min() + 1].groupby(table.labels)
+    return table.kind != "temperature" or np.ptp(first[table.kind].mean()) <= NEAR_DEGREES
+
+
 def _confirmed(tables: dict[str, Table], spec: StudySpec, problems: list[str]) -> dict[str, Table]:
     """Doubt on wide columns ends where the study file or other tables have their names, or they are paths."""
 
@@ -270,6 +300,7 @@ def _confirmed(tables: dict[str, Table], spec: StudySpec, problems: list[str]) -
     for key, table in tables.items():
         known = {*map(name_key, (*spec.species, *spec.fleets))}
         known |= {name for other in tables if other != key for name in names(tables[other])}
-        if table.doubt and not (key.endswith(".table") or names(table) <= known):
+        if table.doubt and not ((key.endswith(".table") and _start_together(table)) or names(table) <= known):
             problems.append(table.doubt)
+        problems += [one.text for one in table.findings if one.code == "no-place"]
     return {key: replace(table, doubt=None, parts=None) for key, table in tables.items()}

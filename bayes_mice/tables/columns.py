@@ -14,7 +14,7 @@ from .grid import Cell, Log, as_text
 from .header import Body
 from .names import name_key
 from .numbers import is_missing, is_number
-from .table import LABELS, SNAPSHOTS, TIME_ROLES, TableOptions
+from .table import LABELS, RUN_LABELS, SNAPSHOTS, TIME_ROLES, TableOptions
 from .times import is_serial, is_time, period_named, period_number
 from .vocabulary import fold, kind_named, role_named, split_brackets, tokens
 
@@ -116,7 +116,7 @@ def assign_roles(body: Body, options: TableOptions, log: Log) -> Columns:
     for place in columns.free:
         named.setdefault(role_named(columns.title(place)) or "", []).append(place)
     _assign_time(columns, named, log)
-    for role in ("species", "series", "fleet", "scenario", "unit", "fate"):
+    for role in ("species", "series", "fleet", *RUN_LABELS, "unit", "fate"):
         label = _label_for(role, log.kind)
         places = [place for place in named.get(role, ()) if place in columns.free]
         if role == "series":  # a column of numbers headed "survey" is the index itself

@@ -10,7 +10,7 @@ from .grid import Log
 from .header import Body, Heading
 from .layout import ValueColumn
 from .numbers import is_number
-from .table import Table, TableOptions
+from .table import LABELS, Table, TableOptions
 from .tidying import tidy
 from .vocabulary import fold, split_brackets
 
@@ -31,5 +31,6 @@ def read_covariates_table(body: Body, options: TableOptions, log: Log) -> tuple[
             raise log.refusal(f"two columns are headed {quoted(name)}; rename one")
         rows = extract(columns, [ValueColumn(Heading(place, columns.title(place)))], options, log)
         frames.append(pd.DataFrame({"series": name, **tidy(rows, columns, options, log).frame}))
-    frame = pd.concat(frames)[["time", "series", log.kind]].sort_values(["time", "series"], ignore_index=True)
+    frame = pd.concat(frames).filter(["time", *LABELS[log.kind], log.kind])
+    frame = frame.sort_values([*frame.columns[:-1]], ignore_index=True)
     return Table(log.kind, frame, log.source), columns

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -21,7 +21,7 @@ from .table import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, TableOptions
 
 OptionKeys: TypeAlias = dict[str, Any]
 _MOST_OF_ONE_CAUSE, _MOST_TRIALS = 10, 25
-_NO_FLAG = {"file", "se_file", "se_sheet"}
+_NO_FLAG = {"file", "money", "se_file", "se_sheet"}
 _SUM_IT = "sum it to the time step, or delete what is not needed"
 
 
@@ -30,17 +30,24 @@ class Log:
     """`source` starts every message; `kind` names the table in the study file.
 
     trial: reads the file again with further options, and gives all that it took to succeed, or else None.
-    doubt: as in `Table`.
+    doubt, money: as in `Table`. key: the table's section, if that is not the one of its kind.
     """
 
     source: str
     kind: str
     trial: Callable[[OptionKeys], OptionKeys | None] = lambda keys: None
     doubt: str | None = None
+    money: Literal["unclear"] | None = None
+    key: str = ""
     findings: list[Finding] = field(default_factory=list)
     faulty_rows: set[int] = field(default_factory=set)
     _problems: list[str] = field(default_factory=list)
     _causes: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def table(self) -> str:
+        """What `setting` takes."""
+        return self.key or self.kind
 
     def note(self, text: str, code: str = "guess") -> None:
         self.findings.append(finding(code, f"{self.source}: {text}", self.source))
@@ -75,11 +82,11 @@ class Log:
     def offer(self, purpose: str, **keys: object) -> str:
         """A further sentence for a refusal, if the file can be read with these options; or else nothing."""
         working = self.trial(keys)
-        return f". {purpose}, set {setting(self.kind, **working)}" if working else ""
+        return f". {purpose}, set {setting(self.table, **working)}" if working else ""
 
 
 def trying_log(
-    read: Callable[[TableOptions, Log], object], options: TableOptions, source: str, kind: str
+    read: Callable[[TableOptions, Log], object], options: TableOptions, source: str, kind: str, key: str = ""
 ) -> Log:
     """A log that tries each offer with `read`. Where one leads to a refusal, its first offer is added."""
     stated, outcomes = options.model_dump(), dict[str, OptionKeys | None]()
@@ -95,7 +102,7 @@ def trying_log(
                 outcomes[label] = trial(offered[0], whole)
         return outcomes.get(label)
 
-    return Log(source, kind, lambda keys: trial(keys, {}))
+    return Log(source, kind, lambda keys: trial(keys, {}), key=key)
 
 
 def _added(before: Any, value: object) -> object:
@@ -105,10 +112,14 @@ def _added(before: Any, value: object) -> object:
 
 
 def setting(kind: str, **keys: object) -> str:
-    """How to set options of a table, in the study file and with the flags of `bayes-mice read`."""
+    """How to set options of a table, in the study file and with the flags of `bayes-mice read`.
+
+    kind: or the dotted key of a table that has its section elsewhere.
+    """
+    section = kind if "." in kind else f"tables.{kind}"
     stated = " and ".join(f"`{name} = {_toml(value)}`" for name, value in keys.items())
     flags = "" if keys.keys() & _NO_FLAG else f" (or `{' '.join(map(_flags, keys, keys.values()))}`)"
-    return f"{stated} under `[tables.{kind}]` in the study file{flags}"
+    return f"{stated} under `[{section}]` in the study file{flags}"
 
 
 def _toml(value: object) -> str:

@@ -414,8 +414,13 @@ def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, l
     for column in named:
         given = column.heading.names
         column.labels = dict(zip(order, given + given[-1:] * (depth - len(given)), strict=True))
+    layers = [one.heading.title for one in named if has_word(one.heading.title, "layers")]
+    if kind == "temperature" and not options.wide and len({*map(_layer, layers)}) > 1:
+        raise log.refusal(f"columns {titles} are several layers of the sea{_one_of(layers, log)}")
     if not options.wide:
-        mends = (f"; if they are not, set {setting(kind, wide=other)}" for other in free if other != first)
+        mends = (
+            f"; if they are not, set {setting(log.table, wide=other)}" for other in free if other != first
+        )
         log.note(f"columns {titles} are read as {' and '.join(order)} names{next(mends, '')}")
         log.doubt = _doubt(named, first, columns, log)
     keys = [(name_key(column.heading.title), *map(name_key, column.heading.names)) for column in named]
@@ -424,6 +429,10 @@ def _label(chosen: list[ValueColumn], columns: Columns, options: TableOptions, l
             f"two columns among {titles} have the same name; rename one", columns.body.header_row
         )
     return chosen
+
+
+def _layer(title: str) -> frozenset[str]:
+    return WORDS["layers"].intersection(name_words(title))
 
 
 def guess_label(names: list[str], free: list[str]) -> str:

@@ -1,6 +1,6 @@
 """Read one table, in five stages.
 
-1. Decode the source into cells: `sources` and `workbook`.
+1. Decode the source into cells: `sources`, `workbook` and `netcdf`.
 2. Find the table among them, and give it a column for each measure: `header` and `reshaping`.
 3. Name its columns: `known_layouts`, `columns`, and for the values `layout`.
 4. Read the cells, convert and sum: `extraction`, `units` and `summing`.
@@ -23,6 +23,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_mice._util.errors import one_of, refuse
+from bayes_mice._util.findings import Finding
 from bayes_mice._util.wording import listed, quoted
 
 from .accounts import read_accounts_table
@@ -35,6 +36,7 @@ from .header import Body, find_body
 from .known_layouts import from_side_layout, with_layout
 from .layout import value_columns
 from .names import name_key
+from .netcdf import is_grid, is_netcdf, opened, series_of
 from .numbers import is_number
 from .reshaping import (
     filled_down,
@@ -45,15 +47,17 @@ from .reshaping import (
     with_measures_as_columns,
 )
 from .sources import file_grid, source_grid
-from .table import KINDS, LABELS, MAX_ROWS, SNAPSHOTS, Table, TableOptions
+from .steps import in_season
+from .table import KINDS, LABELS, MAX_ROWS, OF_MONEY, SIGNED, SNAPSHOTS, Table, TableOptions
 from .tidying import tidy
+from .units import money_named
 from .vocabulary import WORDS, fold
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | xr.Dataset | xr.DataArray | Body
 
 
 def read_table(source: TableSource, kind: str, options: TableOptions | None = None) -> Table:
-    """Read a text file, workbook, DataFrame or xarray object as a tidy table of one of `KINDS`.
+    """Read a text, workbook, NetCDF file, DataFrame or xarray object as a tidy table of one of `KINDS`.
 
     Values are in one unit. Raises `InputError` with the problems found; guesses go into `Table.findings`.
     """
@@ -63,11 +67,19 @@ def read_table(source: TableSource, kind: str, options: TableOptions | None = No
 
 
 def read_sound_rows(
-    source: TableSource, kind: str, options: TableOptions | None = None, catch: Table | None = None
+    source: TableSource,
+    kind: str,
+    options: TableOptions | None = None,
+    catch: Table | None = None,
+    key: str = "",
 ) -> tuple[Table, tuple[str, ...]]:
-    """The table without its faulty rows, and their problems. catch: gives the weights of prices."""
+    """The table without its faulty rows, and their problems.
+
+    catch: gives the weights of prices. key: as in `Log`.
+    """
     one_of("kind of table", kind, KINDS)
     options, name = options or TableOptions(), source_name(source, f"the {kind} table")
+    source, options, found = _as_series(source, options, Log(name, kind, key=key))
     if not options.unit and (unit := getattr(source, "attrs", {}).get("units")):
         options = options.model_copy(update={"unit": str(unit)})
 
@@ -79,12 +91,28 @@ def read_sound_rows(
             table = replace(table, frame=_with_errors(table.frame, source, options, log))
         return table
 
-    log = trying_log(read, options, name, kind)
+    log = trying_log(read, options, name, kind, key)
     with _uncollected():
         table = read(options, log)
-    return replace(
-        table, findings=tuple(dict.fromkeys(log.findings)), doubt=log.doubt
-    ), log.refusal().problems
+    table = in_season(table, options.months, log) if options.months else table
+    money = options.money or money_named(table) or log.money if kind in OF_MONEY else None
+    findings = tuple(dict.fromkeys([*found, *log.findings]))
+    return replace(table, findings=findings, doubt=log.doubt, money=money), log.refusal().problems
+
+
+def _as_series(
+    source: TableSource, options: TableOptions, log: Log
+) -> tuple[TableSource, TableOptions, list[Finding]]:
+    """NetCDF or a grid as a plain table, with the options that remain for that. Any other stays as it is."""
+    if is_netcdf(source):
+        with opened(Path(source), log) as dataset:  # type: ignore[arg-type]
+            gridded = is_grid(dataset) or log.kind in SIGNED
+            source = series_of(dataset, options, log) if gridded else dataset.load()
+    elif gridded := is_grid(source):
+        source = series_of(source, options, log)  # type: ignore[arg-type]
+    elif any(one is not None for one in (options.latitude, options.longitude, options.depth)):
+        raise log.refusal("it is no grid; take out `latitude`, `longitude` and `depth`")
+    return source, options.model_copy(update={"columns": {}, "where": {}} if gridded else {}), log.findings
 
 
 @contextmanager
@@ -107,7 +135,7 @@ def source_name(source: TableSource, otherwise: str) -> str:
 
 def grid_body(grid: Grid, options: TableOptions, log: Log) -> Body:
     """The headers and rows of data among some cells."""
-    grid = with_header_rows_as_columns(from_side_layout(grid, log))
+    grid = with_header_rows_as_columns(from_side_layout(grid, options, log))
     return filled_down(find_body(grid, options, log), log)
 
 

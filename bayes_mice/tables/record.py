@@ -16,7 +16,16 @@ from bayes_mice._util.wording import STEP_NAMES, counted, listed, spans, step_na
 
 from .names import name_key, names_in, settle_wide_columns, unify
 from .steps import check_step, natural_step, resample, step_numbers, step_starts, with_gaps, with_idle_months
-from .table import MAX_FLEETS, MAX_RECORD_CELLS, MAX_SPECIES, MAX_STEPS, RECORD_KINDS, SNAPSHOTS, Table
+from .table import (
+    MAX_FLEETS,
+    MAX_RECORD_CELLS,
+    MAX_SPECIES,
+    MAX_STEPS,
+    RECORD_KINDS,
+    RUN_LABELS,
+    SNAPSHOTS,
+    Table,
+)
 
 FISHERY_SERIES = ("catch", "total_catch", "effort", "index", "biomass")
 """The variables of a record that observe the fishery itself, and not its prices or climate."""
@@ -213,14 +222,13 @@ def _check_tables(tables: Mapping[str, Table], summarised: bool) -> None:
 
 
 def _one_scenario(table: Table) -> Table:
-    scenarios = names_in(table, "scenario")
-    if len(scenarios) > 1:
+    labels = [label for label in RUN_LABELS if label in table.frame]
+    for names in (names for label in labels if len(names := names_in(table, label)) > 1):
         raise InputError(
-            f"{table.source} holds several {table.kind} series ({listed(scenarios.values())}), "
-            "and the record "
+            f"{table.source} holds several {table.kind} series ({listed(names.values())}), and the record "
             f"takes one; keep one, or pick it with `where` or `columns` under `[tables.{table.kind}]`"
         )
-    return replace(table, frame=table.frame.drop(columns="scenario")) if scenarios else table
+    return replace(table, frame=table.frame.drop(columns=labels))
 
 
 def _span(tables: Sequence[Table], steps_per_year: int) -> np.ndarray:

@@ -10,7 +10,8 @@ from bayes_mice._util.errors import InputError
 from bayes_mice._util.findings import Finding
 from bayes_mice._util.wording import STEP_NAMES, counted, spans
 
-from .table import SNAPSHOTS, SUMMED, Table
+from .grid import Log
+from .table import SIGNED, SNAPSHOTS, SUMMED, Table
 
 _STEP_COUNTS = (1, 4, 12)
 # Months that hold no more than this share of a logbook's total.
@@ -73,6 +74,21 @@ def to_step(table: Table, steps_per_year: int) -> pd.DataFrame:
     frame = resample(with_gaps(table), steps_per_year, [])
     frame["time"] = step_starts(frame["step"], steps_per_year)
     return frame[list(table.frame.columns)]
+
+
+def in_season(table: Table, months: list[int], log: Log) -> Table:
+    """The mean of these months in each year that has them all, dated by the year of the last."""
+    frame, kind = table.frame, table.kind
+    if kind not in SIGNED or periods_per_year(frame["time"]) < 12:
+        raise log.refusal("`months` needs a temperature or a covariate by month or by day; take it out")
+    month = step_numbers(frame["time"], 12) % 12 + 1
+    later = (months[0] > months[-1]) & (month >= months[0])
+    rows = frame.assign(time=calendar_years(frame["time"]) + later, month=month)[np.isin(month, months)]
+    keys = ["time", *table.labels]
+    seasons = rows.groupby([*keys, "month"])[kind].mean().groupby(keys)
+    if not (whole := seasons.size() == len({*months})).any():
+        raise log.refusal("no year has all of these `months`")
+    return replace(table, frame=seasons.mean()[whole].reset_index())
 
 
 def with_gaps(table: Table) -> Table:

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -45,17 +45,20 @@ MONEY_ITEMS = ("revenue", "fuel", "variable", "labour", "maintenance", "fixed", 
 ACCOUNT_ITEMS = (*MONEY_ITEMS, "jobs", "vessels")
 """The measures of the accounts table. `variable` includes `fuel`."""
 
+RUN_LABELS = ("scenario", "model", "member")
+"""Together they name one run of a projection."""
+OF_MONEY = ("price", "oil", "accounts")
 LABELS: dict[str, tuple[str, ...]] = {
     "catch": ("species", "fleet"),
     "effort": ("fleet",),
     "index": ("species", "series"),
     "biomass": ("species",),
-    "temperature": ("scenario",),
+    "temperature": RUN_LABELS,
     "price": ("species", "fleet"),
-    "oil": ("scenario",),
+    "oil": RUN_LABELS,
     "patrols": (),
     "accounts": ("fleet",),
-    "covariates": ("series",),
+    "covariates": ("series", *RUN_LABELS),
     "diet": ("predator", "prey"),
 }
 """The label columns that each kind may have, in order."""
@@ -70,9 +73,15 @@ DEFAULT_FLEET = "all"
 DEFAULT_NAMES = {"species": DEFAULT_SPECIES, "fleet": DEFAULT_FLEET}
 
 TIME_ROLES = ("time", "year", "quarter", "month", "day")
-LABEL_ROLES = ("species", "fleet", "series", "scenario")
+LABEL_ROLES = ("species", "fleet", "series", *RUN_LABELS)
 _DIET_ROLES = ("predator", "prey", "share")
 ROLES = (*TIME_ROLES, *LABEL_ROLES, "value", "cv", "se", "unit", "symbol", "landings", "discards", "fate")
+
+
+Money: TypeAlias = Literal["nominal", "real"] | Annotated[int, pydantic.Field(ge=1800, le=2200)]
+"""That of each amount's own date, that of today, or that of a year."""
+_Latitude = Annotated[float, pydantic.Field(ge=-90, le=90)]
+_Longitude = Annotated[float, pydantic.Field(ge=-360, le=360)]
 
 
 class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
@@ -88,7 +97,7 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
     """Header → the values of the rows to keep."""
     sum: list[str] = pydantic.Field(default_factory=list)
     """Headers of the columns to sum over; or `rows` for any that share a key, or `columns` for wide ones."""
-    wide: Literal["species", "fleet", "series", "scenario"] | None = None
+    wide: Literal["species", "fleet", "series", "scenario", "model", "member"] | None = None
     """What the columns of a wide table are."""
     decimal: Literal[".", ","] | None = None
     dayfirst: bool | None = None
@@ -102,6 +111,21 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
     se_file: str | None = None
     """JABBA's table of standard errors on the log scale, shaped like the index."""
     se_sheet: str | None = None
+    money: Money | None = None
+    """That of the values, in place of any that the file names."""
+    months: list[Annotated[int, pydantic.Field(ge=1, le=12)]] = pydantic.Field(default_factory=list)
+    """The season whose mean stands for each year. One that runs past December belongs to the later year."""
+    latitude: _Latitude | tuple[_Latitude, _Latitude] | None = None
+    longitude: _Longitude | tuple[_Longitude, _Longitude] | None = None
+    """In degrees: a point of a grid, or a box from west to east."""
+    depth: Annotated[float, pydantic.Field(ge=0)] | Literal["bottom"] | None = None
+    """In metres."""
+
+    @pydantic.model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if isinstance(self.latitude, float) != isinstance(self.longitude, float):
+            raise ValueError("latitude and longitude are both numbers, for a point, or pairs, for a box")
+        return self
 
     @property
     def sums_rows(self) -> bool:
@@ -127,6 +151,17 @@ class TableOptions(pydantic.BaseModel, frozen=True, extra="forbid"):
         return {key: cls._as_texts(one) for key, one in where.items()} if isinstance(where, dict) else where
 
 
+class FilesOptions(TableOptions, frozen=True):
+    """Those of a table that may be in many files: `file` is a name or a pattern, or a list of them."""
+
+    file: Annotated[str | list[str], pydantic.Field(min_length=1)]  # type: ignore[assignment]
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _from_names(cls, given: object) -> object:
+        return {"file": given} if isinstance(given, str | list) else given
+
+
 @dataclass(frozen=True)
 class Table(HasFindings):
     """One tidy table.
@@ -137,6 +172,7 @@ class Table(HasFindings):
     measured, used, spare: the headers of its values, of all that was read, and of the numbers that were not.
     gaps: the times and labels whose amount is known to be missing. parts: a catch by year, port and such.
     doubt: the refusal of wide columns that nothing proves, unless a study knows their names.
+    money: what its amounts are in, where that is said; `unclear` where its publisher gives both kinds.
     """
 
     kind: str
@@ -150,6 +186,7 @@ class Table(HasFindings):
     gaps: pd.DataFrame | None = None
     parts: pd.DataFrame | None = None
     doubt: str | None = None
+    money: Money | Literal["unclear"] | None = None
 
     def told(self, text: str, code: str = "guess") -> Finding:
         """A finding about this table, under the name of its file."""

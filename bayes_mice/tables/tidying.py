@@ -11,7 +11,17 @@ from .grid import Log
 from .layout import by_name, landed
 from .steps import is_logbook
 from .summing import SLIGHT, in_parts, on_one_step, one_row_each
-from .table import DEFAULT_NAMES, LABELS, MAX_FLEETS, MAX_SERIES, MAX_SPECIES, SUMMED, Table, TableOptions
+from .table import (
+    DEFAULT_NAMES,
+    LABELS,
+    MAX_FLEETS,
+    MAX_SERIES,
+    MAX_SPECIES,
+    RUN_LABELS,
+    SUMMED,
+    Table,
+    TableOptions,
+)
 from .units import in_one_unit
 from .vocabulary import ALL, fold, is_total
 
@@ -20,7 +30,7 @@ _MOST_NAMES = {
     "species": MAX_SPECIES,
     "fleet": MAX_FLEETS,
     "series": MAX_SERIES,
-    "scenario": MAX_SERIES,
+    **dict.fromkeys(RUN_LABELS, MAX_SERIES),
 }
 
 

@@ -11,8 +11,8 @@ from bayes_mice._util.errors import InputError
 from bayes_mice._util.wording import listed
 
 from .grid import Log
-from .table import MONEY_ITEMS, Table
-from .vocabulary import KIND_WORDS, UNITS, has_word, name_words, split_brackets, tokens
+from .table import MONEY_ITEMS, Money, Table
+from .vocabulary import KIND_WORDS, UNITS, WORDS, has_word, name_words, split_brackets, tokens
 
 _WORDS: dict[str, list[tuple[str, str, float]]] = {}
 for _measured, _bases in UNITS.items():
@@ -89,6 +89,17 @@ def is_money(header: str) -> bool:
     name, unit = split_brackets(header)
     priced = KIND_WORDS["price"].intersection(name_words(name)) or dimension(unit) == "ratio"
     return not priced and (has_word(header, "money") or dimension(unit) == "money")
+
+
+def money_named(table: Table) -> Money | None:
+    """Whether its unit or headers say that its amounts are nominal, or real and perhaps of which year."""
+    texts = [table.unit or "", *table.used]
+    words = {word for text in texts for word in name_words(text)}
+    if words & WORDS["nominal"] - {"nom"} or "nom" in tokens(texts[0]):
+        return "nominal"
+    if year := re.search(r"(?<!\d)(19|20)\d\d(?!\d)", texts[0]):
+        return int(year[0])
+    return "real" if words & WORDS["real"] else None
 
 
 def factor(unit: str | None, to: str | None) -> float | None:

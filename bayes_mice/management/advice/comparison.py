@@ -61,7 +61,13 @@ class Comparison:
 
     def paths(self, name: str) -> xr.Dataset:
         """A strategy's paths in the first futures."""
-        return project(replace(self.futures, n=min(self.futures.n, PATH_FUTURES)), self.strategies[name])
+        return project(self.futures.first(PATH_FUTURES), self.strategies[name])
+
+    def paths_by_climate(self, name: str) -> dict[str, xr.Dataset]:
+        """The same draws and noise under each path of the climate, with fewer where there are many paths."""
+        each = max(2 * PATH_FUTURES // max(len(self.futures.scenarios("climate")), 2), 256)
+        parts = self.futures.first(each).by_climate()
+        return {path: project(futures, self.strategies[name]) for path, futures in parts.items()}
 
     def baseline(self, kind: Literal["status-quo", "closure"]) -> tuple[Comparison, str]:
         """A comparison that has a plain baseline, and its name there: this one, if it does."""

@@ -105,14 +105,12 @@ def _strategy_groups(
     yield "viability", xr.Dataset({"viable": score.over_time, "held": score.goals_over_time})
     yield "outcomes", score.where(np.arange(futures.n) < KEPT_OUTCOMES).outcomes
     yield "plans", plan.to_dataset()
-    masks = {path: (paths.climate == path).values for path in study.climate.names}
+    climates = (
+        comparison.paths_by_climate(name) if study.climate.names[1:] else {study.climate.names[0]: paths}
+    )
     for prefix in ("", "yearly_") if study.steps_per_year > 1 else ("",):
         yield f"{prefix}fans", fans(paths, legal, bool(prefix))
-        by_climate = {
-            path: fans(paths.isel(future=mask), legal, bool(prefix))
-            for path, mask in masks.items()
-            if mask.any()
-        }
+        by_climate = {path: fans(own, legal, bool(prefix)) for path, own in climates.items()}
         yield f"{prefix}fans_by_climate", _by("climate", by_climate)
     if tacs := tacs_of(strategy):
         yield "quotas", quota_table(futures, strategy, tacs).to_dataset()

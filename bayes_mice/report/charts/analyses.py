@@ -71,6 +71,23 @@ def horizon(analysis: xr.Dataset, looks: Mapping[str, Look]) -> Chart:
     return Chart("Outcomes by horizon", panels, keys_of(own))
 
 
+def shares_over_time(analysis: xr.Dataset) -> Chart:
+    looks = looks_for(analysis.source.values)
+
+    def draw(share: xr.DataArray, axes: Axes) -> None:
+        axes.stackplot(share.time, share.fillna(0.0), colors=[look.colour for look in looks.values()])
+        over_years(axes, "")
+        probability_axis(axes, "y", "share of the variance")
+
+    return Chart(
+        "Where the uncertainty of each stock comes from",
+        [Panel(name, partial(draw, analysis.share.sel(species=name))) for name in analysis.species.values],
+        [Key(name, look, "area") for name, look in looks.items()],
+        "The variance is that of the log biomass. The model's share includes each run's own weather. The "
+        "parameters' share includes the doubt about how strongly the climate acts.",
+    )
+
+
 def radar_by_climate(analysis: xr.Dataset, looks: Mapping[str, Look]) -> Chart:
     spokes, names = analysis.axis.values.tolist(), analysis.strategy.values.tolist()
     own = {name: looks[name] for name in names}

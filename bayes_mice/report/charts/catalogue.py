@@ -29,6 +29,7 @@ _OF_ANALYSES: dict[str, Callable[[xr.Dataset, Mapping[str, Look]], Chart]] = {
     "frontier": lambda analysis, _: robustness.frontier(analysis),
     "failure": lambda analysis, _: analyses.failure(analysis),
     "shares": lambda analysis, _: analyses.variance_shares(analysis, "source"),
+    "shares-over-time": lambda analysis, _: analyses.shares_over_time(analysis),
     "sobol": lambda analysis, _: analyses.variance_shares(analysis, "input"),
     "sensitivity": lambda analysis, _: analyses.sensitivity(analysis),
     "information": lambda analysis, _: analyses.information(analysis),

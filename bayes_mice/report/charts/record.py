@@ -37,12 +37,11 @@ def _panels(table: Table) -> dict[str, dict[str, pd.Series]]:
     if table.kind == "diet":
         return {}
     series = table.series()
-    if table.kind == "covariates":
-        return {name: {"": own} for (name,), own in series.items()}
-    if len({key[:1] for key in series}) <= _MOST_PANELS and max(map(len, series)) > 1:
+    divided = len({key[:1] for key in series}) <= _MOST_PANELS and max(map(len, series)) > 1
+    if divided or table.kind == "covariates":
         panels: dict[str, dict[str, pd.Series]] = {}
-        for (first, second), own in series.items():
-            panels.setdefault(first, {})[second] = own
+        for (first, *rest), own in series.items():
+            panels.setdefault(first, {})[" ".join(rest)] = own
         return panels
     return {"": {", ".join(key): own for key, own in series.items()}}
 
@@ -149,15 +148,41 @@ def _paths(study: Study, driver: Covariate, title: str, label: str) -> Chart:
     steps = study.past.time.size
     seen = np.where(driver.observed, driver.past[:, 0], np.nan)[len(driver.past) - steps :]
 
+    runs, looks = driver.runs, [*looks_for(driver.names).values()]
+    first, end = (*study.past.time, *study.time)[0], study.time[-1]
+    tabled = [
+        (looks[at], one.loc[first:end])
+        for at, one in zip(runs.path, runs.tabled, strict=True)
+        if one is not None
+    ]
+
+    def yearly(time: np.ndarray, values: np.ndarray) -> pd.Series:
+        """Beside runs, which are shown by the year."""
+        series = pd.Series(values, time)
+        return series.groupby(calendar_years(time)).mean() if runs.varies.any() else series
+
     def draw(axes: Axes) -> None:
-        axes.plot(study.past.time, seen, ".-", color=INK.colour, linewidth=0.7, markersize=2.5)
-        for look, mean in zip(looks_for(driver.names).values(), driver.mean.T, strict=True):
-            axes.plot(study.time, mean[: study.time.size], linewidth=1.6, **look.line)
+        past = yearly(study.past.time, seen)
+        if np.isfinite(seen).any() and not driver.proportional:
+            band(axes, [first, end], past.min(), past.max(), GREY, 0.14)
+        for look, run in tabled:
+            axes.plot(run, linewidth=0.5, alpha=0.55, **look.line)
+        for look, mean in zip(looks, driver.mean.T, strict=True):
+            axes.plot(yearly(study.time, mean[: study.time.size]), linewidth=1.6, **look.line)
+        axes.plot(past, ".-", color=INK.colour, linewidth=0.9, markersize=2.5)
         over_years(axes, label)
 
-    past = [Key("Simulated record" if study.simulated else "Record", INK)] if np.isfinite(seen).any() else []
+    keys = [Key("Simulated record" if study.simulated else "Record", INK)] if np.isfinite(seen).any() else []
+    keys += [Key("Range of the record", GREY, "area", 0.14)] if keys and not driver.proportional else []
     caption = "Each path's mean, before seasons and noise, with the probability that the study gives it."
-    return Chart(title, [Panel("", draw)], [*_path_keys(driver), *past], caption)
+    caption += " The thin lines are the tabled runs, after they were joined to the record." if tabled else ""
+    return Chart(title, [Panel("", draw)], [*_path_keys(driver), *keys], caption)
+
+
+def further_paths(study: Study) -> list[Chart]:
+    """Of each further covariate that has paths of its own."""
+    stated = (name for name, one in study.spec.covariates.items() if one.paths or one.table)
+    return [_paths(study, study.covariates[name], f"Paths of {name}", name) for name in stated]
 
 
 def climate_paths(study: Study) -> Chart:

@@ -18,6 +18,7 @@ from .chart import (
     ALL_HOLD,
     FONT_SIZE,
     GREY,
+    INK,
     LIMIT,
     MODEL,
     STRATEGY_COLOURS,
@@ -46,13 +47,25 @@ def looks_of(results: Results) -> dict[str, Look]:
 
 
 def _bars(
-    title: str, looks: Mapping[str, Look], shares: list[float], errors: list[float] | None = None
+    title: str,
+    looks: Mapping[str, Look],
+    shares: list[float],
+    errors: list[float] | None = None,
+    models: list[list[float]] | None = None,
 ) -> Panel:
     def draw(axes: Axes) -> None:
         rows = as_rows(axes, list(looks))
         axes.barh(rows, shares, 0.66, color=[look.colour for look in looks.values()], xerr=errors)
         for row, share, error in zip(rows, shares, errors or [0] * len(shares), strict=True):
-            axes.text(min(share + error, 1) + 0.02, row, percent(share), va="center", fontsize=FONT_SIZE)
+            own = models[row] if models else []
+            axes.plot(own, [row] * len(own), "o", markersize=4, markerfacecolor="white", color=INK.colour)
+            axes.text(
+                min(max([share + error, *own]), 1) + 0.03,
+                row,
+                percent(share),
+                va="center",
+                fontsize=FONT_SIZE,
+            )
         axes.set(xlim=(0, 1.22), xticks=[0, 0.5, 1], xlabel="futures in which it holds")
         axes.spines["bottom"].set_bounds(0, 1)
         as_percent(axes.xaxis)
@@ -61,7 +74,8 @@ def _bars(
 
 
 def _robustness_bars(title: str, looks: Mapping[str, Look], scores: list[StrategySummary]) -> Panel:
-    return _bars(title, looks, [s["robustness"] for s in scores], [2 * s["robustness_se"] for s in scores])
+    shares, errors = [s["robustness"] for s in scores], [2 * s["robustness_se"] for s in scores]
+    return _bars(title, looks, shares, errors, [[*s.get("by_model", {}).values()] for s in scores])
 
 
 def robustness(results: Results) -> Chart:
@@ -82,9 +96,11 @@ def scenarios(results: Results) -> Chart:
         _robustness_bars(f"{driver}: {path}", looks, [paths[path] for paths in split])
         for driver, split in splits.items()
         for path in split[0]
-        if len(split[0]) > 1
+        if len(split[0]) > 1 or "by_model" in split[0][path]
     ]
-    return Chart("Probability that all goals hold, by scenario", panels)
+    of_models = any("by_model" in one for one in scores[0]["by_climate"].values())
+    caption = "Whiskers are two Monte Carlo standard errors." + " Each ring is one climate model." * of_models
+    return Chart("Probability that all goals hold, by scenario", panels, caption=caption)
 
 
 def viability(results: Results) -> Chart:

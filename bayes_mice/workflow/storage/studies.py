@@ -16,15 +16,16 @@ from bayes_mice._util.findings import as_attributes, findings_in
 from bayes_mice.model.biology import is_built_in
 from bayes_mice.model.dynamics import Dynamics
 from bayes_mice.study.assembly import assemble
-from bayes_mice.study.covariate_tables import COVARIATE_SECTIONS
+from bayes_mice.study.bundled import study_settings
 from bayes_mice.study.explicit import model_keys
 from bayes_mice.study.loading import load
-from bayes_mice.study.parsing import read_settings, validate
-from bayes_mice.study.schema import StudySpec
+from bayes_mice.study.parsing import validate
 from bayes_mice.study.strategies import CustomSpec
 from bayes_mice.study.study import Study
 from bayes_mice.study.summaries import SERIES_KINDS
+from bayes_mice.study.table_files import file_names, other_uses
 from bayes_mice.tables import KINDS, Table, find_tables
+from bayes_mice.tables.table import FilesOptions
 
 GROUP = "study"
 _OF_LOADING = ("left-out", "doubtful-reading")
@@ -72,6 +73,7 @@ def _table_group(key: str, table: Table) -> xr.Dataset:
         "unit": table.unit,
         "notes": table.notes,
     }
+    about["money"] = table.money
     about["gaps"] = None if table.gaps is None else table.gaps.to_dict("list")
     return xr.Dataset(
         columns,
@@ -104,7 +106,14 @@ def study_groups(study: Study) -> dict[str, xr.Dataset]:
 def _table(group: xr.DataTree) -> tuple[str, Table]:
     about = json.loads(group.attrs["table"])
     frame = pd.DataFrame({name: group[name].values for name in about["columns"]})
-    table = Table(about["kind"], frame, about["source"], about["unit"], findings_in(group.attrs))
+    table = Table(
+        about["kind"],
+        frame,
+        about["source"],
+        about["unit"],
+        findings_in(group.attrs),
+        money=about.get("money"),
+    )
     return about["key"], replace(table, gaps=pd.DataFrame(about["gaps"])) if about.get("gaps") else table
 
 
@@ -119,32 +128,31 @@ def edited_study(source: str | os.PathLike[str], saved: Study) -> Study:
     path, marked = Path(source), {"simulated": True} if saved.simulated else {}
     if not path.is_file() or path.suffix.lower() != ".toml":
         return load(source, settings=marked)
-    spec = validate(read_settings(path), path.name)
+    spec = validate(study_settings(path), path.name)
     folder = path.parent / spec.tables.folder
-    stated = {key: file for key, file in _named_files(spec).items() if file}
+    named = {kind: getattr(spec.tables, kind) for kind in KINDS}
+    named |= {key: one.options for key, one in other_uses(spec).items()}
+    stated = {key: options for key, options in named.items() if options and options.file}
+    before = other_uses(saved.spec)
     beside = {*(find_tables(folder) if folder.is_dir() else ())}
-    beside |= {key for key, file in stated.items() if (folder / file).is_file()}
+    beside |= {
+        key
+        for key, options in stated.items()
+        if any((folder / one).is_file() for one in file_names(folder, options))
+    }
     if beside & SERIES_KINDS:
         return load(path, settings=marked)
-    tables = {
-        key: table
-        for key, table in saved.tables.items()
-        if key not in beside and (Path(stated[key]).name == table.source if key in stated else key in KINDS)
-    }
+
+    def is_saved(key: str, table: Table) -> bool:
+        if key not in stated:
+            return key in KINDS
+        if isinstance(stated[key], FilesOptions):
+            return key in before and before[key].options == stated[key]
+        return Path(stated[key].file).name == table.source
+
+    tables = {key: table for key, table in saved.tables.items() if key not in beside and is_saved(key, table)}
     here = {} if folder.is_dir() else {"tables": {"folder": "."}}
     return load(path, settings=marked | here, tables=tables)
-
-
-def _named_files(spec: StudySpec) -> dict[str, str | None]:
-    """The files that a study names, keyed as its tables are."""
-    files = {kind: getattr(getattr(spec.tables, kind), "file", None) for kind in KINDS}
-    files |= {f"strategies.{name}": getattr(entry, "file", None) for name, entry in spec.strategies.items()}
-    files |= {f"observations.{name}": one.file or f"{name}.csv" for name, one in spec.observations.items()}
-    return files | {
-        f"{place}.{key}": getattr(getattr(spec, place), key)
-        for place in COVARIATE_SECTIONS
-        for key in ("table", "history")
-    }
 
 
 def stored_study(
