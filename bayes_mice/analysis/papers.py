@@ -170,7 +170,13 @@ def _figures(paths: xr.Dataset, discount: np.ndarray, study: Study) -> Float[np.
     year = study.steps_per_year
     stock = paths.biomass.isel(time=-year, species=list(study.accounts.counted)).values.sum(axis=1)
     catch = paths.landings.values[:, -year:].sum(axis=1)
-    return np.column_stack([stock, catch, paths.profit.values.sum(axis=2) @ discount])
+    return np.column_stack(
+        [
+            stock,
+            catch,
+            (paths.profit.sum("fleet", skipna=False) + paths.get("state_income", 0.0)).values @ discount,
+        ]
+    )
 
 
 def discount_gains(
@@ -187,7 +193,7 @@ def discount_gains(
     """
     futures = first_futures(comparison.futures)
     study = futures.study
-    climates = futures.by_climate()
+    climates = futures.by("climate")
     rates = tuple(dict.fromkeys(rates))
     if "profit" not in study.accounts.available or not futures.controls:
         return not_applicable(_DISCOUNT_GAINS, "prices, and a fleet that a manager controls")
@@ -386,7 +392,7 @@ def fleet_accounts(comparison: Comparison) -> xr.Dataset:
         flows = (paths.catch.sum("species", skipna=False), paths.profit, paths.effort)
         return [one.sel(fleet=fleets).sum("time", skipna=False).mean("future", skipna=False) for one in flows]
 
-    every = [[*map(sums, comparison.paths_by_climate(name).values())] for name in comparison.strategies]
+    every = [[*map(sums, comparison.paths_by("climate", name).values())] for name in comparison.strategies]
     catch, profit, effort = np.moveaxis(np.array(every), 2, 0)
     for_a_boat = profit * boat_year / np.where(effort > 0, effort, np.nan)
     names, mass, money = list(comparison.strategies), study.units["mass"], study.units["money"]
@@ -552,13 +558,13 @@ def resource_requirement(comparison: Comparison, *, years: tuple[int, ...] = ())
     chosen = sorted(set(years or year_of[[0, year_of.size // 2, -1]].tolist()))
     if not set(chosen) <= set(year_of):
         raise InputError(f"resource-requirement.years: each must lie from {year_of[0]} to {year_of[-1]}")
-    steps, climates = year_of == np.array(chosen)[:, None], futures.by_climate()
+    steps, climates = year_of == np.array(chosen)[:, None], futures.by("climate")
     rates = [
         one.gather(one.chunks(), [_rates(one.batch(chunk), steps) for chunk in one.chunks()])
         for one in climates.values()
     ]
 
-    def needed(own: dict[str, np.ndarray], paths: xr.Dataset) -> Float[np.ndarray, "future year species"]:
+    def needed(own: Arrays, paths: xr.Dataset) -> Float[np.ndarray, "future year species"]:
         efforts = paths.effort.transpose("time", "fleet", "future").values
         effort = np.array([efforts[year].mean(axis=0) for year in steps])
         losses = own["m"] + np.einsum("sfn,yfn->ysn", own["q"], effort)

@@ -79,8 +79,9 @@ def _between(study: Study, first: int, end: int, years: int) -> Study:
         stated = study.settings.get("species", {}).get(species, {}).get("depletion", {})
         return {year: None for year in stated if not first <= round(float(year) * per_year) <= end}
 
+    of_behaviours = [name for one in study.components.behaviours if one.fleets for name in one.names]
     changes: dict[str, object] = {
-        **dict.fromkeys(("goals", "strategies", "variants", "run", "oil")),
+        **dict.fromkeys(("goals", "strategies", "variants", "run", "oil", "policies")),
         "horizon": {"last_year": None, "years": years},
         # The step and the axes stay, though a fleet or a species may have no entry yet.
         "model": {"step": next(name for name, count in STEPS_PER_YEAR.items() if count == per_year)},
@@ -91,6 +92,7 @@ def _between(study: Study, first: int, end: int, years: int) -> Study:
             if one.years[0] * per_year < first or (one.years[-1] + 1) * per_year > end
         },
         "fleets": {name: {"behaviour": None} for name in study.fleets},
+        **{key: dict.fromkeys(of_behaviours) for key in ("parameters", "priors")},
         "observations": {
             name: None for name in study.spec.observations if f"observations.{name}" not in tables
         },

@@ -140,6 +140,12 @@ def procedure(futures: Futures, spec: ProcedureSpec) -> Rule:
         raise InputError("there is nothing for a procedure to set: no legal fleet catches its stocks")
     least, most = spec.by_stock(study, "at_least", 0.0), spec.by_stock(study, "at_most", np.inf)
     limits = replace(_limits(futures, spec, species), at_least=least, at_most=most, species=species)
+    if dated := [
+        year for year in (*spec.skip_years, *spec.buffer) if year >= (first := int(futures.time[0]))
+    ]:
+        years = range(first, max(dated) + 2)
+        buffer = np.array([spec.buffer.get(year, 0.0) for year in years])
+        limits = replace(limits, skipped=np.isin(years, spec.skip_years), buffer=buffer)
     if isinstance(spec, IndexSpec):
         estimator, hcr = _index_rule(futures, spec, species, limits.change_limit.reopening)
     else:

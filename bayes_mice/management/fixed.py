@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mice._util.arrays import Bool, Float
 from bayes_mice._util.errors import InputError
-from bayes_mice.model.controls import HarvestRate
+from bayes_mice.model.controls import Effort, HarvestRate
 from bayes_mice.projection.futures import Futures
 from bayes_mice.study.fishery import RECENT_YEARS
 from bayes_mice.study.fleets import named_rows
@@ -69,15 +69,24 @@ def reference_drivers(futures: Futures) -> tuple[np.float64, np.float64]:
 
 
 def fishing_controls(futures: Futures) -> Bool[np.ndarray, "control"]:
-    """The controls that fish, which is all but patrols."""
+    """The controls that fish, which is all but patrols and policies."""
     return np.array([control.fishes for control in futures.controls], dtype=bool)
 
 
+def free_rows(futures: Futures) -> list[int]:
+    """The controls of effort that are only a ceiling on what their fleets choose."""
+    free = futures.study.free_fleets
+    return [row for row, one in enumerate(futures.controls) if isinstance(one, Effort) and one.fleet in free]
+
+
 def baseline_schedule(futures: Futures, spec: FixedSpec) -> Schedule:
-    """`status-quo`, `closure` or `trend`, with the controls that the spec holds elsewhere."""
+    """`status-quo`, `closure`, `trend` or `open-access`, with the controls that the spec holds elsewhere."""
     levels = status_quo(futures)
     if spec.kind == "closure":
         levels[:, fishing_controls(futures)] = 0.0
+    if spec.kind == "open-access":
+        for row in free_rows(futures):
+            levels[:, row] = futures.controls[row].upper
     if spec.kind == "trend":
         trends = np.array([control.trend for control in futures.controls])
         levels *= trends[None, :, None] ** np.arange(futures.steps)[:, None, None]

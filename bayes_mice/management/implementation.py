@@ -69,10 +69,11 @@ class ChangeLimit(NamedTuple):
 
 
 class InForce(NamedTuple):
-    """The limits as the last year ended, and now."""
+    """The limits as the last year ended, now, and now less any buffer."""
 
     last: PerRow
     current: PerRow
+    applied: PerRow
 
 
 @pytree
@@ -81,6 +82,7 @@ class YearlyLimits(Implementation[InForce]):
 
     today: what the first limits change from. species: that of each limit, in a procedure.
     overshoot, implementation_sd: the mean, and the log sd, of the fishing over its limit.
+    total_at_most: a cap on their sum, which comes last. skipped, buffer: by year; their last holds.
     """
 
     today: PerRow
@@ -91,6 +93,9 @@ class YearlyLimits(Implementation[InForce]):
     at_least: PerRow
     at_most: PerRow
     species: Int[Array, "quota"]
+    total_at_most: Scalar | None
+    skipped: Bool[Array, "year"]
+    buffer: Float[Array, "year"]
 
     @property
     def has_error(self) -> bool:
@@ -106,7 +111,7 @@ class YearlyLimits(Implementation[InForce]):
 
     def init(self, levers: Levers) -> InForce:
         today = jnp.broadcast_to(jax.lax.stop_gradient(self.today), (len(self.today), levers.cases))
-        return InForce(today, today)
+        return InForce(today, today, today)
 
     def occasion(self, state: InForce, observation: Observation, levers: Levers) -> Occasion:
         step, passed = observation.step, observation.step - self.first_step(levers.steps_per_year)
@@ -126,14 +131,21 @@ class YearlyLimits(Implementation[InForce]):
         limits = jnp.where(jnp.isinf(wanted), wanted, held.change_limit.limited(wanted, now.last))
         if advice.ceiling is not None:
             limits = jnp.where(limits >= advice.ceiling, advice.ceiling, limits)
-        limits = jnp.where((now.passed >= 0) & (now.passed % self.interval == 0), limits, now.in_force)
-        return InForce(now.last, limits), held.decision(limits, now, levers)
+        year = jnp.minimum(now.step // levers.steps_per_year, len(self.buffer) - 1)
+        due = (now.passed >= 0) & (now.passed % self.interval == 0) & ~jnp.asarray(self.skipped)[year]
+        limits = jnp.where(due, limits, now.in_force)
+        set_here, amounts = jnp.isfinite(limits), jnp.where(jnp.isfinite(limits), limits, 0.0)
+        if (cap := held.total_at_most) is not None:
+            amounts = amounts * cap / jnp.maximum(amounts.sum(axis=0, keepdims=True), cap)
+        kept = 1 - jnp.asarray(held.buffer)[year]
+        limits, applied = (jnp.where(set_here, part, limits) for part in (amounts, amounts * kept))
+        return InForce(now.last, limits, applied), held.decision(applied, now, levers)
 
     def standing(self, state: InForce, estimate: StockEstimate, levers: Levers) -> Arrays:
         """Each species' `limit`, and its `estimated_stock` over the rule's reference; or NaN."""
         blank = jnp.full((len(levers.species), levers.cases), jnp.nan)
         found = {
-            "limit": state.current,
+            "limit": state.applied,
             "estimated_stock": jnp.where(estimate.informed, estimate.status, jnp.nan),
         }
         return {name: blank.at[self.species].set(values) for name, values in found.items()}

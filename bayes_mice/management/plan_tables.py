@@ -15,6 +15,7 @@ from bayes_mice._util.arrays import Array, Float, PerControl
 from bayes_mice._util.compilation import compiled
 from bayes_mice._util.findings import Finding, finding
 from bayes_mice._util.wording import listed, percent, year
+from bayes_mice.model.controls import Fishing
 from bayes_mice.projection.engine import OperatingModel, operating_model
 from bayes_mice.projection.futures import Futures
 from bayes_mice.projection.paths import project
@@ -24,7 +25,7 @@ from bayes_mice.study.strategies import OptimizedSpec
 
 from .control_rules import Feedback, HockeyStick, Schedule
 from .estimators import LowestIndex, SmoothedSignals, TrackedAssessment
-from .fixed import recent_drivers
+from .fixed import free_rows, recent_drivers
 from .implementation import ControlLevels, Tacs, tacs_of
 from .rules import Rule
 
@@ -43,10 +44,11 @@ def _decisions(
     levers = model.levers(model.nodes.shape[1])
     index = jnp.ones((len(levers.species), levers.cases))
     temperature, oil = jnp.broadcast_to(drivers[:, None], (2, levers.cases))
+    last_year = model.reported(model.first_books(Fishing(*[jnp.zeros(())] * 3), oil))
 
     def step(memory: Any, now: tuple[Array, Array, Array]) -> tuple[Any, PerControl]:
         number, time, nodes = now
-        seen = Observation(number, time, index, temperature, oil, nodes)
+        seen = Observation(number, time, index, temperature, oil, nodes, *last_year)
         memory, decided = strategy.decide(memory, seen, levers)
         return memory, jnp.broadcast_to(decided.controls, (len(levers.names), levers.cases))
 
@@ -63,7 +65,7 @@ def _limits(model: OperatingModel, rule: Rule) -> Float[Array, "time quota"]:
 
     def step(memory: Any, number: Array) -> tuple[Any, Array]:
         memory, _ = rule.decide(memory, Observation(number, number, index, *[number] * 3), levers)
-        return memory, memory.implementation.current[:, 0]
+        return memory, memory.implementation.applied[:, 0]
 
     return jax.lax.scan(step, rule.init(levers), jnp.arange(model.time.size))[1]
 
@@ -136,7 +138,7 @@ _CLOSED, _NEAR = 0.05, 0.01
 
 def _named(futures: Futures, row: int) -> str:
     control, study = futures.controls[row], futures.study
-    if len(futures.controls) == 1:
+    if len(futures.controls) == 1 and control.fishes:
         return "fishing"
     fleet = study.fleets[control.fleet] if control.fishes else control.name
     return (
@@ -162,11 +164,11 @@ def _closed(futures: Futures, plan: xr.DataArray) -> Iterator[Finding]:
         yield finding("fleet-closed", f"The plan stops, or nearly stops, {listed(closed)}.")
 
 
-def _on_bounds(futures: Futures, plan: xr.DataArray) -> Iterator[Finding]:
+def _on_bounds(futures: Futures, plan: xr.DataArray, left_open: list[int]) -> Iterator[Finding]:
     bound = []
     for row, control in enumerate(futures.controls):
         levels = plan.values[:, row]
-        chosen = not np.allclose(levels, control.level)
+        chosen = not np.allclose(levels, control.level) and row not in left_open
         if chosen and levels.max() >= (1 - _NEAR) * control.upper:
             change = f" ({control.upper / control.level - 1:+.0%})" if control.level else ""
             bound.append(f"{_named(futures, row)} at its upper bound{change}")
@@ -187,4 +189,4 @@ def plan_cautions(
         yield finding("floor-missed", f"{holds}, and misses its floor of {percent(floor)}.")
     yield from _closed(futures, plan)
     if search and not search.sets_catch:
-        yield from _on_bounds(futures, plan)
+        yield from _on_bounds(futures, plan, free_rows(futures) if search.open_access else [])

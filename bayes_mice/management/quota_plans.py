@@ -225,6 +225,9 @@ def yearly_terms(spec: QuotaTerms, today: PerRow, usual: PerRow, interval: int) 
         "at_least": np.zeros(today.shape),
         "at_most": np.full(today.shape, np.inf),
         "species": np.zeros(0, int),
+        "total_at_most": np.float64(spec.total_at_most) if spec.total_at_most else None,
+        "skipped": np.zeros(1, bool),
+        "buffer": np.zeros(1),
     }
 
 

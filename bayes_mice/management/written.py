@@ -51,7 +51,7 @@ def section_strategy(futures: Futures, section: SectionKeys) -> Rule:
 
 def stated_keys(spec: ChangeLimited, among: type[ChangeLimited]) -> SectionKeys:
     """The keys of a section that it states, of those that a base of it has."""
-    return spec.model_dump(include=set(among.model_fields), exclude_defaults=True)
+    return spec.model_dump(mode="json", include=set(among.model_fields), exclude_defaults=True)
 
 
 def as_toml(name: str, section: Mapping[str, Any]) -> str:

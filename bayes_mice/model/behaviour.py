@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bayes_mice._util.arrays import Arrays, PerCase, PerFleet
+from bayes_mice._util.arrays import Arrays, PerCase, PerFleet, Scalar
 
 from .controls import Fishing
-from .history import History, Past
-from .money import Ledger
+from .history import History, Past, Trajectory
+from .money import Ledger, YearBooks
 from .noise import Noise
 from .priors import Prior
 from .process import Inputs, Process, deviations
@@ -52,9 +53,98 @@ class Behaviour(Process):
         """
         raise NotImplementedError
 
+    def after_year(self, wanted: PerFleet, values: Values, year: YearBooks, steps_per_year: int) -> PerFleet:
+        """The same once a whole year has passed, after `respond`."""
+        return wanted
+
     def effort(self, planned: PerFleet, wanted: PerFleet) -> PerFleet:
         """What is really spent."""
         return jnp.where(np.array(self.fleets)[:, None], jnp.minimum(planned, wanted), planned)
+
+
+RESPONSE = "effort_response"
+# The sd of what else moves the log effort in a year has a prior about this, worth so many years.
+_UNEXPLAINED_SD, _PRIOR_YEARS = 0.12, 4
+# In revenues. A fleet with fixed costs and almost no revenue would otherwise vanish in a year.
+LARGEST_LOSS = 5.0
+
+
+class EffortRecord(NamedTuple):
+    """For each pair of a fleet's years: its margin in the first, and the change in its log effort."""
+
+    fleet: int
+    margins: tuple[float, ...]
+    changes: tuple[float, ...]
+
+    def squares(self, response: Scalar, entry_pace: Scalar) -> Scalar:
+        """Those that Smith's model leaves unexplained, with the prior's."""
+        margins = np.array(self.margins)
+        left = np.array(self.changes) - response * margins * jnp.where(margins > 0, entry_pace, 1.0)
+        return left @ left + _PRIOR_YEARS * _UNEXPLAINED_SD**2
+
+    def log_likelihood(self, response: Scalar, entry_pace: Scalar) -> Scalar:
+        """Of normal errors, with their variance integrated out."""
+        return -(len(self.margins) + _PRIOR_YEARS) / 2 * jnp.log(self.squares(response, entry_pace))
+
+    @property
+    def standard_error(self) -> float:
+        """That of the response, by least squares."""
+        margins, changes = np.array(self.margins), np.array(self.changes)
+        spread = max(margins @ margins, 1e-12)
+        squares = changes @ changes - (margins @ changes) ** 2 / spread + _PRIOR_YEARS * _UNEXPLAINED_SD**2
+        return float(np.sqrt(squares / (margins.size + _PRIOR_YEARS - 1) / spread))
+
+
+@dataclass(frozen=True)
+class FollowsProfit(Behaviour):
+    """Smith's model: `ln E(y + 1) = ln E(y) + effort_response·profit(y) / revenue(y)`.
+
+    A gain counts `entry_pace` times. Boats that a plan holds back wait while fishing pays; none join them.
+    An illegal fleet's profit is less its expected fines, and it moves the level of `Enforcement`.
+    """
+
+    records: tuple[EffortRecord, ...] = ()
+    kind = "follows-profit"
+    needs = ("profit",)
+    names = (RESPONSE, "entry_pace", "fine")
+
+    def parameters(self, setting: Setting, past: Past) -> dict[str, Parameter]:
+        def by_fleet(
+            prior: Prior | None, value: float, unit: str, meaning: str, only: ArrayLike = True
+        ) -> Parameter:
+            return Parameter(
+                ("fleet",), prior, value, unit, meaning, np.array(self.fleets) & only, 0, role="behaviour"
+            )
+
+        return {
+            RESPONSE: by_fleet(
+                Prior("half-normal", sd=0.4), 0.25, "a year", "change in ln effort, over profit / revenue"
+            ),
+            "entry_pace": by_fleet(None, 1.0, "", "the pace of entry over that of exit"),
+            "fine": by_fleet(None, 0.0, "money a unit of effort", "paid on arrest", past.illegal),
+        }
+
+    def log_density(self, values: Values, run: Trajectory) -> Scalar | float:
+        own = (values[RESPONSE][:, 0], values["entry_pace"][:, 0])
+        return sum(one.log_likelihood(*(part[one.fleet] for part in own)) for one in self.records)
+
+    def respond(self, wanted: PerFleet, values: Values, last: Fishing, ledger: Ledger | None) -> PerFleet:
+        return wanted
+
+    def factor(self, values: Values, year: YearBooks, steps_per_year: int) -> PerFleet:
+        """What a year's profit does to effort; 1 where there was no fishing."""
+        profit, fished = year.profit, year.effort > 0
+        if "fine" in values and "patrol_efficiency" in values:
+            arrested = jnp.minimum(values["patrol_efficiency"] * year.patrols[None] / steps_per_year, 1.0)
+            profit = profit - values["fine"] * arrested * year.effort
+        ruinous = ~fished | (profit <= -LARGEST_LOSS * year.revenue)
+        margin = jnp.where(ruinous, -LARGEST_LOSS * fished, profit / jnp.where(ruinous, 1.0, year.revenue))
+        return jnp.exp(values[RESPONSE] * margin * jnp.where(margin > 0, values["entry_pace"], 1.0))
+
+    def after_year(self, wanted: PerFleet, values: Values, year: YearBooks, steps_per_year: int) -> PerFleet:
+        factor = self.factor(values, year, steps_per_year)
+        reached = factor * year.effort / steps_per_year
+        return jnp.where((factor < 1) | (reached > wanted), reached, wanted)
 
 
 @dataclass(frozen=True)

@@ -127,7 +127,31 @@ class Patrols(Control):
         return fishing._replace(patrols=amounts[own.rows[0]])
 
 
-CONTROLS: dict[str, type[Control]] = {kind.kind: kind for kind in (Effort, Boats, HarvestRate, Patrols)}
+class PricePolicy(Control):
+    """Moves money between the state and every legal fleet. It reaches the fish only through a behaviour."""
+
+    fishes = False
+
+    @staticmethod
+    def act(fishing: Fishing, amounts: PerControl, own: Placement, stocks: Stocks) -> Fishing:
+        return fishing
+
+
+class LandingTax(PricePolicy):
+    kind, unit, largest = "landing-tax", "share of the landings' value", 0.95
+
+
+class LicenceFee(PricePolicy):
+    kind, unit = "licence-fee", "{money} a unit of effort"
+
+
+class FuelSubsidy(PricePolicy):
+    kind, unit, largest = "fuel-subsidy", "share of the price of fuel", 0.95
+
+
+CONTROLS: dict[str, type[Control]] = {
+    kind.kind: kind for kind in (Effort, Boats, HarvestRate, Patrols, LandingTax, LicenceFee, FuelSubsidy)
+}
 """Every kind, in the order in which they act."""
 
 

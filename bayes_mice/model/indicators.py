@@ -112,7 +112,8 @@ class Measure(NamedTuple):
             ledger = Ledger(accounts, now)
             gains, losses = map(fleets, ledger.sides(self.entry))
             if self.indicator == "welfare":
-                return gains, [losses[0] + patrol_costs(accounts, now)]
+                paid, got = (total(side + 0 * now.effort) for side in ledger.with_the_state)
+                return [gains[0] + paid], [losses[0] + got + patrol_costs(accounts, now)]
             if self.indicator not in YEARLY_MEANS:
                 return gains, losses
             # The steps of a year are added up, so each has its part of the mean.

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from bayes_mice._util.arrays import Array, Float, PerCase, PerFleet, PerPair, PerSpecies, pytree, static
+from bayes_mice._util.arrays import Array, Bool, Float, PerCase, PerFleet, PerPair, PerSpecies, pytree, static
 
 from .algebra import barrier, total
+from .controls import FuelSubsidy, LandingTax, LicenceFee
 
 FleetRate: TypeAlias = Float[np.ndarray, "fleet 1"] | None
 
@@ -65,6 +66,7 @@ class Accounts:
     fish_per_mass: in proportion to the number of fish in a unit of mass.
     legal: positions of the legal fleets. counted: of the fished species. groups: of each group's species.
     available: the indicators that the study has the inputs for.
+    policies: today's level of each `PricePolicy` by its kind, which the prices and costs already allow for.
     """
 
     price: Float[np.ndarray, "species fleet 1"]
@@ -81,6 +83,11 @@ class Accounts:
     groups: tuple[tuple[int, ...], ...] = static()
     available: tuple[str, ...] = static()
     steps_per_year: int = static()
+    policies: dict[str, Float[np.ndarray, "1"]] = field(default_factory=dict)
+
+    @property
+    def is_legal(self) -> Bool[np.ndarray, "fleet 1"]:
+        return np.isin(np.arange(len(self.income_multiplier)), self.legal)[:, None]
 
     def uncapped(self) -> "Accounts":
         """With other income in proportion to all activity, as it was in the record."""
@@ -107,7 +114,7 @@ class Snapshot(NamedTuple):
 
     price_factor, cost_factor: on today's prices, and on the items of `SCATTERED`. None is 1.
     lowest: each stock's least biomass so far, since one that was lost stays lost though the equations regrow
-    it. observables: those of the dynamics, after the step.
+    it. observables: those of the dynamics, after the step. policies: their levels by kind, if not today's.
     """
 
     biomass: Float[Any, "species #case"] = None
@@ -121,6 +128,7 @@ class Snapshot(NamedTuple):
     cost_factor: Float[Any, "item fleet #case"] = None
     lowest: Float[Any, "species #case"] = None
     observables: Mapping[str, Float[Any, "species #case"]] = {}
+    policies: Mapping[str, Float[Any, "#case"]] = {}
 
     @property
     def lowest_so_far(self) -> PerSpecies:
@@ -215,6 +223,11 @@ class Ledger:
         return price
 
     @cached_property
+    def landed_value(self) -> PerFleet:
+        """Of the model's stocks, at the quay."""
+        return total(self.price * self.now.catch)
+
+    @cached_property
     def revenue(self) -> PerFleet:
         value = total(self.price * self.accounts.income_multiplier[None] * self.now.catch)
         # The other stocks are not modelled, so nothing says that more fishing would get more of them.
@@ -288,16 +301,39 @@ class Ledger:
         """The owners' part of the costs that follow activity."""
         return self.fuel + self.other_variable + self._crew_costs
 
+    def _transfers(self, levels: Mapping[str, Any]) -> tuple[Any, Any]:
+        """What the fleets pay to the state under policies at these levels, and what they get from it."""
+        today, legal, paid, got = self.accounts.policies, self.accounts.is_legal, 0.0, 0.0
+        if LandingTax.kind in today:
+            paid = legal * levels[LandingTax.kind][None] * self.landed_value
+        if LicenceFee.kind in today:
+            paid = paid + legal * levels[LicenceFee.kind][None] * self.now.effort
+        if FuelSubsidy.kind in today:
+            got = legal * (levels[FuelSubsidy.kind] / (1 - today[FuelSubsidy.kind]))[None] * self.fuel
+        return paid, got
+
+    @cached_property
+    def with_the_state(self) -> tuple[Any, Any]:
+        """The state's income from each fleet, and its spending on it."""
+        return self._transfers({**self.accounts.policies, **self.now.policies})
+
     def sides(self, name: str) -> tuple[PerFleet, PerFleet]:
         """An entry as a gain less a loss, neither negative. For the ratio, its numerator."""
         zero = 0 * self._activity
-        if name in ("profit", "net_profit"):
-            capital = self.capital if name == "net_profit" else 0.0
-            return self.income, barrier(zero + self.running_costs + self.fixed + capital)
+        if name in ("profit", "net_profit", "break_even_ratio"):
+            income, running = self.income, zero + self.running_costs
+            if self.now.policies:
+                # The owners bear a change of policy, so it moves money to the state and nowhere else.
+                (paid, got), (usual_paid, usual_got) = (
+                    self.with_the_state,
+                    self._transfers(self.accounts.policies),
+                )
+                income, running = income + got + usual_paid, running + paid + usual_got
+            if name == "break_even_ratio":
+                return income, running
+            return income, barrier(running + self.fixed + (self.capital if name == "net_profit" else 0.0))
         if name == "gross_value_added":
             return self.revenue, zero + self.fuel + self.other_variable + self.fixed
-        if name == "break_even_ratio":
-            return self.income, zero + self.running_costs
         if name == "wages":
             share = self._crew_share * self._shared_costs
             return self.wages + share, zero + share
@@ -318,3 +354,29 @@ class Ledger:
         zero, kept = 0 * self._activity, 1 - self._crew_share
         borne = self.fuel - self._crew_share * self._times(self.costs.fuel_shared, self.fuel)
         return kept * (self.revenue - self.other_variable) - self._wage - self.fixed, zero + borne
+
+
+def state_income(accounts: Accounts, now: Snapshot) -> PerCase:
+    """Taxes and fees, less subsidies."""
+    paid, got = Ledger(accounts, now).with_the_state
+    return total(paid - got + 0 * now.effort)
+
+
+class YearBooks(NamedTuple):
+    """Sums over the steps of a year. value: of the catch. The money is 0 in a study that has no prices."""
+
+    catch: PerPair
+    value: PerPair
+    effort: PerFleet
+    revenue: PerFleet
+    profit: PerFleet
+    patrols: PerCase
+
+    @classmethod
+    def of_a_step(cls, accounts: Accounts, now: Snapshot) -> YearBooks:
+        if "profit" not in accounts.available:
+            return cls(now.catch, 0 * now.catch, now.effort, 0 * now.effort, 0 * now.effort, now.patrols)
+        ledger = Ledger(accounts, now)
+        return cls(
+            now.catch, ledger.price * now.catch, now.effort, ledger.revenue, ledger.of("profit"), now.patrols
+        )

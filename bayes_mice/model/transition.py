@@ -13,10 +13,11 @@ from bayes_mice._util.arrays import Array, Arrays, Float, Int, PerControl, PerFl
 from bayes_mice._util.compilation import inputs_read
 
 from .algebra import barrier, stay_positive, total
+from .behaviour import Enforcement, FollowsProfit
 from .controls import Fishing, HarvestRate, Placement, Stocks
 from .covariates import CATCHABILITY, GROWTH, TEMPERATURE
 from .dynamics import Forcing, observables_of
-from .money import Ledger
+from .money import Ledger, YearBooks
 from .process import Drivers, Seasons
 from .structure import Model
 from .variables import State, Values
@@ -189,6 +190,15 @@ class Transition:
             for one in self.model.behaviours
             if (wanted := process_state.get(one.state)) is not None
         }
+
+    def after_year(self, process_state: Arrays, year: YearBooks) -> Arrays:
+        """The same, once they have seen a whole year's books."""
+        later, per_year = dict(process_state), self.model.steps_per_year
+        for one in (one for one in self.model.behaviours if one.state in later):
+            later[one.state] = one.after_year(later[one.state], self.values, year, per_year)
+            if isinstance(one, FollowsProfit) and (illegal := Enforcement().state) in later:
+                later[illegal] = later[illegal] * one.factor(self.values, year, per_year)
+        return later
 
 
 def read_by_a_step(model: Model, values: Values, fleets: int) -> set[str]:

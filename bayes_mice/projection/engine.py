@@ -1,5 +1,6 @@
 """The projection: one scan over time, with the futures on the last axis of every array."""
 
+from functools import partial
 from typing import NamedTuple, Protocol, TypeVar
 
 import jax
@@ -14,15 +15,17 @@ from bayes_mice._util.arrays import (
     Int,
     PerCase,
     PerControl,
+    PerFleet,
+    PerPair,
     PerSpecies,
     pytree,
     static,
 )
 from bayes_mice._util.compilation import compiled
 from bayes_mice.model.algebra import barrier
-from bayes_mice.model.controls import Fishing, Placement, placements
+from bayes_mice.model.controls import Effort, Fishing, Placement, placements
 from bayes_mice.model.covariates import CATCHABILITY, OIL, TEMPERATURE, season_of
-from bayes_mice.model.money import Accounts, Ledger, Snapshot
+from bayes_mice.model.money import Accounts, Ledger, Snapshot, YearBooks
 from bayes_mice.model.process import Drivers
 from bayes_mice.model.structure import Model
 from bayes_mice.model.transition import Step, Transition
@@ -38,6 +41,8 @@ from .strategy import Decision, Levers, Observation, Policy
 
 Tally = TypeVar("Tally")
 Recorded = TypeVar("Recorded", covariant=True)
+# Of its typical effort: what is left of a fleet that has gone, from which it can grow again.
+_FEWEST = 1e-3
 
 
 class ModelStructure(NamedTuple):
@@ -57,6 +62,7 @@ class OperatingModel:
 
     levels: status quo, lower and upper. ceiling: a cap on biomass. nodes: what is known of each scenario.
     legal, removed: masks of the fleets that report, and of their catches that have no effort.
+    effort_bounds: of a fleet that chooses its effort. last_year: a mean step of the record's; NaN in a gap.
     """
 
     accounts: Accounts
@@ -71,6 +77,8 @@ class OperatingModel:
     oil_paths: Int[Array, ""]
     legal: Bool[Array, "fleet 1"]
     removed: Bool[Array, "species fleet 1"]
+    effort_bounds: Float[Array, "2 fleet 1"]
+    last_year: Fishing
     structure: ModelStructure = static()
 
     def levers(self, cases: int) -> Levers:
@@ -98,6 +106,20 @@ class OperatingModel:
         amounts, fleets = levels * self.per_unit, len(self.accounts.income_multiplier)
         return transition.fish(state, process_state, self.structure.controls, amounts, season, fleets)
 
+    def first_books(self, instead: Fishing, oil: PerCase) -> YearBooks:
+        """Those of the record's last year, at today's prices. instead: the fishing where it is not known."""
+        catch, effort, patrols = (
+            jnp.where(jnp.isnan(own), other, own) for own, other in zip(self.last_year, instead, strict=True)
+        )
+        books = YearBooks.of_a_step(self.accounts, Snapshot(None, catch, effort, patrols, oil))
+        return jax.tree.map(lambda step: step * self.structure.model.steps_per_year, books)
+
+    def reported(self, year: YearBooks) -> tuple[PerPair, PerPair, PerFleet]:
+        """A year's catch, mean price and profit, as an `Observation` has them."""
+        catch, landed = year.catch * self.legal[None], year.catch > 0
+        price = jnp.where(landed, year.value / jnp.where(landed, year.catch, 1.0), self.accounts.price)
+        return catch, jnp.nan_to_num(price) * self.legal[None], year.profit * self.legal
+
     def status_quo(self, batch: Batch) -> Fishing:
         """The fishing of each future's first step under the status quo."""
         controls = self.levels[0] * batch.rate_factor
@@ -116,6 +138,15 @@ def operating_model(futures: Futures, member: int = 0, ceiling: PerSpecies | Non
     """The operating model for one member fit's futures."""
     study, controls = futures.study, futures.controls
     futures.fits[member].require_same_dynamics()
+    # A fleet that has no control always wants more than anything else gives it.
+    bounds, per_year = np.full((2, len(study.fleets), 1), 1e30), study.steps_per_year
+    for one in (one for one in controls if isinstance(one, Effort)):
+        bounds[:, one.fleet, 0] = one.per_unit * np.array([max(one.lower, _FEWEST * one.typical), one.upper])
+    effort = (
+        study.past.recorded_effort[-per_year:].mean(axis=0)
+        if study.past.time.size
+        else np.nan + bounds[0, :, 0]
+    )
     structure = ModelStructure(
         model=futures.fits[member].study.model,
         controls=placements(controls),
@@ -137,6 +168,8 @@ def operating_model(futures: Futures, member: int = 0, ceiling: PerSpecies | Non
         oil_paths=np.array(len(study.oil.names), np.int32),
         legal=~study.past.illegal[:, None],
         removed=(study.past.removed & ~study.past.illegal)[..., None],
+        effort_bounds=bounds,
+        last_year=Fishing(study.last_year_catch[..., None] / per_year, effort[:, None], np.full(1, np.nan)),
         structure=structure,
     )
 
@@ -189,7 +222,7 @@ class _Loop(NamedTuple):
     """What one step hands to the next.
 
     unreported: the biomasses that no index shows yet. reading: the index as last read. lowest: each stock's
-    so far.
+    so far. books: those of the last whole year, and of this one so far.
     """
 
     state: State
@@ -197,6 +230,7 @@ class _Loop(NamedTuple):
     unreported: tuple[PerSpecies, ...]
     reading: PerSpecies
     lowest: PerSpecies
+    books: tuple[YearBooks, YearBooks]
 
 
 class _Date(NamedTuple):
@@ -215,8 +249,13 @@ class _Date(NamedTuple):
 
 def _first_loop(model: OperatingModel, batch: Batch, watched: bool) -> _Loop:
     shape, last = batch.recent.shape, len(batch.past_biomass) - 1
+    usual, zero = model.status_quo(batch), jnp.zeros(shape[1])
+    books = jax.tree.map(
+        lambda part: jnp.broadcast_to(part, (*part.shape[:-1], zero.size)),
+        model.first_books(usual, batch.past_covariates[OIL][-1]),
+    )
     wanted = {
-        one.state: model.status_quo(batch).effort + jnp.zeros((1, shape[1]))
+        one.state: jnp.maximum(usual.effort, model.effort_bounds[0]) + zero[None]
         for one in model.structure.model.behaviours
         if any(one.fleets)
     }
@@ -226,6 +265,7 @@ def _first_loop(model: OperatingModel, batch: Batch, watched: bool) -> _Loop:
         tuple(batch.past_biomass[max(last - back, 0)] for back in range(model.structure.delay, 0, -1)),
         jnp.full(shape if watched else (shape[0], 1), jnp.nan),
         jnp.full(shape, jnp.inf),
+        (books, jax.tree.map(jnp.zeros_like, books)),
     )
 
 
@@ -270,15 +310,34 @@ def simulate(
             fishing = fish(controls := barrier(controls))
         after = changed.advance(loop.state, fishing.catch, drivers)
         landed = changed.landed(loop.state, after.catch, drivers)
-        landed, uptake = limited.land(after.catch, landed) if limited else (landed, None)
+        uptake = None
+        if limited:
+            planned = model.fish(changed, loop.state, {}, controls, date.season).effort
+            landed, uptake = limited.land(after.catch, landed, unwilling=fishing.effort < planned)
         return controls, after, fishing._replace(catch=barrier(landed)), uptake
+
+    def responded(loop: _Loop, fishing: Fishing, now: Snapshot, step: Array) -> tuple[Arrays, tuple]:
+        """The states of the processes and the books, after a step."""
+        ends = (step + 1) % structure.model.steps_per_year == 0
+        year = jax.tree.map(jnp.add, loop.books[1], YearBooks.of_a_step(model.accounts, now))
+        states = transition.respond(loop.process_state, fishing, Ledger(model.accounts, now))
+        if choosing := [one.state for one in structure.model.behaviours if any(one.fleets)]:
+            states = jax.tree.map(partial(jnp.where, ends), transition.after_year(states, year), states)
+            states |= {name: jnp.clip(states[name], *model.effort_bounds) for name in choosing}
+        closed = year, jax.tree.map(jnp.zeros_like, year)
+        return states, jax.tree.map(partial(jnp.where, ends), closed, (loop.books[0], year))
 
     def step(carry: tuple[_Loop, object, Tally], date: _Date) -> tuple[tuple[_Loop, object, Tally], Recorded]:
         loop, memory, tally = carry
         date = date._replace(drivers=barrier(date.drivers), covariates=barrier(date.covariates))
         unreported = (*loop.unreported, loop.state["biomass"])
         index = read_index(loop.reading, unreported[0], date)
-        known = date.measured[TEMPERATURE], date.measured[OIL], date.nodes[scenario]
+        known = (
+            date.measured[TEMPERATURE],
+            date.measured[OIL],
+            date.nodes[scenario],
+            *model.reported(loop.books[0]),
+        )
         memory, decision = policy.decide(memory, Observation(date.number, date.time, index, *known), levers)
         controls, after, fishing, uptake = fished(
             loop, decision.implemented(date.errors.implementation), date
@@ -294,6 +353,7 @@ def simulate(
             lost_below=batch.lost_below,
             lowest=jnp.minimum(loop.lowest, state["biomass"]),
             observables=transition.observables(state),
+            policies={name: controls[structure.names.index(name)] for name in model.accounts.policies},
             **barrier(batch.market.in_year(date.number // structure.model.steps_per_year)),
         )
         start = Snapshot(loop.state["biomass"], observables=transition.observables(loop.state))
@@ -308,8 +368,8 @@ def simulate(
             memory = policy.observe(memory, barrier(report))
         output = StepOutput(date.number, {**loop.state, **start.observables}, controls, now, uptake, more)
         tally, kept = recorder.update(tally, model, output)
-        process_state = transition.respond(loop.process_state, fishing, Ledger(model.accounts, now))
-        return (_Loop(state, process_state, unreported[1:], index, now.lowest), memory, tally), kept
+        process_state, books = responded(loop, fishing, now, date.number)
+        return (_Loop(state, process_state, unreported[1:], index, now.lowest, books), memory, tally), kept
 
     measured = {
         name: after_past(past, batch.covariates[name], jnp)[:steps]

@@ -254,7 +254,9 @@ def viability(paths: xr.Dataset, goals: Goal | Iterable[Goal] | Mapping[str, Goa
     outcome = _counted(jax.device_get(_judged(scorer, _outset_of(paths, named), steps, missed)))
     if "profit" in paths:
         # The goals may be those of a study with other prices.
-        value = paths["profit"].sum("fleet", skipna=False) * paths["discount"]
+        value = (paths["profit"].sum("fleet", skipna=False) + paths.get("state_income", 0.0)) * paths[
+            "discount"
+        ]
         outcome = outcome._replace(npv=value.sum("time", skipna=False).values)
     scenario = {}
     for driver, key in (("climate", "climate"), ("oil", "oil_path")):

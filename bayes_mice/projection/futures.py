@@ -350,10 +350,10 @@ class Futures(HasFindings):
         vars(some).update({name: vars(self)[name] for name in shared})
         return some
 
-    def by_climate(self) -> dict[str, Futures]:
-        """The same draws and noise under each path of the climate."""
-        names = self.scenarios("climate")
-        return {name: self.under(name) if len(names) > 1 else self for name in names}
+    def by(self, driver: str) -> dict[str, Futures]:
+        """The same draws and noise under each path of `climate` or `oil`."""
+        names = self.scenarios(driver)
+        return {name: self.under(**{driver: name}) if len(names) > 1 else self for name in names}
 
     def labels(self) -> dict[str, np.ndarray | tuple[str, np.ndarray]]:
         """Coordinates over `future`: its number, member fit, draw, paths, and any climate model."""
@@ -466,6 +466,12 @@ def sample_futures(
             for name in other.components.covariates
             if name not in study.covariates or not study.covariates[name].given
         )
+    fitted = {(one.kind, one.fleets) for entry in fits for one in entry.study.components.behaviours}
+    refuse(
+        f"{study.name} gives other fleets the behaviour {one.kind} than the fit does: fit that study"
+        for one in study.components.behaviours
+        if (one.kind, one.fleets) not in fitted
+    )
     shares = np.ones(len(fits)) if weights is None else np.asarray(weights, dtype=float)
     if shares.shape != (len(fits),) or not (shares >= 0).all() or not 0 < shares.sum() < np.inf:
         raise InputError(f"weights: give {len(fits)} numbers, none negative and not all 0")

@@ -17,7 +17,16 @@ from bayes_mice._util.runtime import in_threads
 from bayes_mice._util.wording import STEP_NAMES, listed, percent
 from bayes_mice.model.covariates import season_of
 from bayes_mice.model.indicators import OF_A_STEP, groups_alive, patrol_costs, species_alive
-from bayes_mice.model.money import ENTRIES, LEVELS, SCATTERED, Ledger, Snapshot, known_entries, landings
+from bayes_mice.model.money import (
+    ENTRIES,
+    LEVELS,
+    SCATTERED,
+    Ledger,
+    Snapshot,
+    known_entries,
+    landings,
+    state_income,
+)
 from bayes_mice.model.process import Drivers
 from bayes_mice.model.variables import BIOMASS, State
 from bayes_mice.study.goals import needs_no_fishing
@@ -228,7 +237,11 @@ def snapshot_of(paths: xr.Dataset) -> Snapshot:
     flows = ("catch", "effort", "patrols", "oil", "population", "lost_below")
     given: dict[str, Any] = {name: cases(name) for name in (*flows, *(_FACTORS & paths.keys()))}
     lowest = np.minimum.accumulate(after.reshape(-1, *shape), axis=1).reshape(after.shape)
-    return Snapshot(after, lowest=lowest, observables=observables, **given)
+    policies = {
+        name: paths.control.sel(control_name=name).transpose("time", "future").values.ravel()
+        for name in json.loads(paths.attrs.get("policies", "[]"))
+    }
+    return Snapshot(after, lowest=lowest, observables=observables, policies=policies, **given)
 
 
 def _indicators(futures: Futures, paths: xr.Dataset) -> dict[str, tuple[tuple[str, ...], Array]]:
@@ -248,8 +261,12 @@ def _indicators(futures: Futures, paths: xr.Dataset) -> dict[str, tuple[tuple[st
     found |= {
         name: np.where(illegal, 0.0, ledger.of(name)) for name in known_entries(accounts, goals_only=True)
     }
+    if accounts.policies:
+        found["state_income"] = state_income(accounts, now)
     if "profit" in accounts.available:
-        found["welfare"] = found["profit"].sum(axis=0) - patrol_costs(accounts, now)
+        found["welfare"] = (
+            found["profit"].sum(axis=0) + found.get("state_income", 0.0) - patrol_costs(accounts, now)
+        )
     return {
         name: (("future", *_DIMS.get(name, ("time",))), array.reshape(*array.shape[:-1], *shape).T)
         for name, array in sorted(found.items())
@@ -262,7 +279,7 @@ def _units(futures: Futures) -> dict[str, str]:
     return {
         **dict.fromkeys(("biomass", "final_biomass", "past_biomass", "resource", "lost_below"), mass),
         **dict.fromkeys(("catch", "landings", "discards", "consumption", "eaten"), f"{mass} a {step}"),
-        **dict.fromkeys(("welfare", *(ENTRIES.keys() - LEVELS)), f"{money} a {step}"),
+        **dict.fromkeys(("welfare", "state_income", *(ENTRIES.keys() - LEVELS)), f"{money} a {step}"),
         **dict.fromkeys(("effort", "illegal_effort"), f"{effort} a {step}"),
         "patrols": f"patrols a {step}",
         "protein": "g a person a day",
@@ -375,6 +392,7 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
         paths = paths.assign_coords(cost_item=list(SCATTERED))
     if study.spec.economics.population:
         paths["population"] = ("time", models[0].population[:, 0])
+    paths.attrs["policies"] = json.dumps([*study.accounts.policies])
     with np.errstate(all="ignore"):
         paths = paths.assign(_indicators(futures, paths))
     for name, unit in _units(futures).items():
@@ -382,7 +400,7 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
             paths[name].attrs["units"] = unit
     paths["discount"] = ("time", discount_weights(futures))
     peak = np.maximum(arrays["biomass"].max(axis=0), arrays["final_biomass"])
-    paths.attrs = {
+    paths.attrs |= {
         "study": study.name,
         "seed": futures.seed,
         "steps": futures.steps,

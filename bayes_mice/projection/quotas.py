@@ -180,10 +180,15 @@ class QuotaStep:
             levels = levels.at[rows].set(jnp.where(self.ruled[pairs], taken, levels[rows]))
         return levels, fishing._replace(catch=catch)
 
-    def land(self, catch: PerPair, unruled: PerPair) -> tuple[PerPair, Uptake]:
-        """The landings. `catch` is what left the stock, and `unruled` what fleets with no limit land."""
+    def land(
+        self, catch: PerPair, unruled: PerPair, unwilling: Bool[Array, "fleet case"]
+    ) -> tuple[PerPair, Uptake]:
+        """The landings. `catch` is what left the stock, and `unruled` what fleets with no limit land.
+
+        unwilling: the fleets that choose to fish less than they may. Their limits are not missed.
+        """
         allowed = jnp.minimum(catch * self.kept, self.quotas[:-1])
-        usage, short = self._usage(catch), self._excess(catch) < -_TAKEN
+        usage, short = self._usage(catch), (self._excess(catch) < -_TAKEN) & ~unwilling
         rates_short = self.by_rate & jnp.isfinite(self.quotas) & (self.quotas > 0) & (usage < -_TAKEN)
         full = jnp.where(self.closed[None], self.quotas <= 0, self.stops & (jnp.abs(usage) <= _TAKEN))
         full = (full & ~self.by_rate)[:-1]

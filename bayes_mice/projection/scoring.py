@@ -15,7 +15,7 @@ from bayes_mice._util.errors import InputError
 from bayes_mice.model.algebra import barrier, total
 from bayes_mice.model.covariates import OIL
 from bayes_mice.model.indicators import OF_STOCKS, Measure, Sides
-from bayes_mice.model.money import Accounts, Ledger, Snapshot, landings, legal_total
+from bayes_mice.model.money import Accounts, Ledger, Snapshot, landings, legal_total, state_income
 from bayes_mice.study.goals import NO_FISHING, Goal, GoalSpec, reference_level
 
 from .batch import Batch
@@ -305,11 +305,12 @@ def _judge(
 
 
 def _flows(accounts: Accounts, now: Snapshot) -> tuple[PerCase, PerCase]:
-    """The step's legal catch and profit."""
+    """The step's legal catch; and the legal profit, with the state's income from any policies."""
     catch = total(landings(accounts, now))
     if "profit" not in accounts.available:
         return catch, jnp.zeros(catch.shape)
-    return catch, legal_total(accounts, Ledger(accounts, now).of("profit"))
+    profit = legal_total(accounts, Ledger(accounts, now).of("profit"))
+    return catch, profit + state_income(accounts, now) if accounts.policies else profit
 
 
 Tallied = tuple[list[Standing], Outcome]

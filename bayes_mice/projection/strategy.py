@@ -45,6 +45,8 @@ class Observation(NamedTuple):
     temperature, oil: as last measured.
     node: the number of the scenario, among climate paths × oil paths. Scenarios that have been the same so
     far share the number of the first of them.
+    catch, price: the last whole year's landings and their mean price (species, fleet). profit: that year's
+    (fleet). The first year has the record's last. An illegal fleet reports 0, and so does unknown money.
     """
 
     step: Array
@@ -53,6 +55,9 @@ class Observation(NamedTuple):
     temperature: Array
     oil: Array
     node: Array
+    catch: Array | None = None
+    price: Array | None = None
+    profit: Array | None = None
 
 
 @runtime_checkable

@@ -30,6 +30,7 @@ from .labels import control_name, control_unit, full_name, unit
 
 _KINDS = {
     "status-quo": "fishing goes on at its recent level",
+    "open-access": "no ceiling: the fleets follow their profit",
     "closure": "the fleets that a manager controls stop",
     "trend": "fishing follows its trend",
     "table": "fishing follows a stated table",
@@ -87,6 +88,7 @@ def _meaning(spec: object, missed: bool) -> str:
             less += f"; none below {number(spec.closed_below)} × Bmsy" if spec.closed_below else ""
             if spec.no_rise_below:
                 less += f"; no more than last year's catch below {number(spec.no_rise_below)} × Bmsy"
+            less += f"; at most {number(spec.total_at_most)} in all" if spec.total_at_most else ""
             return f"a yearly limit of {share}the estimated catch at Fmsy{care}{less}"
         case FixedSpec() if spec.multiples != {} or spec.levels:
             multiples = (

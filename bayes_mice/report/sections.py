@@ -16,6 +16,7 @@ from bayes_mice.management.advice.recommendation import LIKELY
 from bayes_mice.management.advice.results import Results
 from bayes_mice.management.advice.summary import Summary, shown_plan
 from bayes_mice.model.indicators import OF_LEDGER
+from bayes_mice.study.strategies import FixedSpec
 from bayes_mice.study.study import BASE, Study
 
 from . import tables
@@ -81,6 +82,7 @@ def reproduction_blocks(fit: Fit, summary: Summary) -> list[Block]:
     ]
 
 
+_OPEN = FixedSpec(kind="open-access")
 _OVER_TIME = "shares-over-time"
 _MAIN_FANS = ("biomass", "catch", "profit")
 
@@ -128,12 +130,22 @@ def _by_scenario(results: Results) -> ReportSection:
     )
     beyond = [one.text for one in findings_in(results.tree.attrs) if one.code == "temperature-out-of-range"]
     beyond = [f"{text} There the effect of temperature is extrapolated." for text in beyond]
+    # Oil reaches the effort and the fish only through a behaviour, and most where no plan holds the fleets.
+    moved_by_oil = ("effort", "profit", "biomass") if study.free_fleets else ("profit",)
+    unbound = (
+        name
+        for name in results.summary["strategies"]
+        if study.spec.strategies.get(name) == _OPEN or name == _OPEN.kind
+    )
+    least_bound = next(unbound, shown_plan(results.summary))
     over_time = datasets_under(results.tree, "analyses").get(_OVER_TIME)
     blocks: list[Block] = [
         *_path_charts(study),
         Prose(beyond),
         Prose([reading]),
         by_scenario,
+        fans.by_scenario(results, "climate", "biomass", shown_plan(results.summary)),
+        *(fans.by_scenario(results, "oil", subject, least_bound) for subject in moved_by_oil),
         *(_dataset(over_time, analysis_charts(_OVER_TIME, over_time, {})) if over_time else ()),
     ]
     return ReportSection(
@@ -186,7 +198,6 @@ def _more_futures(results: Results) -> ReportSection:
     charts = {subject: fans.fans(results, subject, name) for subject in subjects}
     by_fleet = charts.pop("fleet-catch")
     blocks: list[Block] = [
-        fans.climates(results, strategy=name),
         Folded(by_fleet.title, [by_fleet], printed=False),
         fans.catch_shares(results),
     ]

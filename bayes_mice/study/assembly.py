@@ -10,6 +10,7 @@ import numpy as np
 from bayes_mice._util.compilation import Static
 from bayes_mice._util.errors import InputError, collecting, refuse
 from bayes_mice._util.findings import Finding, finding
+from bayes_mice.model.behaviour import RESPONSE, FollowsProfit
 from bayes_mice.model.controls import Control
 from bayes_mice.model.covariates import OIL, TEMPERATURE
 from bayes_mice.model.dynamics import Dynamics
@@ -29,7 +30,7 @@ from .defaults import default_goals, default_strategies, effects_of, guards_of, 
 from .diet import read_diet
 from .economics import MoneySections, population, read_economy
 from .explicit import Keys, laid_under
-from .fleets import read_behaviours, read_controls
+from .fleets import effort_records, read_behaviours, read_controls
 from .goals import MAX_HORIZON_YEARS, Goal, read_goal
 from .inflation import in_real_money
 from .migration import migrated
@@ -37,6 +38,7 @@ from .modelling import ProcessSpec, find_dynamics, observation_models, processes
 from .observations import read_own_table, read_series
 from .parsing import merged, validate_strategy, with_kinds
 from .past import read_past
+from .policies import read_policies
 from .priors import (
     check_values,
     depletion_priors,
@@ -306,6 +308,10 @@ def _assembled(
             people,
             stated_lost_below(spec.species, species),
         )
+        policies = read_policies(spec.policies, economy.accounts, recorded)
+        controls, levels = (*controls, *policies), {one.name: np.array([one.level]) for one in policies}
+        refuse(f"policies.{name}: a fleet has this name" for name in levels.keys() & {*fleets})
+        economy = economy._replace(accounts=replace(economy.accounts, policies=levels))
         usual, observables = default_goals(dynamics, time, per_year), [BIOMASS, *dynamics.observables]
         for read, specs in ((goals, spec.goals or usual), (guards, guards_of(spec, usual))):
             for name, goal in specs.items():
@@ -330,6 +336,14 @@ def _assembled(
         model = model._replace(
             observations=(*model.observations[:-1], SummaryObservation(summaries=Static(summaries)))
         )
+    if any(isinstance(one, FollowsProfit) for one in model.processes):
+        free = parameters[RESPONSE].free | parameters["entry_pace"].free
+        records = effort_records(past, economy.margins, per_year, free & ~past.illegal)
+        told = (
+            replace(one, records=records) if isinstance(one, FollowsProfit) else one
+            for one in model.processes
+        )
+        model = model._replace(processes=tuple(told))
     study = Study(
         name=spec.name or "study",
         spec=spec,
@@ -357,7 +371,7 @@ def _assembled(
             spec,
             tables,
             own_strategies or {},
-            default_strategies(dynamics) if controls else {"status-quo": {}},
+            default_strategies(dynamics, spec) if controls else {"status-quo": {}},
         ),
         summaries=summaries,
         stated=stated,

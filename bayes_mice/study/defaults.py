@@ -102,13 +102,18 @@ def guards_of(spec: StudySpec, usual: dict[str, GoalSpec]) -> dict[str, GoalSpec
     return {f"default {name}": goal for name, goal in usual.items() if goal.indicator in kept_up}
 
 
-def default_strategies(dynamics: Dynamics) -> dict[str, dict[str, Any]]:
+def default_strategies(dynamics: Dynamics, spec: StudySpec) -> dict[str, dict[str, Any]]:
     """The sections of the strategies, for a study that has controls. A cut may always come at once."""
     paced = {"max_rise": USUAL_RISE}
     on_msy = {"fmsy-rule": ICES_RULE | paced, "rebuilding-rule": REBUILDING_RULE | paced}
     return {
         "status-quo": {},
         "closure": {},
+        **(
+            {"open-access": {}}
+            if any(one.behaviour and not one.illegal for one in spec.fleets.values())
+            else {}
+        ),
         # With a second date, the best plan would rest the stocks and then ramp up to empty them.
         "max-yield": paced | {"dates": []},
         "max-robustness": paced | {"block_years": 10},

@@ -16,7 +16,7 @@ from bayes_mice._util.wording import listed
 from bayes_mice.model.controls import Control
 from bayes_mice.model.covariates import Covariate
 from bayes_mice.model.history import Past
-from bayes_mice.model.money import Accounts
+from bayes_mice.model.money import Accounts, Ledger, Snapshot
 from bayes_mice.model.structure import Coordinates
 from bayes_mice.tables import units
 from bayes_mice.tables.record import Record
@@ -204,12 +204,16 @@ _LEAST_REVENUE = 0.7
 
 
 class Economy(NamedTuple):
-    """lacks: for each indicator that cannot be computed, the input that it needs."""
+    """lacks: for each indicator that cannot be computed, the input that it needs.
+
+    margins: profit over revenue in each calendar year of the record; NaN where it is not known.
+    """
 
     accounts: Accounts
     market: Market
     recorded: RecordedAccounts
     lacks: dict[str, str]
+    margins: Float[np.ndarray, "year fleet"]
     findings: list[Finding]
 
 
@@ -268,6 +272,27 @@ def _usual_landings(kinds: list[SpeciesSpec], past: Past, per_year: int) -> Floa
     return np.where(usual > 0, usual, 1.0)
 
 
+def _margins(
+    accounts: Accounts,
+    recorded: RecordedAccounts,
+    past: Past,
+    oil: Covariate,
+    values: Float[np.ndarray, "time fleet"],
+) -> Float[np.ndarray, "year fleet"]:
+    """From a fleet's accounts; or, with none, from the `values` of its catch and the study's costs."""
+    years, costs = np.unique(calendar_years(past.time)), accounts.uncapped()
+    # The values are at each step's own prices, so they stand in for a catch that has the price 1.
+    priced = replace(costs, price=np.ones((1, len(past.illegal), 1)), flexibility=None)
+    paid = oil.recorded[len(oil.recorded) - past.time.size :]
+    ledger = Ledger(priced, Snapshot(None, values.T[None], past.recorded_effort.T, oil=paid))
+    booked = np.isfinite(recorded.of("profit")).any(axis=0)
+    profit, revenue = (
+        yearly_means(np.where(booked, recorded.by_step(name, past), ledger.of(name).T), past.time, years)
+        for name in ("profit", "revenue")
+    )
+    return profit / np.where(revenue > 0, revenue, np.nan)
+
+
 def read_economy(
     spec: MoneySections,
     past: Past,
@@ -302,7 +327,12 @@ def read_economy(
         prices = np.where(unpriced, mean, prices)
         text = f"{listed(np.array(fleets)[unpriced])} has no prices, so revenue over catch is taken."
         found.append(finding("missing-values", f"{text} That holds only if the fleet lands nothing else."))
-    prices = np.where(landed, prices, 0.0)
+    # An illegal fleet that follows its profit sells at the legal fleets' mean price, unless it has its own.
+    selling = past.fished & past.illegal & [bool(fleet.behaviour) for fleet in boats]
+    usual = np.where(landed, prices, 0.0).sum(axis=1, keepdims=True) / np.maximum(
+        landed.sum(axis=1, keepdims=True), 1
+    )
+    prices = np.where(selling & np.isnan(prices), usual, np.where(landed | selling, prices, 0.0))
     thrown = np.nan_to_num(record.data.discards.values) if record else past.landed
     values = ((past.landed - thrown) * np.where(np.isnan(tabled), prices, tabled)).sum(axis=1)
     kept = 1 - _discarded(thrown, past, steps_per_year)
@@ -373,4 +403,7 @@ def read_economy(
         available=tuple(name for name, lack in lacks.items() if not lack),
         steps_per_year=steps_per_year,
     )
-    return Economy(accounts, market, recorded, {name: lack for name, lack in lacks.items() if lack}, found)
+    margins = _margins(accounts, recorded, past, oil, values)
+    return Economy(
+        accounts, market, recorded, {name: lack for name, lack in lacks.items() if lack}, margins, found
+    )

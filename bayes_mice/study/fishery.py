@@ -102,6 +102,12 @@ class Fishery:
         )
 
     @property
+    def free_fleets(self) -> list[int]:
+        """The legal fleets that choose their own effort."""
+        chosen = (f for one in self.components.behaviours for f in np.flatnonzero(one.fleets).tolist())
+        return [f for f in chosen if not self.past.illegal[f]]
+
+    @property
     def signals(self) -> tuple[str, ...]:
         """What a feedback rule can answer to."""
         return (*(f"{name} index" for name in self.species), "temperature", "oil price")

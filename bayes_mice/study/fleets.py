@@ -7,13 +7,18 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from pydantic import model_validator
 
+from bayes_mice._util.arrays import Float
 from bayes_mice._util.errors import InputError, refuse
-from bayes_mice._util.wording import STEP_NAMES, number
-from bayes_mice.model.behaviour import Behaviour
+from bayes_mice._util.findings import finding
+from bayes_mice._util.wording import STEP_NAMES, counted, number
+from bayes_mice.model.behaviour import LARGEST_LOSS, RESPONSE, Behaviour, EffortRecord, FollowsProfit
 from bayes_mice.model.controls import Boats, Control, Effort, HarvestRate, Patrols
 from bayes_mice.model.history import Past, bridged
+from bayes_mice.model.money import FleetCosts
+from bayes_mice.tables.steps import calendar_years
 
 from .fishery import RECENT_YEARS, Fishery
 from .labels import position
@@ -33,6 +38,8 @@ from .section import (
 )
 from .species import UNPRICED
 
+# That of the default prior on the response.
+_PRIOR_SD = 0.24
 _BOUNDS = ("trend", "lower", "upper", "upper_multiple")
 _BY_ACTIVITY = ("variable_cost", "boat_cost", "boat_fuel", "fuel_cost", "other_income")
 _COSTS = (
@@ -106,7 +113,8 @@ class FleetSpec(ControlSpec):
         f = fishery.fleets.index(place.label)
         own = [control for control in fishery.controls if control.fleet == f]
         by_rate = bool(own) and isinstance(own[0], HarvestRate)
-        if self.behaviour and (by_rate or not own):
+        follows = self.behaviour == FollowsProfit.kind
+        if self.behaviour and (by_rate or not own) and not (self.illegal and follows):
             raise InputError(
                 f"{place.name}.behaviour: it sets the effort of a legal fleet, and this fleet has none"
             )
@@ -116,6 +124,7 @@ class FleetSpec(ControlSpec):
                 for need in one.needs
                 if need in fishery.lacks
             )
+        yield from _check_response(place, fishery, f) if follows else ()
         yield from place.idle(not own, "no manager controls this fleet", *_BOUNDS, "effort", "boats")
         yield from place.idle(
             by_rate, "the fleet has no record of effort", "effort", "boats", "effort_per_boat"
@@ -136,7 +145,7 @@ class FleetSpec(ControlSpec):
                     yield absurd(
                         f"{place.name}.{key}", level, f"the record's most is {number(recorded)} a step"
                     )
-        if self.illegal:
+        if self.illegal and not follows:
             yield from place.idle(True, "an illegal fleet has no accounts", *_COSTS, "jobs")
         else:
             yield from self._check_costs(place, fishery, f)
@@ -155,6 +164,51 @@ class FleetSpec(ControlSpec):
         )
         yield from place.outside(0, 9, "it is a factor on the income, such as 1.2", "income_multiplier")
         yield from place.outside(0, 0.95, f"the owner would keep nothing; {AS_A_SHARE}", "crew_share")
+
+
+def has_costs(f: int, costs: FleetCosts) -> bool:
+    """Whether anything that a fleet pays grows with its effort."""
+    return has_rate(f, costs.other_variable, costs.fuel_cost, costs.fuel_use, costs.wage) or (
+        has_rate(f, costs.boat_cost) and has_rate(f, costs.per_activity)
+    )
+
+
+def _check_response(place: NamedSection, fishery: Fishery, f: int) -> Findings:
+    name, kind = place.label, FollowsProfit.kind
+    if not has_costs(f, fishery.accounts.costs):
+        raise InputError(
+            f"{place.name}.behaviour: {kind} needs the costs of {name}: give an accounts table, or its "
+            "`variable_cost`, `fuel_cost`, `boat_cost` or `boat_fuel`"
+        )
+    records = [
+        one for own in fishery.components.behaviours if isinstance(own, FollowsProfit) for one in own.records
+    ]
+    own = next((one for one in records if one.fleet == f), None)
+    # A record that is worth less than the prior cannot halve its variance.
+    if (
+        fishery.record
+        and fishery.parameters[RESPONSE].free[f]
+        and (not own or own.standard_error > _PRIOR_SD)
+    ):
+        has = f"The {counted(len(own.margins), 'pair')} of years" if own else "No two years"
+        text = f"The {RESPONSE} of {name} rests on its prior. {has} with its effort and its profit"
+        yield finding(
+            "rests-on-priors", f"{text} {'say little of it' if own else 'follow each other'}.", name
+        )
+
+
+def effort_records(
+    past: Past, margins: Float[np.ndarray, "year fleet"], per_year: int, fleets: np.ndarray
+) -> tuple[EffortRecord, ...]:
+    """Of the fleets in a mask. margins: profit over revenue, in each calendar year of the record."""
+    years = pd.DataFrame(past.recorded_effort).groupby(calendar_years(past.time))
+    efforts = years.sum(min_count=per_year).to_numpy()
+    changes = np.diff(np.log(np.where(efforts > 0, efforts, np.nan)), axis=0)
+    known = np.isfinite(changes + (margins := np.maximum(margins[:-1], -LARGEST_LOSS)))
+    return tuple(
+        EffortRecord(int(f), *(tuple(part[known[:, f], f].tolist()) for part in (margins, changes)))
+        for f in np.flatnonzero(fleets & known.any(axis=0))
+    )
 
 
 class PatrolsSpec(ControlSpec):
@@ -253,7 +307,9 @@ def read_behaviours(stated: Mapping[str, FleetSpec], fleets: Sequence[str]) -> l
 
 def describe_controls(fishery: Fishery) -> Description:
     for control in fishery.controls:
-        unit = control.unit.format(step=STEP_NAMES[fishery.steps_per_year], effort="effort", mass="mass")
+        unit = control.unit.format(
+            step=STEP_NAMES[fishery.steps_per_year], effort="effort", mass="mass", money="money"
+        )
         bounds = f"from {number(control.lower)} to {number(control.upper)}"
         text = f"{unit}: status quo {number(control.level)}, {bounds}"
         if np.isnan(control.level):

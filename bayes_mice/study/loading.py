@@ -120,7 +120,9 @@ def _with_own(
     stated: Mapping[str, Any], spec: StudySpec, own: Iterable[str], dynamics: Dynamics | None
 ) -> dict[str, Any]:
     """The sections of the study's strategies, or of the default ones, and one for each new object."""
-    listed = stated["strategies"] or with_kinds(default_strategies(dynamics or find_dynamics(spec.model)))
+    listed = stated["strategies"] or with_kinds(
+        default_strategies(dynamics or find_dynamics(spec.model), spec)
+    )
     known = {entry.get("name") for entry in listed.values()}
     return listed | {name: {"kind": "custom", "name": name} for name in own if name not in known}
 

@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 
 from bayes_mice._util import runtime
 from bayes_mice._util.errors import InputError, nearest, unknown
+from bayes_mice.model.behaviour import FollowsProfit
 from bayes_mice.model.covariates import Dome, Linear
 
 Made = TypeVar("Made")
 _REGISTERED: dict[str, dict[str, type]] = {
     "effects": {Linear.kind: Linear, Dome.kind: Dome},
     "observations": {},
-    "behaviours": {},
+    "behaviours": {FollowsProfit.kind: FollowsProfit},
     "control_rules": {},
 }
 

@@ -20,6 +20,7 @@ from .goals import MAX_HORIZON_YEARS, GoalSpec
 from .modelling import ModelSpec, ProcessSpec
 from .monitoring import MonitoringSpec, TrialSpec
 from .observations import SeriesSpec
+from .policies import PolicyName, PolicySpec
 from .section import Findings, NamedSection, Section, Share, Year, idle, unused
 from .species import SpeciesSpec, check_prices
 from .strategies import StrategySpec
@@ -35,6 +36,7 @@ _NOT_OF_A_MODEL = (
     "strategies",
     "advice",
     "economics",
+    "policies",
     "monitoring",
     "trials",
     "oil",
@@ -158,6 +160,7 @@ class StudySpec(Section):
     species: dict[str, SpeciesSpec] = Field(default_factory=dict)
     fleets: dict[str, FleetSpec] = Field(default_factory=dict)
     patrols: PatrolsSpec | None = None
+    policies: dict[PolicyName, PolicySpec] = Field(default_factory=dict)
     parameters: dict[str, Any] = Field(default_factory=dict)
     priors: dict[str, Any] = Field(default_factory=dict)
     covariates: dict[str, CovariateSpec] = Field(default_factory=dict)

@@ -15,13 +15,13 @@ from bayes_mice._util.arrays import Float
 from bayes_mice._util.errors import InputError, refuse, unknown
 from bayes_mice._util.findings import Finding, finding
 from bayes_mice._util.wording import listed, number, rounded
-from bayes_mice.model.controls import HarvestRate
+from bayes_mice.model.controls import HarvestRate, PricePolicy
 from bayes_mice.tables.table import Table
 
 from .fishery import Fishery
 from .fleets import named_rows
 from .labels import aligned, position
-from .quotas import read_discards, read_quotas, read_stops, ruled_species
+from .quotas import Quota, read_discards, read_quotas, read_stops, ruled_species
 from .rates import Amount, Growth, per_step
 from .registry import construct, find_class
 from .section import (
@@ -114,7 +114,13 @@ def _check_levels(spec: FixedSpec | TableSpec, place: NamedSection, fishery: Fis
             yield (impossible if level > 1 else absurd)(
                 key, level, f'{why} kind = "catch" and levels = {level:g}'
             )
-        elif not isinstance(control, HarvestRate) and level and not 1 / 200 < level / control.typical < 30:
+        elif level > control.largest:
+            yield impossible(key, level, f"it is a {control.unit}, up to {control.largest}; {AS_A_SHARE}")
+        elif (
+            not isinstance(control, HarvestRate | PricePolicy)
+            and level
+            and not 1 / 200 < level / control.typical < 30
+        ):
             why = (
                 f"the usual {control.kind} is {number(control.typical)} a step; for a share, use `multiples`"
             )
@@ -127,6 +133,14 @@ def _check_levels(spec: FixedSpec | TableSpec, place: NamedSection, fishery: Fis
             yield idle(f"{place.name}.multiples.{name}", "its status quo is 0; give `levels`")
     unmoved = spec.kind == "status-quo" and not place.stated("multiples", "levels")
     yield from place.idle(unmoved, "the status quo never changes", "max_change", "max_rise")
+
+
+def _require_free_fleets(asked: bool, place: NamedSection, fishery: Fishery) -> None:
+    if asked and not fishery.free_fleets:
+        raise InputError(
+            f"{place.name}: open access needs a fleet that chooses its effort; set "
+            '`behaviour = "follows-profit"` under [fleets.NAME]'
+        )
 
 
 def _check_watched(species: Sequence[str], place: NamedSection, fishery: Fishery) -> Findings:
@@ -203,6 +217,7 @@ class QuotaTerms(ChangeLimited):
     interim: the catch assumed in the first year. discards: the share of the catch that is thrown back dead.
     overshoot, implementation_sd: the mean, and the log sd, of the catch over its limit.
     reopen_share: the share of its usual level to which a closed fishery may return at once.
+    total_at_most: a cap on the sum of the limits, in mass a year. All are cut by one share to meet it.
     """
 
     stop: str | dict[str, str] = "first"
@@ -211,6 +226,7 @@ class QuotaTerms(ChangeLimited):
     overshoot: Positive = 1.0
     implementation_sd: NonNegative = 0.0
     reopen_share: Share = 0.2
+    total_at_most: Positive | None = None
 
     @property
     def sets_limits(self) -> bool:
@@ -243,14 +259,28 @@ class QuotaTerms(ChangeLimited):
         if fishery.record and fishery.record.data.discards.sum() > 0 and place.stated("discards"):
             why = "the catch table has the discards, and so the limit includes them already"
             yield impossible(f"{place.name}.discards", max(numbers_in(self.discards)), why)
+        yield from self._check_cap(place, fishery) if self.total_at_most else ()
         yield from place.outside(0.3, 3, "it is the catch over its limit, such as 1.1", "overshoot")
         yield from place.outside(0, 1.5, f"it is a log sd; {AS_A_SHARE}", "implementation_sd")
+
+    def _check_cap(self, place: NamedSection, fishery: Fishery) -> Findings:
+        quotas = read_quotas(vars(self).get("levels"), fishery, place.name) or [
+            Quota(int(s), None, {}) for s in ruled_species(fishery, vars(self).get("species", ()))
+        ]
+        free = fishery.controlled_pairs & ~np.any([quota.covers(fishery) for quota in quotas], axis=0)
+        if free.any():
+            raise InputError(
+                f"{place.name}.total_at_most: it caps the limits of all species, and some catch of "
+                f"{listed(np.array(fishery.species)[free.any(axis=1)])} has none; give it one"
+            )
+        why = f"it is a catch a year; {OTHER_UNIT}"
+        yield from place.unusual(fishery.largest_catch() / 500, np.inf, why, "total_at_most")
 
 
 class FixedSpec(ChangeLimited):
     """A named baseline. `multiples` (of the status quo) and `levels` hold some controls elsewhere."""
 
-    kind: Literal["status-quo", "closure", "trend"]
+    kind: Literal["status-quo", "closure", "trend", "open-access"]
     multiples: NonNegative | dict[str, NonNegative] = Field(default_factory=dict)
     levels: dict[str, NonNegative] = Field(default_factory=dict)
 
@@ -263,6 +293,7 @@ class FixedSpec(ChangeLimited):
         return True
 
     def check(self, place: NamedSection, fishery: Fishery) -> Findings:
+        _require_free_fleets(self.kind == "open-access", place, fishery)
         yield from super().check(place, fishery)
         yield from _check_levels(self, place, fishery)
 
@@ -378,12 +409,15 @@ class ProcedureTerms(QuotaTerms):
     """What a management procedure sets for each of its `species`, how often, and within what range.
 
     sets: a catch in mass a year, or an effort as a multiple of the status quo. The range is in that unit.
+    skip_years: those in which no new limit is set. buffer: by year, a share that is held back in it alone.
     """
 
     sets: Literal["catch", "effort"] = "catch"
     every_years: Annotated[int, Field(ge=1, le=50)] = 1
     at_least: BySpecies | None = None
     at_most: BySpecies | None = None
+    skip_years: tuple[Annotated[int, Field(ge=1000, le=3000)], ...] = ()
+    buffer: dict[Annotated[int, Field(ge=1000, le=3000)], Share] = Field(default_factory=dict)
     species: tuple[str, ...] = ()
 
     def by_stock(
@@ -413,7 +447,9 @@ class ProcedureTerms(QuotaTerms):
                 yield idle(f"{place.name}.{key} for {listed(unruled)}", "the procedure sets nothing there")
         levels = ("first", "at_least", "at_most")
         if self.sets == "effort":
-            yield from place.idle(True, "the procedure sets an effort", "stop", "interim", "discards")
+            yield from place.idle(
+                True, "the procedure sets an effort", "stop", "interim", "discards", "total_at_most"
+            )
             yield from place.outside(0, 19, "it is a multiple of the status quo", *levels)
         else:
             yield from place.unusual(
@@ -421,7 +457,13 @@ class ProcedureTerms(QuotaTerms):
             )
         yield from place.outside(0, 19, AS_A_SHARE, "target", "slope_gain", "target_gain")
         yield from place.idle(not vars(self).get("target_gain", 1), "`target_gain` is 0", "target")
-        years = fishery.time.size / fishery.steps_per_year
+        first, years = int(fishery.time[0]), fishery.time.size / fishery.steps_per_year
+        for key in place.stated("skip_years", "buffer"):
+            if outside := [str(year) for year in vars(self)[key] if not first <= year < first + years]:
+                yield unused(f"{place.name}.{key} for {listed(outside)}", "the projection has no such year")
+        decided = range(first + (self.interim is not None), 3001, self.every_years)
+        if waiting := [str(year) for year in self.skip_years if year >= first and year not in decided]:
+            yield idle(f"{place.name}.skip_years for {listed(waiting)}", "no limit is set then")
         yield from place.unusual(
             0, max(years - 1, 1), "no second decision would come before the end", "every_years"
         )
@@ -498,6 +540,17 @@ class ProcedureSpec(ProcedureTerms):
         if isinstance(self, AssessmentSpec) and self.closed_below:
             level = _amount(self.closed_below, "× Bmsy" if _has_msy(fishery) else "× its recent level")
             articles.append(f"Above all, fishing stops at once where the estimated stock is under {level}.")
+        if self.total_at_most:
+            most = _amount(self.total_at_most, unit)
+            articles.append(
+                f"If the limits add up to more than {most}, all are cut by one share to that total."
+            )
+        if self.skip_years:
+            articles.append(f"In {listed(map(str, self.skip_years), None)} the last {what} stays in force.")
+        articles += [
+            f"In {year} alone, {100 * share:.10g}% of the {what} is held back."
+            for year, share in self.buffer.items()
+        ]
         if not by_catch and len(stocks) > 1:
             articles.append("Each fleet takes the lowest effort among the stocks that it catches.")
         return articles
@@ -635,13 +688,17 @@ def _keys_added(section: type[Section], base: type[Section]) -> list[str]:
 
 
 class OptimizedSpec(ProcedureTerms):
-    """A strategy to be found: what it maximises, and what its decisions may depend on."""
+    """A strategy to be found: what it maximises, and what its decisions may depend on.
+
+    open_access: the fleets that choose their effort get no ceiling, and only other controls are found.
+    """
 
     kind: ObjectiveKind
     rule: RuleKind = "open-loop"
     block_years: Positive = 5.0
     dates: tuple[Year, ...] | None = None
     controls: tuple[str, ...] | None = None
+    open_access: bool = False
     robustness_floor: Share | None = None
     robustness_slack: Share | None = None
     discount_rate: Growth | None = None
@@ -694,6 +751,7 @@ class OptimizedSpec(ProcedureTerms):
             raise InputError(
                 f"{place.name}: max-npv needs a price for every species landed, and an oil price for any fuel"
             )
+        _require_free_fleets(self.open_access, place, fishery)
         if self.stock_ceiling is not None:
             aligned(self.stock_ceiling, ("species",), fishery.coordinates, f"{place.name}.stock_ceiling")
         if any(date > fishery.time[-1] for date in self.dates or ()):
@@ -719,6 +777,7 @@ class OptimizedSpec(ProcedureTerms):
         )
         yield from place.idle(one_number or procedure, why, "block_years", "dates", "distinct")
         yield from place.idle(by_quota or procedure, "the limit binds every fleet", "controls")
+        yield from place.idle(one_number or procedure, "the rule sets every fleet's ceiling", "open_access")
         yield from place.idle(
             self.dates is not None and not (one_number or procedure), "`dates` takes its place", "block_years"
         )

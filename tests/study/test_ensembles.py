@@ -1,4 +1,4 @@
-"""Tabled runs of climate and oil: how they are read, joined to the record and drawn. The records are invented."""
+"""Tabled runs of climate and oil: how they are read, joined and drawn. The records are invented."""
 
 import os
 from pathlib import Path
@@ -145,7 +145,9 @@ def test_a_study_of_an_earlier_release_keeps_its_paths(load):
 
 def test_a_grid_of_the_whole_world_needs_a_place(load, tmp_path):
     axes = {"year": np.arange(2001, 2041), "lat": [-60, 0, 60], "lon": np.arange(0, 360, 30)}
-    xr.DataArray(np.full((40, 3, 12), 12.0), axes, name="tos").to_netcdf(tmp_path / "world.nc", engine="scipy")
+    xr.DataArray(np.full((40, 3, 12), 12.0), axes, name="tos").to_netcdf(
+        tmp_path / "world.nc", engine="scipy"
+    )
     with pytest.raises(bm.InputError, match=r"choose a place.*under `\[climate.table\]`"):
         load(table="world.nc")
     assert load(table={"file": "world.nc", "latitude": [-5, 5]}).climate.mean[0] == pytest.approx(
@@ -222,7 +224,7 @@ def test_an_outlook_joins_the_price_of_today_by_a_factor(load):
 
 def test_nominal_money_is_deflated_or_refused(load):
     nominal = OUTLOOK.rename(columns={"value": "oil (nominal $/bbl)"})
-    with pytest.raises(bm.InputError, match="are nominal. To deflate them"):
+    with pytest.raises(bm.InputError, match=r"are nominal\. To deflate them"):
         load(nominal, "oil")
     study = load(nominal, "oil", more={"economics": {"inflation": "2%/year"}})
     np.testing.assert_allclose(study.oil.mean[-1], np.array([240, 40]) / 1.02**20)
@@ -272,7 +274,7 @@ def test_the_atlas_asks_for_a_region_and_is_joined_to_the_shrimp_record():
         keys = {"table": downloaded("atlas/*.csv", **options), "level": None, "year": None, "paths": None}
         return bm.load("guiana-shrimp", settings={"climate": keys}).climate
 
-    with pytest.raises(bm.InputError, match="a column for each region: GIC.*EAO"):
+    with pytest.raises(bm.InputError, match=r"a column for each region: GIC.*EAO"):
         climate()
     joined = climate(columns={"temperature": "EAO"})
     files = (SHARED / "projections" / "atlas").glob("*UKESM*")

@@ -63,10 +63,10 @@ class Comparison:
         """A strategy's paths in the first futures."""
         return project(self.futures.first(PATH_FUTURES), self.strategies[name])
 
-    def paths_by_climate(self, name: str) -> dict[str, xr.Dataset]:
-        """The same draws and noise under each path of the climate, with fewer where there are many paths."""
-        each = max(2 * PATH_FUTURES // max(len(self.futures.scenarios("climate")), 2), 256)
-        parts = self.futures.first(each).by_climate()
+    def paths_by(self, driver: str, name: str) -> dict[str, xr.Dataset]:
+        """The same draws and noise under each path of a driver, with fewer where there are many paths."""
+        each = max(2 * PATH_FUTURES // max(len(self.futures.scenarios(driver)), 2), 256)
+        parts = self.futures.first(each).by(driver)
         return {path: project(futures, self.strategies[name]) for path, futures in parts.items()}
 
     def baseline(self, kind: Literal["status-quo", "closure"]) -> tuple[Comparison, str]:

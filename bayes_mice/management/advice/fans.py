@@ -11,7 +11,7 @@ from bayes_mice.projection.evaluator import goal_limits, judged
 from bayes_mice.study.goals import Goal
 
 FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-SUMMED_SERIES = {"landings", "species_catch", "fleet_catch", "discards", "welfare"}
+SUMMED_SERIES = {"landings", "species_catch", "fleet_catch", "discards", "welfare", "state_income"}
 SUMMED_SERIES |= {"effort", "illegal_effort", "patrols", "control"}
 SUMMED_SERIES |= {f"{whole}{name}" for name in ENTRIES.keys() - LEVELS for whole in ("", "total_")}
 """The series that add up over a year."""

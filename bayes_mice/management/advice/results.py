@@ -25,6 +25,7 @@ from .recommendation import unavoidable
 from .summary import Advice, Evaluation, Summary
 
 KEPT_OUTCOMES = 10_000
+SCENARIO_DIMS = {"climate": "climate", "oil": "oil_path"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,8 +34,8 @@ class Results:
 
     fit: the fit behind it; the first, where futures were drawn from several.
     tree: the groups `viability`, `outcomes`, `plans`, `fans`, `fans_by_climate`, `limits`; `yearly_fans`,
-    `yearly_fans_by_climate`, `accounts`, `quotas`, `rules` and `envelopes` where there are any; and one
-    under `analyses` for each further analysis.
+    `yearly_fans_by_climate`, the same two by oil, `accounts`, `quotas`, `rules` and `envelopes` where there
+    are any; and one under `analyses` for each further analysis.
     summary: the content of `summary.json`, as a plain dict.
     """
 
@@ -105,13 +106,15 @@ def _strategy_groups(
     yield "viability", xr.Dataset({"viable": score.over_time, "held": score.goals_over_time})
     yield "outcomes", score.where(np.arange(futures.n) < KEPT_OUTCOMES).outcomes
     yield "plans", plan.to_dataset()
-    climates = (
-        comparison.paths_by_climate(name) if study.climate.names[1:] else {study.climate.names[0]: paths}
-    )
+    splits = {"climate": dict.fromkeys(futures.scenarios("climate"), paths)}
+    splits |= {
+        one: comparison.paths_by(one, name) for one in ("climate", "oil") if len(futures.scenarios(one)) > 1
+    }
     for prefix in ("", "yearly_") if study.steps_per_year > 1 else ("",):
         yield f"{prefix}fans", fans(paths, legal, bool(prefix))
-        by_climate = {path: fans(own, legal, bool(prefix)) for path, own in climates.items()}
-        yield f"{prefix}fans_by_climate", _by("climate", by_climate)
+        for driver, split in splits.items():
+            parts = {path: fans(own, legal, bool(prefix)) for path, own in split.items()}
+            yield f"{prefix}fans_by_{driver}", _by(SCENARIO_DIMS[driver], parts)
     if tacs := tacs_of(strategy):
         yield "quotas", quota_table(futures, strategy, tacs).to_dataset()
     if (rule := rule_table(futures, strategy)) is not None and rule.size:

@@ -12,7 +12,13 @@ from bayes_mice._util.arrays import Array, Arrays, Bool, Float, Int, Scalar, pyt
 from bayes_mice._util.compilation import compiled
 from bayes_mice.management.control_rules import Feedback, HockeyStick, Schedule
 from bayes_mice.management.estimators import LowestIndex, NoEstimate, SmoothedSignals
-from bayes_mice.management.fixed import control_rows, reference_drivers, typical_levels, watched_stocks
+from bayes_mice.management.fixed import (
+    control_rows,
+    free_rows,
+    reference_drivers,
+    typical_levels,
+    watched_stocks,
+)
 from bayes_mice.management.implementation import ControlLevels
 from bayes_mice.management.rules import Rule
 from bayes_mice.projection.futures import Futures
@@ -167,6 +173,8 @@ def build_family(futures: Futures, spec: OptimizedSpec, horizon: int) -> Strateg
         chosen = control_rows(futures, *spec.controls)
         for row in set(range(len(controls))) - set(chosen):
             bounds[row] = controls[row].level
+    for row in free_rows(futures) if spec.open_access else ():
+        bounds[row] = controls[row].upper
     temperature, oil = reference_drivers(futures)
     warms = any(fit.study.needs_temperature for fit in futures.fits)
     signals = [True] * len(study.species) + [

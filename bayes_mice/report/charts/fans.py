@@ -12,9 +12,10 @@ from bayes_mice._util.errors import one_of
 from bayes_mice.fitting.fit import Fit
 from bayes_mice.fitting.posterior import QUANTILES
 from bayes_mice.management.advice.fans import SUMMED_SERIES, by_year
-from bayes_mice.management.advice.results import Results
+from bayes_mice.management.advice.results import SCENARIO_DIMS, Results
+from bayes_mice.model.controls import Patrols
 from bayes_mice.model.indicators import OF_A_STEP, patrol_costs
-from bayes_mice.model.money import ENTRIES, LEVELS, Ledger, Snapshot, known_entries
+from bayes_mice.model.money import ENTRIES, LEVELS, Ledger, Snapshot, known_entries, state_income
 from bayes_mice.report.labels import control_unit, full_name, unit
 from bayes_mice.study.economics import population
 from bayes_mice.study.study import Study
@@ -96,7 +97,10 @@ def recorded_past(fit: Fit) -> xr.Dataset:
             f"total_{name}": (("time",), by_fleet[:, legal].sum(axis=1)),
         }
     if "profit" in accounts.available:
-        series["welfare"] = (("time",), series["total_profit"][1] - patrol_costs(accounts, now))
+        series["welfare"] = (
+            ("time",),
+            series["total_profit"][1] + state_income(accounts, now) - patrol_costs(accounts, now),
+        )
     return xr.Dataset(
         series, {"time": past.time, "species": list(study.species), "fleet": list(study.fleets)}
     )
@@ -154,11 +158,12 @@ SUBJECTS: dict[str, tuple[str, tuple[FanSeries, ...]]] = {
         (FanSeries("resource", "resource, {stock}", "Resource", "", "stock"),),
     ),
     "enforcement": (
-        "Patrols, illegal effort and welfare",
+        "Enforcement and welfare",
         (
             FanSeries("patrols", "{patrols}", "Patrols"),
             FanSeries("illegal_effort", "{effort}", "Illegal effort", "illegal-effort"),
-            FanSeries("welfare", "{money}", "Welfare: profit less the cost of patrols", "welfare"),
+            FanSeries("state_income", "{money}", "Taxes and fees, less subsidies"),
+            FanSeries("welfare", "{money}", "Welfare: profit, and the state's net income", "welfare"),
         ),
     ),
     "biodiversity": (
@@ -204,8 +209,10 @@ def _members(study: Study, variable: str) -> tuple[str, list[str]]:
     shown = {
         "landings": caught.size > 1,
         **{f"total_{name}": legal.sum() > 1 for name in ENTRIES},
-        "patrols": not all(control.fishes for control in study.controls),
-        "welfare": past.illegal.any() or any(g.spec.indicator == "welfare" for g in study.goals.values()),
+        "patrols": any(isinstance(control, Patrols) for control in study.controls),
+        "welfare": past.illegal.any()
+        or study.accounts.policies
+        or any(g.spec.indicator == "welfare" for g in study.goals.values()),
         "groups_alive": 1 < len(study.accounts.groups) < len(study.accounts.counted),
         **dict.fromkeys(("species_alive", "simpson", "trophic_level"), len(study.accounts.counted) > 1),
     }
@@ -369,14 +376,19 @@ def fans(results: Results, subject: str, strategy: str | None = None, climate: s
     return Chart(title, panels, [*keys_of(looks), *bands, *keys], caption)
 
 
-def climates(results: Results, subject: str = "biomass", strategy: str | None = None) -> Chart:
+def by_scenario(
+    results: Results, driver: str, subject: str = "biomass", strategy: str | None = None
+) -> Chart:
+    """driver: `climate` or `oil`."""
     title, chosen = SUBJECTS[one_of("subject", subject, SUBJECTS)][0], chosen_strategy(results, strategy)
-    group, title = _group(results, "fans_by_climate"), f"{title} by climate path, under {chosen}"
-    every = looks_for(results.fit.study.climate.names)
-    looks = {name: look for name, look in every.items() if name in group.climate.values}
+    title, dim = f"{title} by {driver} path, under {chosen}", SCENARIO_DIMS[driver]
+    if f"fans_by_{driver}" not in results.tree.children:
+        return Chart(title)
+    group, every = _group(results, f"fans_by_{driver}"), looks_for(getattr(results.fit.study, driver).names)
+    looks = {name: look for name, look in every.items() if name in group[dim].values}
     if len(looks) < 2:
         return Chart(title)
-    lines = group.sel(strategy=chosen, climate=list(looks)).rename(climate="line")
+    lines = group.sel({"strategy": chosen, dim: list(looks)}).rename({dim: "line"})
     panels, keys = _chart(results, subject, lines, looks, None)
     return Chart(title, panels, [*keys_of(looks), *keys], "Medians over futures.")
 
