@@ -36,7 +36,6 @@ __all__ = [
     "envelope",
     "fan",
     "fan_by_climate",
-    "fan_by_oil",
     "fishing_one",
     "fitted",
     "food_web",
@@ -160,13 +159,6 @@ def fan_by_climate(results: Results, subject: str = "biomass", *, strategy: str 
     """One strategy's median under each climate path. The arguments are as for `fan`."""
     chart = fans.by_scenario(_results(results), "climate", subject, strategy)
     return _figure(results, chart, "a study that has this subject, and more than one climate path")
-
-
-@in_float64
-def fan_by_oil(results: Results, subject: str = "effort", *, strategy: str | None = None) -> Figure:
-    """One strategy's median under each oil path. The arguments are as for `fan`."""
-    chart = fans.by_scenario(_results(results), "oil", subject, strategy)
-    return _figure(results, chart, "a study that has this subject, and more than one oil path")
 
 
 @in_float64

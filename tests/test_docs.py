@@ -22,6 +22,7 @@ from bayes_mice.model.biology import BUILT_IN
 from bayes_mice.study.bundled import bundled_files
 from bayes_mice.study.goals import Indicator
 from bayes_mice.study.parsing import validate
+from bayes_mice.tables import TableOptions
 from bayes_mice.study.schema import StudySpec, WithoutTablesSpec
 from bayes_mice.workflow.preflight import check_study
 
@@ -123,6 +124,11 @@ def test_every_key_of_the_study_file_is_under_its_heading(section):
         text = "".join(part for heading, part in parts.items() if f"[{section}" in heading)
         inner = sections_in(StudySpec.model_fields[section].annotation)
         keys = {key for model in inner for key in model.model_fields}
+    # Keys that several sections share are explained once.
+    if section not in (None, "tables"):
+        keys -= {*TableOptions.model_fields}
+    if section == "covariates":
+        keys -= quoted(parts["`[climate]` and `[oil]`"])
     if section == "without_tables":
         keys = set(WithoutTablesSpec.model_fields)
     if section == "model":

@@ -121,10 +121,14 @@ _OVER_TIME = "How the uncertainty of the stocks divides as the years pass"
 
 
 def _log_stocks(futures: Futures, strategy: Strategy) -> Float[np.ndarray, "future year species"]:
-    """As each year ends. A stock that is as good as gone counts as 1% of its recent size."""
+    """As each year ends, over each future's first size. A stock that is as good as gone counts as 1% of that.
+
+    How large a stock is in tonnes is often the least known thing about it, and says nothing of its fate.
+    """
     paths, per_year = project(futures, strategy), futures.study.steps_per_year
     stocks = np.concatenate([paths.biomass.values, paths.final_biomass.values[:, None]], axis=1)
-    return np.log(np.fmax(stocks[:, per_year::per_year], 0.01 * futures.recent_biomass))
+    change = stocks[:, per_year::per_year] / stocks[:, :1]
+    return np.log(np.fmax(change, 0.01))
 
 
 def divided(
@@ -149,7 +153,7 @@ def divided(
 def shares_over_time(
     comparison: Comparison, *, strategy: StrategyName | None = None, n: Count = 512
 ) -> xr.Dataset:
-    """The variance of each log biomass, and its shares, over `source`, `time` and `species`.
+    """The variance of each stock's log change from today, and its shares, over `source`, `time` and `species`.
 
     n: the futures under each model of each scenario. `model` includes each run's own weather, `parameters`
     the size of the climate's effect, and `noise` the price of oil.
@@ -180,7 +184,7 @@ def shares_over_time(
         findings or ["The stocks do not vary between these futures."],
         {
             "share": described(("source", "time", "species"), share, "share of the variance"),
-            "variance": described(("time", "species"), total, "variance of the log biomass"),
+            "variance": described(("time", "species"), total, "variance of the log change in biomass"),
         },
         source=OVER_TIME,
         time=years,

@@ -62,7 +62,7 @@ def status_check(
 
     stock, fishing = last_year(study, paths)
     low, hard, findings = stock < 1, fishing > 1, []
-    for s, name in enumerate(study.species):
+    for s, name in ((s, study.species[s]) for s in study.accounts.counted):
         chances = (
             f" The chance that it is overfished is {percent(low[:, s].mean())}, "
             f"and of overfishing {percent(hard[:, s].mean())}."

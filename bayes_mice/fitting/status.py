@@ -59,8 +59,7 @@ def quantiles(draws: Float[np.ndarray, "draw"], prefix: str = "") -> dict[str, f
 
 
 def by_species(study: Study, stock: ByDraw, fishing: ByDraw) -> dict[str, SpeciesStatus]:
-    """The chances and the quantiles of `last_year`."""
-
+    """The chances and the quantiles of `last_year`. A predator that nobody fishes cannot be overfished."""
     return {
         name: SpeciesStatus(
             p_overfished=float(np.mean(stock[:, s] < 1)),
@@ -69,6 +68,7 @@ def by_species(study: Study, stock: ByDraw, fishing: ByDraw) -> dict[str, Specie
             F_Fmsy=quantiles(fishing[:, s]),
         )
         for s, name in enumerate(study.species)
+        if s in study.accounts.counted
     }
 
 

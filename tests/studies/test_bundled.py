@@ -6,6 +6,7 @@ import pytest
 
 import bayes_mice as bm
 from bayes_mice.analysis.catalogue import check_analyses
+from bayes_mice.study.bundled import copy_bundled
 
 SIMULATED = {
     "guiana-shrimp": False,
@@ -13,6 +14,10 @@ SIMULATED = {
     "guiana-strategies": False,
     "guiana-illegal": True,
     "guiana-foodweb": True,
+    "guiana-shrimp-cmip6": False,
+    "guiana-illegal-cmip6": True,
+    "guiana-illegal-responsive": True,
+    "georges-bank": False,
 }
 
 
@@ -22,6 +27,13 @@ def test_each_study_loads_with_valid_analyses_and_says_whether_its_record_is_sim
     check_analyses(study)
     assert study.simulated == simulated
     assert not any("Not used" in note for note in study.notes)
+
+
+def test_a_copy_of_a_study_that_is_based_on_another_stands_alone(tmp_path):
+    copy_bundled("guiana-illegal-cmip6", tmp_path)
+    copy, bundled = bm.load(tmp_path), bm.load("guiana-illegal-cmip6")
+    assert (copy.data_hash, copy.warnings) == (bundled.data_hash, bundled.warnings)
+    assert not any(".." in line for path in tmp_path.glob("*.toml") for line in path.read_text().splitlines())
 
 
 def test_the_seeded_script_reproduces_the_shipped_tables_and_true_values(root, simulator, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from studies_for_tests import schaefer, two_stock_tables
 
 import bayes_mice as bm
-from bayes_mice.study.covariates import fit_series
+from bayes_mice.study.paths import fit_series
 from bayes_mice.study.economics import population
 
 
@@ -37,10 +37,10 @@ def test_paths_come_from_a_users_table_and_a_short_one_is_named(tmp_path):
     (tmp_path / "paths.csv").write_text(
         "time,scenario,temperature\n2020,mild,20\n2030,mild,21\n2020,hot,20\n2040,hot,24\n"
     )
-    study = schaefer(climate={"table": str(tmp_path / "paths.csv")})
+    study = schaefer(climate={"table": str(tmp_path / "paths.csv"), "hold_ends": True})
     assert study.climate.names == ("hot", "mild")
     np.testing.assert_allclose(study.climate.mean[[5, 15]], [[21, 20.5], [23, 21]])
-    assert any("mild covers 2020–2030" in text for text in study.warnings)
+    assert any("mild has no value for 2031 to 2039" in text for text in study.warnings)
 
 
 def test_a_path_with_no_trend_continues_the_past_series():

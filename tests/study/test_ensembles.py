@@ -211,7 +211,7 @@ def test_the_scenario_takes_over_as_the_years_pass(load):
     share = bm.analyze(futures, "shares-over-time", among=["status-quo"], progress=False).share[:, :, 0]
     np.testing.assert_allclose(share.sum("source"), 1)
     assert share.sel(source="scenario")[0] < 0.01 < share.sel(source="scenario")[-1]
-    assert share.sel(source="parameters")[0] > 0.3 > share.sel(source="parameters")[-1]
+    assert share.sel(source="noise")[0] > 0.3
     assert any("hot does so first in 202" in text for text in bm.evaluate(futures, "closure").warnings)
 
 

@@ -83,8 +83,8 @@ def shares_over_time(analysis: xr.Dataset) -> Chart:
         "Where the uncertainty of each stock comes from",
         [Panel(name, partial(draw, analysis.share.sel(species=name))) for name in analysis.species.values],
         [Key(name, look, "area") for name, look in looks.items()],
-        "The variance is that of the log biomass. The model's share includes each run's own weather. The "
-        "parameters' share includes the doubt about how strongly the climate acts.",
+        "It is the variance of the log change from today. The model's share includes each run's weather. "
+        "The parameters' share includes the doubt about how strongly the climate acts.",
     )
 
 

@@ -270,7 +270,8 @@ def _kobe(stock: xr.Dataset, axes: Axes) -> None:
 
 
 def kobe(status: xr.Dataset, fit: Fit) -> Chart:
-    study, species = fit.study, status.species.values.tolist() if "kobe_biomass" in status else []
+    study = fit.study
+    species = [study.species[s] for s in study.accounts.counted] if "kobe_biomass" in status else []
     return Chart(
         "Kobe plot",
         [Panel(full_name(study, "species", n), partial(_kobe, status.sel(species=n)), 3.0) for n in species],
