@@ -9,8 +9,14 @@ def show(study: str, plan: str, score: bm.Viability) -> None:
     parts = [f"{score.robustness:.2f}", f"median catch {score.summary(False)['median_catch']:,.0f}"]
     for name, one in score.by_climate.items():
         models = sorted(model.robustness for model in score.by_model.get(name, {}).values())
-        parts.append(f"{name} {one.robustness:.2f}" + (f" ({models[0]:.2f} to {models[-1]:.2f})" if models else ""))
-    parts += [f"oil {name} {one.robustness:.2f}" for name, one in score.by_oil.items() if score.by_oil.keys() - {name}]
+        parts.append(
+            f"{name} {one.robustness:.2f}" + (f" ({models[0]:.2f} to {models[-1]:.2f})" if models else "")
+        )
+    parts += [
+        f"oil {name} {one.robustness:.2f}"
+        for name, one in score.by_oil.items()
+        if score.by_oil.keys() - {name}
+    ]
     print(f"{study}, {plan}: {'; '.join(parts)}; {score.goals}", flush=True)
 
 

@@ -22,8 +22,8 @@ from bayes_mice.model.biology import BUILT_IN
 from bayes_mice.study.bundled import bundled_files
 from bayes_mice.study.goals import Indicator
 from bayes_mice.study.parsing import validate
-from bayes_mice.tables import TableOptions
 from bayes_mice.study.schema import StudySpec, WithoutTablesSpec
+from bayes_mice.tables import TableOptions
 from bayes_mice.workflow.preflight import check_study
 
 ROOT = Path(__file__).parents[1]

@@ -328,7 +328,7 @@ def read_economy(
         text = f"{listed(np.array(fleets)[unpriced])} has no prices, so revenue over catch is taken."
         found.append(finding("missing-values", f"{text} That holds only if the fleet lands nothing else."))
     # An illegal fleet that follows its profit sells at the legal fleets' mean price, unless it has its own.
-    selling = past.fished & past.illegal & [bool(fleet.behaviour) for fleet in boats]
+    selling = past.fished & np.array([bool(fleet.illegal and fleet.behaviour) for fleet in boats], bool)
     usual = np.where(landed, prices, 0.0).sum(axis=1, keepdims=True) / np.maximum(
         landed.sum(axis=1, keepdims=True), 1
     )

@@ -54,7 +54,7 @@ def test_regret_is_the_shortfall_from_the_best_strategy_of_each_scenario():
     }
     assert result.worst_regret.sel(strategy="closure") == 0
     assert result.mean_catch_regret.sel(strategy="closure").values == pytest.approx(1000 * DOUBLE, rel=0.03)
-    assert result.futures.sum() == 4096
+    assert (result.futures == 4096).all()
 
 
 def test_the_goal_that_binds_is_the_one_whose_removal_gains_most():

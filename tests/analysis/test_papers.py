@@ -40,7 +40,7 @@ def shrimp(shrimp_fit):
 
 def test_the_chance_of_winning_is_the_share_of_futures_with_the_least_requirement(coastal):
     needs = analyze(coastal, "resource-requirement", among=["closure"], years=[2030])
-    data = coastal.data.isel(future=(coastal.data.climate == "rcp2.6").values)
+    data = coastal.under(climate="rcp2.6").data
     year = np.arange(2030, 2031, 0.25)
     felt = np.array([data.temperature.sel(time=year - lag).values[0] for lag in (1, 4, 0)])
     efficiency = 0.1 ** (((felt - [[25.94], [27.59], [27.9]]) / [[2.38], [0.69], [0.52]]) ** 2)

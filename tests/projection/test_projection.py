@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -115,4 +116,4 @@ def test_leaving_the_range_of_the_data_is_warned_of():
     futures = futures_of(bm.load("guiana-shrimp", settings={"model": {"ceiling": 1e4}}))
     warnings = bm.evaluate(futures, "closure").warnings
     assert any("shrimp passes twice its largest" in text for text in warnings)
-    assert any("rcp8.5 reaches 29.7" in text and "rcp2.6 reaches 28.5" in text for text in warnings)
+    assert any(re.search(r"rcp2\.6 .* reaches 28\.5 .* rcp8\.5 .* reaches 29\.7", text) for text in warnings)

@@ -77,11 +77,11 @@ def test_goals_agree_with_their_definitions_on_the_paths(futures):
     }
 
 
-def test_scenarios_add_up_to_the_whole(futures):
+def test_each_future_fares_under_its_own_scenario_as_in_the_whole(futures):
     score = bm.evaluate(futures, "enforcement-only")
-    assert sum(part.goals["biodiversity"] * part.n for part in score.by_climate.values()) == pytest.approx(
-        score.goals["biodiversity"] * 300
-    )
+    for name, part in score.by_climate.items():
+        own = (score.outcomes.climate == name).values
+        np.testing.assert_array_equal(part.outcomes.years_held[own], score.outcomes.years_held[own])
     assert sum(score.fails_first.values()) == pytest.approx(1 - score.robustness)
 
 

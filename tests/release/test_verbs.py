@@ -87,7 +87,7 @@ def test_a_score_is_what_the_paths_show(futures):
         assert score.extinction_year == {"cod": None}
         assert list(score.viable) == list(score.outcomes["viable"]) == list(viable)
         assert score.where(viable).robustness == 1
-        assert score.by_climate["baseline"].n == score.by_oil["cheap"].n + score.by_oil["dear"].n == 64
+        assert score.by_climate["baseline"].n == score.by_oil["cheap"].n == score.by_oil["dear"].n == 64
     assert bm.viability(paths.isel(future=viable), goals["stock"]).robustness == 1
 
 

@@ -4,8 +4,8 @@ import pytest
 from studies_for_tests import schaefer, two_stock_tables
 
 import bayes_mice as bm
-from bayes_mice.study.paths import fit_series
 from bayes_mice.study.economics import population
+from bayes_mice.study.paths import fit_series
 
 
 def test_trend_season_and_noise_are_recovered_from_a_long_series():

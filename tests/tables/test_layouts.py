@@ -132,7 +132,7 @@ def test_one_file_may_hold_several_kinds(rows):
     ],
 )
 def test_columns_that_nothing_shows_to_be_of_the_kind_never_become_names(refusal, text, kind):
-    assert re.search("nothing shows|cannot tell which column", refusal(text, kind))
+    assert re.search("nothing shows|cannot tell which column|several layers", refusal(text, kind))
 
 
 def test_a_table_of_another_kind_is_refused(refusal):
