@@ -153,7 +153,7 @@ def divided(
 def shares_over_time(
     comparison: Comparison, *, strategy: StrategyName | None = None, n: Count = 512
 ) -> xr.Dataset:
-    """The variance of each stock's log change from today, and its shares, over `source`, `time` and `species`.
+    """The variance of each stock's log change, and its shares, over `source`, `time` and `species`.
 
     n: the futures under each model of each scenario. `model` includes each run's own weather, `parameters`
     the size of the climate's effect, and `noise` the price of oil.

@@ -93,7 +93,7 @@ def is_money(header: str) -> bool:
 
 def money_named(table: Table) -> Money | None:
     """Whether its unit or headers say that its amounts are nominal, or real and perhaps of which year."""
-    texts = [table.unit or "", *table.used]
+    texts = [table.unit or "", *(table.measured or table.used)]
     words = {word for text in texts for word in name_words(text)}
     if words & WORDS["nominal"] - {"nom"} or "nom" in tokens(texts[0]):
         return "nominal"

@@ -10,6 +10,8 @@ import xarray as xr
 
 import bayes_mice as bm
 from bayes_mice.analysis.variance import divided
+from bayes_mice.checks.trial import split
+from bayes_mice.projection.schedule import what_followed
 
 YEARS, AHEAD = np.arange(2001, 2021), np.arange(2021, 2041)
 RECORD = 12 + 0.4 * np.random.default_rng(0).standard_normal(20)
@@ -328,3 +330,9 @@ def test_the_outlooks_of_eia_go_into_a_study_unedited(load):
         load(section="oil", **keys)
     oil = load(section="oil", more={"economics": {"inflation": "2%/year"}}, **keys).oil
     assert oil.mean[0] == pytest.approx(80 * 74.29673 / 38.757999 / 1.02)
+
+
+def test_a_backtest_takes_the_observed_temperature_and_not_the_paths(load):
+    study = load(NEAR)
+    earlier = split(study, 5)[0]
+    assert what_followed(earlier, study).covariates["temperature"] == pytest.approx(RECORD[-5:])
