@@ -30,7 +30,7 @@ MODELS: dict[str, dict[str, Any]] = {
 # Those with the longest records of effort.
 FISHERIES = ("north_sea_mixfish", "northern_prawn", "tyrrhenian_demersal", "wcpfc_tuna")
 # A score settles long before the slowest parameter of a large food web does.
-SHORT = {"diet": {"calibration": {"budget": 0.06}}}
+SHORT = {model: {"calibration": {"budget": 0.05}} for model in ("diet", "temperature", "fisheries")}
 
 
 def systems(model: str) -> list[Path]:

@@ -66,7 +66,10 @@ def read_files(paths: Sequence[Path], kind: str, options: TableOptions, key: str
         frames.append(
             table.frame.assign(**{key: name for key, name in labels.items() if key not in table.frame})
         )
-    first, source = tables[0], tables[0].source + (f" and {counted(len(paths) - 1, 'other')}" * (len(paths) > 1))
+    first, source = (
+        tables[0],
+        tables[0].source + (f" and {counted(len(paths) - 1, 'other')}" * (len(paths) > 1)),
+    )
     for what in ("unit", "money"):
         if len(said := {str(getattr(table, what)) for table in tables}) > 1:
             raise InputError(f"{source}: the files differ in their {what} ({listed(sorted(said))})")
