@@ -28,9 +28,9 @@ MODELS: dict[str, dict[str, Any]] = {
 
 
 # Those with the longest records of effort.
-FISHERIES = ("north_sea_mixfish", "northern_prawn", "tyrrhenian_demersal", "wcpfc_tuna")
+FISHERIES = ("guiana_shrimp", "guinea_artisanal", "northern_prawn", "wcpfc_tuna")
 # A score settles long before the slowest parameter of a large food web does.
-SHORT = {model: {"calibration": {"budget": 0.05}} for model in ("diet", "temperature", "fisheries")}
+SHORT = {model: {"calibration": {"budget": 0.05}} for model in ("diet", "temperature")}
 
 
 def systems(model: str) -> list[Path]:
