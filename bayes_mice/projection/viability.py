@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple, TypedDict
+from typing import NamedTuple, Protocol, TypedDict
 
 import jax
 import numpy as np
@@ -18,9 +18,6 @@ from bayes_mice._util.wording import number, percent
 from bayes_mice.tables.steps import calendar_years
 
 from .scoring import Outcome
-
-if TYPE_CHECKING:
-    from .evaluator import Replay
 
 # The futures that all runs of an ensemble share out among them.
 _OF_ALL_MODELS = 60_000
@@ -111,6 +108,16 @@ def outcome_warnings(outcome: Outcome) -> list[Finding]:
     return warnings
 
 
+class Replaying(Protocol):
+    """Scores the same futures again. `evaluator.Replay` does so."""
+
+    def of(self, chosen: np.ndarray) -> Replaying: ...
+
+    def scenarios(self, driver: str, met: Collection[str]) -> dict[str, list[str]]: ...
+
+    def under(self, scenario: Mapping[str, str], most: int = ...) -> Viability: ...
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Viability(HasFindings):
     """How a strategy fares over a set of futures. A future that is not finite is never viable.
@@ -127,7 +134,7 @@ class Viability(HasFindings):
     """For `climate` and `oil`: the names of the paths, and each future's position among them."""
     priced: bool
     findings: tuple[Finding, ...] = ()
-    replay: Replay | None = None
+    replay: Replaying | None = None
     """Scores the same futures under one scenario. Without it, each scenario has only its own futures."""
 
     @cached_property
