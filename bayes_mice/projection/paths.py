@@ -289,14 +289,14 @@ def _units(futures: Futures) -> dict[str, str]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Origin:
+class _Projected:
     """What made some paths, and a mark of each future by which an edit is noticed. It is never saved."""
 
     futures: Futures
     strategy: Strategy
     marks: np.ndarray
 
-    def __deepcopy__(self, _: object) -> "_Origin":
+    def __deepcopy__(self, _: object) -> "_Projected":
         return self
 
     def __reduce__(self) -> tuple:
@@ -311,7 +311,7 @@ def _marks(paths: xr.Dataset) -> np.ndarray:
 def origin_of(paths: xr.Dataset) -> tuple[Futures, Strategy] | None:
     """The futures and the strategy of paths that are still as `project` gave them, or a selection of them."""
     origin, marks = paths.encoding.get("origin"), _marks(paths)
-    if not isinstance(origin, _Origin) or not np.isin(paths.future, range(origin.futures.n)).all():
+    if not isinstance(origin, _Projected) or not np.isin(paths.future, range(origin.futures.n)).all():
         return None
     before = origin.marks[paths.future.values]
     unedited = before.shape == marks.shape and np.allclose(before, marks, 1e-9, 0, equal_nan=True)
@@ -409,5 +409,5 @@ def project(futures: Futures, strategy: Strategy) -> xr.Dataset:
         **as_attributes(projection_findings(futures, strategy, peak, np.asarray(arrays["final_biomass"]))),
     }
     # With this, `viability` can give every scenario the same draws.
-    paths.encoding["origin"] = _Origin(futures.first(futures.n), strategy, _marks(paths))
+    paths.encoding["origin"] = _Projected(futures.first(futures.n), strategy, _marks(paths))
     return paths

@@ -378,7 +378,9 @@ def _assembled(
         findings=(),
     )
     caveats = (finding("caveat", text) for text in spec.caveats)
-    found = [*notes, *of_money, *warnings, *_checked(study), *(record.findings if record else ()), *caveats]
+    found = [*of_money, *warnings, *_checked(study), *(record.findings if record else ()), *caveats]
+    # A stored study brings notes that were just made again, and they keep their place.
+    found = [*(one for one in notes if one not in found), *found]
     return replace(study, findings=tuple(dict.fromkeys(found)))
 
 

@@ -30,7 +30,7 @@ _ROUGH = 0.15
 _ROUGH_PRICE = 0.03
 
 
-class Run(NamedTuple):
+class TabledRun(NamedTuple):
     """One series by time, from one member of one model."""
 
     model: str
@@ -76,7 +76,7 @@ class Run(NamedTuple):
         return float(np.interp(year, yearly.index, yearly))
 
 
-def runs_by_scenario(table: pd.DataFrame, place: str, found: list[Finding]) -> dict[str, list[Run]]:
+def runs_by_scenario(table: pd.DataFrame, place: str, found: list[Finding]) -> dict[str, list[TabledRun]]:
     """Each after the historical run of its own member, or else of its model. The last column is read."""
     rows = table.dropna()
     names = rows.reindex(columns=RUN_LABELS, fill_value="")
@@ -87,13 +87,15 @@ def runs_by_scenario(table: pd.DataFrame, place: str, found: list[Finding]) -> d
     past = {key[1:]: groups.pop(key) for key in [*groups] if key[0].lower() in (HISTORICAL, "hist")}
     if not groups:
         raise InputError(f"{place}.table: it has no run of a scenario, only historical ones; add those files")
-    runs: dict[str, list[Run]] = {}
+    runs: dict[str, list[TabledRun]] = {}
     for (scenario, model, member), series in groups.items():
         own = [
             one for key, one in sorted(past.items(), key=lambda pair: pair[0][1] != member) if key[0] == model
         ]
         before = [one[one.index < series.index[0]] for one in own[:1]]
-        runs.setdefault(scenario or DEFAULT_PATH, []).append(Run(model, member, pd.concat([*before, series])))
+        runs.setdefault(scenario or DEFAULT_PATH, []).append(
+            TabledRun(model, member, pd.concat([*before, series]))
+        )
     if spare := sorted({model for model, _ in past} - {key[1] for key in groups}):
         text = f"{place}.table: {listed(spare)} has a historical run and no scenario, and is left out."
         found.append(finding("left-out", text, place))
@@ -101,7 +103,7 @@ def runs_by_scenario(table: pd.DataFrame, place: str, found: list[Finding]) -> d
 
 
 def run_weights(
-    runs: Mapping[str, list[Run]], stated: Mapping[str, float], place: str, found: list[Finding]
+    runs: Mapping[str, list[TabledRun]], stated: Mapping[str, float], place: str, found: list[Finding]
 ) -> dict[str, np.ndarray]:
     """Within each scenario. A model's weight is 1 unless it is stated, and its members share it."""
     models = sorted({run.model for own in runs.values() for run in own})
@@ -121,7 +123,7 @@ def run_weights(
     return weights
 
 
-def overlap_shift(run: Run, record: pd.Series, per_year: int, fewest_years: int) -> np.ndarray | None:
+def overlap_shift(run: TabledRun, record: pd.Series, per_year: int, fewest_years: int) -> np.ndarray | None:
     """The record's mean less the run's, over the steps that both have (season). None if they are too few."""
     time = record.index.to_numpy()
     shared = run.covers(time) & (time >= run.series.index[0] - 1e-6)

@@ -15,7 +15,7 @@ from bayes_mice.model.covariates import TEMPERATURE, Covariate, Runs, season_of
 from bayes_mice.model.history import bridged
 
 from .covariates import NEAR_DEGREES, CovariateSpec, PathSpec
-from .ensembles import DEFAULT_PATH, SHORTEST_OVERLAP, Run, overlap_shift, run_weights, runs_by_scenario
+from .ensembles import DEFAULT_PATH, SHORTEST_OVERLAP, TabledRun, overlap_shift, run_weights, runs_by_scenario
 from .labels import position
 from .rates import factor_per_step, is_percentage, per_step, rate_parts
 from .section import (
@@ -149,11 +149,11 @@ class _Joining(NamedTuple):
         """As a finding, since a stored study must still open."""
         self.found.append(finding(IMPOSSIBLE, f"{self.place}.table: {text}", self.place))
 
-    def _to(self, run: Run, level: float, year: float, varies: bool) -> pd.Series:
+    def _to(self, run: TabledRun, level: float, year: float, varies: bool) -> pd.Series:
         own = run.level(year, varies)
         return run.series * level / own if self.spec.is_price else run.series + level - own
 
-    def _by_overlap(self, run: Run, record: pd.Series) -> pd.Series | None:
+    def _by_overlap(self, run: TabledRun, record: pd.Series) -> pd.Series | None:
         spec, per_year = self.spec, self.fit.seasons.size
         if spec.is_price:
             today = record.index[-1:].to_numpy()
@@ -162,7 +162,7 @@ class _Joining(NamedTuple):
         shift = overlap_shift(run, within, per_year, 1 if spec.join or spec.overlap else SHORTEST_OVERLAP)
         return None if shift is None else run.series + shift[season_of(run.series.index.to_numpy(), per_year)]
 
-    def joined(self, run: Run, name: str, path: PathSpec, varies: bool) -> pd.Series:
+    def joined(self, run: TabledRun, name: str, path: PathSpec, varies: bool) -> pd.Series:
         """By a stated level, or else by its overlap. With neither, it must start near the record."""
         spec, record, start = self.spec, self.record, float(self.time[0])
         stated, year = (spec.level, spec.year or start) if path.level is None else (path.level, start)
@@ -187,7 +187,7 @@ class _Joining(NamedTuple):
             )
         return run.series
 
-    def check_span(self, run: Run, name: str) -> None:
+    def check_span(self, run: TabledRun, name: str) -> None:
         # A path may begin a year late, since its first value then stands for today.
         time = self.time[self.time >= min(run.series.index[0], self.time[0] + 1) - 1e-6]
         if (gaps := time[~run.covers(time)]).size:
@@ -198,7 +198,7 @@ class _Joining(NamedTuple):
                 mend = "add those years, or end the `[horizon]` sooner"
                 self.refuse(f"{text}; {mend}, or set `hold_ends = true` under `[{self.place}]`")
 
-    def check_baseline(self, runs: list[Run]) -> None:
+    def check_baseline(self, runs: list[TabledRun]) -> None:
         """A baseline that would bring the table to the record was meant for the table alone."""
         if self.record is not None and runs and self.spec.baseline > -200:
             gap = self.record.mean() - np.mean(
@@ -232,7 +232,7 @@ def _runs(
     paths: Mapping[str, PathSpec] = (
         spec.paths or {name: PathSpec() for name in tabled} or {DEFAULT_PATH: PathSpec(trend="0/year")}
     )
-    chosen: dict[str, list[Run]] = {}
+    chosen: dict[str, list[TabledRun]] = {}
     for name, path in paths.items() if tabled else ():
         if path.trend is None and (path.level is None or (name in tabled and spec.join != "none")):
             chosen[name] = [*tabled.values()][position(name, [*tabled], "scenario", f"{place}.paths")]

@@ -143,4 +143,8 @@ def test_a_fit_and_its_variant_are_evaluated_again_to_the_stored_figures(tmp_pat
     assert_holds(again, {key: written[key] for key in ("fit_id", "data_hash", "seed", "futures")})
     # The weights come from an optimiser.
     assert again["weights"] == pytest.approx(written["weights"], abs=1e-4)
-    assert_holds(again["strategies"]["status-quo"], written["strategies"]["status-quo"])
+    # Each scenario had only its own futures then, and now has them all.
+    whole = {
+        key: one for key, one in written["strategies"]["status-quo"].items() if not key.startswith("by_")
+    }
+    assert_holds(again["strategies"]["status-quo"], whole)

@@ -1,4 +1,4 @@
-"""Two studies under real projections, and with fleets that respond: python inference/other_scenarios.py"""
+"""Two studies under real projections, and with fleets that respond: python benchmarks/other_scenarios.py"""
 
 from __future__ import annotations
 
