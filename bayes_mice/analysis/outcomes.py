@@ -1,7 +1,6 @@
 """What analyses measure in each future, how they sum it up, and the words for it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +92,7 @@ def varies(values: np.ndarray) -> np.ndarray:
 
 def at_most(futures: Futures, n: int) -> Futures:
     """The first `n` futures; the same object, with what it has already drawn, where it has no more."""
-    return futures if futures.n <= n else replace(futures, n=n)
+    return futures if futures.n <= n else futures.first(n)
 
 
 def first_futures(futures: Futures) -> Futures:

@@ -310,10 +310,10 @@ def _marks(paths: xr.Dataset) -> np.ndarray:
 
 def origin_of(paths: xr.Dataset) -> tuple[Futures, Strategy] | None:
     """The futures and the strategy of paths that are still as `project` gave them, or a selection of them."""
-    origin, marks = paths.encoding.get("origin"), _marks(paths)
+    origin = paths.encoding.get("origin")
     if not isinstance(origin, _Projected) or not np.isin(paths.future, range(origin.futures.n)).all():
         return None
-    before = origin.marks[paths.future.values]
+    before, marks = origin.marks[paths.future.values], _marks(paths)
     unedited = before.shape == marks.shape and np.allclose(before, marks, 1e-9, 0, equal_nan=True)
     return (origin.futures, origin.strategy) if unedited else None
 

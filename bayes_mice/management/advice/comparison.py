@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -126,7 +126,7 @@ def fleet_money(futures: Futures) -> xr.Dataset:
     accounts, per_year, legal = study.accounts, study.steps_per_year, list(study.accounts.legal)
     if "profit" not in accounts.available or not legal:
         return xr.Dataset()
-    year = replace(futures, n=min(futures.n, PATH_FUTURES), steps=per_year)
+    year = futures.first(PATH_FUTURES, steps=per_year)
     paths = project(year, section_strategy(year, {"kind": "status-quo"}))
     ledger, entries = Ledger(accounts, snapshot_of(paths)), known_entries(accounts)
 

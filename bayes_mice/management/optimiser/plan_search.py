@@ -161,7 +161,7 @@ _TRIES = 25
 def alternatives(search: PlanSearch, best: Candidate, count: int, floor: float | None) -> list[Candidate]:
     """Up to `count` candidates, the best first, from a random walk among the plans that score as well."""
     spec, futures = search.ranking.spec, search.ranking.validation.futures
-    evaluator = search.ranking.evaluator(replace(futures, n=min(futures.n, 1024)))
+    evaluator = search.ranking.evaluator(futures.first(1024))
 
     def figures(candidate: Candidate) -> tuple[float, float]:
         score = evaluator.score(build(search.family, candidate))
