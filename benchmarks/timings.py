@@ -21,11 +21,11 @@ def timed(work: Callable[[], Any], clock: Callable[[], float] = time.perf_counte
 
 
 def georges_bank(linked: bool, seed: int) -> dict[str, Any]:
-    """The ten species with diets and temperature; or from their catches and indices alone."""
-    folder = reference_data("ecosystems/georges_bank")
-    study = (
-        food_web() if linked else bm.load(tables={key: folder / f"{key}.csv" for key in ("catch", "index")})
-    )
+    """The ten species with diets and temperature; or from their catches and two surveys alone.
+
+    The second is the release's easier fit: it fails to converge on the food web's one survey with no CV.
+    """
+    study = food_web() if linked else bm.load(reference_data("georges_bank"))
     fit, seconds = timed(partial(bm.calibrate, study, seed, progress=False))
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     return {
