@@ -300,7 +300,7 @@ def mse(
     for name, section in json.loads(tested.sections).items():
         show_list(f"The rule of {name}", regulation(contents.fit.study, section))
     first = procedures_opening(contents.fit, contents.summary, tested, safe_floor(terms))
-    show_answer(first.answer._replace(points=[]), first.stocks)
+    show_answer(first.answer, first.stocks)
     show_list("Warnings", sentences(tested, "warnings"), "bold yellow")
     finish(contents.summary, folder, page=MSE_PAGE)
 

@@ -123,7 +123,7 @@ def _answer(study: Study, summary: Summary, tested: xr.Dataset, floor: float) ->
     )
     goals = "\n".join(f"{capital(plain_goal(goal.text))}." for goal in study.goals.values())
     points = [
-        KeyPoint(f"The procedure ({name})", [f"The section {label} gives its rule."]),
+        KeyPoint("The procedure", [f"In commands and files, the name of {label} is `{name}`."]),
         KeyPoint("The goals", [goals]),
     ]
     if over := [one for one in safe.index if one in greedy]:

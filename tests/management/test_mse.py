@@ -114,6 +114,7 @@ def test_the_commands_test_a_procedure_and_apply_it_even_after_a_new_fit(tmp_pat
     bm.save(futures.fits[0], saved)
     made = CliRunner().invoke(app, ["mse", str(saved), "--futures", "256"])
     assert made.exit_code == 0 and "0.8" in made.output, made.output
+    assert "Where it leads" in made.output
     table = pd.read_csv(saved / "mse-measures.csv").set_index("trial")
     assert table.robustness["as fitted"] == bm.evaluate(futures, RULE).robustness
     assert "Trade-offs" in (saved / "mse.html").read_text(encoding="utf-8")
