@@ -1,8 +1,8 @@
 """How time and memory grow with the futures, the steps, the species and the stocks.
 
-python benchmarks/scaling.py [WORD]
+python benchmarks/scaling.py [WORDS]
 
-With a word, only the cases whose names hold it are run.
+With words, only the cases whose names hold them are run.
 """
 
 from __future__ import annotations
@@ -76,8 +76,10 @@ def stocks(count: int) -> dict[str, float]:
     six = table[table.stock.isin(table.stock.unique()[:6])]
     copies = pd.concat([six.assign(stock=six.stock + f"-{at}") for at in range(count // 6)])
     with tempfile.TemporaryDirectory() as out:
-        batch = partial(bm.batch, out=out, progress=False)
-        return _measured(partial(batch, six, quick=True), partial(batch, copies))
+        batch = partial(bm.batch, progress=False)
+        return _measured(
+            partial(batch, six, out=f"{out}/few", quick=True), partial(batch, copies, out=f"{out}/all")
+        )
 
 
 def food_chain(species: int) -> dict[str, float]:
@@ -115,7 +117,7 @@ CASES = {
 if __name__ == "__main__":
     print("| Case | Compiling, s | Working, s | Peak memory, MB |\n|---|---|---|---|")
     for label, case in CASES.items():
-        if "".join(sys.argv[1:]) not in label or (
+        if " ".join(sys.argv[1:]) not in label or (
             case[0] == "stocks" and "BAYES_MICE_REFERENCE" not in os.environ
         ):
             continue
